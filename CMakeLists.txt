@@ -1,0 +1,20 @@
+cmake_minimum_required(VERSION 3.25)
+project(Shoal VERSION 0.1.0 LANGUAGES CXX)
+
+option(SHOAL_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+option(SHOAL_BUILD_BENCH "Build the benchmarks, which need their peers installed" OFF)
+
+include(cmake/toolchain.cmake)
+include(cmake/dependencies.cmake)
+
+# One library a layer, so that the linker enforces apps -> runtime -> actors -> storage -> messages.
+add_subdirectory(messages)
+add_subdirectory(storage)
+
+if(SHOAL_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
+if(SHOAL_BUILD_BENCH)
+  add_subdirectory(bench)
+endif()

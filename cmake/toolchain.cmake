@@ -1,0 +1,47 @@
+# Compiler and linker settings, and the function that applies them to a target.
+
+set(SHOAL_SANITIZERS "" CACHE STRING "Passed to -fsanitize=, for example address,undefined")
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+
+if(PROJECT_IS_TOP_LEVEL)
+  set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+  if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+  endif()
+  # Assertions state invariants that are cheap to check, so they stay on.
+  set(CMAKE_CXX_FLAGS_RELEASE "-O2 -g1 -fno-semantic-interposition")
+
+  find_program(SHOAL_CCACHE ccache)
+  if(SHOAL_CCACHE)
+    # Relative paths let every checkout share one cache.
+    set(CMAKE_CXX_COMPILER_LAUNCHER env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} CCACHE_NOHASHDIR=1 ${SHOAL_CCACHE})
+  endif()
+  find_program(SHOAL_MOLD mold)
+  if(SHOAL_MOLD)
+    add_link_options(-fuse-ld=mold)
+  endif()
+  add_link_options(-Wl,--as-needed)
+endif()
+
+if(SHOAL_SANITIZERS)
+  add_compile_options(-fsanitize=${SHOAL_SANITIZERS} -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${SHOAL_SANITIZERS})
+endif()
+
+# Gives a target the project's warnings, and includes written from the root: "storage/base/file.hpp".
+function(shoal_target target)
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR})
+  target_compile_options(${target} PRIVATE -Wall -Wextra -Wno-missing-field-initializers
+                                           $<$<BOOL:${PROJECT_IS_TOP_LEVEL}>:-Werror>)
+endfunction()
+
+# Adds every source file below a folder to a target.
+function(shoal_sources target folder)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/${folder}/*.cpp)
+  target_sources(${target} PRIVATE ${sources})
+endfunction()

@@ -1,0 +1,78 @@
+#include "storage/base/sealed.hpp"
+
+#include <bit>
+#include <cassert>
+#include <cstring>
+#include <limits>
+
+#include "storage/base/checksum.hpp"
+
+namespace shoal {
+namespace {
+
+static_assert(std::endian::native == std::endian::little, "stored integers are little-endian");
+
+// tag (8), version (4), zero (4), one canonical Cap'n Proto segment, checksum of all before it (8)
+constexpr std::size_t tag_bytes = 8;
+constexpr std::size_t header_bytes = 16;
+constexpr std::size_t checksum_bytes = 8;
+
+struct Segment {
+  explicit Segment(std::string_view bytes)
+      : words(kj::heapArray<capnp::word>(bytes.size() / sizeof(capnp::word))) {
+    std::memcpy(words.asBytes().begin(), bytes.data(), words.asBytes().size());
+  }
+
+  kj::Array<capnp::word> words;
+  kj::ArrayPtr<const capnp::word> view = words;
+  capnp::SegmentArrayMessageReader reader{{&view, 1}, {std::numeric_limits<std::uint64_t>::max() / 16, 64}};
+};
+
+}  // namespace
+
+std::string seal(const SealedFormat& format, capnp::AnyStruct::Reader content) {
+  assert(format.tag.size() == tag_bytes);
+  std::string bytes(format.tag);
+  bytes.resize(header_bytes);
+  std::memcpy(&bytes[tag_bytes], &format.version, sizeof format.version);
+  const kj::Array<capnp::word> words = content.canonicalize();
+  bytes.append(words.asChars().begin(), words.asChars().size());
+  const std::uint64_t sum = checksum(bytes);
+  return bytes.append(reinterpret_cast<const char*>(&sum), checksum_bytes);
+}
+
+Result<Message<capnp::AnyStruct>> unseal_any(const SealedFormat& format, std::string_view bytes) {
+  if (bytes.size() < header_bytes + checksum_bytes || !bytes.starts_with(format.tag)) {
+    return make_error(ErrorCode::damaged, "not a Shoal {}, or a damaged one", format.name);
+  }
+  std::uint32_t version = 0;
+  std::uint64_t sum = 0;
+  std::memcpy(&version, &bytes[tag_bytes], sizeof version);
+  std::memcpy(&sum, &bytes[bytes.size() - checksum_bytes], sizeof sum);
+  // Checked first, so that a later format is never mistaken for damage and replaced.
+  if (version > format.version) return newer_format(format.name, version, format.version);
+
+  bytes.remove_suffix(checksum_bytes);
+  if (checksum(bytes) != sum) {
+    return make_error(ErrorCode::damaged, "the {} is damaged: its checksum does not match", format.name);
+  }
+  try {
+    auto segment = std::make_shared<Segment>(bytes.substr(header_bytes));
+    if (segment->reader.isCanonical()) {
+      const auto root = segment->reader.getRoot<capnp::AnyStruct>();
+      return Message<capnp::AnyStruct>(std::move(segment), root);
+    }
+  } catch (const kj::Exception&) {
+    // Reported below.
+  }
+  return make_error(ErrorCode::damaged, "the {} is damaged: its content is malformed", format.name);
+}
+
+Error newer_format(std::string_view name, std::uint32_t found, std::uint32_t supported) {
+  return make_error(
+      ErrorCode::failed,
+      "the {} has format version {}, and this release reads up to {}. Use a newer release of Shoal.", name,
+      found, supported);
+}
+
+}  // namespace shoal

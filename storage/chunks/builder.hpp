@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <string>
+
+#include "storage/base/limits.hpp"
+#include "storage/chunks/manifest.hpp"
+#include "storage/records/record_source.hpp"
+
+namespace shoal {
+
+/// What to do when a key repeats with different values.
+enum class DuplicatePolicy { refuse, keep_first, keep_last };
+
+struct BuildOptions {
+  std::uint32_t partitions = partitions_default;
+  DuplicatePolicy on_duplicate = DuplicatePolicy::refuse;
+  bool compress = false;
+  /// The whole build's heap stays under this, however large the input.
+  std::uint64_t memory_bytes_max = std::uint64_t{384} << 20;
+  std::uint64_t chunk_bytes_max = (std::uint64_t{2} << 30) - 1;
+  /// 0 uses every core.
+  unsigned threads = 0;
+  /// Whether the build must survive a power cut. One that is only made to be sent need not.
+  bool durable = true;
+  /// Told, from any one thread at a time, how many partitions are written.
+  std::function<void(std::uint32_t done, std::uint32_t total)> on_progress;
+};
+
+struct BuildReport {
+  Manifest manifest;
+  /// Records that were left out because their key came again.
+  std::uint64_t duplicates = 0;
+};
+
+/// Sorts records into chunk files in `folder`, which must exist and be empty, and writes the manifest last.
+/// Sorting spills into the same folder. After a failure the folder is empty again.
+Result<BuildReport> build_chunks(RecordSource& source, const std::string& folder,
+                                 const BuildOptions& options);
+
+}  // namespace shoal

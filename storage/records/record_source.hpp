@@ -1,0 +1,34 @@
+#pragma once
+
+#include <cstdint>
+#include <shoal/result.hpp>
+#include <string>
+#include <string_view>
+
+namespace shoal {
+
+struct Record {
+  std::string_view key;
+  std::string_view value;
+  /// Where the record was read. Grows with each record, and RecordSource::describe() explains it.
+  std::uint64_t origin = 0;
+};
+
+/// A stream of keyed records, each within the limits on keys and values. One thread uses it at a time.
+class RecordSource {
+ public:
+  struct Place {
+    std::string file;
+    std::uint64_t line = 0;
+  };
+
+  virtual ~RecordSource() = default;
+
+  /// Reads the next record, whose views last until the next call. False at the end.
+  virtual Result<bool> next(Record& record) = 0;
+
+  /// The place of any record that was read.
+  virtual Place describe(std::uint64_t origin) const = 0;
+};
+
+}  // namespace shoal

@@ -1,0 +1,23 @@
+find_package(Boost 1.74 REQUIRED COMPONENTS unit_test_framework)
+
+add_library(shoal_test_support STATIC)
+shoal_target(shoal_test_support)
+shoal_sources(shoal_test_support support)
+target_compile_definitions(shoal_test_support PUBLIC BOOST_TEST_DYN_LINK)
+# Test code is compiled far more often than it is the slow part of a run.
+target_compile_options(shoal_test_support PUBLIC -O0)
+target_link_libraries(shoal_test_support PUBLIC shoal_storage Boost::unit_test_framework)
+
+# One program for a folder of tests. The sanitizer preset runs those labelled `unit` and `simulation`.
+function(shoal_test folder label)
+  string(REPLACE "/" "_" name ${folder})
+  add_executable(${name}_tests)
+  shoal_target(${name}_tests)
+  shoal_sources(${name}_tests ${folder})
+  set_target_properties(${name}_tests PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+  target_link_libraries(${name}_tests PRIVATE shoal_test_support ${ARGN})
+  add_test(NAME ${name} COMMAND ${name}_tests --report_level=short)
+  set_tests_properties(${name} PROPERTIES LABELS ${label} TIMEOUT 900)
+endfunction()
+
+shoal_test(storage/base unit)
