@@ -18,8 +18,9 @@ if(PROJECT_IS_TOP_LEVEL)
 
   find_program(SHOAL_CCACHE ccache)
   if(SHOAL_CCACHE)
-    # Relative paths let every checkout share one cache.
-    set(CMAKE_CXX_COMPILER_LAUNCHER env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} CCACHE_NOHASHDIR=1 ${SHOAL_CCACHE})
+    # Relative paths let every checkout share one cache. The sloppiness lets it hold precompiled headers.
+    set(CMAKE_CXX_COMPILER_LAUNCHER env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} CCACHE_NOHASHDIR=1
+                                    CCACHE_SLOPPINESS=pch_defines,time_macros ${SHOAL_CCACHE})
   endif()
   find_program(SHOAL_MOLD mold)
   if(SHOAL_MOLD)
@@ -30,6 +31,8 @@ endif()
 
 if(SHOAL_SANITIZERS)
   add_compile_options(-fsanitize=${SHOAL_SANITIZERS} -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  # Instrumentation makes GCC report this falsely, inside the standard library.
+  add_compile_options(-Wno-maybe-uninitialized)
   add_link_options(-fsanitize=${SHOAL_SANITIZERS})
 endif()
 
