@@ -1,0 +1,51 @@
+"""Checks that includes point one way: apps -> runtime -> actors -> storage -> messages.
+
+The linker enforces this for compiled code, but cannot see templates and inline functions.
+Run from the root of the checkout, with the files to check as arguments.
+"""
+
+import os
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+LAYERS = ("messages", "storage", "actors", "runtime", "apps")
+LAYERS_WITHOUT_CAF = ("messages", "storage")
+INCLUDE = re.compile(r'\s*#\s*include\s*[<"]([^>"]+)[>"]')
+
+
+def owning_folder(name: str, includer: Path) -> str | None:
+    """Returns the top-level folder that holds an included file, or None if the file is not ours."""
+    for folder in (includer.parent, Path(), *(Path(layer, "include") for layer in LAYERS)):
+        if (folder / name).is_file():
+            return Path(os.path.relpath(folder / name)).parts[0]
+    return None
+
+
+def violations(file: Path) -> Iterator[str]:
+    layer = file.parts[0]
+    if layer not in LAYERS:
+        return
+    allowed = LAYERS[: LAYERS.index(layer) + 1]
+    for number, line in enumerate(file.read_text(errors="replace").split("\n"), start=1):
+        include = INCLUDE.match(line)
+        if not include:
+            continue
+        name = include[1]
+        owner = owning_folder(name, file)
+        if owner is not None and owner not in allowed:
+            yield f"{file}:{number}: {layer}/ must not include {name}, which belongs to {owner}/"
+        elif name.startswith("caf/") and layer in LAYERS_WITHOUT_CAF:
+            yield f"{file}:{number}: {layer}/ must not include {name}; CAF belongs in actors/ and above"
+
+
+def main() -> int:
+    found = [violation for name in sys.argv[1:] for violation in violations(Path(name))]
+    for violation in found:
+        print(violation)
+    return 1 if found else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
