@@ -17,6 +17,7 @@ struct Manifest {
     records @0 :UInt64;
     data @1 :File;
     index @2 :File;
+    stamp @3 :UInt64;
   }
 
   struct File {

@@ -17,7 +17,8 @@ struct BuildOptions {
   std::uint32_t partitions = partitions_default;
   DuplicatePolicy on_duplicate = DuplicatePolicy::refuse;
   bool compress = false;
-  /// The whole build's heap stays under this, however large the input.
+  /// The whole build's heap stays under this, however large the input. A limit below 256 MiB may be passed by
+  /// twice the largest value, and one below 16 MiB by a few fixed buffers.
   std::uint64_t memory_bytes_max = std::uint64_t{384} << 20;
   std::uint64_t chunk_bytes_max = (std::uint64_t{2} << 30) - 1;
   /// 0 uses every core.
@@ -26,6 +27,8 @@ struct BuildOptions {
   bool durable = true;
   /// Told, from any one thread at a time, how many partitions are written.
   std::function<void(std::uint32_t done, std::uint32_t total)> on_progress;
+  /// For tests: only these bits of a digest's position are kept, which makes keys collide.
+  std::uint64_t position_mask = ~std::uint64_t{0};
 };
 
 struct BuildReport {
@@ -36,6 +39,8 @@ struct BuildReport {
 
 /// Sorts records into chunk files in `folder`, which must exist and be empty, and writes the manifest last.
 /// Sorting spills into the same folder. After a failure the folder is empty again.
+/// The bytes written depend on the records that are kept, not on their order, the threads or the memory.
+/// Of several conflicts between repeated keys, `refuse` reports the one that comes first in the input.
 Result<BuildReport> build_chunks(RecordSource& source, const std::string& folder,
                                  const BuildOptions& options);
 

@@ -22,6 +22,8 @@ struct ChunkSummary {
   std::uint64_t records = 0;
   FileSummary data;
   FileSummary index;
+  /// Derived from the content. It is in both files' headers and in every checksum inside them.
+  std::uint64_t stamp = 0;
 };
 
 /// What a build holds. It has no file names, times or host names: the same records give the same manifest.
@@ -32,6 +34,7 @@ struct Manifest {
   std::string dictionary;
 
   std::uint64_t records() const;
+  std::uint64_t partition_records(std::uint32_t partition) const;
   /// The size of one partition's files.
   std::uint64_t partition_bytes(std::uint32_t partition) const;
   /// All that one copy needs in order to serve.
@@ -40,6 +43,7 @@ struct Manifest {
 
 /// The stored form. Its checksum() is the build's id.
 std::string encode_manifest(const Manifest& manifest);
+/// Safe on bytes from anyone. Fails with `damaged`, or with `failed` for a newer format.
 Result<Manifest> decode_manifest(std::string_view bytes);
 
 /// Names one chunk file: `<partition>_<replica>_<chunk>.data` or `.index`. In a build the replica is 0.

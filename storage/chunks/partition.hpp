@@ -3,11 +3,15 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "storage/chunks/manifest.hpp"
+#include "storage/chunks/search_method.hpp"
+#include "storage/chunks/value_buffer.hpp"
 #include "storage/ring/key_digest.hpp"
 
 namespace shoal {
@@ -16,7 +20,10 @@ namespace shoal {
 class ValueDecoder;
 Result<std::shared_ptr<const ValueDecoder>> make_value_decoder(const Manifest& manifest);
 
-/// One partition's chunks, memory-mapped. Safe across threads.
+class Chunk;
+
+/// One partition's chunks, memory-mapped. Safe across threads, and holds no file descriptors.
+/// A file that was cut short or could not be read stays damaged until the partition is opened again.
 class Partition {
  public:
   /// Maps the files named with `replica`. Fails with `damaged` if they are not the manifest's.
@@ -30,10 +37,19 @@ class Partition {
 
   /// Visits records in stored order from `cursor` (0 is the start) until `visit` returns false; the record
   /// that it refused is not consumed. Returns the cursor to go on from, or nothing at the end.
-  /// A cursor holds on every replica, and a made-up one is an error.
+  /// A cursor holds on every replica, and a made-up one is an `invalid` error.
+  /// The views last until `visit` returns.
   Result<std::optional<std::uint64_t>> scan(
       std::uint64_t cursor,
       const std::function<bool(std::string_view key, std::string_view value)>& visit) const;
+
+  /// The chunk that would hold a key, or null in a partition with no records.
+  const Chunk* chunk_of(const KeyDigest& digest) const;
+
+ private:
+  Partition();
+
+  std::vector<Chunk> chunks_;
 };
 
 /// One key's lookup: the caller fills the first three fields, and look_up() the rest.
@@ -46,20 +62,15 @@ struct Lookup {
   KeyDigest digest;
 
   Outcome outcome = Outcome::skipped;
-  /// Lasts as long as the partition and the ValueBuffer.
+  /// A verified copy, which nothing that happens to the files can change. Lasts until the ValueBuffer is
+  /// cleared.
   std::string_view value;
-};
-
-/// Holds the values that had to be decompressed.
-class ValueBuffer {
- public:
-  /// Forgets every value, and keeps a modest amount of memory for the next ones.
-  void clear();
 };
 
 /// Looks up any number of keys, overlapping their cache misses. Damaged bytes are reported as such: never as
 /// a value, and never as a missing key. Returns false, leaving lookups undone, if the values found would
 /// pass `value_bytes_limit` in all.
-[[nodiscard]] bool look_up(std::span<Lookup> lookups, ValueBuffer& buffer, std::size_t value_bytes_limit);
+[[nodiscard]] bool look_up(std::span<Lookup> lookups, ValueBuffer& buffer, std::size_t value_bytes_limit,
+                           SearchMethod method = SearchMethod::directory);
 
 }  // namespace shoal

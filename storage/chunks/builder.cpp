@@ -1,0 +1,190 @@
+#include "storage/chunks/builder.hpp"
+
+#include <atomic>
+#include <deque>
+
+#include "storage/base/errors.hpp"
+#include "storage/chunks/partition_writer.hpp"
+#include "storage/chunks/workers.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr std::uint64_t chunk_bytes_min = 256;
+
+Result<> check_request(const std::string& folder, const BuildOptions& options) {
+  if (options.partitions == 0 || options.partitions > partitions_max) {
+    return invalid("a build has 1 to {} partitions, not {}", partitions_max, options.partitions);
+  }
+  if (options.chunk_bytes_max < chunk_bytes_min || options.chunk_bytes_max > chunk_file_bytes_max) {
+    return invalid("a chunk's limit is {} to {} bytes, not {}", chunk_bytes_min, chunk_file_bytes_max,
+                   options.chunk_bytes_max);
+  }
+  SHOAL_LET(names, list_folder(folder));
+  if (!names.empty()) return invalid("{} is not empty. Build into a new folder.", folder);
+  return {};
+}
+
+/// Removes the files of a build that ends in an error or an exception.
+class Cleanup {
+ public:
+  explicit Cleanup(const std::string& folder) : folder_(folder) {}
+  Cleanup(const Cleanup&) = delete;
+  Cleanup& operator=(const Cleanup&) = delete;
+
+  ~Cleanup() {
+    if (dismissed_) return;
+    // The manifest goes first, so that what a crash leaves here cannot pass for a finished build.
+    (void)remove_path(fmt::format("{}/{}", folder_, manifest_file_name));
+    const auto names = list_folder(folder_);
+    if (!names) return;
+    for (const std::string& name : *names) (void)remove_path(folder_ + "/" + name);
+  }
+
+  void dismiss() { dismissed_ = true; }
+
+ private:
+  const std::string& folder_;
+  bool dismissed_ = false;
+};
+
+Error conflict_error(const RecordSource& source, const Conflict& conflict) {
+  const RecordSource::Place first = source.describe(conflict.first_origin);
+  const RecordSource::Place second = source.describe(conflict.second_origin);
+  return invalid(
+      "{} line {}: key {} is also on {}line {}, with a different value\n"
+      "To keep one of them, add --on-duplicate first or --on-duplicate last.",
+      second.file, second.line, quote(conflict.key), first.file == second.file ? "" : first.file + " ",
+      first.line);
+}
+
+/// Hash order is a random order, so the first values in it are a fair sample of the whole input.
+Result<std::string> sample_dictionary(const ExternalSort& sort, std::uint32_t partitions) {
+  constexpr std::size_t sample_bytes_max = std::size_t{2} << 20;
+  constexpr std::size_t samples_max = 100'000;
+  std::string samples;
+  std::vector<std::size_t> sizes;
+  const auto wants_more = [&] { return samples.size() < sample_bytes_max && sizes.size() < samples_max; };
+
+  for (std::uint32_t partition = 0; partition < partitions && wants_more(); ++partition) {
+    if (sort.tally(partition).records == 0) continue;
+    SHOAL_LET(slices, sort.slices(partition));
+    std::optional<std::uint64_t> last_position;
+    for (SliceMerger merger = sort.merge(slices); wants_more();) {
+      SHOAL_LET(record, merger.next());
+      if (record == nullptr) break;
+      const bool repeats = std::exchange(last_position, record->position) == record->position;
+      // A large value is its own best dictionary.
+      if (repeats || !record->is_inline() || record->value_bytes == 0) continue;
+      samples += record->inline_value();
+      sizes.push_back(record->value_bytes);
+    }
+  }
+  return train_dictionary(samples, sizes);
+}
+
+/// Writes every partition into `manifest`. Returns the first conflict in the input, if there is one.
+Result<std::optional<Conflict>> write_partitions(BuildContext& context, Manifest& manifest) {
+  const BuildOptions& options = context.options;
+  std::mutex mutex;
+  std::optional<Conflict> conflict;
+  std::atomic<bool> doomed = false;
+  std::uint32_t done = 0;
+  const auto record_outcome = [&](std::uint32_t partition, PartitionWriter::Outcome outcome) {
+    const std::lock_guard lock(mutex);
+    manifest.partitions[partition] = std::move(outcome.chunks);
+    if (outcome.conflict && (!conflict || outcome.conflict->second_origin < conflict->second_origin)) {
+      conflict = std::move(outcome.conflict);
+      doomed = true;
+    }
+    if (!conflict && options.on_progress) options.on_progress(++done, options.partitions);
+  };
+
+  std::deque<PartitionWriter> writers;
+  for (unsigned i = 0; i < context.plan.workers; ++i) writers.emplace_back(context);
+  Workers workers(context.plan.workers);
+  for (std::uint32_t partition = 0; partition < options.partitions; ++partition) {
+    if (context.sort.tally(partition).records == 0) {
+      record_outcome(partition, {});
+      continue;
+    }
+    SHOAL_TRY(workers.submit([&, partition](unsigned worker) -> Result<> {
+      // After one conflict the rest is still read, since an earlier one may be in any partition.
+      SHOAL_LET(outcome, doomed ? writers[worker].check(partition) : writers[worker].write(partition));
+      record_outcome(partition, std::move(outcome));
+      return {};
+    }));
+  }
+  SHOAL_TRY(workers.finish());
+  return conflict;
+}
+
+Result<BuildReport> write_chunks(RecordSource& source, const std::string& folder,
+                                 const BuildOptions& options) {
+  const MemoryPlan plan = MemoryPlan::of(options);
+  SHOAL_LET(spill, Spill::create(folder));
+  ExternalSort sort(*spill, options, plan);
+  SHOAL_TRY(sort.consume(source));
+
+  BuildReport report;
+  Manifest& manifest = report.manifest;
+  manifest.partitions.resize(options.partitions);
+  manifest.compressed = options.compress;
+  if (options.compress) {
+    SHOAL_LET(dictionary, sample_dictionary(sort, options.partitions));
+    manifest.dictionary = std::move(dictionary);
+  }
+
+  BuildContext context{folder, options, plan, sort, manifest.dictionary};
+  SHOAL_LET(conflict, write_partitions(context, manifest));
+  if (conflict) return conflict_error(source, *conflict);
+  for (std::uint32_t i = 0; i < options.partitions; ++i) {
+    report.duplicates += sort.tally(i).records - manifest.partition_records(i);
+  }
+  return report;
+}
+
+Result<> sync_files(const std::string& folder) {
+  // These threads only wait for the disk, and syncs that overlap share a journal commit.
+  constexpr unsigned syncs_at_once = 8;
+  SHOAL_LET(names, list_folder(folder));
+  Workers workers(syncs_at_once);
+  for (const std::string& name : names) {
+    SHOAL_TRY(workers.submit([path = fmt::format("{}/{}", folder, name)](unsigned) -> Result<> {
+      SHOAL_LET(file, File::open(path, File::Mode::read));
+      return file.sync();
+    }));
+  }
+  SHOAL_TRY(workers.finish());
+  return sync_folder(folder);
+}
+
+Result<> write_manifest(const std::string& folder, const Manifest& manifest, bool durable) {
+  const std::string path = fmt::format("{}/{}", folder, manifest_file_name);
+  const std::string bytes = encode_manifest(manifest);
+  if (bytes.size() > manifest_bytes_max) {
+    return make_error(ErrorCode::too_large,
+                      "the build has too many chunks for a manifest's limit of {} bytes", manifest_bytes_max);
+  }
+  if (durable) {
+    SHOAL_TRY(sync_files(folder));
+    return write_file_atomically(path, bytes);
+  }
+  SHOAL_LET(draft, File::open(path + ".new", File::Mode::update));
+  SHOAL_TRY(draft.write_at(0, bytes));
+  return rename_path(draft.path(), path);
+}
+
+}  // namespace
+
+Result<BuildReport> build_chunks(RecordSource& source, const std::string& folder,
+                                 const BuildOptions& options) {
+  SHOAL_TRY(check_request(folder, options));
+  Cleanup cleanup(folder);
+  SHOAL_LET(report, write_chunks(source, folder, options));
+  SHOAL_TRY(write_manifest(folder, report.manifest, options.durable));
+  cleanup.dismiss();
+  return std::move(report);
+}
+
+}  // namespace shoal

@@ -1,0 +1,152 @@
+#include "storage/chunks/chunk.hpp"
+
+#include <array>
+#include <utility>
+
+#include "storage/base/errors.hpp"
+#include "storage/base/file.hpp"
+#include "storage/chunks/value_codec.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr std::uint32_t cache_line_bytes = 64;
+constexpr std::uint64_t prefetch_bytes_max = 512;
+/// From this size, asking for a record's pages at once costs less than it saves when they are on disk.
+constexpr std::size_t read_ahead_record_bytes_min = std::size_t{16} << 10;
+constexpr std::uint32_t scan_window_bytes = std::uint32_t{512} << 10;
+
+Result<MappedFile> map_checked(const std::string& path, bool is_index, const ChunkSummary& summary) {
+  auto file = File::open(path, File::Mode::read);
+  if (!file) return path_exists(path) ? file.error() : make_error(ErrorCode::damaged, "{} is missing", path);
+
+  std::array<char, chunk_header_bytes> header{};
+  SHOAL_LET(header_bytes, file->read_at(0, header));
+  const auto checked = check_chunk_header({header.data(), header_bytes}, is_index, summary.stamp);
+  if (!checked) return checked.error().at(path);
+
+  const std::uint64_t expected = is_index ? summary.index.bytes : summary.data.bytes;
+  SHOAL_LET(bytes, file->size());
+  if (bytes != expected) {
+    return make_error(ErrorCode::damaged, "{} is damaged: it has {} bytes, not {}", path, bytes, expected);
+  }
+  // An index is small and all of it is soon wanted. A record's neighbours are unrelated to it.
+  return MappedFile::map(*file, bytes, is_index ? MappedFile::Access::clustered : MappedFile::Access::random);
+}
+
+}  // namespace
+
+Result<Chunk> Chunk::open(const std::string& folder, ChunkFileName name, const ChunkSummary& summary,
+                          DirectoryShape directory, std::shared_ptr<const ValueDecoder> decoder) {
+  name.is_index = true;
+  const std::string index_path = folder + "/" + name.text();
+  name.is_index = false;
+  std::string data_path = folder + "/" + name.text();
+
+  SHOAL_LET(index, map_checked(index_path, true, summary));
+  SHOAL_LET(data, map_checked(data_path, false, summary));
+  const auto blocks = directory.blocks_in(summary.index.bytes);
+  if (!blocks) return make_error(ErrorCode::damaged, "{} does not fit its manifest", index_path);
+  return Chunk(ChunkIndex(std::move(index), directory, *blocks, summary.stamp), std::move(data), summary,
+               std::move(decoder), std::move(data_path));
+}
+
+Chunk::Chunk(ChunkIndex index, MappedFile data, const ChunkSummary& summary,
+             std::shared_ptr<const ValueDecoder> decoder, std::string data_path)
+    : index_(std::move(index)),
+      data_(std::move(data)),
+      stamp_(summary.stamp),
+      prefetch_bytes_(
+          std::min(prefetch_bytes_max, summary.data.bytes / std::max<std::uint64_t>(summary.records, 1))),
+      decoder_(std::move(decoder)),
+      data_path_(std::move(data_path)) {}
+
+void Chunk::prefetch_record(std::uint32_t offset) const {
+  const std::size_t start = offset;
+  for (std::size_t ahead = 0; ahead < prefetch_bytes_; ahead += cache_line_bytes)
+    data_.prefetch(start + ahead);
+  data_.prefetch(start + prefetch_bytes_);
+}
+
+bool Chunk::read(std::uint32_t offset, ValueBuffer& buffer, StoredRecord& record) const {
+  if (offset >= data_.bytes().size()) return false;
+  const MappedFile::Reading reading(data_);
+  std::string_view rest = data_.bytes().substr(offset);
+  const auto header = RecordHeader::take(rest);
+  if (!header) return false;
+
+  const std::size_t body_bytes = header->key_bytes + header->value_bytes;
+  if (body_bytes >= read_ahead_record_bytes_min)
+    data_.read_ahead(offset, RecordHeader::bytes_max + body_bytes);
+  char* body = buffer.room(body_bytes);
+  std::memcpy(body, rest.data(), body_bytes);
+  record = {{body, header->key_bytes},
+            {body + header->key_bytes, header->value_bytes},
+            header->flags,
+            static_cast<std::uint32_t>(data_.bytes().size() - rest.size() + body_bytes)};
+  const std::uint64_t hash = record_hash(checksum({body, body_bytes}), header->key_bytes);
+  return header->check == header->expected_check(hash, stamp_, offset);
+}
+
+bool Chunk::restore(StoredRecord& record, ValueBuffer& buffer) const {
+  if ((record.flags & RecordHeader::compressed) == 0) {
+    buffer.keep(record.key.size() + record.value.size());
+    return true;
+  }
+  buffer.keep(record.key.size());
+  const auto value = decoder_ ? decoder_->decompress(record.value, buffer) : std::nullopt;
+  record.value = value.value_or("");
+  return value.has_value();
+}
+
+Lookup::Outcome Chunk::resolve(Lookup& lookup, ChunkIndex::Match match, ValueBuffer& buffer) const {
+  StoredRecord record;
+  for (std::uint32_t offset = match.offset; offset != 0 && offset != data_.bytes().size();
+       offset = record.end) {
+    if (!read(offset, buffer, record)) return Lookup::Outcome::damaged;
+    if (offset != match.offset && (record.flags & RecordHeader::collides) == 0) break;
+    if (record.key != lookup.key) continue;
+    if (!restore(record, buffer)) return Lookup::Outcome::damaged;
+    lookup.value = record.value;
+    return Lookup::Outcome::found;
+  }
+  return index_.confirms(lookup.digest.position, match) ? Lookup::Outcome::missing : Lookup::Outcome::damaged;
+}
+
+Result<bool> Chunk::starts_record(std::uint32_t offset) const {
+  if (offset >= data_.bytes().size()) return false;
+  // The bytes at the offset cannot be asked: a value may hold the image of a record.
+  const auto indexed = index_.offset_at_or_before(offset);
+  if (!indexed) return make_error(ErrorCode::damaged, "the index of {} is damaged", data_path_);
+
+  ValueBuffer buffer;
+  StoredRecord record{.end = *indexed};
+  while (record.end < offset) {
+    const std::uint32_t start = record.end;
+    if (!read(start, buffer, record)) return damage_at(start);
+  }
+  return record.end == offset;
+}
+
+Result<std::optional<std::uint32_t>> Chunk::scan(std::uint32_t offset, const Visit& visit) const {
+  ValueBuffer buffer;
+  StoredRecord record;
+  for (std::uint32_t requested = offset; offset < data_.bytes().size(); offset = record.end) {
+    if (offset + scan_window_bytes / 2 > requested) {
+      requested = std::max(requested, offset);
+      data_.read_ahead(requested, scan_window_bytes);
+      requested += scan_window_bytes;
+    }
+    buffer.clear();
+    if (!read(offset, buffer, record) || !restore(record, buffer)) return damage_at(offset);
+    if (!visit(record.key, record.value)) return std::optional(offset);
+  }
+  return std::optional<std::uint32_t>();
+}
+
+Error Chunk::damage_at(std::uint32_t offset) const {
+  return make_error(ErrorCode::damaged, "{} is damaged: the record at byte {} fails its checksum", data_path_,
+                    offset);
+}
+
+}  // namespace shoal

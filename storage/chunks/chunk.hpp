@@ -1,0 +1,64 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "storage/chunks/chunk_index.hpp"
+#include "storage/chunks/partition.hpp"
+
+namespace shoal {
+
+/// An index file and its data file, mapped. Safe across threads.
+///
+/// A record is copied out of the mapping first and verified second, so what is returned is what was checked.
+class Chunk {
+ public:
+  using Visit = std::function<bool(std::string_view key, std::string_view value)>;
+
+  /// `name` is either of the two files.
+  static Result<Chunk> open(const std::string& folder, ChunkFileName name, const ChunkSummary& summary,
+                            DirectoryShape directory, std::shared_ptr<const ValueDecoder> decoder);
+
+  const ChunkIndex& index() const { return index_; }
+
+  void prefetch_record(std::uint32_t offset) const;
+
+  /// Settles a lookup from what the index search gave. Sets its value if it is found.
+  Lookup::Outcome resolve(Lookup& lookup, ChunkIndex::Match match, ValueBuffer& buffer) const;
+
+  /// Whether a record starts at `offset`.
+  Result<bool> starts_record(std::uint32_t offset) const;
+
+  /// Visits records from the one at `offset`. Returns the offset of the one refused, or nothing at the end.
+  Result<std::optional<std::uint32_t>> scan(std::uint32_t offset, const Visit& visit) const;
+
+ private:
+  struct StoredRecord {
+    std::string_view key;
+    std::string_view value;
+    std::uint32_t flags = 0;
+    std::uint32_t end = 0;
+  };
+
+  Chunk(ChunkIndex index, MappedFile data, const ChunkSummary& summary,
+        std::shared_ptr<const ValueDecoder> decoder, std::string data_path);
+
+  /// Copies a record into the buffer's unclaimed room. False if it is damaged.
+  bool read(std::uint32_t offset, ValueBuffer& buffer, StoredRecord& record) const;
+  /// Claims the record that was last read, and decompresses its value. False if that fails.
+  bool restore(StoredRecord& record, ValueBuffer& buffer) const;
+  Error damage_at(std::uint32_t offset) const;
+
+  ChunkIndex index_;
+  MappedFile data_;
+  std::uint64_t stamp_;
+  std::uint32_t prefetch_bytes_;
+  std::shared_ptr<const ValueDecoder> decoder_;
+  std::string data_path_;
+};
+
+}  // namespace shoal

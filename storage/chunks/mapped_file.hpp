@@ -1,0 +1,68 @@
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <shoal/result.hpp>
+#include <string_view>
+
+namespace shoal {
+
+class File;
+
+/// A file mapped for reading, which cannot crash the process. It needs no descriptor.
+///
+/// Touching a page that was cut off the file, or that the disk cannot read, raises SIGBUS. Under a Reading,
+/// the whole mapping then turns into zeros, which the reader's checksums report as damage. Any other SIGBUS
+/// goes to the handler that the application had installed.
+class MappedFile {
+ public:
+  enum class Access {
+    clustered,  ///< A page fault also reads the pages nearby.
+    random,     ///< A page fault reads one page.
+  };
+
+  /// Permits this thread to touch one file's bytes, which may change at any moment. Readings do not nest.
+  class Reading {
+   public:
+    explicit Reading(const MappedFile& file) { set(&file); }
+    ~Reading() { set(nullptr); }
+    Reading(const Reading&) = delete;
+    Reading& operator=(const Reading&) = delete;
+
+    /// Safe in a signal handler.
+    static const MappedFile* current() { return current_.load(std::memory_order_relaxed); }
+
+   private:
+    static void set(const MappedFile* file) {
+      std::atomic_signal_fence(std::memory_order_seq_cst);
+      current_.store(file, std::memory_order_relaxed);
+      std::atomic_signal_fence(std::memory_order_seq_cst);
+    }
+
+    // The other models may allocate on first use, which a signal handler must not.
+    [[gnu::tls_model("initial-exec")]] static inline thread_local std::atomic<const MappedFile*> current_{
+        nullptr};
+  };
+
+  static Result<MappedFile> map(const File& file, std::size_t bytes, Access access);
+
+  MappedFile(MappedFile&& other) noexcept;
+  ~MappedFile();
+
+  std::string_view bytes() const { return bytes_; }
+
+  /// Asks the processor for a cache line. Needs no Reading, and ignores an offset past the end.
+  void prefetch(std::size_t offset) const {
+    if (offset < bytes_.size()) __builtin_prefetch(bytes_.data() + offset);
+  }
+
+  /// Asks the kernel to start reading a range from the disk.
+  void read_ahead(std::size_t offset, std::size_t bytes) const;
+
+ private:
+  explicit MappedFile(std::string_view bytes) : bytes_(bytes) {}
+
+  std::string_view bytes_;
+};
+
+}  // namespace shoal

@@ -1,0 +1,178 @@
+#include "storage/chunks/partition_writer.hpp"
+
+#include "storage/base/errors.hpp"
+#include "storage/ring/key_digest.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr std::size_t huge_value_bytes_min = std::size_t{1} << 20;
+
+/// Tells a key's first record in a sorted stream from its repeats.
+class RepeatDetector {
+ public:
+  bool repeats(const SortRecord& record) {
+    if (started_ && record.position == first_.position && record.key() == key()) return true;
+    started_ = true;
+    first_ = record;
+    if (key_.size() < record.key_bytes) key_.resize(record.key_bytes);
+    record.key().copy(key_.data(), record.key_bytes);
+    return false;
+  }
+
+  std::string_view key() const { return {key_.data(), first_.key_bytes}; }
+  std::uint64_t first_origin() const { return first_.origin; }
+
+  /// Compares by size and 64-bit hash, which spares holding the first value.
+  bool has_first_value(const SortRecord& record) const {
+    return record.hash == first_.hash && record.value_bytes == first_.value_bytes;
+  }
+
+ private:
+  bool started_ = false;
+  SortRecord first_{};
+  std::string key_;
+};
+
+}  // namespace
+
+PartitionWriter::PartitionWriter(BuildContext& context) : context_(context) {
+  if (context.options.compress) encoder_.emplace(context.dictionary);
+}
+
+Result<PartitionWriter::Outcome> PartitionWriter::write(std::uint32_t partition) {
+  SHOAL_LET(slices, context_.sort.slices(partition));
+  // The layout depends on which records are kept. Most partitions keep them all, and need only this pass.
+  const Tally& all = context_.sort.tally(partition);
+  if (chunks_needed(all) == 1) {
+    SHOAL_LET(chunks, attempt(partition, slices, all, 1));
+    if (chunks) return Outcome{std::move(*chunks), {}};
+  }
+
+  SHOAL_LET(found, survey(slices));
+  if (found.conflict) return Outcome{{}, std::move(found.conflict)};
+  for (std::uint64_t count = chunks_needed(found.kept); count <= partition_chunks_max;
+       count += 1 + count / 4) {
+    SHOAL_LET(chunks, attempt(partition, slices, found.kept, count));
+    if (chunks) return Outcome{std::move(*chunks), {}};
+  }
+  return make_error(ErrorCode::too_large, "partition {} does not fit in the limit of {} chunks of {} bytes",
+                    partition, partition_chunks_max, context_.options.chunk_bytes_max);
+}
+
+Result<PartitionWriter::Outcome> PartitionWriter::check(std::uint32_t partition) const {
+  SHOAL_LET(slices, context_.sort.slices(partition));
+  SHOAL_LET(found, survey(slices));
+  return Outcome{{}, std::move(found.conflict)};
+}
+
+Result<Survey> PartitionWriter::survey(std::span<const Slice> slices) const {
+  const bool refuse = context_.options.on_duplicate == DuplicatePolicy::refuse;
+  Survey found;
+  RepeatDetector detector;
+  for (SliceMerger merger = context_.sort.merge(slices);;) {
+    SHOAL_LET(record, merger.next());
+    if (record == nullptr) return found;
+    if (!detector.repeats(*record)) {
+      found.kept.add(*record);
+    } else if (refuse && !detector.has_first_value(*record) &&
+               (!found.conflict || record->origin < found.conflict->second_origin)) {
+      found.conflict = {std::string(detector.key()), detector.first_origin(), record->origin};
+    }
+  }
+}
+
+std::uint64_t PartitionWriter::chunks_needed(const Tally& tally) const {
+  constexpr std::uint64_t index_bytes_per_record = 13;
+  const std::uint64_t bytes = std::max(tally.body_bytes + tally.records * RecordHeader::bytes_max,
+                                       tally.records * index_bytes_per_record);
+  const std::uint64_t room = context_.options.chunk_bytes_max - chunk_header_bytes;
+  // Chunks fill unevenly, so several are planned with a margin.
+  return bytes <= room ? 1 : (bytes + bytes / 16) / room + 1;
+}
+
+std::vector<ChunkWriter> PartitionWriter::start_chunks(std::uint32_t partition, const Tally& tally,
+                                                       std::uint32_t chunks) const {
+  const BuildOptions& options = context_.options;
+  std::uint64_t stamp = options.compress ? checksum(context_.dictionary) : 0;
+  for (const std::uint64_t part : {tally.hash_sum, tally.records, std::uint64_t{options.partitions},
+                                   std::uint64_t{partition}, std::uint64_t{chunks}}) {
+    stamp = scramble(stamp + part);
+  }
+  const std::size_t buffer_bytes =
+      std::min<std::uint64_t>(context_.plan.write_buffer_bytes, 4 * tally.body_bytes);
+  std::vector<ChunkWriter> writers;
+  writers.reserve(chunks);
+  for (std::uint32_t chunk = 0; chunk < chunks; ++chunk) {
+    writers.emplace_back(context_.folder, partition, chunk, scramble(stamp + chunk),
+                         DirectoryShape::of(tally.records, chunks), buffer_bytes / chunks);
+  }
+  return writers;
+}
+
+Result<PartitionWriter::Attempt> PartitionWriter::attempt(std::uint32_t partition,
+                                                          std::span<const Slice> slices, const Tally& tally,
+                                                          std::uint32_t chunks) {
+  std::vector<ChunkWriter> writers = start_chunks(partition, tally, chunks);
+  SHOAL_LET(complete, fill(writers, slices, tally.records < context_.sort.tally(partition).records));
+  if (!complete) {
+    for (std::uint32_t chunk = 0; chunk < chunks; ++chunk) {
+      for (const bool is_index : {false, true}) {
+        SHOAL_TRY(remove_path(context_.folder + "/" + ChunkFileName{partition, 0, chunk, is_index}.text()));
+      }
+    }
+    return Attempt();
+  }
+  std::vector<ChunkSummary> summaries;
+  for (ChunkWriter& writer : writers) {
+    SHOAL_LET(summary, writer.finish());
+    summaries.push_back(summary);
+  }
+  return Attempt(std::move(summaries));
+}
+
+Result<bool> PartitionWriter::fill(std::span<ChunkWriter> writers, std::span<const Slice> slices,
+                                   bool expect_repeats) {
+  RepeatDetector detector;
+  for (SliceMerger merger = context_.sort.merge(slices);;) {
+    SHOAL_LET(record, merger.next());
+    if (record == nullptr) return true;
+    if (detector.repeats(*record)) {
+      if (expect_repeats) continue;
+      return false;
+    }
+    ChunkWriter& writer =
+        writers[writers.size() == 1 ? 0 : KeyDigest{record->position}.chunk(writers.size())];
+    SHOAL_TRY(record->is_inline() ? add_value(writer, *record, record->inline_value())
+                                  : add_large(writer, *record));
+    if (writer.failed()) return writer.finish().error();
+    if (writer.larger_file_bytes() > context_.options.chunk_bytes_max) return false;
+  }
+}
+
+Result<> PartitionWriter::add_large(ChunkWriter& writer, const SortRecord& record) {
+  std::unique_lock lock(context_.huge_value_mutex, std::defer_lock);
+  if (record.value_bytes >= huge_value_bytes_min) lock.lock();
+  char* value = large_value_.room(record.value_bytes);
+  Result<> added = context_.sort.spill().read(record.value_offset(), {value, record.value_bytes});
+  if (added) added = add_value(writer, record, {value, record.value_bytes});
+  large_value_.clear();
+  frame_.clear();
+  return added;
+}
+
+Result<> PartitionWriter::add_value(ChunkWriter& writer, const SortRecord& record, std::string_view value) {
+  EncodedRecord encoded{record.position, record.hash, record.key(), value};
+  if (encoder_) {
+    SHOAL_LET(frame, encoder_->compress(value, frame_));
+    if (frame) {
+      encoded.value = *frame;
+      encoded.compressed = true;
+      encoded.hash = record_hash(encoded.key, encoded.value);
+    }
+  }
+  writer.add(encoded);
+  return {};
+}
+
+}  // namespace shoal
