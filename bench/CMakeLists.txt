@@ -1,0 +1,20 @@
+find_package(benchmark REQUIRED)
+
+add_library(shoal_bench_support STATIC)
+shoal_target(shoal_bench_support)
+shoal_sources(shoal_bench_support support)
+target_link_libraries(shoal_bench_support PUBLIC shoal_storage benchmark::benchmark)
+
+# One program for a folder of benchmarks, at bench/FOLDER_bench. Further arguments are libraries to link.
+function(shoal_bench folder)
+  string(REPLACE "/" "_" name ${folder})
+  add_executable(${name}_bench)
+  shoal_target(${name}_bench)
+  shoal_sources(${name}_bench ${folder})
+  set_target_properties(${name}_bench PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bench)
+  target_link_libraries(${name}_bench PRIVATE shoal_bench_support ${ARGN})
+endfunction()
+
+pkg_check_modules(shoal_lmdb REQUIRED IMPORTED_TARGET lmdb)
+find_library(SHOAL_CDB_LIBRARY cdb REQUIRED)
+shoal_bench(engine PkgConfig::shoal_lmdb ${SHOAL_CDB_LIBRARY})

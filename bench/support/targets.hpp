@@ -1,0 +1,54 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace shoal::bench {
+
+/// A measured number. It is absent when a filter left its benchmark out.
+using Figure = std::optional<double>;
+
+Figure ratio(Figure numerator, Figure denominator);
+
+/// The counters of the benchmarks that ran.
+class Measurements {
+ public:
+  /// Runs the registered benchmarks, taking Google Benchmark's flags. Repetitions are interleaved, so that a
+  /// busy spell on the machine falls on Shoal and its peers alike.
+  static Measurements run(int argc, char** argv);
+
+  /// The median over a benchmark's repetitions. `benchmark` is its name and arguments, as in `lookup/32`.
+  /// Besides its own counters, each has `seconds` of wall time for one iteration.
+  Figure counter(const std::string& benchmark, const std::string& name) const;
+
+  Figure rate(const std::string& benchmark) const { return counter(benchmark, "items_per_second"); }
+
+ private:
+  class Reporter;
+
+  std::map<std::pair<std::string, std::string>, std::vector<double>> values_;
+  bool failed_ = false;
+
+  friend class Targets;
+};
+
+/// Prints each target beside what was measured, as met or missed.
+class Targets {
+ public:
+  explicit Targets(const Measurements& measurements);
+
+  void at_least(const std::string& what, Figure measured, double target);
+  void at_most(const std::string& what, Figure measured, double target);
+
+  /// 1 if a target was missed or a benchmark reported an error, else 0.
+  int exit_code() const { return missed_ ? 1 : 0; }
+
+ private:
+  void print(const std::string& what, Figure measured, const char* bound, double target, bool met);
+
+  bool missed_;
+};
+
+}  // namespace shoal::bench
