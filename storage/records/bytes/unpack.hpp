@@ -1,0 +1,11 @@
+#pragma once
+
+#include "storage/records/bytes/input_buffer.hpp"
+
+namespace shoal {
+
+/// The unpacked bytes if `stored` starts as gzip or zstd does, and otherwise `stored` itself.
+/// Joined streams are read to the last one. A stream that is cut short or damaged fails when that is reached.
+Result<InputBuffer> unpack(InputBuffer stored);
+
+}  // namespace shoal

@@ -1,0 +1,116 @@
+#include "storage/records/file_reader.hpp"
+
+#include "storage/base/errors.hpp"
+#include "storage/records/bytes/input_files.hpp"
+#include "storage/records/file_records.hpp"
+#include "storage/records/origins.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr std::uint64_t progress_step_bytes = std::uint64_t{1} << 20;
+
+/// 0 if the size of any file is unknown.
+std::uint64_t total_bytes(const std::vector<InputFile>& files) {
+  std::uint64_t total = 0;
+  for (const InputFile& file : files) {
+    if (!file.bytes) return 0;
+    total += *file.bytes;
+  }
+  return total;
+}
+
+/// Reads files one after another, with one open at a time.
+class FileReader final : public RecordSource {
+ public:
+  FileReader(std::vector<InputFile> files, ReadSettings settings,
+             decltype(ReaderOptions::on_progress) on_progress)
+      : files_(std::move(files)),
+        settings_(std::move(settings)),
+        on_progress_(std::move(on_progress)),
+        bytes_total_(total_bytes(files_)) {}
+
+  Result<> open_current_file() {
+    records_.reset();
+    const InputFile& file = files_[current_];
+    SHOAL_LET(stored, open_input_file(file, [this](std::size_t bytes) { count_read(bytes); }));
+    SHOAL_LET(opened, open_file(file.name(), std::move(stored), settings_));
+    SHOAL_LET(records, open_format(std::move(opened)));
+    records_ = std::move(records);
+    return {};
+  }
+
+  Result<bool> next(Record& record) override {
+    if (failure_) return *failure_;
+    Result<bool> found = read(record);
+    if (!found) failure_ = found.error();
+    return found;
+  }
+
+  Place describe(std::uint64_t origin) const override {
+    const Origins::Position position = origins_.find(origin);
+    return {files_[position.file].name(), position.line};
+  }
+
+ private:
+  Result<std::unique_ptr<FileRecords>> open_format(OpenedFile file) {
+    switch (file.format) {
+      case Format::csv:
+      case Format::tsv:
+        return open_table_records(std::move(file), settings_, first_table_);
+      case Format::jsonl:
+      case Format::json:
+        return open_json_records(std::move(file.input), settings_);
+      case Format::lines:
+        break;
+    }
+    return open_line_records(std::move(file.input), settings_, lines_read_);
+  }
+
+  Result<bool> read(Record& record) {
+    for (;;) {
+      SHOAL_LET(found, records_->next(record));
+      if (found) break;
+      if (current_ + 1 == files_.size()) return false;
+      ++current_;
+      SHOAL_TRY(open_current_file());
+    }
+    record.origin = origins_.assign({current_, record.origin});
+    return true;
+  }
+
+  void count_read(std::size_t bytes) {
+    bytes_read_ += bytes;
+    const bool is_due = bytes == 0 || bytes_read_ - bytes_reported_ >= progress_step_bytes;
+    if (!is_due || !on_progress_) return;
+    bytes_reported_ = bytes_read_;
+    on_progress_(bytes_read_, bytes_total_);
+  }
+
+  std::vector<InputFile> files_;
+  ReadSettings settings_;
+  decltype(ReaderOptions::on_progress) on_progress_;
+  std::uint64_t bytes_total_;
+  std::uint64_t bytes_read_ = 0;
+  std::uint64_t bytes_reported_ = 0;
+  FirstTable first_table_;
+  std::uint64_t lines_read_ = 0;
+  std::size_t current_ = 0;
+  std::unique_ptr<FileRecords> records_;
+  Origins origins_;
+  std::optional<Error> failure_;  ///< Repeated, so that no caller can read on past a lost record.
+};
+
+}  // namespace
+
+Result<std::unique_ptr<RecordSource>> open_records(const std::vector<std::string>& paths,
+                                                   ReaderOptions options) {
+  SHOAL_LET(settings, parse_settings(options));
+  SHOAL_LET(files, list_input_files(paths, settings.notify));
+  auto reader =
+      std::make_unique<FileReader>(std::move(files), std::move(settings), std::move(options.on_progress));
+  SHOAL_TRY(reader->open_current_file());
+  return std::unique_ptr<RecordSource>(std::move(reader));
+}
+
+}  // namespace shoal

@@ -1,0 +1,70 @@
+#include "storage/records/opened_file.hpp"
+
+#include "storage/base/errors.hpp"
+#include "storage/records/bytes/unpack.hpp"
+#include "storage/records/table/layout.hpp"
+#include "storage/records/text/decoder.hpp"
+#include "storage/records/text/encoding.hpp"
+
+namespace shoal {
+namespace {
+
+bool asks_for_table(const ReadSettings& settings) {
+  return !settings.columns.empty() || !settings.delimiter.empty();
+}
+
+bool seems_plain_lines(const std::string& name, std::string_view start, const ReadSettings& settings) {
+  if (settings.format || !settings.key.empty() || asks_for_table(settings)) return false;
+  if (starts_as_json(start) || find_marked_encoding(start)) return false;
+  if (const auto named = format_of_name(name)) return named == Format::lines;
+  return !start.empty() && !looks_like_table({start, start.size() < encoding_sample_bytes});
+}
+
+/// Whether the file is to be read as `lines`. Fails if it is not, and is no text either.
+Result<bool> check_bytes(const std::string& name, InputBuffer& bytes, const ReadSettings& settings) {
+  if (settings.format == Format::lines) return true;
+  SHOAL_LET(start, bytes.peek(encoding_sample_bytes));
+  SHOAL_TRY(refuse_foreign_format(start));
+  if (settings.encoding.empty() && looks_binary(start)) {
+    return invalid(
+        "the file holds binary data, not text\n"
+        "If it is text, add --encoding. To store its lines as they are, add --format lines.");
+  }
+  if (!seems_plain_lines(name, start, settings)) return false;
+  settings.notify(name + ": read as lines, each keyed by its number. If it has columns, add --key.");
+  return true;
+}
+
+Format detect_text_format(const std::string& name, std::string_view start, const ReadSettings& settings) {
+  if (settings.format) return *settings.format;
+  const Format named = format_of_name(name).value_or(Format::csv);
+  if (!asks_for_table(settings)) {
+    if (named == Format::json || named == Format::jsonl) return named;
+    if (starts_as_json(start)) return Format::json;
+  }
+  return named == Format::tsv ? Format::tsv : Format::csv;
+}
+
+}  // namespace
+
+Result<OpenedFile> open_file(const std::string& name, InputBuffer stored, const ReadSettings& settings) {
+  auto bytes = unpack(std::move(stored));
+  if (!bytes) return bytes.error().at(name);
+  const auto is_lines = check_bytes(name, *bytes, settings);
+  if (!is_lines) return is_lines.error().at(name);
+  if (!*is_lines || !settings.encoding.empty()) {
+    const auto notify = [name, notify = settings.notify](const std::string& text) {
+      notify(name + ": " + text);
+    };
+    bytes = decode_text(*std::move(bytes), settings.encoding, notify);
+    if (!bytes) return bytes.error().at(name);
+  }
+  TextInput input(name, *std::move(bytes));
+  SHOAL_TRY(input.skip_lines(settings.skip_rows.value_or(0)));
+  if (*is_lines) return OpenedFile{Format::lines, std::move(input)};
+  SHOAL_LET(sample, input.sample());
+  const Format format = detect_text_format(name, sample.text, settings);
+  return OpenedFile{format, std::move(input)};
+}
+
+}  // namespace shoal

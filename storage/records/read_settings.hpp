@@ -1,0 +1,31 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "storage/records/bytes/input_files.hpp"
+#include "storage/records/format.hpp"
+#include "storage/records/reader_options.hpp"
+#include "storage/records/table/row_parser.hpp"
+
+namespace shoal {
+
+/// ReaderOptions, checked and parsed. What is empty is left to detection.
+struct ReadSettings {
+  std::vector<std::string> key;
+  std::optional<Format> format;
+  std::string encoding;  ///< In capitals.
+  std::string delimiter;
+  char quote = '"';
+  std::optional<Quotes> quotes;
+  std::vector<std::string> columns;
+  std::optional<std::uint64_t> skip_rows;
+  bool pad_rows = false;
+  Notify notify = [](const std::string&) {};
+};
+
+Result<ReadSettings> parse_settings(const ReaderOptions& options);
+
+}  // namespace shoal

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <shoal/result.hpp>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace shoal {
+
+/// The key of a record whose key `columns` hold `parts`: a single part as it is, and several joined by `:`,
+/// with `:` and `\` in them escaped by `\`. It may live in `storage`.
+/// Fails if it is past the limit, or if every part is empty.
+Result<std::string_view> make_key(std::span<const std::string_view> parts,
+                                  const std::vector<std::string>& columns, std::string& storage);
+
+/// The error for a file with these columns when no key was named.
+Error key_is_needed(const std::vector<std::string>& columns);
+
+}  // namespace shoal

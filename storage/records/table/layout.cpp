@@ -1,0 +1,219 @@
+#include "storage/records/table/layout.hpp"
+
+#include <algorithm>
+#include <tuple>
+
+#include "storage/base/errors.hpp"
+#include "storage/records/column_names.hpp"
+#include "storage/records/table/sample_rows.hpp"
+
+namespace shoal {
+namespace {
+
+// In the order of preference. The last is Hive's.
+constexpr std::string_view delimiters = "\t,;|\x01";
+constexpr std::size_t title_rows_max = 50;
+constexpr std::size_t full_title_rows_max = 2;
+constexpr double clear_lead = 0.1;
+
+struct RowShape {
+  std::size_t offset = 0;
+  std::size_t width = 0;
+  std::size_t used = 0;    ///< Up to the last cell that is not empty.
+  std::size_t filled = 0;  ///< Cells that are not empty.
+  bool follows_blank = false;
+  bool is_comment = false;
+  bool has_key = false;
+};
+
+using Shapes = std::span<const RowShape>;
+
+struct Candidate {
+  TableLayout layout;
+  bool is_confirmed = false;  ///< By --key or --columns.
+  std::size_t width = 0;
+  double fitting_share = 0;
+
+  auto standing() const { return std::tuple(is_confirmed, width > 1); }
+};
+
+bool has_columns(Cells cells, const std::vector<std::string>& names) {
+  return !names.empty() && std::ranges::all_of(names, [&](const std::string& name) {
+    return std::ranges::any_of(cells, [&](std::string_view cell) { return same_name(cell, name); });
+  });
+}
+
+std::vector<RowShape> measure_rows(const TextInput::Sample& sample, const Dialect& dialect,
+                                   const std::vector<std::string>& key) {
+  std::vector<RowShape> rows;
+  visit_sample_rows(sample, dialect, [&](const SampleRow& row) {
+    const Cells cells = row.parsed.cells();
+    rows.push_back({.offset = static_cast<std::size_t>(row.text.data() - sample.text.data()),
+                    .width = cells.size(),
+                    .used = used_width(cells),
+                    .filled = cells.size() - std::ranges::count(cells, std::string_view()),
+                    .follows_blank = row.follows_blank,
+                    .is_comment = row.text.starts_with('#'),
+                    .has_key = rows.size() <= title_rows_max && has_columns(cells, key)});
+  });
+  return rows;
+}
+
+bool fits(const RowShape& row, const RowShape& header) {
+  return row.used <= header.width && row.width >= header.used;
+}
+
+double fitting_share(Shapes rows, std::size_t header) {
+  const Shapes below = rows.subspan(header + 1);
+  const auto fitting =
+      std::ranges::count_if(below, [&](const RowShape& row) { return fits(row, rows[header]); });
+  return below.empty() ? 1 : static_cast<double>(fitting) / static_cast<double>(below.size());
+}
+
+/// Whether the rows above `header` could be a title. Rows as full as the header may well be records, so only
+/// a couple are let through, and only if a blank row sets them apart.
+bool has_only_title_above(Shapes rows, std::size_t header) {
+  const std::size_t full = std::ranges::count_if(rows.first(header), [&](const RowShape& row) {
+    return !row.is_comment && row.filled >= rows[header].filled;
+  });
+  return full == 0 || (full <= full_title_rows_max && rows[header].follows_blank);
+}
+
+std::optional<std::size_t> find_header_by_key(Shapes rows) {
+  std::optional<std::size_t> first;
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    if (!rows[i].has_key || !has_only_title_above(rows, i)) continue;
+    if (!rows[i].is_comment && fitting_share(rows, i) > 0.5) return i;
+    if (!first) first = i;
+  }
+  return first;
+}
+
+/// The first row that spans most of the table's width.
+std::size_t find_header_by_shape(Shapes rows) {
+  std::vector<std::size_t> widths;
+  for (const RowShape& row : rows) widths.push_back(row.used);
+  std::ranges::sort(widths);
+  const std::size_t width = widths[widths.size() / 2];
+  for (std::size_t i = 0; i < std::min(rows.size(), title_rows_max); ++i) {
+    const bool spans = rows[i].used * 2 > width && (rows[i].filled > 1 || width <= 2);
+    const bool is_set_apart = rows[i].is_comment || (i + 1 < rows.size() && rows[i + 1].follows_blank);
+    if (spans && !(is_set_apart && fitting_share(rows, i) < 0.5)) return i;
+  }
+  return 0;
+}
+
+Candidate try_dialect(const TextInput::Sample& sample, const Dialect& dialect, const ReadSettings& settings) {
+  const std::vector<RowShape> rows = measure_rows(sample, dialect, settings.key);
+  Candidate candidate{{dialect}};
+  if (rows.empty()) return candidate;
+
+  std::size_t header = 0;
+  if (settings.columns.empty()) {
+    if (!settings.skip_rows) {
+      const auto by_key = find_header_by_key(rows);
+      header = by_key ? *by_key : find_header_by_shape(rows);
+    }
+    candidate.is_confirmed = rows[header].has_key;
+    const auto key_row = std::ranges::find_if(rows, &RowShape::has_key);
+    if (!candidate.is_confirmed && key_row != rows.end()) candidate.layout.key_row_offset = key_row->offset;
+  } else {
+    candidate.is_confirmed =
+        fits(rows[0], {.width = settings.columns.size(), .used = settings.columns.size()});
+  }
+  candidate.layout.title_bytes = header > 0 ? rows[header].offset : 0;
+  candidate.width = rows[header].width;
+  candidate.fitting_share = fitting_share(rows, header);
+  return candidate;
+}
+
+Dialect dialect_for(std::string delimiter, const ReadSettings& settings) {
+  const Quotes usual = delimiter == "\t" ? Quotes::undecided : Quotes::enclose;
+  return {std::move(delimiter), settings.quote, settings.quotes.value_or(usual)};
+}
+
+/// Whether every row of a table, its header too, has a space after each separator.
+bool has_spaced_delimiters(const TextInput::Sample& table, Dialect dialect) {
+  const std::string bare = dialect.delimiter;
+  dialect.delimiter += ' ';
+  std::size_t width = 0;
+  std::size_t rows = 0;
+  bool is_spaced = true;
+  visit_sample_rows(table, dialect, [&](const SampleRow& row) {
+    const Cells cells = row.parsed.cells();
+    if (rows++ == 0) width = cells.size();
+    is_spaced &= width > 1 && cells.size() == width;
+    for (std::size_t i = 0; i < cells.size(); ++i) {
+      // Spaces on the other side too are padding that was typed into the cells.
+      const bool is_padded = rows == 1 && (cells[i].starts_with(' ') || cells[i].ends_with(' '));
+      is_spaced &= !is_padded && (row.parsed.is_enclosed(i) || cells[i].find(bare) == std::string_view::npos);
+    }
+  });
+  return is_spaced && rows > 1;
+}
+
+bool has_single_quoted_names(std::string_view header, Dialect dialect) {
+  dialect.quote = '\'';
+  dialect.quotes = Quotes::enclose;
+  RowParser parser(std::move(dialect));
+  if (parser.parse(header, true) != RowParser::Outcome::row) return false;
+  for (std::size_t i = 0; i < parser.cells().size(); ++i) {
+    if (!parser.is_enclosed(i)) return false;
+  }
+  return true;
+}
+
+std::vector<Candidate> rank_candidates(const TextInput::Sample& sample, const ReadSettings& settings,
+                                       char usual_delimiter) {
+  std::vector<Candidate> candidates;
+  const auto consider = [&](const std::string& delimiter, bool may_be_one_column) {
+    Dialect dialect = dialect_for(delimiter, settings);
+    if (!settings.quotes && has_single_quoted_names(sample.text, dialect)) dialect = {delimiter, '\''};
+    const Candidate candidate = try_dialect(sample, dialect, settings);
+    if (candidate.width > 1 || may_be_one_column) candidates.push_back(candidate);
+  };
+  if (!settings.delimiter.empty()) {
+    consider(settings.delimiter, true);
+    return candidates;
+  }
+  for (const char delimiter : delimiters) {
+    const bool is_usual = delimiter == usual_delimiter;
+    if (is_usual || sample.text.find(delimiter) != std::string_view::npos) consider({delimiter}, is_usual);
+  }
+  std::ranges::stable_sort(candidates, std::greater(), [](const Candidate& candidate) {
+    return std::tuple(candidate.standing(), candidate.fitting_share);
+  });
+  return candidates;
+}
+
+bool is_toss_up(const Candidate& best, const Candidate& next, const ReadSettings& settings) {
+  // Cells seldom hold tabs. And if the key is in neither header, that is the thing to report.
+  if (best.layout.dialect.delimiter == "\t" || (!settings.key.empty() && !best.is_confirmed)) return false;
+  return best.standing() == next.standing() && best.fitting_share - next.fitting_share < clear_lead;
+}
+
+}  // namespace
+
+Result<TableLayout> detect_layout(const TextInput::Sample& sample, const ReadSettings& settings,
+                                  char usual_delimiter) {
+  const std::vector<Candidate> ranked = rank_candidates(sample, settings, usual_delimiter);
+  TableLayout layout = ranked[0].layout;
+  if (ranked.size() > 1 && is_toss_up(ranked[0], ranked[1], settings)) {
+    return invalid(
+        "the cells could be separated by '{0}' or by '{1}'\nAdd --delimiter '{0}' or --delimiter '{1}'.",
+        layout.dialect.delimiter, ranked[1].layout.dialect.delimiter);
+  }
+  const TextInput::Sample table{sample.text.substr(layout.title_bytes), sample.is_whole};
+  if (settings.delimiter.empty() && layout.dialect.delimiter != "\t" &&
+      has_spaced_delimiters(table, layout.dialect)) {
+    layout.dialect.delimiter += ' ';
+  }
+  return layout;
+}
+
+bool looks_like_table(const TextInput::Sample& sample) {
+  const Candidate best = rank_candidates(sample, {}, ',').front();
+  return best.width > 1 && best.fitting_share >= 1 - clear_lead;
+}
+
+}  // namespace shoal

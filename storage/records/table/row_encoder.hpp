@@ -1,0 +1,33 @@
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "storage/records/table/row_parser.hpp"
+
+namespace shoal {
+
+/// Writes rows as JSON objects on one line, with each cell as a string.
+class RowEncoder {
+ public:
+  /// `names[i]` is given the cell at `positions[i]`.
+  RowEncoder(const std::vector<std::string>& names, const std::vector<std::size_t>& positions);
+
+  /// Lasts until the next call. Nothing if it would be past the limit on values.
+  std::optional<std::string_view> encode(Cells cells);
+
+ private:
+  struct Member {
+    std::string opening;  ///< From the end of the cell before to the start of this one: `","name":"`.
+    std::size_t position;
+  };
+
+  std::vector<Member> members_;
+  std::size_t frame_bytes_ = 0;  ///< All but the cells.
+  std::string object_;
+};
+
+}  // namespace shoal

@@ -1,0 +1,110 @@
+#include "storage/records/table/row_parser.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "storage/records/bytes/byte_search.hpp"
+#include "storage/records/text/unicode.hpp"
+
+namespace shoal {
+namespace {
+
+bool is_line_end(char byte) {
+  return byte == '\n' || byte == '\r';
+}
+
+}  // namespace
+
+std::size_t used_width(Cells cells) {
+  std::size_t width = cells.size();
+  while (width > 0 && trimmed(cells[width - 1]).empty()) --width;
+  return width;
+}
+
+bool RowParser::is_enclosed(std::size_t cell) const {
+  return std::binary_search(enclosed_.begin(), enclosed_.end(), cell);
+}
+
+inline bool RowParser::is_delimiter(const char* at, const char* end) const {
+  const std::string_view delimiter = dialect_.delimiter;
+  return *at == delimiter[0] && (delimiter.size() == 1 || std::string_view(at, end).starts_with(delimiter));
+}
+
+[[gnu::always_inline]] inline const char* RowParser::find_cell_end(const char* from, const char* end) const {
+  const unsigned char lead = dialect_.delimiter[0];
+  for (;; ++from) {
+    from = find_byte(from, end, [=](auto byte) { return (byte == lead) | (byte == '\n') | (byte == '\r'); });
+    if (from == end || is_delimiter(from, end) || is_line_end(*from)) return from;
+  }
+}
+
+RowParser::Outcome RowParser::parse(std::string_view text, bool is_last) {
+  cells_.clear();
+  enclosed_.clear();
+  has_doubled_quotes_ = false;
+  lines_ = 1;
+  const char* at = text.begin();
+  const char* const end = text.end();
+  for (;; at += dialect_.delimiter.size()) {
+    if (at != end && *at == dialect_.quote && dialect_.quotes != Quotes::plain) {
+      bytes_ = at - text.begin();
+      if (const Outcome outcome = take_quoted_cell(at, end, is_last); outcome != Outcome::row) return outcome;
+    } else {
+      const char* const start = std::exchange(at, find_cell_end(at, end));
+      cells_.emplace_back(start, at - start);
+    }
+    if (at == end || is_line_end(*at)) break;
+    if (cells_.size() == columns_max) return Outcome::too_many_cells;
+  }
+  const std::string_view rest(at, end);
+  if (!is_last && (rest.empty() || rest == "\r")) return Outcome::needs_more;
+  bytes_ = (at - text.begin()) + (rest.starts_with("\r\n") ? 2 : rest.empty() ? 0 : 1);
+  if (has_doubled_quotes_) undouble_quotes();
+  return Outcome::row;
+}
+
+RowParser::Outcome RowParser::take_quoted_cell(const char*& at, const char* end, bool is_last) {
+  if (dialect_.quotes == Quotes::undecided) return Outcome::undecided_quote;
+  const unsigned char quote = dialect_.quote;
+  const char* const open = at;
+  const char* close = open + 1;
+  for (;; ++close) {
+    close =
+        find_byte(close, end, [=](auto byte) { return (byte == quote) | (byte == '\n') | (byte == '\r'); });
+    if (close == end) return Outcome::open_quote;
+    if (is_line_end(*close)) {
+      lines_ += *close == '\r' || close[-1] != '\r';
+    } else if (close + 1 != end && close[1] == *open) {
+      has_doubled_quotes_ = true;
+      ++close;
+    } else {
+      break;
+    }
+  }
+  at = find_cell_end(close + 1, end);
+  if (at == end && !is_last) return Outcome::needs_more;
+  if (at == close + 1 || trimmed({close + 1, at}).empty()) {
+    enclosed_.push_back(cells_.size());
+    cells_.emplace_back(open + 1, close);
+    return Outcome::row;
+  }
+  // A cell that also ends with a quote may be an enclosed one whose inner quotes were not doubled.
+  if (find_cell_end(open, end) != at || at[-1] == *open || close[-1] == '\\')
+    return Outcome::text_after_quote;
+  cells_.emplace_back(open, at);
+  return Outcome::row;
+}
+
+void RowParser::undouble_quotes() {
+  if (undoubled_.size() < bytes_) undoubled_.resize(bytes_);
+  char* out = undoubled_.data();
+  for (const std::size_t index : enclosed_) {
+    const std::string_view cell = cells_[index];
+    if (cell.find(dialect_.quote) == std::string_view::npos) continue;
+    const char* const start = out;
+    for (std::size_t i = 0; i < cell.size(); i += cell[i] == dialect_.quote ? 2 : 1) *out++ = cell[i];
+    cells_[index] = {start, out};
+  }
+}
+
+}  // namespace shoal

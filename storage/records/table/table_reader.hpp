@@ -1,0 +1,65 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "storage/records/read_settings.hpp"
+#include "storage/records/table/row_parser.hpp"
+#include "storage/records/text/text_input.hpp"
+
+namespace shoal {
+
+/// The rows of one file of delimited text, under their column names.
+///
+/// Passes over a title, blank rows and repeats of the header. Every other row is returned with one cell for
+/// each column, or is an error that names its line.
+class TableReader {
+ public:
+  /// Reads up to the first row. `usual_delimiter` is what the file's name suggests.
+  static Result<TableReader> open(TextInput input, ReadSettings settings, char usual_delimiter);
+
+  /// Distinct and not empty. A file with no rows at all has none.
+  const std::vector<std::string>& columns() const { return columns_; }
+
+  /// The column that a user means by `name`. A failure names the place and the flags that may help.
+  Result<std::size_t> find_column(std::string_view name) const;
+
+  /// Moves to the next row. False at the end.
+  Result<bool> next();
+
+  /// The current row, which lasts until next(). Before the first, line() and place() are the header's.
+  Cells cells() const { return cells_; }
+  std::uint64_t line() const { return line_; }
+  std::string place() const { return input_.place(line_); }
+
+  const std::string& file_name() const { return input_.name(); }
+
+ private:
+  TableReader(TextInput input, ReadSettings settings, Dialect dialect)
+      : input_(std::move(input)), settings_(std::move(settings)), parser_(std::move(dialect)) {}
+
+  Result<> read_header();
+  Result<> survey_rows();
+  Result<> decide_quoting(const TextInput::Sample& rows);
+  Result<bool> read_filled_row();
+  Result<> recover(RowParser::Outcome outcome);
+  bool is_header_again();
+  Result<> fit_row();
+  void notify(std::string_view text) const;
+
+  TextInput input_;
+  ReadSettings settings_;
+  RowParser parser_;
+  std::vector<std::string> header_;  ///< As written, but trimmed.
+  std::vector<std::string> columns_;
+  std::optional<std::uint64_t> key_line_;  ///< Of a row below the header that has the key's columns.
+  std::size_t width_max_ = 0;              ///< With empty cells at the end.
+  Cells cells_;
+  std::vector<std::string_view> padded_;
+  std::uint64_t line_ = 1;
+  bool has_told_of_repeat_ = false;
+};
+
+}  // namespace shoal
