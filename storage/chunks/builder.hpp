@@ -17,8 +17,8 @@ struct BuildOptions {
   std::uint32_t partitions = partitions_default;
   DuplicatePolicy on_duplicate = DuplicatePolicy::refuse;
   bool compress = false;
-  /// The whole build's heap stays under this, however large the input. A limit below 256 MiB may be passed by
-  /// twice the largest value, and one below 16 MiB by a few fixed buffers.
+  /// The whole build's heap stays under this, however large the input. Values of 1 MiB or more need 129 MiB
+  /// of it, and a few buffers have a least size, so a small limit may be passed.
   std::uint64_t memory_bytes_max = std::uint64_t{384} << 20;
   std::uint64_t chunk_bytes_max = (std::uint64_t{2} << 30) - 1;
   /// 0 uses every core.

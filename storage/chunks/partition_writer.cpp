@@ -143,7 +143,7 @@ Result<bool> PartitionWriter::fill(std::span<ChunkWriter> writers, std::span<con
     }
     ChunkWriter& writer =
         writers[writers.size() == 1 ? 0 : KeyDigest{record->position}.chunk(writers.size())];
-    SHOAL_TRY(record->is_inline() ? add_value(writer, *record, record->inline_value())
+    SHOAL_TRY(record->is_inline() ? add_value(writer, *record, record->inline_value(), space_)
                                   : add_large(writer, *record));
     if (writer.failed()) return writer.finish().error();
     if (writer.larger_file_bytes() > context_.options.chunk_bytes_max) return false;
@@ -151,20 +151,25 @@ Result<bool> PartitionWriter::fill(std::span<ChunkWriter> writers, std::span<con
 }
 
 Result<> PartitionWriter::add_large(ChunkWriter& writer, const SortRecord& record) {
-  std::unique_lock lock(context_.huge_value_mutex, std::defer_lock);
-  if (record.value_bytes >= huge_value_bytes_min) lock.lock();
-  char* value = large_value_.room(record.value_bytes);
-  Result<> added = context_.sort.spill().read(record.value_offset(), {value, record.value_bytes});
-  if (added) added = add_value(writer, record, {value, record.value_bytes});
-  large_value_.clear();
-  frame_.clear();
-  return added;
+  const bool is_huge = record.value_bytes >= huge_value_bytes_min;
+  ValueSpace& space = is_huge ? context_.huge_space : space_;
+  std::unique_lock lock(context_.huge_space_mutex, std::defer_lock);
+  if (is_huge) {
+    lock.lock();
+    // Sized once. If it grew by steps, the allocator would hold on to outgrown blocks for each thread.
+    space.plain.room(value_bytes_max);
+    if (encoder_) space.compressed.room(value_bytes_max + huge_value_bytes_min);
+  }
+  char* value = space.plain.room(record.value_bytes);
+  SHOAL_TRY(context_.sort.spill().read(record.value_offset(), {value, record.value_bytes}));
+  return add_value(writer, record, {value, record.value_bytes}, space);
 }
 
-Result<> PartitionWriter::add_value(ChunkWriter& writer, const SortRecord& record, std::string_view value) {
+Result<> PartitionWriter::add_value(ChunkWriter& writer, const SortRecord& record, std::string_view value,
+                                    ValueSpace& space) {
   EncodedRecord encoded{record.position, record.hash, record.key(), value};
   if (encoder_) {
-    SHOAL_LET(frame, encoder_->compress(value, frame_));
+    SHOAL_LET(frame, encoder_->compress(value, space.compressed));
     if (frame) {
       encoded.value = *frame;
       encoded.compressed = true;

@@ -27,6 +27,12 @@ struct Survey {
   std::optional<Conflict> conflict;
 };
 
+/// Room for one value, as it was read and as it is stored.
+struct ValueSpace {
+  ValueBuffer plain;
+  ValueBuffer compressed;
+};
+
 /// What the partition writers of one build have in common.
 struct BuildContext {
   const std::string& folder;
@@ -34,8 +40,9 @@ struct BuildContext {
   const MemoryPlan& plan;
   const ExternalSort& sort;
   std::string_view dictionary;
-  /// Held while a huge value is in memory, so that there is one at a time however many threads run.
-  std::mutex huge_value_mutex;
+  /// Huge values take turns in one space, however many threads run.
+  std::mutex huge_space_mutex;
+  ValueSpace huge_space;
 };
 
 /// Turns sorted partitions into chunk files. Each worker has its own.
@@ -67,12 +74,12 @@ class PartitionWriter {
   /// False if a chunk grew too large, or a key repeated unexpectedly.
   Result<bool> fill(std::span<ChunkWriter> writers, std::span<const Slice> slices, bool expect_repeats);
   Result<> add_large(ChunkWriter& writer, const SortRecord& record);
-  Result<> add_value(ChunkWriter& writer, const SortRecord& record, std::string_view value);
+  Result<> add_value(ChunkWriter& writer, const SortRecord& record, std::string_view value,
+                     ValueSpace& space);
 
   BuildContext& context_;
   std::optional<ValueEncoder> encoder_;
-  ValueBuffer large_value_;
-  ValueBuffer frame_;
+  ValueSpace space_;
 };
 
 }  // namespace shoal
