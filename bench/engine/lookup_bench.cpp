@@ -113,6 +113,13 @@ void evicted(benchmark::State& state) {
   state.counters["disk_bytes"] = {static_cast<double>(after.ru_inblock - before.ru_inblock) * 512, each};
 }
 
+/// Opening all partitions, as a command that gets one key may have to.
+void open_evicted(benchmark::State& state) {
+  ShoalStore& store = cold_store();
+  store.evict();
+  for ([[maybe_unused]] auto iteration : state) store.open();
+}
+
 void warm(benchmark::internal::Benchmark* benchmark) {
   benchmark->Repetitions(repetitions)->MinTime(repetition_seconds);
 }
@@ -133,6 +140,7 @@ BENCHMARK(hits<SearchMethod::interpolation>)->Name("lookup/interpolation")->Appl
 BENCHMARK(hits<SearchMethod::directory>)->Name("lookup/directory")->Apply(warm_batches);
 BENCHMARK(hits<SearchMethod::directory, true>)->Name("lookup/zstd")->Apply(warm_batches);
 BENCHMARK(misses)->Name("lookup/absent")->Apply(warm_batches);
+BENCHMARK(open_evicted)->Name("evicted/open")->Iterations(1)->Repetitions(3)->Unit(benchmark::kMillisecond);
 BENCHMARK(evicted<SearchMethod::binary>)->Name("evicted/binary")->Apply(cold);
 BENCHMARK(evicted<SearchMethod::interpolation>)->Name("evicted/interpolation")->Apply(cold);
 BENCHMARK(evicted<SearchMethod::directory>)->Name("evicted/directory")->Apply(cold);
