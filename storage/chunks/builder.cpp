@@ -25,28 +25,13 @@ Result<> check_request(const std::string& folder, const BuildOptions& options) {
   return {};
 }
 
-/// Removes the files of a build that ends in an error or an exception.
-class Cleanup {
- public:
-  explicit Cleanup(const std::string& folder) : folder_(folder) {}
-  Cleanup(const Cleanup&) = delete;
-  Cleanup& operator=(const Cleanup&) = delete;
-
-  ~Cleanup() {
-    if (dismissed_) return;
-    // The manifest goes first, so that what a crash leaves here cannot pass for a finished build.
-    (void)remove_path(fmt::format("{}/{}", folder_, manifest_file_name));
-    const auto names = list_folder(folder_);
-    if (!names) return;
-    for (const std::string& name : *names) (void)remove_path(folder_ + "/" + name);
-  }
-
-  void dismiss() { dismissed_ = true; }
-
- private:
-  const std::string& folder_;
-  bool dismissed_ = false;
-};
+void empty_folder(const std::string& folder) {
+  // The manifest goes first, so that what a crash leaves here cannot pass for a finished build.
+  (void)remove_path(fmt::format("{}/{}", folder, manifest_file_name));
+  const auto names = list_folder(folder);
+  if (!names) return;
+  for (const std::string& name : *names) (void)remove_path(fmt::format("{}/{}", folder, name));
+}
 
 Error conflict_error(const RecordSource& source, const Conflict& conflict) {
   const RecordSource::Place first = source.describe(conflict.first_origin);
@@ -60,7 +45,7 @@ Error conflict_error(const RecordSource& source, const Conflict& conflict) {
 
 /// Hash order is a random order, so the first values in it are a fair sample of the whole input.
 Result<std::string> sample_dictionary(const ExternalSort& sort, std::uint32_t partitions) {
-  constexpr std::size_t sample_bytes_max = std::size_t{2} << 20;
+  constexpr std::size_t sample_bytes_max = std::size_t{1} << 20;
   constexpr std::size_t samples_max = 100'000;
   std::string samples;
   std::vector<std::size_t> sizes;
@@ -180,11 +165,17 @@ Result<> write_manifest(const std::string& folder, const Manifest& manifest, boo
 Result<BuildReport> build_chunks(RecordSource& source, const std::string& folder,
                                  const BuildOptions& options) {
   SHOAL_TRY(check_request(folder, options));
-  Cleanup cleanup(folder);
-  SHOAL_LET(report, write_chunks(source, folder, options));
-  SHOAL_TRY(write_manifest(folder, report.manifest, options.durable));
-  cleanup.dismiss();
-  return std::move(report);
+  try {
+    Result<BuildReport> built = write_chunks(source, folder, options);
+    const Result<> finished =
+        built ? write_manifest(folder, built->manifest, options.durable) : built.error();
+    if (finished) return built;
+    empty_folder(folder);
+    return finished.error();
+  } catch (...) {
+    empty_folder(folder);
+    throw;
+  }
 }
 
 }  // namespace shoal

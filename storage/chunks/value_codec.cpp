@@ -28,7 +28,7 @@ Context* allocated(Context* context) {
 std::string train_dictionary(std::string_view samples, std::span<const std::size_t> sample_sizes) {
   constexpr std::size_t samples_min = 16;
   constexpr std::size_t bytes_min = 512;
-  constexpr std::size_t bytes_max = std::size_t{64} << 10;
+  constexpr std::size_t bytes_max = std::size_t{32} << 10;
   // Every copy of the store carries the dictionary, so it must stay small beside what it compresses.
   std::string dictionary(std::min(samples.size() / 32, bytes_max), '\0');
   if (sample_sizes.size() < samples_min || dictionary.size() < bytes_min) return {};
