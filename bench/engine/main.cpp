@@ -20,8 +20,11 @@ int main(int argc, char** argv) {
     targets.at_most(fmt::format("Peak memory of a build in MB: {}", build),
                     measured.counter(fmt::format("build/{}", build), "peak_mb"), 512);
   }
-  targets.at_most(
-      "Peak memory at ten times the input, over that at the usual input",
-      ratio(measured.counter("build/tenfold", "peak_mb"), measured.counter("build/plain", "peak_mb")), 1.1);
+  // Whether the last sort buffer is ever needed depends on timing, so two runs may differ by that much.
+  constexpr double sort_buffer_mb = 25;
+  const Figure usual = measured.counter("build/plain", "peak_mb");
+  const Figure tenfold = measured.counter("build/tenfold", "peak_mb");
+  targets.at_most("Further memory at ten times the input, in MB",
+                  usual && tenfold ? Figure(*tenfold - *usual) : Figure(), sort_buffer_mb);
   return targets.exit_code();
 }
