@@ -26,9 +26,12 @@ char ascii_lower(char letter) {
 }  // namespace
 
 bool same_name(std::string_view one, std::string_view other) {
+  // This runs for every row, so it allocates nothing and gives up early.
+  const bool start_plainly =
+      !one.empty() && !other.empty() && is_visible_ascii(one[0]) && is_visible_ascii(other[0]);
+  if (start_plainly && ascii_lower(one[0]) != ascii_lower(other[0])) return false;
   one = trimmed(one);
   other = trimmed(other);
-  // This runs for every row, so it allocates nothing.
   while (!one.empty() && !other.empty()) {
     if (((one[0] | other[0]) & 0x80) != 0) {
       if (to_lower(take_code_point(one)) != to_lower(take_code_point(other))) return false;

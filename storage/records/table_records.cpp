@@ -11,22 +11,35 @@
 namespace shoal {
 namespace {
 
+bool is_total_label(std::string_view cell) {
+  if (cell.empty() || ((cell[0] | ' ') != 't' && (cell[0] | ' ') != 'g')) return false;
+  return same_name(cell, "total") || same_name(cell, "totals") || same_name(cell, "grand total");
+}
+
 class TableRecords final : public FileRecords {
  public:
-  TableRecords(TableReader table, RowEncoder encoder, const std::vector<std::string>& key_names,
+  TableRecords(TableReader table, RowEncoder encoder, const ReadSettings& settings,
                std::vector<std::size_t> key_positions)
       : table_(std::move(table)),
         encoder_(std::move(encoder)),
-        key_names_(key_names),
+        settings_(settings),
         key_positions_(std::move(key_positions)),
         key_parts_(key_positions_.size()) {}
 
   Result<bool> next(Record& record) override {
     SHOAL_LET(found, table_.next());
-    if (!found) return false;
+    if (!found) {
+      if (std::exchange(follows_total_, false)) {
+        settings_.notify(
+            table_.file_name() +
+            ": the last row seems to be a total, but is read as a record. If it is none, remove it.");
+      }
+      return false;
+    }
     const Cells cells = table_.cells();
+    follows_total_ = is_total_label(cells[0]);
     for (std::size_t i = 0; i < key_parts_.size(); ++i) key_parts_[i] = cells[key_positions_[i]];
-    const auto key = make_key(key_parts_, key_names_, key_storage_);
+    const auto key = make_key(key_parts_, settings_.key, key_storage_);
     if (!key) return key.error().at(table_.place());
     const auto value = encoder_.encode(cells);
     if (!value) return record_too_large().at(table_.place());
@@ -37,10 +50,11 @@ class TableRecords final : public FileRecords {
  private:
   TableReader table_;
   RowEncoder encoder_;
-  const std::vector<std::string>& key_names_;
+  const ReadSettings& settings_;
   std::vector<std::size_t> key_positions_;
   std::vector<std::string_view> key_parts_;
   std::string key_storage_;
+  bool follows_total_ = false;
 };
 
 /// Where each of the first table's columns is in `table`.
@@ -88,7 +102,7 @@ Result<std::unique_ptr<FileRecords>> open_table_records(OpenedFile file, const R
   }
   RowEncoder encoder(is_empty_file ? table.columns() : first.columns, positions);
   return std::unique_ptr<FileRecords>(std::make_unique<TableRecords>(std::move(table), std::move(encoder),
-                                                                     settings.key, std::move(key_positions)));
+                                                                     settings, std::move(key_positions)));
 }
 
 }  // namespace shoal

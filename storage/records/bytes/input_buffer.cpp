@@ -14,7 +14,7 @@ constexpr std::size_t read_bytes = std::size_t{64} << 10;
 
 Result<> InputBuffer::fill(std::size_t bytes) {
   if (ended_ || view().size() >= bytes) return {};
-  make_room(bytes + read_bytes);
+  make_room(bytes + read_bytes + overread_bytes);
   while (!ended_ && end_ < bytes) {
     SHOAL_LET(count, source_->read({storage_.data() + end_, read_bytes}));
     end_ += count;

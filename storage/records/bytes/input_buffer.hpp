@@ -9,6 +9,9 @@
 
 namespace shoal {
 
+/// How far past the end of a buffer's bytes it is safe to read, for code that copies whole blocks.
+inline constexpr std::size_t overread_bytes = 32;
+
 /// Bytes that can be read once, in order. Errors do not name the file: whoever knows the line adds both.
 class ByteSource {
  public:
@@ -23,7 +26,7 @@ class InputBuffer {
  public:
   explicit InputBuffer(std::unique_ptr<ByteSource> source) : source_(std::move(source)) {}
 
-  /// Stays valid, through consume() too, until the next fill().
+  /// Stays valid, through consume() too, until the next fill(). `overread_bytes` follow it.
   std::string_view view() const { return {storage_.data() + begin_, end_ - begin_}; }
   void consume(std::size_t bytes) { begin_ += bytes; }
 

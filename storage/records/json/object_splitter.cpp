@@ -111,6 +111,9 @@ Result<> ObjectSplitter::take_punctuation() {
     after_ = After::nothing;
   } else if (next == ',' && (after_ == After::element || after_ == After::top_object)) {
     after_ = after_ == After::element ? After::comma : After::nothing;
+  } else if (next == ']' && after_ == After::comma) {
+    return invalid("{}: the JSON array has a comma after its last object\nRemove that comma.",
+                   input_.place());
   } else {
     const std::string_view found = first_line(input_.view()).substr(0, 40);
     return invalid(

@@ -134,22 +134,27 @@ Dialect dialect_for(std::string delimiter, const ReadSettings& settings) {
 
 /// Whether every row of a table, its header too, has a space after each separator.
 bool has_spaced_delimiters(const TextInput::Sample& table, Dialect dialect) {
-  const std::string bare = dialect.delimiter;
-  dialect.delimiter += ' ';
-  std::size_t width = 0;
+  const std::string_view header = first_line(table.text);
+  if (dialect.delimiter == "\t" || header.starts_with(' ')) return false;
+  // Spaces on the other side too are padding that was typed into the cells.
+  if (header.find(dialect.delimiter + ' ') == std::string_view::npos ||
+      header.find(' ' + dialect.delimiter) != std::string_view::npos)
+    return false;
+  dialect.is_spaced = true;
+  std::size_t spaced = 0;
+  std::size_t bare = 0;
   std::size_t rows = 0;
-  bool is_spaced = true;
   visit_sample_rows(table, dialect, [&](const SampleRow& row) {
     const Cells cells = row.parsed.cells();
-    if (rows++ == 0) width = cells.size();
-    is_spaced &= width > 1 && cells.size() == width;
-    for (std::size_t i = 0; i < cells.size(); ++i) {
-      // Spaces on the other side too are padding that was typed into the cells.
-      const bool is_padded = rows == 1 && (cells[i].starts_with(' ') || cells[i].ends_with(' '));
-      is_spaced &= !is_padded && (row.parsed.is_enclosed(i) || cells[i].find(bare) == std::string_view::npos);
+    ++rows;
+    for (std::size_t i = 1; i < cells.size(); ++i) {
+      if (!cells[i].empty() && !row.parsed.is_enclosed(i)) ++(cells[i].data()[-1] == ' ' ? spaced : bare);
     }
+    // A space before an opening quote can be no part of a cell.
+    spaced +=
+        row.text.find(dialect.quote + dialect.delimiter + ' ' + dialect.quote) != std::string_view::npos;
   });
-  return is_spaced && rows > 1;
+  return rows > 1 && spaced > 0 && bare == 0;
 }
 
 bool has_single_quoted_names(std::string_view header, Dialect dialect) {
@@ -204,10 +209,7 @@ Result<TableLayout> detect_layout(const TextInput::Sample& sample, const ReadSet
         layout.dialect.delimiter, ranked[1].layout.dialect.delimiter);
   }
   const TextInput::Sample table{sample.text.substr(layout.title_bytes), sample.is_whole};
-  if (settings.delimiter.empty() && layout.dialect.delimiter != "\t" &&
-      has_spaced_delimiters(table, layout.dialect)) {
-    layout.dialect.delimiter += ' ';
-  }
+  layout.dialect.is_spaced = settings.delimiter.empty() && has_spaced_delimiters(table, layout.dialect);
   return layout;
 }
 

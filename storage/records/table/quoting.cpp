@@ -62,7 +62,10 @@ void weigh_row(const SampleRow& row, std::size_t width, Evidence& evidence) {
 Result<QuotingGuess> guess_quoting(const TextInput::Sample& rows, const Dialect& dialect, std::size_t width) {
   if (rows.text.find(dialect.quote) == std::string_view::npos) return QuotingGuess{};
   Evidence seen;
-  visit_sample_rows(rows, dialect, [&](const SampleRow& row) { weigh_row(row, width, seen); });
+  visit_sample_rows(rows, dialect, [&](const SampleRow& row) {
+    const bool may_be_cut = !rows.is_whole && row.text.end() == rows.text.end();
+    if (!may_be_cut) weigh_row(row, width, seen);
+  });
 
   if (seen.rows_that_need_quotes > 0) return QuotingGuess{Quotes::enclose};
   if (seen.doubled > 0 && seen.doubled >= seen.stray) return QuotingGuess{Quotes::enclose, seen.stray > 0};

@@ -1,9 +1,9 @@
 #include "storage/records/table/row_parser.hpp"
 
 #include <algorithm>
-#include <utility>
 
 #include "storage/records/bytes/byte_search.hpp"
+#include "storage/records/bytes/input_buffer.hpp"
 #include "storage/records/text/unicode.hpp"
 
 namespace shoal {
@@ -17,7 +17,7 @@ bool is_line_end(char byte) {
 
 std::size_t used_width(Cells cells) {
   std::size_t width = cells.size();
-  while (width > 0 && trimmed(cells[width - 1]).empty()) --width;
+  while (width > 0 && is_blank(cells[width - 1])) --width;
   return width;
 }
 
@@ -38,6 +38,36 @@ inline bool RowParser::is_delimiter(const char* at, const char* end) const {
   }
 }
 
+// Takes at least one cell, and returns the end of the last. Searching for one cell's end at a time would
+// cost a mispredicted branch for each, so this finds all the delimiters in a stretch at once.
+inline const char* RowParser::take_unquoted_cells(const char* start, const char* end) {
+  constexpr int stretch_bytes = 64;
+  const unsigned char delimiter = dialect_.delimiter[0];
+  const unsigned char quote = dialect_.quote;
+  const char* const first = start;
+  const char* searched = start;
+  std::uint64_t stops = dialect_.delimiter.size() > 1 || dialect_.is_spaced;
+  while (stops == 0 && end - searched > stretch_bytes && cells_.size() < columns_max) {
+    std::uint64_t delimiters = 0;
+#pragma GCC unroll 4
+    for (int i = 0; i < stretch_bytes; i += block_bytes) {
+      const ByteBlock block = load_block(searched + i);
+      delimiters |= std::uint64_t{match_bits(block == delimiter)} << i;
+      stops |= std::uint64_t{match_bits((block == quote) | (block == '\n') | (block == '\r'))} << i;
+    }
+    for (delimiters &= (stops - 1) & ~stops; delimiters != 0; delimiters &= delimiters - 1) {
+      const char* const cell_end = searched + std::countr_zero(delimiters);
+      cells_.emplace_back(start, cell_end - start);
+      start = cell_end + 1;
+    }
+    searched += std::countr_zero(stops);
+  }
+  if (start != first && *start == dialect_.quote) return start - 1;
+  const char* const cell_end = find_cell_end(searched, end);
+  cells_.emplace_back(start, cell_end - start);
+  return cell_end;
+}
+
 RowParser::Outcome RowParser::parse(std::string_view text, bool is_last) {
   cells_.clear();
   enclosed_.clear();
@@ -45,16 +75,17 @@ RowParser::Outcome RowParser::parse(std::string_view text, bool is_last) {
   lines_ = 1;
   const char* at = text.begin();
   const char* const end = text.end();
-  for (;; at += dialect_.delimiter.size()) {
+  for (;;) {
     if (at != end && *at == dialect_.quote && dialect_.quotes != Quotes::plain) {
       bytes_ = at - text.begin();
       if (const Outcome outcome = take_quoted_cell(at, end, is_last); outcome != Outcome::row) return outcome;
     } else {
-      const char* const start = std::exchange(at, find_cell_end(at, end));
-      cells_.emplace_back(start, at - start);
+      at = take_unquoted_cells(at, end);
     }
+    if (cells_.size() > columns_max) return Outcome::too_many_cells;
     if (at == end || is_line_end(*at)) break;
-    if (cells_.size() == columns_max) return Outcome::too_many_cells;
+    at += dialect_.delimiter.size();
+    if (dialect_.is_spaced && at != end && *at == ' ') ++at;
   }
   const std::string_view rest(at, end);
   if (!is_last && (rest.empty() || rest == "\r")) return Outcome::needs_more;
@@ -83,7 +114,7 @@ RowParser::Outcome RowParser::take_quoted_cell(const char*& at, const char* end,
   }
   at = find_cell_end(close + 1, end);
   if (at == end && !is_last) return Outcome::needs_more;
-  if (at == close + 1 || trimmed({close + 1, at}).empty()) {
+  if (is_blank({close + 1, at})) {
     enclosed_.push_back(cells_.size());
     cells_.emplace_back(open + 1, close);
     return Outcome::row;
@@ -96,7 +127,7 @@ RowParser::Outcome RowParser::take_quoted_cell(const char*& at, const char* end,
 }
 
 void RowParser::undouble_quotes() {
-  if (undoubled_.size() < bytes_) undoubled_.resize(bytes_);
+  if (undoubled_.size() < bytes_ + overread_bytes) undoubled_.resize(bytes_ + overread_bytes);
   char* out = undoubled_.data();
   for (const std::size_t index : enclosed_) {
     const std::string_view cell = cells_[index];

@@ -21,6 +21,7 @@ struct Dialect {
   std::string delimiter = ",";
   char quote = '"';
   Quotes quotes = Quotes::enclose;
+  bool is_spaced = false;  ///< One space after a delimiter belongs to it.
 };
 
 using Cells = std::span<const std::string_view>;
@@ -52,6 +53,7 @@ class RowParser {
   Outcome parse(std::string_view text, bool is_last);
 
   /// These describe the last row parsed. Its cells last as long as its text, and until the next parse().
+  /// If `overread_bytes` follow the text, they follow each cell.
   Cells cells() const { return cells_; }
   bool is_enclosed(std::size_t cell) const;
   /// With its line end. After a fault, the bytes before the cell that has it.
@@ -62,6 +64,7 @@ class RowParser {
  private:
   bool is_delimiter(const char* at, const char* end) const;
   const char* find_cell_end(const char* from, const char* end) const;
+  const char* take_unquoted_cells(const char* start, const char* end);
   Outcome take_quoted_cell(const char*& at, const char* end, bool is_last);
   void undouble_quotes();
 

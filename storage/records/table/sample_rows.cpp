@@ -20,12 +20,12 @@ void visit_sample_rows(const TextInput::Sample& sample, Dialect dialect,
       outcome = parser.parse(text, is_last);
     }
     if (outcome != Outcome::row) return;
-    const bool is_blank = used_width(parser.cells()) == 0;
-    if (!is_blank) {
+    const bool is_filled = used_width(parser.cells()) > 0;
+    if (is_filled) {
       visit({parser, text.substr(0, parser.bytes()), follows_blank});
       ++rows;
     }
-    follows_blank = is_blank;
+    follows_blank = !is_filled;
     text.remove_prefix(parser.bytes());
   }
 }

@@ -67,11 +67,10 @@ Result<TableReader> TableReader::open(TextInput input, ReadSettings settings, ch
         fmt::format("passed over {} as a title; the header is on line {}. If that is wrong, add --skip-rows.",
                     quote(trimmed(sample.text.substr(0, layout->title_bytes))), table.input_.line()));
   }
-  if (const std::string& delimiter = layout->dialect.delimiter;
-      delimiter.size() == 2 && delimiter[1] == ' ') {
+  if (layout->dialect.is_spaced) {
     table.notify(fmt::format(
         "the space after each '{0}' is read as part of the separator. To keep it, add --delimiter '{0}'.",
-        delimiter[0]));
+        layout->dialect.delimiter));
   }
   SHOAL_TRY(table.read_header());
   SHOAL_TRY(table.survey_rows());
@@ -159,6 +158,8 @@ Result<bool> TableReader::next() {
 
 Result<bool> TableReader::read_filled_row() {
   while (!input_.ended() || !input_.view().empty()) {
+    // Files that were joined end to end keep their byte-order marks.
+    if (input_.view().starts_with(utf8_byte_order_mark)) input_.consume(utf8_byte_order_mark.size(), 0);
     const Outcome outcome = parser_.parse(input_.view(), input_.ended());
     if (outcome != Outcome::row) {
       SHOAL_TRY(recover(outcome));
@@ -196,12 +197,7 @@ Result<> TableReader::recover(Outcome outcome) {
 bool TableReader::is_header_again() {
   // In a list of words, one word may well be the column's name.
   if (header_.size() < 2 || cells_.size() < header_.size()) return false;
-  // From the back, because a joined file's byte-order mark hides the quotes of its first name.
-  for (std::size_t i = header_.size() - 1; i > 0; --i) {
-    if (!same_name(cells_[i], header_[i])) return false;
-  }
-  const std::string_view first = trimmed(cells_[0]);
-  if (!same_name(first, header_[0]) && first != '"' + header_[0] + '"') return false;
+  if (!std::equal(header_.begin(), header_.end(), cells_.begin(), same_name)) return false;
   if (used_width(cells_) > header_.size()) return false;
   if (!std::exchange(has_told_of_repeat_, true)) {
     notify(

@@ -17,6 +17,11 @@ namespace shoal {
 namespace {
 
 constexpr std::size_t evidence_bytes_max = std::size_t{64} << 10;
+constexpr int cells_to_guess_unaided_min = 3;
+
+// These differ in a few letters only, which uchardet's statistics overlook.
+constexpr std::pair<const char*, const char*> near_twins[] = {{"ISO-8859-2", "WINDOWS-1250"},
+                                                              {"ISO-8859-7", "WINDOWS-1253"}};
 
 /// The cells with bytes beyond ASCII. The rest would only dilute the statistics.
 std::vector<std::string_view> telling_cells(std::string_view sample) {
@@ -93,10 +98,15 @@ std::vector<Reading> plausible_readings(std::string_view evidence) {
 
   consider("WINDOWS-1252", is_western);
   const bool may_be_western = !readings.empty();
-  consider(propose_encoding(evidence), [&](const Spelling& spelling) {
+  const auto is_not_western = [&](const Spelling& spelling) {
     return spelling.is_one_eastern_language || (spelling.is_other_script && !may_be_western);
-  });
-  if (!readings.empty()) return readings;
+  };
+  const std::string proposed = propose_encoding(evidence);
+  consider(proposed, is_not_western);
+  for (const auto& [one, other] : near_twins) {
+    if (proposed == one || proposed == other) consider(proposed == one ? other : one, is_not_western);
+  }
+  if (!readings.empty() || std::ranges::count(evidence, '\n') < cells_to_guess_unaided_min) return readings;
   // Spreadsheets offer "CSV (Macintosh)" and "CSV (MS-DOS)", which uchardet does not know.
   for (const char* encoding : {"MACINTOSH", "CP850"}) consider(encoding, is_western);
   for (const char* encoding : {"WINDOWS-1250", "ISO-8859-2", "WINDOWS-1254", "WINDOWS-1257"}) {

@@ -88,7 +88,9 @@ class Decoder final : public ByteSource {
     is_guess_ = true;
     SHOAL_LET(ahead, bytes_.peek(code_page_sample_bytes));
     const std::string sample = context_ + std::string(ahead);
-    if (is_partly_utf8(sample)) return use_encoding("UTF-8");
+    const bool is_valid_but_cut = ahead.size() == code_page_sample_bytes &&
+                                  utf8_prefix_bytes(ahead) + character_bytes_max > ahead.size();
+    if (is_valid_but_cut || is_partly_utf8(sample)) return use_encoding("UTF-8");
     SHOAL_LET(guess, guess_code_page(sample));
     notify_(fmt::format("not UTF-8, so read as {}, in which it has {}. If that is wrong, add --encoding.",
                         guess.encoding, quote(guess.example)));

@@ -74,7 +74,7 @@ bool has_capital_inside(Word word) {
 
 bool is_spelled_in(Word word, Word alphabet) {
   // Another script, read as Latin, gives words that have nothing but accented letters.
-  if (word.size() > 2 && std::ranges::none_of(word, is_ascii)) return false;
+  if (word.size() > 1 && std::ranges::none_of(word, is_ascii)) return false;
   return !has_capital_inside(word) && std::ranges::all_of(word, [&](char32_t letter) {
     return is_ascii(to_lower(letter)) || has(alphabet, to_lower(letter));
   });

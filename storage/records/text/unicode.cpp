@@ -70,7 +70,6 @@ bool is_letter(char32_t character) {
 }
 
 std::string_view trimmed(std::string_view text) {
-  const auto is_visible_ascii = [](char byte) { return byte > ' ' && byte < '\x7f'; };
   for (std::size_t size = 0; size != text.size() && !text.empty();) {
     if (is_visible_ascii(text.front()) && is_visible_ascii(text.back())) break;
     size = text.size();

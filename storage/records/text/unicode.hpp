@@ -23,4 +23,12 @@ bool is_letter(char32_t character);
 /// Without the spaces around it, including no-break spaces, byte-order marks and DOS's end-of-file mark.
 std::string_view trimmed(std::string_view text);
 
+inline bool is_visible_ascii(char byte) {
+  return byte > ' ' && byte < '\x7f';
+}
+
+inline bool is_blank(std::string_view text) {
+  return text.empty() || (!is_visible_ascii(text.front()) && trimmed(text).empty());
+}
+
 }  // namespace shoal
