@@ -21,3 +21,4 @@ function(shoal_test folder label)
 endfunction()
 
 shoal_test(storage/base unit)
+shoal_test(storage/records unit)
