@@ -20,7 +20,12 @@ Result<std::vector<std::string>> parse_names(std::string_view flag, std::string_
   if (is_utf8(list) && parser.parse(list, true) == RowParser::Outcome::row && parser.bytes() == list.size()) {
     for (const std::string_view cell : parser.cells()) names.emplace_back(trimmed(cell));
   }
-  if (!names.empty() && std::ranges::count(names, "") == 0) return names;
+  std::vector<std::string> sorted = names;
+  std::ranges::sort(sorted);
+  if (const auto twice = std::ranges::adjacent_find(sorted); twice != sorted.end() && !twice->empty()) {
+    return invalid("{} has the name {} twice\nGive each name once.", flag, quote(*twice));
+  }
+  if (!sorted.empty() && !sorted.front().empty()) return names;
   return invalid("{0} {1} is not a list of names\nSeparate names with commas, as in {0} 'id,\"Name, full\"'.",
                  flag, quote(list));
 }

@@ -21,7 +21,7 @@ Result<std::string> take_separator_line(TextInput& input) {
   std::string_view line = first_line(sample.text);
   if (line.starts_with('"')) line.remove_prefix(1);
   if (line.size() < 5 || !same_name(line.substr(0, 4), "sep=")) return std::string();
-  const std::string separator(1, line[4]);
+  std::string separator(1, line[4]);
   const bool has_more = line.find_first_not_of(separator + "\" \r\n", 4) != std::string_view::npos;
   if (has_more || separator.find_first_of("\"\r\n") == 0) return std::string();
   SHOAL_TRY(input.skip_lines(1));
@@ -219,7 +219,7 @@ Result<> TableReader::fit_row() {
     return {};
   }
   const std::string_view remedy = cells_.size() < width
-                                      ? "If the row is cut short or is no record, correct it. If it only "
+                                      ? "Correct the row, or pass over a title with --skip-rows. If it only "
                                         "lacks empty cells at its end, add --pad-rows."
                                       : "Put quotes around a cell that holds the separator, or check "
                                         "--delimiter, --columns and --skip-rows.";

@@ -19,6 +19,10 @@ namespace {
 constexpr std::size_t evidence_bytes_max = std::size_t{64} << 10;
 constexpr int cells_to_guess_unaided_min = 3;
 
+// Rarer ones, in which "José" is Slovak, cast no doubt on text that reads well as windows-1252.
+constexpr std::string_view common_eastern_encodings[] = {"WINDOWS-1250", "ISO-8859-2", "WINDOWS-1254",
+                                                         "WINDOWS-1257", "ISO-8859-13"};
+
 // These differ in a few letters only, which uchardet's statistics overlook.
 constexpr std::pair<const char*, const char*> near_twins[] = {{"ISO-8859-2", "WINDOWS-1250"},
                                                               {"ISO-8859-7", "WINDOWS-1253"}};
@@ -102,16 +106,16 @@ std::vector<Reading> plausible_readings(std::string_view evidence) {
     return spelling.is_one_eastern_language || (spelling.is_other_script && !may_be_western);
   };
   const std::string proposed = propose_encoding(evidence);
-  consider(proposed, is_not_western);
+  if (!may_be_western || std::ranges::count(common_eastern_encodings, proposed) > 0)
+    consider(proposed, is_not_western);
   for (const auto& [one, other] : near_twins) {
     if (proposed == one || proposed == other) consider(proposed == one ? other : one, is_not_western);
   }
   if (!readings.empty() || std::ranges::count(evidence, '\n') < cells_to_guess_unaided_min) return readings;
   // Spreadsheets offer "CSV (Macintosh)" and "CSV (MS-DOS)", which uchardet does not know.
   for (const char* encoding : {"MACINTOSH", "CP850"}) consider(encoding, is_western);
-  for (const char* encoding : {"WINDOWS-1250", "ISO-8859-2", "WINDOWS-1254", "WINDOWS-1257"}) {
-    consider(encoding, is_eastern);
-  }
+  for (const std::string_view encoding : common_eastern_encodings)
+    consider(std::string(encoding), is_eastern);
   return readings;
 }
 

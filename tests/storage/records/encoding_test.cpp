@@ -27,6 +27,7 @@ BOOST_AUTO_TEST_CASE(a_code_page_is_detected_and_announced) {
   const std::pair<const char*, std::string> cases[] = {
       {"WINDOWS-1252", western},
       {"WINDOWS-1252", table_of({"5 €", "it’s “so”"})},
+      {"WINDOWS-1252", table_of({"José"})},
       {"MACINTOSH", western},
       {"CP850", western},
       {"WINDOWS-1250", table_of({"Łódź", "Białystok", "Częstochowa", "Świętochłowice"})},

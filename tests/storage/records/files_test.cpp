@@ -122,6 +122,7 @@ BOOST_AUTO_TEST_CASE(bad_flags_are_refused_by_name) {
   BOOST_TEST(refuses(read("", {.delimiter = ";;"}), {"--delimiter"}));
   BOOST_TEST(refuses(read("", {.quote = "yes"}), {"--quote"}));
   BOOST_TEST(refuses(read("", {.key = "a,,b"}), {"--key"}));
+  BOOST_TEST(refuses(read("", {.columns = "a,b,a"}), {"--columns", "twice"}));
   BOOST_TEST(refuses(read("", {.key = "id", .format = "lines"}), {"Leave out --key"}));
   BOOST_TEST(refuses(read("", {.format = "json", .columns = "a"}), {"--columns"}));
 }

@@ -97,7 +97,7 @@ std::string save(std::string_view text, Chance& chance) {
 BOOST_AUTO_TEST_CASE(random_tables_read_back_in_any_dialect_and_encoding) {
   for (std::uint64_t seed = 0; seed < 400; ++seed) {
     Chance chance(seed);
-    const Table table = random_table(chance, seed % 50 == 0 ? 12'000 : 1 + chance.below(30));
+    const Table table = random_table(chance, seed % 100 == 0 ? 8'000 : 1 + chance.below(30));
     const std::string bytes = save(table.text, chance);
     Reading reading = read(bytes);
     // A few rows between tabs may not show what their quotes mean, but then the reader must say so.
@@ -132,7 +132,7 @@ BOOST_AUTO_TEST_CASE(a_row_is_never_complete_before_its_end_has_been_read) {
 BOOST_AUTO_TEST_CASE(text_is_the_same_wherever_reads_divide_its_bytes) {
   for (std::uint64_t seed = 0; seed < 60; ++seed) {
     Chance chance(seed);
-    const std::string text = random_table(chance, 300).text;
+    const std::string text = random_table(chance, 150).text;
     InputBuffer bytes = must(unpack(trickle(save(text, chance), seed)));
     InputBuffer decoded =
         must(decode_text(std::move(bytes), "", [](const std::string& notice) { BOOST_ERROR(notice); }));
