@@ -22,3 +22,4 @@ endfunction()
 
 shoal_test(storage/base unit)
 shoal_test(storage/chunks unit)
+shoal_test(storage/records unit)
