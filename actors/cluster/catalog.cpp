@@ -1,0 +1,66 @@
+#include "actors/cluster/catalog.hpp"
+
+#include <algorithm>
+
+#include "storage/base/errors.hpp"
+#include "storage/base/limits.hpp"
+#include "storage/base/text.hpp"
+
+namespace shoal {
+
+const Version* Store::find_version(std::uint64_t number) const {
+  const auto found = std::ranges::find(versions, number, &Version::number);
+  return found == versions.end() ? nullptr : &*found;
+}
+
+Result<const Store*> Catalog::find_store(std::string_view name) const {
+  if (const auto found = stores.find(name); found != stores.end() && !found->second.versions.empty()) {
+    return &found->second;
+  }
+  std::vector<std::string> known;
+  for (const auto& [other, store] : stores) {
+    if (!store.versions.empty()) known.push_back(other);
+  }
+  return make_error(ErrorCode::unknown_store, "there is no store {}.{}\n{}", quote(name), suggest_nearest(name, known),
+                    known.empty() ? "`shoal push` creates one." : "`shoal store list` names them all.");
+}
+
+const PendingPush* Catalog::find_pending(std::string_view store) const {
+  const auto found = stores.find(store);
+  return found == stores.end() || !found->second.pending ? nullptr : &*found->second.pending;
+}
+
+const Catalog::Receipt* Catalog::find_receipt(std::uint64_t change) const {
+  const auto found = std::ranges::find(receipts, change, &Receipt::change);
+  return found == receipts.end() ? nullptr : &*found;
+}
+
+bool Catalog::lists(NodeId node, std::uint64_t incarnation) const {
+  const auto found = incarnations.find(node);
+  return found != incarnations.end() && found->second == incarnation;
+}
+
+void Catalog::place_stores() {
+  std::map<std::string, std::shared_ptr<const Placement>> placed;
+  const auto place = [&](const Replication& replication) {
+    auto& placement = placed[replication.text()];
+    if (!placement) placement = std::make_shared<const Placement>(ring.placement(replication));
+    return placement;
+  };
+  for (auto& [name, store] : stores) {
+    store.placement = place(store.replication);
+    if (store.pending) store.pending->placement = place(store.pending->replication);
+  }
+}
+
+Result<> check_store_name(std::string_view name) {
+  constexpr std::string_view allowed = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_-.";
+  if (name.empty() || name.size() > name_bytes_max || name.find_first_not_of(allowed) != std::string_view::npos ||
+      name[0] == '-' || name[0] == '.') {
+    return invalid("{} cannot name a store.\nUse 1 to {} of A-Z a-z 0-9 _ - . and do not start with - or a dot.",
+                   quote(name), name_bytes_max);
+  }
+  return {};
+}
+
+}  // namespace shoal

@@ -1,0 +1,203 @@
+#include "actors/cluster/catalog_changes.hpp"
+
+#include <algorithm>
+#include <shoal/message.hpp>
+
+#include "actors/cluster/catalog_codec.hpp"
+#include "actors/cluster/version_rules.hpp"
+#include "actors/kit/lists.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr std::size_t receipts_max = 256;
+constexpr std::size_t stores_max = 4096;
+constexpr std::uint64_t version_max = std::uint64_t{1} << 53;  // JSON readers keep this many bits.
+
+/// The version for the change's receipt.
+using Applied = Result<std::uint64_t>;
+
+Result<> check_settings(const Ring& ring, wire::Settings::Reader settings) {
+  if (settings.getKeep() > keep_max)
+    return invalid("keep is at most {}, not {}", keep_max, settings.getKeep());
+  return ring.check(read_replication(settings.getReplication()));
+}
+
+Applied begin_push(Catalog& catalog, wire::Change::BeginPush::Reader begin) {
+  const auto terms = begin.getTerms();
+  const std::string name = terms.getStore();
+  if (const auto* committed = catalog.find_receipt(terms.getId())) return committed->version;
+  if (begin.getPartitions() != catalog.ring.partitions()) {
+    return invalid(
+        "the build has {} partitions, and this cluster has {}.\nBuild it again with --partitions {}.",
+        begin.getPartitions(), catalog.ring.partitions(), catalog.ring.partitions());
+  }
+  const PendingPush* holder = catalog.find_pending(name);
+  if (holder != nullptr && holder->push != terms.getId() && holder->push != begin.getTakeOver()) {
+    return make_error(ErrorCode::busy, "another push to {} is under way", name);
+  }
+  SHOAL_TRY(check_push_terms(catalog, terms));
+  Store& store = catalog.stores.try_emplace(name, Store{.id = catalog.epoch}).first->second;
+  Version version = read_version(begin.getVersion());
+  if (!terms.getForce()) SHOAL_TRY(check_size(name, store, version.records));
+  version.number = terms.getVersion() != 0 ? terms.getVersion() : store.last_version + 1;
+  const auto settings = terms.getSettings();
+  store.pending = {
+      terms.getId(), begin.getCoordinator(), version,
+      settings.hasReplication() ? read_replication(settings.getReplication()) : store.replication};
+  return version.number;
+}
+
+Applied commit_push(Catalog& catalog, wire::PushTerms::Reader terms) {
+  const std::string name = terms.getStore();
+  const PendingPush* holder = catalog.find_pending(name);
+  if (holder == nullptr || holder->push != terms.getId()) {
+    return make_error(ErrorCode::busy, "the push to {} lost its turn", name);
+  }
+  SHOAL_TRY(check_settings(catalog.ring, terms.getSettings()));
+  Store& store = catalog.stores.at(name);
+  const Version version = holder->version;
+  // A swap since the push began may have made a larger version live.
+  if (!terms.getForce()) SHOAL_TRY(check_size(name, store, version.records));
+  if (terms.getSettings().hasReplication()) store.replication = holder->replication;
+  if (terms.getSettings().getKeep() != 0) store.keep = terms.getSettings().getKeep();
+  store.pending.reset();
+  add_version(store, version, terms.getSwap());
+  return version.number;
+}
+
+Applied abort_push(Catalog& catalog, const std::string& name, wire::Change::AbortPush::Reader abort) {
+  const PendingPush* holder = catalog.find_pending(name);
+  if (holder != nullptr && holder->push == abort.getPush() && holder->coordinator == abort.getCoordinator()) {
+    Store& store = catalog.stores.at(name);
+    store.pending.reset();
+    if (store.versions.empty()) catalog.stores.erase(name);
+  }
+  return 0;
+}
+
+Applied configure(const Ring& ring, Store& store, wire::Settings::Reader settings) {
+  SHOAL_TRY(check_settings(ring, settings));
+  if (settings.hasReplication()) store.replication = read_replication(settings.getReplication());
+  if (settings.getKeep() != 0) store.keep = settings.getKeep();
+  retire_versions(store);
+  return 0;
+}
+
+Applied change_store(Catalog& catalog, wire::Change::Reader change) {
+  const std::string name = change.getStore();
+  SHOAL_TRY(catalog.find_store(name));
+  Store& store = catalog.stores.at(name);
+  if (change.isSwap()) return swap_version(name, store, change.getSwap());
+  if (change.isRollback()) return roll_back(name, store);
+  if (change.isConfigure() && change.getConfigure().hasReplication() && store.pending) {
+    // It would commit with copies on the old replicas only, so it has to begin again.
+    store.pending.reset();
+  }
+  if (change.isConfigure()) return configure(catalog.ring, store, change.getConfigure());
+  catalog.stores.erase(name);
+  return 0;
+}
+
+Applied admit(Catalog& catalog, wire::Catalog::Disk::Reader disk) {
+  if (!catalog.ring.nodes.contains(disk.getNode()))
+    return invalid("node {} is not in the ring", disk.getNode());
+  catalog.incarnations[disk.getNode()] = disk.getIncarnation();
+  return 0;
+}
+
+Applied grow(Catalog& catalog, wire::Ring::Reader grown) {
+  SHOAL_LET(ring, read_ring(grown));
+  if (catalog.ring.nodes.size() != 1 || ring.partitions() != catalog.ring.partitions() ||
+      !ring.nodes.contains(catalog.ring.owners.front())) {
+    return invalid("only a cluster of one node can grow, and it keeps that node and its partition count");
+  }
+  catalog.ring = ring;
+  for (auto& [name, store] : catalog.stores) {
+    store.pending.reset();
+    SHOAL_TRY(ring.check(store.replication));
+  }
+  std::erase_if(catalog.stores, [](const auto& entry) { return entry.second.versions.empty(); });
+  return 0;
+}
+
+Applied change_voters(Catalog& catalog, wire::Change::Reader change) {
+  const bool begins = change.isBeginVoters();
+  const auto voters =
+      from_list<std::vector<NodeId>>(begins ? change.getBeginVoters() : change.getFinishVoters());
+  if (begins && catalog.former_voters.empty() && voters == choose_voters(catalog.ring)) {
+    catalog.former_voters = std::exchange(catalog.voters, voters);
+  } else if (!begins && voters == catalog.voters) {
+    catalog.former_voters.clear();
+  } else {
+    return make_error(ErrorCode::stale, "the voters have changed");
+  }
+  return 0;
+}
+
+Applied apply(Catalog& catalog, wire::Change::Reader change) {
+  switch (change.which()) {
+    case wire::Change::ADMIT:
+      return admit(catalog, change.getAdmit());
+    case wire::Change::GROW:
+      return grow(catalog, change.getGrow());
+    case wire::Change::BEGIN_VOTERS:
+    case wire::Change::FINISH_VOTERS:
+      return change_voters(catalog, change);
+    case wire::Change::BEGIN_PUSH:
+      return begin_push(catalog, change.getBeginPush());
+    case wire::Change::COMMIT_PUSH:
+      return commit_push(catalog, change.getCommitPush());
+    case wire::Change::ABORT_PUSH:
+      return abort_push(catalog, change.getStore(), change.getAbortPush());
+    case wire::Change::SWAP:
+    case wire::Change::ROLLBACK:
+    case wire::Change::CONFIGURE:
+    case wire::Change::DROP:
+      return change_store(catalog, change);
+    default:
+      return invalid("this node does not know that change. Upgrade it to the client's release.");
+  }
+}
+
+}  // namespace
+
+Result<CatalogPointer> apply_change(const CatalogPointer& catalog, wire::Change::Reader change) {
+  if (change.isSettle() || catalog->find_receipt(change.getId()) != nullptr) return catalog;
+  Catalog next = *catalog;
+  ++next.epoch;
+  SHOAL_LET(version, apply(next, change));
+  next.receipts.push_back({change.getId(), version});
+  if (next.receipts.size() > receipts_max) next.receipts.pop_front();
+  next.place_stores();
+  return std::make_shared<const Catalog>(std::move(next));
+}
+
+Result<> check_push_terms(const Catalog& catalog, wire::PushTerms::Reader terms) {
+  const std::string_view name = as_view(terms.getStore());
+  SHOAL_TRY(check_store_name(name));
+  SHOAL_TRY(check_settings(catalog.ring, terms.getSettings()));
+  const auto store = catalog.stores.find(name);
+  if (store == catalog.stores.end() && catalog.stores.size() >= stores_max) {
+    return make_error(ErrorCode::too_large, "a cluster holds at most {} stores. Drop one first.", stores_max);
+  }
+  const std::uint64_t last = store == catalog.stores.end() ? 0 : store->second.last_version;
+  if (terms.getVersion() != 0 && terms.getVersion() <= last) {
+    return invalid(
+        "{} has already had version {}, and numbers only rise.\nGive a higher --version, or leave it out.",
+        name, last);
+  }
+  if (std::max(terms.getVersion(), last + 1) > version_max)
+    return invalid("a version is at most {}", version_max);
+  return {};
+}
+
+std::vector<NodeId> choose_voters(const Ring& ring) {
+  Ring dealt{.nodes = ring.nodes};
+  dealt.deal(std::min(ring.nodes.size(), voters_max));
+  std::ranges::sort(dealt.owners);
+  return dealt.owners;
+}
+
+}  // namespace shoal

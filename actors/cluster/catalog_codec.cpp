@@ -1,0 +1,138 @@
+#include "actors/cluster/catalog_codec.hpp"
+
+#include <algorithm>
+
+#include "actors/kit/lists.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+namespace {
+
+void write_store(wire::Store::Builder out, const std::pair<const std::string, Store>& named) {
+  const Store& store = named.second;
+  out.setName(named.first);
+  out.setId(store.id);
+  write_replication(out.initReplication(), store.replication);
+  out.setKeep(store.keep);
+  out.setLive(store.live);
+  out.setLastVersion(store.last_version);
+  out.setHistory(as_list(store.history));
+  fill_list(out.initVersions(store.versions.size()), store.versions, write_version);
+  if (!store.pending) return;
+  auto pending = out.initPending();
+  pending.setPush(store.pending->push);
+  pending.setCoordinator(store.pending->coordinator);
+  write_version(pending.initVersion(), store.pending->version);
+  write_replication(pending.initReplication(), store.pending->replication);
+}
+
+Result<Store> read_store(wire::Store::Reader in, const Ring& ring) {
+  Store store{.id = in.getId(),
+              .replication = read_replication(in.getReplication()),
+              .keep = in.getKeep(),
+              .live = in.getLive(),
+              .last_version = in.getLastVersion(),
+              .history = from_list<std::vector<std::uint64_t>>(in.getHistory())};
+  SHOAL_TRY(ring.check(store.replication));
+  for (const auto version : in.getVersions()) store.versions.push_back(read_version(version));
+  if (store.live != 0 && store.find_version(store.live) == nullptr) return invalid("its live version is not listed");
+  if (in.hasPending()) {
+    const auto pending = in.getPending();
+    store.pending = {pending.getPush(), pending.getCoordinator(), read_version(pending.getVersion()),
+                     read_replication(pending.getReplication())};
+    SHOAL_TRY(ring.check(store.pending->replication));
+  }
+  return store;
+}
+
+}  // namespace
+
+void write_catalog(wire::Catalog::Builder out, const Catalog& catalog) {
+  out.setOrigin(catalog.origin);
+  out.setEpoch(catalog.epoch);
+  write_ring(out.initRing(), catalog.ring);
+  fill_list(out.initDisks(catalog.incarnations.size()), catalog.incarnations, [](auto disk, const auto& entry) {
+    disk.setNode(entry.first);
+    disk.setIncarnation(entry.second);
+  });
+  out.setVoters(as_list(catalog.voters));
+  out.setFormerVoters(as_list(catalog.former_voters));
+  fill_list(out.initStores(catalog.stores.size()), catalog.stores, write_store);
+  fill_list(out.initReceipts(catalog.receipts.size()), catalog.receipts, [](auto entry, const auto& receipt) {
+    entry.setChange(receipt.change);
+    entry.setVersion(receipt.version);
+  });
+}
+
+Result<CatalogPointer> read_catalog(wire::Catalog::Reader in) {
+  SHOAL_LET(ring, read_ring(in.getRing()));
+  Catalog catalog{.origin = in.getOrigin(),
+                  .epoch = in.getEpoch(),
+                  .ring = std::move(ring),
+                  .voters = from_list<std::vector<NodeId>>(in.getVoters()),
+                  .former_voters = from_list<std::vector<NodeId>>(in.getFormerVoters())};
+  if (catalog.voters.empty()) return invalid("the catalog has no voters");
+  for (const auto disk : in.getDisks()) catalog.incarnations[disk.getNode()] = disk.getIncarnation();
+  for (const auto entry : in.getStores()) {
+    const std::string name = entry.getName();
+    SHOAL_TRY(check_store_name(name));
+    auto store = read_store(entry, catalog.ring);
+    if (!store) return store.error().at("store " + name);
+    catalog.stores.emplace(name, *std::move(store));
+  }
+  for (const auto receipt : in.getReceipts()) catalog.receipts.push_back({receipt.getChange(), receipt.getVersion()});
+  catalog.place_stores();
+  return std::make_shared<const Catalog>(std::move(catalog));
+}
+
+void write_ring(wire::Ring::Builder out, const Ring& ring) {
+  fill_list(out.initNodes(ring.nodes.size()), ring.nodes, [](auto node, const auto& entry) {
+    node.setId(entry.first);
+    node.setZone(entry.second);
+  });
+  out.setOwners(as_list(ring.owners));
+  fill_list(out.initZones(ring.proximity.size()), ring.proximity, [](auto zone, const auto& entry) {
+    zone.setName(entry.first);
+    auto names = zone.initProximity(entry.second.size());
+    for (unsigned index = 0; index < names.size(); ++index) names.set(index, entry.second[index]);
+  });
+}
+
+Result<Ring> read_ring(wire::Ring::Reader in) {
+  Ring ring{.owners = from_list<std::vector<NodeId>>(in.getOwners())};
+  for (const auto node : in.getNodes()) ring.nodes[node.getId()] = node.getZone();
+  for (const auto zone : in.getZones()) {
+    ring.proximity[zone.getName()] = from_list<std::vector<std::string>>(zone.getProximity());
+  }
+  SHOAL_TRY(ring.check());
+  return ring;
+}
+
+void write_replication(wire::Replication::Builder out, const Replication& replication) {
+  out.setCount(replication.count);
+  fill_list(out.initZones(replication.zones.size()), replication.zones, [](auto share, const auto& entry) {
+    share.setZone(entry.first);
+    share.setCount(entry.second);
+  });
+}
+
+Replication read_replication(wire::Replication::Reader in) {
+  Replication replication{.count = in.getCount()};
+  for (const auto share : in.getZones()) replication.zones[share.getZone()] = share.getCount();
+  return replication;
+}
+
+void write_version(wire::Store::Version::Builder out, const Version& version) {
+  out.setNumber(version.number);
+  out.setBuild(version.build);
+  out.setRecords(version.records);
+  out.setBytes(version.bytes);
+  out.setCreated(version.created);
+  out.setWasLive(version.was_live);
+}
+
+Version read_version(wire::Store::Version::Reader in) {
+  return {in.getNumber(), in.getBuild(), in.getRecords(), in.getBytes(), in.getCreated(), in.getWasLive()};
+}
+
+}  // namespace shoal

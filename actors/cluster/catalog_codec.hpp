@@ -1,0 +1,20 @@
+#pragma once
+
+#include "actors/cluster/catalog.hpp"
+
+namespace shoal {
+
+void write_catalog(wire::Catalog::Builder out, const Catalog& catalog);
+/// Checks all that other code relies on, such as names that become paths.
+Result<CatalogPointer> read_catalog(wire::Catalog::Reader in);
+
+void write_ring(wire::Ring::Builder out, const Ring& ring);
+Result<Ring> read_ring(wire::Ring::Reader in);
+
+void write_replication(wire::Replication::Builder out, const Replication& replication);
+Replication read_replication(wire::Replication::Reader in);
+
+void write_version(wire::Store::Version::Builder out, const Version& version);
+Version read_version(wire::Store::Version::Reader in);
+
+}  // namespace shoal

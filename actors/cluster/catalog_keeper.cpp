@@ -1,0 +1,167 @@
+#include "actors/cluster/duties.hpp"
+#include "actors/cluster/proposer.hpp"
+#include "actors/cluster/protocols.hpp"
+#include "actors/cluster/vote_file.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr Duration change_timeout = 3s;
+/// How long a proposer is left to finish a change before this node finishes it.
+constexpr Duration settle_delay = 3s;
+constexpr unsigned changes_waiting_max = 256;
+
+class Keeper final : public CatalogKeeper {
+ public:
+  Keeper(NodeContext& node, Vote vote) : node_(node), vote_(std::move(vote)), proposer_(*this, node, vote_) {}
+
+  Reply<wire::Heartbeat> handle(Message<wire::Heartbeat> request, Time /*deadline*/) override {
+    co_return Message<wire::Heartbeat::Reply>::build([&](auto out) {
+      if (vote_.committed.epoch() > request->getEpoch()) write_proposal(out.initCommitted(), vote_.committed);
+    });
+  }
+
+  Reply<wire::Change> handle(Message<wire::Change> change, Time deadline) override {
+    if (changes_waiting_ >= changes_waiting_max) {
+      co_return make_error(ErrorCode::unavailable, "too many changes to the catalog are waiting. Try again.");
+    }
+    ++changes_waiting_;
+    const auto catalog = co_await proposer_.commit(change, std::min(deadline, now() + change_timeout));
+    --changes_waiting_;
+    if (!catalog) co_return catalog.error();
+    const Catalog::Receipt* receipt = (*catalog)->find_receipt(change->getId());
+    co_return Message<wire::Change::Reply>::build([&](auto out) {
+      out.setVersion(receipt ? receipt->version : 0);
+      out.setEpoch((*catalog)->epoch);
+    });
+  }
+
+  Reply<wire::Prepare> handle(Message<wire::Prepare> request, Time /*deadline*/) override {
+    const Ballot ballot = read_ballot(request->getBallot());
+    const auto turn = co_await disk_.take();
+    Vote next = vote_;
+    if (next.promise(ballot)) SHOAL_CO_TRY(co_await save(next));
+    bool has_stores = false;
+    if (!vote_.accepted.catalog) {
+      has_stores = co_await blocking(Lane::urgent, [&] { return holds_stores(node_.settings); });
+    }
+    co_return Message<wire::Prepare::Reply>::build([&](auto out) {
+      // Once this ballot's own proposal is accepted, a repeated Prepare must not report it as an earlier one.
+      write_voice(out.initVoice(), vote_.promised == ballot && vote_.accepted.ballot < ballot);
+      write_proposal(out.initAccepted(), vote_.accepted);
+      out.setLayout(proposer_.layout());
+      out.setHoldsStores(has_stores);
+    });
+  }
+
+  Reply<wire::Accept> handle(Message<wire::Accept> request, Time /*deadline*/) override {
+    const auto turn = co_await disk_.take();
+    SHOAL_CO_LET(proposal, read_own(request->getProposal()));
+    Vote next = vote_;
+    if (next.accept(proposal)) SHOAL_CO_TRY(co_await save(next));
+    co_return Message<wire::Accept::Reply>::build(
+        [&](auto out) { write_voice(out.initVoice(), vote_.accepted.ballot == proposal.ballot); });
+  }
+
+  Reply<wire::Learn> handle(Message<wire::Learn> request, Time /*deadline*/) override {
+    {
+      const auto turn = co_await disk_.take();
+      SHOAL_CO_LET(decided, read_own(request->getCommitted()));
+      Vote next = vote_;
+      if (next.learn(decided)) {
+        const auto saved = co_await save(next);
+        // A committed catalog is safe with the majority, so a failing disk here must not hold back a swap.
+        if (!saved) node_.settings.log(Severity::warning, saved.error().message);
+        vote_ = next;
+        changed_.notify();
+      }
+    }
+    co_await publish();
+    co_return Message<wire::Learn::Reply>();
+  }
+
+  Reply<wire::PeersHeard> handle(Message<wire::PeersHeard> /*request*/, Time /*deadline*/) override {
+    // A change that was cut short by a crash takes effect before the first read, or not at all.
+    if (vote_.unsettled()) co_await proposer_.commit(Message<wire::Change>(), now() + 1s);
+    peers_heard_ = true;
+    start(do_duties());
+    co_await publish();
+    co_return Message<wire::PeersHeard::Reply>();
+  }
+
+ private:
+  Result<Proposal> read_own(wire::Proposal::Reader in) const {
+    SHOAL_LET(proposal, read_proposal(in));
+    if (!proposal.catalog) return invalid("the proposal has no catalog");
+    if (vote_.is_foreign(proposal)) return invalid("this node has the catalog of another cluster of the same name");
+    return proposal;
+  }
+
+  void write_voice(wire::Voice::Builder out, bool granted) const {
+    out.setGranted(granted);
+    write_ballot(out.initPromised(), vote_.promised);
+    out.setIncarnation(vote_.incarnation);
+    out.setStanding(vote_.standing());
+  }
+
+  Task<Result<>> save(const Vote& next) {
+    SHOAL_CO_TRY(co_await blocking(Lane::urgent, [&] { return save_vote(node_.settings.folder, next); }));
+    vote_ = next;
+    changed_.notify();
+    co_return {};
+  }
+
+  Task<> publish() {
+    if (!peers_heard_ || !vote_.committed.catalog) co_return;
+    const CatalogPointer published = node_.catalog.get();
+    if (published && published->epoch == vote_.committed.epoch()) co_return;
+    node_.catalog.set(vote_.committed.catalog);
+    node_.standing = vote_.standing();
+    co_await call(node_.local(), Message<wire::FollowCatalog>(), now() + 500ms);
+  }
+
+  Task<> do_duties() {
+    std::string complaint;
+    for (Duration pause = 20ms;;) {
+      const auto duty = co_await await_duty();
+      const auto done = co_await proposer_.commit(duty, now() + change_timeout);
+      if (!done && done.error().message != complaint && done.error().code != ErrorCode::stale) {
+        complaint = done.error().message;
+        node_.settings.log(Severity::warning, complaint);
+      }
+      pause = done ? Duration(20ms) : std::min<Duration>(pause * 2, 2s);
+      if (!done) co_await sleep(pause);
+    }
+  }
+
+  Task<Message<wire::Change>> await_duty() {
+    for (;;) {
+      if (auto duty = next_duty(vote_, node_.settings.ring, environment().random())) co_return *duty;
+      if (!vote_.unsettled()) {
+        co_await changed_.wait();
+        continue;
+      }
+      const Ballot ballot = vote_.accepted.ballot;
+      const Time patience = now() + settle_delay;
+      while (vote_.unsettled() && now() < patience) co_await changed_.wait(patience);
+      if (vote_.unsettled() && vote_.accepted.ballot == ballot) co_return Message<wire::Change>();
+    }
+  }
+
+  NodeContext& node_;
+  Vote vote_;
+  Proposer proposer_;
+  Turns disk_{*this};
+  Signal changed_{*this};
+  bool peers_heard_ = false;
+  unsigned changes_waiting_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<CatalogKeeper> make_catalog_keeper(NodeContext& node, Vote vote) {
+  return std::make_unique<Keeper>(node, std::move(vote));
+}
+
+}  // namespace shoal

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <set>
+
+#include "actors/kit/letter.hpp"
+#include "actors/kit/published.hpp"
+#include "storage/ring/ring.hpp"
+
+namespace shoal {
+
+struct Catalog;
+struct Holdings;
+
+enum class Severity { info, warning };
+
+/// Called on any thread.
+using LogLine = std::function<void(Severity, const std::string&)>;
+
+struct NodeSettings {
+  std::string cluster;
+  NodeId id = 0;
+  std::string folder;
+  /// Of every node, this one too.
+  std::map<NodeId, std::string> addresses;
+  /// What the ring is to be when the cluster is created. After that the catalog has it.
+  Ring ring;
+  /// Bytes a second, for all of the node's fetches together. 0 is no limit.
+  std::uint64_t fetch_rate = 0;
+  unsigned shards = 1;
+  LogLine log = [](Severity, const std::string&) {};
+
+  /// Never 0.
+  std::uint64_t cluster_id() const;
+  std::string stores_folder() const { return folder + "/stores"; }
+};
+
+/// What the actors of one node share: things that never change, and snapshots that each have one writer.
+struct NodeContext {
+  NodeSettings settings;
+  /// Of every node. This node's is its own door.
+  std::map<NodeId, std::shared_ptr<Mailbox>> mailboxes;
+
+  /// By the catalog keeper, once it has asked its peers for a newer one.
+  Published<Catalog> catalog;
+  std::atomic<bool> standing = false;
+  /// By the peer monitor.
+  Published<std::set<NodeId>> down;
+  /// By the version keeper.
+  Published<Holdings> holdings;
+
+  Mailbox& node(NodeId id) const;
+  Mailbox& local() const { return node(settings.id); }
+  bool is_down(NodeId id) const;
+};
+
+}  // namespace shoal

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "actors/cluster/node_context.hpp"
+#include "actors/cluster/vote.hpp"
+
+namespace shoal {
+
+/// Reads the vote in a node's folder. A folder with none gets a blank one, with `new_incarnation`; so does one
+/// whose vote is damaged, if there are peers to learn the catalog from. Blocks.
+Result<Vote> load_vote(const NodeSettings& settings, std::uint64_t new_incarnation);
+
+/// Durable, and atomic. Works on a full disk too, so that a store can be dropped to make room. Blocks.
+Result<> save_vote(const std::string& folder, const Vote& vote);
+
+/// Whether the node's folder has any store's files.
+bool holds_stores(const NodeSettings& settings);
+
+}  // namespace shoal

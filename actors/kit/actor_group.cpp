@@ -1,0 +1,32 @@
+#include "actors/kit/actor_group.hpp"
+
+namespace shoal {
+
+void ActorGroup::stop() {
+  std::unique_lock lock(mutex_);
+  stopping_ = true;
+  const auto running = running_;
+  lock.unlock();
+  for (const auto& [id, stop] : running) stop();
+}
+
+void ActorGroup::join() {
+  std::unique_lock lock(mutex_);
+  left_.wait(lock, [this] { return running_.empty(); });
+}
+
+void ActorGroup::enter(std::uint64_t id, std::function<void()> stop) {
+  std::unique_lock lock(mutex_);
+  running_.emplace(id, stop);
+  if (!stopping_) return;
+  lock.unlock();
+  stop();
+}
+
+void ActorGroup::leave(std::uint64_t id) {
+  const std::lock_guard lock(mutex_);
+  running_.erase(id);
+  left_.notify_all();
+}
+
+}  // namespace shoal

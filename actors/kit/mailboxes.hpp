@@ -1,0 +1,43 @@
+#pragma once
+
+#include <atomic>
+#include <string>
+#include <unordered_map>
+#include <vector>
+
+#include "actors/kit/letter.hpp"
+
+namespace shoal {
+
+/// A node's mailbox: hands each letter straight to the actor that answers its kind.
+class Door final : public Mailbox {
+ public:
+  explicit Door(Addressee self) : self_(self) {}
+
+  /// Only before the first letter. The door does not keep the mailbox alive.
+  void route(const std::vector<std::uint64_t>& kinds, const std::shared_ptr<Mailbox>& mailbox);
+
+  void post(Letter letter) override;
+
+ private:
+  Addressee self_;
+  std::unordered_map<std::uint64_t, std::weak_ptr<Mailbox>> routes_;
+};
+
+/// Bounded queues in front of interchangeable actors. A letter goes to the shortest, or is told `busy`.
+class Pool final : public Mailbox {
+ public:
+  Pool(std::vector<std::shared_ptr<Mailbox>> members, std::size_t queue_max);
+
+  void post(Letter letter) override;
+
+ private:
+  std::vector<std::shared_ptr<Mailbox>> members_;
+  std::shared_ptr<std::vector<std::atomic<std::size_t>>> lengths_;
+  std::size_t queue_max_;
+};
+
+/// Answers every letter with `unavailable`, for a node whose address is not known.
+Mailbox& nowhere();
+
+}  // namespace shoal

@@ -1,0 +1,168 @@
+#pragma once
+
+// Carries a Protocol in a typed CAF actor. Slow to compile: only a folder's protocols.cpp includes it.
+
+#include <caf/actor_system.hpp>
+#include <caf/exit_reason.hpp>
+#include <caf/send.hpp>
+#include <caf/typed_event_based_actor.hpp>
+
+#include "actors/kit/actor_group.hpp"
+
+namespace shoal::carried {
+
+template <class T>
+struct Call {
+  Message<T> request;
+  Time deadline;
+  ReplyTo reply_to;
+};
+
+struct Answered {
+  std::uint64_t id = 0;
+  Result<AnyMessage> answer = AnyMessage();
+};
+
+enum class Event { start, wake };
+
+}  // namespace shoal::carried
+
+// These never cross a process boundary as CAF messages, so CAF need not serialise them.
+template <class T>
+struct caf::allowed_unsafe_message_type<shoal::carried::Call<T>> : std::true_type {};
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(shoal::carried::Answered)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(shoal::carried::Event)
+
+namespace shoal::carried {
+
+template <class... Requests>
+using Interface =
+    caf::typed_actor<caf::reacts_to<Answered>, caf::reacts_to<Call<Requests>>..., caf::reacts_to<Event>>;
+
+/// Runs actors on the I/O thread, as CAF's own brokers are run.
+class IoThreadUnit final : public caf::execution_unit {
+ public:
+  explicit IoThreadUnit(ActorGroup& group)
+      : execution_unit(&group.system()), environment_(group.environment()) {}
+
+  void exec_later(caf::resumable* job) override {
+    environment_.run_on_io_thread([this, job] {
+      constexpr std::size_t messages_per_turn = 256;
+      if (job->resume(this, messages_per_turn) == caf::resumable::resume_later) return exec_later(job);
+      intrusive_ptr_release(job);
+    });
+  }
+
+ private:
+  Environment& environment_;
+};
+
+template <class T>
+Task<> serve(Handler<T>& handler, Call<T> call) {
+  try {
+    const Answer<T> answer = co_await handler.handle(std::move(call.request), call.deadline);
+    call.reply_to.send(answer ? Result<AnyMessage>(erase_type(*answer)) : answer.error());
+  } catch (const std::exception& exception) {
+    call.reply_to.send(Error{ErrorCode::failed, std::string("internal error: ") + exception.what()});
+  }
+}
+
+template <class... Requests>
+class TypedCarrier final : public Interface<Requests...>::base, public Carrier {
+ public:
+  using Base = typename Interface<Requests...>::base;
+
+  TypedCarrier(caf::actor_config& config, ActorGroup* group, Protocol<Requests...>* actor, bool on_io_thread)
+      : Base(config), group_(*group), actor_(actor), io_thread_(*group), on_io_thread_(on_io_thread) {
+    actor_->attach(*this);
+  }
+
+  typename Base::behavior_type make_behavior() override {
+    return {
+        [this](Answered& answered) { actor_->receive(answered.id, std::move(answered.answer)); },
+        [this](Call<Requests>& call) { actor_->start(serve<Requests>(*actor_, std::move(call))); }...,
+        [this](Event event) { event == Event::start ? actor_->on_start() : actor_->wake(); },
+    };
+  }
+
+  using Base::enqueue;
+  void enqueue(caf::mailbox_element_ptr element, caf::execution_unit* /*sender's*/) override {
+    Base::enqueue(std::move(element), on_io_thread_ ? &io_thread_ : nullptr);
+  }
+
+  bool cleanup(caf::error&& reason, caf::execution_unit* host) override {
+    if (!actor_) return Base::cleanup(std::move(reason), host);
+    actor_->stop();
+    actor_.reset();
+    const bool cleaned = Base::cleanup(std::move(reason), host);
+    // Only now, since the letters that were still in the mailbox have just been answered.
+    group_.leave(this->id());
+    return cleaned;
+  }
+
+  Time now() const override { return this->home_system().clock().now(); }
+
+  void wake_at(Time time) override {
+    this->clock().schedule_message(
+        time, this->ctrl(), caf::make_mailbox_element(nullptr, caf::make_message_id(), {}, Event::wake));
+  }
+
+  ReplyTo reply_to(std::uint64_t id) override {
+    return ReplyTo::calling([self = caf::actor_cast<Interface<>>(this), id](Result<AnyMessage> answer) {
+      caf::anon_send(self, Answered{id, std::move(answer)});
+    });
+  }
+
+  ActorGroup& group() override { return group_; }
+
+ private:
+  ActorGroup& group_;
+  std::unique_ptr<Protocol<Requests...>> actor_;
+  IoThreadUnit io_thread_;
+  bool on_io_thread_;
+};
+
+template <class... Requests>
+class TypedMailbox final : public ActorMailbox {
+ public:
+  explicit TypedMailbox(Interface<Requests...> handle) : handle_(std::move(handle)) {}
+  ~TypedMailbox() override { caf::anon_send_exit(handle_, caf::exit_reason::user_shutdown); }
+
+  void post(Letter letter) override {
+    if (!(post_as<Requests>(letter) || ...)) {
+      letter.reply_to.send(Error{ErrorCode::invalid, "this kind of request is not answered here"});
+    }
+  }
+
+  void start() override { caf::anon_send(handle_, Event::start); }
+  std::vector<std::uint64_t> kinds() const override { return {capnp::typeId<Requests>()...}; }
+
+ private:
+  template <class T>
+  bool post_as(Letter& letter) {
+    if (letter.kind != capnp::typeId<T>()) return false;
+    caf::anon_send(handle_, Call<T>{with_type<T>(letter.body), letter.deadline, std::move(letter.reply_to)});
+    return true;
+  }
+
+  Interface<Requests...> handle_;
+};
+
+}  // namespace shoal::carried
+
+namespace shoal {
+
+template <class... Requests>
+std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<Protocol<Requests...>> actor, Seat seat) {
+  using Typed = carried::TypedCarrier<Requests...>;
+  if (!environment_.has_threads()) seat = Seat::scheduler;
+  caf::actor_config config;
+  if (seat == Seat::own_thread) config.add_flag(caf::abstract_actor::is_detached_flag);
+  // Hidden, so that an application that waits for its own actors does not wait for these.
+  const carried::Interface<Requests...> handle = system_.spawn_class<Typed, caf::hidden + caf::lazy_init>(
+      config, this, actor.release(), seat == Seat::io_thread);
+  enter(handle.id(), [handle] { caf::anon_send_exit(handle, caf::exit_reason::user_shutdown); });
+  return std::make_shared<carried::TypedMailbox<Requests...>>(handle);
+}
+
+}  // namespace shoal

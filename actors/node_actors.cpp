@@ -1,0 +1,59 @@
+#include "actors/node_actors.hpp"
+
+#include "actors/cluster/protocols.hpp"
+#include "actors/cluster/vote_file.hpp"
+#include "actors/kit/mailboxes.hpp"
+#include "actors/versions/protocols.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr std::size_t shard_queue_max = 2048;
+constexpr std::size_t handler_queue_max = 16'384;
+
+}  // namespace
+
+Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, Environment& environment,
+                                                     NodeSettings settings) {
+  SHOAL_LET(vote, load_vote(settings, environment.random()));
+  std::unique_ptr<NodeActors> node(new NodeActors(system, environment));
+  NodeContext& context = node->context_;
+  const auto door = std::make_shared<Door>(Addressee{settings.cluster_id(), settings.id});
+  for (const auto& [id, address] : settings.addresses) {
+    context.mailboxes[id] =
+        id == settings.id ? door : environment.connect(address, {settings.cluster_id(), id});
+  }
+  context.settings = std::move(settings);
+
+  const auto add = [&](const std::vector<std::shared_ptr<ActorMailbox>>& actors, std::size_t queue_max = 0) {
+    node->actors_.insert(node->actors_.end(), actors.begin(), actors.end());
+    std::shared_ptr<Mailbox> mailbox = actors.front();
+    if (queue_max != 0) {
+      mailbox = node->pools_.emplace_back(std::make_shared<Pool>(
+          std::vector<std::shared_ptr<Mailbox>>(actors.begin(), actors.end()), queue_max));
+    }
+    door->route(actors.front()->kinds(), mailbox);
+  };
+  ActorGroup& group = node->group_;
+  std::vector<std::shared_ptr<ActorMailbox>> shards(context.settings.shards);
+  for (auto& shard : shards) shard = group.spawn(make_shard(context), Seat::own_thread);
+  add(shards, shard_queue_max);
+  add({group.spawn(make_server_handler(context), Seat::io_thread)}, handler_queue_max);
+  add({group.spawn(make_catalog_keeper(context, std::move(vote)))});
+  add({group.spawn(make_version_keeper(context))});
+  add({group.spawn(make_push_coordinator(context))});
+  add({group.spawn(make_peer_monitor(context))});
+  return node;
+}
+
+NodeActors::~NodeActors() {
+  group_.stop();
+  group_.join();
+}
+
+void NodeActors::start() {
+  for (const auto& actor : actors_) actor->start();
+}
+
+}  // namespace shoal

@@ -1,0 +1,163 @@
+#include "actors/serving/cluster_view.hpp"
+
+#include <algorithm>
+
+#include "actors/cluster/catalog_codec.hpp"
+#include "actors/kit/lists.hpp"
+#include "actors/kit/mailboxes.hpp"
+#include "storage/base/errors.hpp"
+#include "storage/base/text.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr Duration probe_interval = 500ms;
+/// How long a refresh waits for the other nodes once one has answered.
+constexpr Duration straggler_wait = 250ms;
+constexpr std::uint32_t doubt_penalty = 1U << 20;
+
+Message<wire::Describe> describe(std::uint64_t epoch) {
+  return Message<wire::Describe>::build([&](auto out) { out.setEpoch(epoch); });
+}
+
+}  // namespace
+
+ClusterView::ClusterView(Actor& actor, Bootstrap bootstrap)
+    : actor_(actor), zone_(std::move(bootstrap.zone)) {
+  for (const std::string& address : bootstrap.addresses) seeds_[address] = nullptr;
+}
+
+ClusterView::ClusterView(Actor& actor, const NodeContext& node)
+    : actor_(actor),
+      node_(&node),
+      zone_(node.settings.ring.nodes.at(node.settings.id)),
+      cluster_(node.settings.cluster_id()) {
+  for (const auto& [id, address] : node.settings.addresses) members_[id] = {address, node.mailboxes.at(id)};
+}
+
+const CatalogPointer& ClusterView::catalog() {
+  if (node_ != nullptr) adopt(node_->catalog.get());
+  return catalog_;
+}
+
+Task<Result<NodeId>> ClusterView::refresh(std::uint64_t epoch_wanted, Time deadline,
+                                          const std::set<NodeId>& avoided) {
+  const auto asked = nodes_to_ask(avoided);
+  const auto request = describe(epoch());
+  Answers answers(actor_);
+  for (std::size_t index = 0; index < asked.size(); ++index)
+    answers.ask(index, *asked[index].second, request, deadline);
+
+  std::optional<NodeId> answered;
+  std::vector<std::string> complaints;
+  for (std::size_t left = asked.size(); left > 0; --left) {
+    const auto arrival = co_await answers;
+    if (arrival.tag == asked.size()) break;
+    const auto reply = with_type<wire::Describe::Reply>(arrival.answer);
+    const Result<> adopted = reply ? adopt(**reply) : reply.error();
+    if (!adopted) {
+      complaints.push_back(adopted.error().at(asked[arrival.tag].first).message);
+    } else if (!avoided.contains((*reply)->getNode())) {
+      if (!answered) answers.expect(asked.size(), actor_.now() + straggler_wait);
+      answered = (*reply)->getNode();
+      if (epoch() >= epoch_wanted) break;
+    }
+  }
+  if (answered) co_return *answered;
+  std::ranges::sort(complaints);
+  co_return make_error(ErrorCode::unavailable,
+                       "no node answers ({}).\nCheck the addresses, and that the nodes are running.",
+                       join(complaints, "; "));
+}
+
+std::vector<std::pair<std::string, Mailbox*>> ClusterView::nodes_to_ask(const std::set<NodeId>& avoided) {
+  std::vector<std::pair<std::string, Mailbox*>> asked;
+  std::set<std::string> known;
+  for (const auto& [id, member] : members_) {
+    known.insert(member.address);
+    // In a large cluster the voters are enough: they hear of each change first.
+    const bool informed = !catalog() || std::ranges::count(catalog_->voters, id) > 0;
+    if (!avoided.contains(id) && (informed || member.in_doubt || seeds_.contains(member.address))) {
+      asked.emplace_back(member.address, member.mailbox.get());
+    }
+  }
+  for (auto& [address, seed] : seeds_) {
+    if (known.contains(address)) continue;
+    if (!seed) seed = actor_.environment().connect(address, {});
+    asked.emplace_back(address, seed.get());
+  }
+  return asked;
+}
+
+Result<> ClusterView::adopt(wire::Describe::Reply::Reader description) {
+  if ((cluster_ != 0 && description.getCluster() != cluster_) ||
+      (catalog_ && description.getOrigin() != catalog_->origin)) {
+    return invalid("it belongs to another cluster than the one that this client first reached");
+  }
+  CatalogPointer newer;
+  if (description.getEpoch() > epoch()) {
+    SHOAL_LET(catalog, read_catalog(description.getCatalog()));
+    newer = catalog;
+  }
+  if (!newer && !catalog_) return invalid("it has no catalog");
+  cluster_ = description.getCluster();
+  for (const auto listed : description.getMembers()) {
+    if (node_ != nullptr || members_[listed.getId()].address == as_view(listed.getAddress())) continue;
+    members_[listed.getId()] = {
+        listed.getAddress(), actor_.environment().connect(listed.getAddress(), {cluster_, listed.getId()})};
+    if (!listed.getUp()) doubt(listed.getId());
+  }
+  adopt(newer);
+  return {};
+}
+
+void ClusterView::adopt(CatalogPointer catalog) {
+  if (!catalog || (catalog_ && catalog->epoch <= catalog_->epoch)) return;
+  catalog_ = std::move(catalog);
+  for (auto& [id, member] : members_) {
+    const bool is_here = node_ != nullptr && id == node_->settings.id;
+    member.distance = is_here ? 0 : 1 + catalog_->ring.distance(zone_, id);
+  }
+}
+
+Mailbox& ClusterView::mailbox(NodeId node) const {
+  const auto found = members_.find(node);
+  return found == members_.end() || !found->second.mailbox ? nowhere() : *found->second.mailbox;
+}
+
+void ClusterView::write_members(wire::Describe::Reply::Builder out) const {
+  out.setCluster(cluster_);
+  fill_list(out.initMembers(members_.size()), members_, [&](auto member, const auto& entry) {
+    member.setId(entry.first);
+    member.setAddress(entry.second.address);
+    member.setUp(node_ != nullptr ? !node_->is_down(entry.first) : !entry.second.in_doubt);
+  });
+}
+
+std::uint32_t ClusterView::rank(NodeId node) {
+  const auto found = members_.find(node);
+  if (found == members_.end()) return 2 * doubt_penalty;
+  Member& member = found->second;
+  if (!member.in_doubt) return member.distance;
+  if (member.probe_at <= actor_.now()) {
+    member.probe_at = never;
+    actor_.start(probe(node));
+  }
+  return member.distance + doubt_penalty;
+}
+
+void ClusterView::doubt(NodeId node) {
+  const auto found = members_.find(node);
+  if (found == members_.end() || found->second.in_doubt) return;
+  found->second.in_doubt = true;
+  found->second.probe_at = actor_.now() + probe_interval;
+}
+
+Task<> ClusterView::probe(NodeId node) {
+  const auto reply = co_await actor_.call(mailbox(node), describe(epoch()), actor_.now() + probe_interval);
+  const bool answers = reply && adopt(**reply);
+  members_[node].in_doubt = !answers;
+  members_[node].probe_at = actor_.now() + probe_interval;
+}
+
+}  // namespace shoal

@@ -1,0 +1,56 @@
+#pragma once
+
+#include "actors/cluster/catalog.hpp"
+#include "actors/serving/protocols.hpp"
+
+namespace shoal {
+
+/// What one actor knows of the cluster: the newest catalog that it has seen, and which nodes answer.
+/// It never goes back to an older epoch.
+class ClusterView {
+ public:
+  ClusterView(Actor& actor, Bootstrap bootstrap);
+  ClusterView(Actor& actor, const NodeContext& node);
+
+  /// Null until a node has answered.
+  const CatalogPointer& catalog();
+  std::uint64_t epoch() { return catalog() ? catalog_->epoch : 0; }
+
+  /// Asks several nodes at once, until one has that epoch or newer, or those that are prompt have answered.
+  /// Gives the last that answered, and fails only if none did.
+  Task<Result<NodeId>> refresh(std::uint64_t epoch_wanted, Time deadline,
+                               const std::set<NodeId>& avoided = {});
+
+  Mailbox& mailbox(NodeId node) const;
+  void write_members(wire::Describe::Reply::Builder out) const;
+
+  /// Lower is better: this node, then by zone, then the nodes that are in doubt.
+  std::uint32_t rank(NodeId node);
+
+  /// Puts a node in doubt until it answers a probe, which no read waits for. The next refresh asks it too.
+  void doubt(NodeId node);
+
+ private:
+  struct Member {
+    std::string address;
+    std::shared_ptr<Mailbox> mailbox;
+    std::uint32_t distance = 0;
+    bool in_doubt = false;
+    Time probe_at = never;
+  };
+
+  std::vector<std::pair<std::string, Mailbox*>> nodes_to_ask(const std::set<NodeId>& avoided);
+  Result<> adopt(wire::Describe::Reply::Reader description);
+  void adopt(CatalogPointer catalog);
+  Task<> probe(NodeId node);
+
+  Actor& actor_;
+  const NodeContext* node_ = nullptr;
+  std::string zone_;
+  std::map<std::string, std::shared_ptr<Mailbox>> seeds_;
+  std::uint64_t cluster_ = 0;
+  CatalogPointer catalog_;
+  std::map<NodeId, Member> members_;
+};
+
+}  // namespace shoal

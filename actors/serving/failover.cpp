@@ -1,0 +1,70 @@
+#include "actors/serving/failover.hpp"
+
+#include <algorithm>
+
+#include "storage/base/errors.hpp"
+#include "storage/base/text.hpp"
+
+namespace shoal {
+
+Result<Failover::Choice> Failover::choose(std::uint32_t partition) {
+  std::optional<NodeId> best;
+  std::uint64_t best_cost = 0;
+  std::size_t candidates = 0;
+  for (const NodeId node : placement_[partition]) {
+    if (failure(node, partition) != nullptr) continue;
+    ++candidates;
+    const std::uint64_t cost =
+        std::uint64_t{view_.rank(node)} * 2 + (std::ranges::count(in_use_, node) > 0 ? 0 : 1);
+    if (!best || cost < best_cost) {
+      best = node;
+      best_cost = cost;
+    }
+  }
+  if (!best) return exhausted(partition);
+  if (best_cost % 2 == 1) in_use_.push_back(*best);
+  return Choice{*best, candidates == 1};
+}
+
+Time Failover::attempt_deadline(bool is_last, Time now, Time deadline) const {
+  return is_last ? deadline : std::min(deadline, now + patience_);
+}
+
+void Failover::next_round() {
+  in_use_.clear();
+  patience_ = std::min<Duration>(patience_ * 2, 1min);
+}
+
+Result<> Failover::node_failed(NodeId node, const Error& error) {
+  if (error.code == ErrorCode::too_large || error.code == ErrorCode::invalid) return error;
+  if (error.code != ErrorCode::busy && error.code != ErrorCode::stale) view_.doubt(node);
+  if (error.code == ErrorCode::stale) return error;
+  failed_nodes_.emplace(node, error);
+  return {};
+}
+
+void Failover::partition_failed(NodeId node, std::uint32_t partition, Error error) {
+  failed_partitions_.emplace(std::pair(node, partition), std::move(error));
+}
+
+const Error* Failover::failure(NodeId node, std::uint32_t partition) const {
+  if (const auto found = failed_nodes_.find(node); found != failed_nodes_.end()) return &found->second;
+  const auto found = failed_partitions_.find({node, partition});
+  return found == failed_partitions_.end() ? nullptr : &found->second;
+}
+
+Error Failover::exhausted(std::uint32_t partition) const {
+  std::vector<std::string> reasons;
+  std::set<ErrorCode> codes;
+  for (const NodeId node : placement_[partition]) {
+    const Error& error = *failure(node, partition);
+    reasons.push_back(fmt::format("node {}: {}", node, error.message));
+    codes.insert(error.code);
+  }
+  const ErrorCode code = codes.size() == 1 ? *codes.begin() : ErrorCode::unavailable;
+  return make_error(code, "no replica of partition {} can answer ({}).\n{}", partition, join(reasons, "; "),
+                    code == ErrorCode::damaged ? "Push the data again, or roll back."
+                                               : "`shoal cluster status` shows the nodes.");
+}
+
+}  // namespace shoal

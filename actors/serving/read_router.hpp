@@ -1,0 +1,44 @@
+#pragma once
+
+#include "actors/serving/cluster_view.hpp"
+#include "actors/serving/scan_cursor.hpp"
+
+namespace shoal {
+
+/// Sends reads to replicas and merges the answers, for clients and nodes alike.
+///
+/// Every request names one version, so an answer never mixes two. A read fails over between replicas, and
+/// begins again when the catalog that it started from turns out to be old.
+class ReadRouter {
+ public:
+  ReadRouter(Actor& actor, ClusterView& view) : actor_(actor), view_(view) {}
+
+  Reply<wire::Get> get(Message<wire::Get> request, Time deadline);
+  Reply<wire::Scan> scan(Message<wire::Scan> request, Time deadline);
+
+  /// Later reads fail rather than use a catalog older than this.
+  void require_epoch(std::uint64_t epoch) { epoch_min_ = std::max(epoch_min_, epoch); }
+
+ private:
+  struct Read;
+  class KeyBatches;
+
+  /// Finds the store and version in the catalog, refreshing it if they are not there.
+  Task<Result<>> resolve(Read& read);
+  Result<> look_up(Read& read);
+  /// Waits until another try is worthwhile, or gives the error that ends the read.
+  Task<Result<>> recover(Read& read, Error failure);
+
+  Reply<wire::Get> read_keys(const Read& read, wire::Get::Reader request);
+  Reply<wire::Scan> read_page(const Read& read, ScanCursor cursor);
+
+  Actor& actor_;
+  ClusterView& view_;
+  std::uint64_t epoch_min_ = 0;
+};
+
+/// A reply to a Get. A missing key has no value.
+void write_get_reply(wire::Get::Reply::Builder out, wire::Route::Reader route,
+                     const std::vector<std::optional<std::string_view>>& values);
+
+}  // namespace shoal

@@ -1,0 +1,53 @@
+#include <shoal/transfer.capnp.h>
+#include <unistd.h>
+
+#include "actors/cluster/catalog_codec.hpp"
+#include "actors/serving/read_router.hpp"
+#include "actors/versions/holdings.hpp"
+
+namespace shoal {
+namespace {
+
+class Server final : public ServerHandler {
+ public:
+  explicit Server(const NodeContext& node) : node_(node), view_(*this, node) {}
+
+  Reply<wire::Get> handle(Message<wire::Get> request, Time deadline) override {
+    return router_.get(std::move(request), deadline);
+  }
+
+  Reply<wire::Scan> handle(Message<wire::Scan> request, Time deadline) override {
+    return router_.scan(std::move(request), deadline);
+  }
+
+  Reply<wire::Describe> handle(Message<wire::Describe> request, Time deadline) override {
+    if (!node_.holdings.get())
+      SHOAL_CO_TRY(co_await call(node_.local(), Message<wire::AwaitReady>(), deadline));
+    const CatalogPointer catalog = node_.catalog.get();
+    const auto holdings = node_.holdings.get();
+    co_return Message<wire::Describe::Reply>::build([&](wire::Describe::Reply::Builder out) {
+      view_.write_members(out);
+      out.setNode(node_.settings.id);
+      out.setOrigin(catalog->origin);
+      out.setEpoch(catalog->epoch);
+      if (catalog->epoch > request->getEpoch()) write_catalog(out.initCatalog(), *catalog);
+      out.setPid(getpid());
+      out.setFolder(node_.settings.folder);
+      out.setStanding(node_.standing && holdings->epoch == catalog->epoch);
+      out.setLacking(holdings->lacking);
+    });
+  }
+
+ private:
+  const NodeContext& node_;
+  ClusterView view_;
+  ReadRouter router_{*this, view_};
+};
+
+}  // namespace
+
+std::unique_ptr<ServerHandler> make_server_handler(const NodeContext& node) {
+  return std::make_unique<Server>(node);
+}
+
+}  // namespace shoal

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <shoal/reads.capnp.h>
+
+#include "actors/versions/throttle.hpp"
+#include "storage/chunks/manifest.hpp"
+#include "storage/ring/ring.hpp"
+
+namespace shoal {
+
+struct FetchSource {
+  enum class Kind {
+    peer,    ///< A node that holds the partition.
+    folder,  ///< A build that this node can read for itself.
+    upload,  ///< A pushing client, through its coordinator.
+  };
+
+  Kind kind = Kind::peer;
+  NodeId node = 0;
+  std::string folder;
+  std::uint64_t push = 0;
+};
+
+struct FetchPlan {
+  Message<wire::VersionName> version;
+  std::string folder;
+  std::uint32_t partition = 0;
+  std::uint32_t replica = 0;
+  std::vector<ChunkSummary> chunks;
+  /// Whether files that are already there must be read in full before they are believed.
+  bool verify = false;
+  /// Tried in order. A source that fails is left, and the next goes on from the same byte.
+  std::vector<FetchSource> sources;
+  std::vector<std::shared_ptr<Throttle>> throttles;
+};
+
+}  // namespace shoal

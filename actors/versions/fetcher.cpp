@@ -1,0 +1,168 @@
+#include "actors/versions/fetch_plan.hpp"
+#include "actors/versions/incoming_file.hpp"
+#include "actors/versions/protocols.hpp"
+#include "actors/versions/version_folder.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr Duration block_timeout = 5s;
+
+/// Bytes, and the message that holds them.
+struct Block {
+  std::shared_ptr<const void> owner;
+  std::string_view bytes;
+
+  template <class T>
+  static Result<Block> from(const Result<Message<T>>& reply) {
+    if (!reply) return reply.error();
+    return Block{reply->owner(), as_view((*reply)->getBytes())};
+  }
+};
+
+class Transfer final : public Fetcher {
+ public:
+  Transfer(const NodeContext& node, FetchPlan plan) : node_(node), plan_(std::move(plan)) {
+    // Small blocks keep a slow transfer smooth.
+    for (const auto& throttle : plan_.throttles) {
+      if (throttle->rate() != 0)
+        block_bytes_ = std::clamp<std::uint64_t>(throttle->rate() / 64, 1024, block_bytes_);
+    }
+  }
+
+  Reply<wire::FetchBlock> handle(Message<wire::FetchBlock> /*request*/, Time /*deadline*/) override {
+    if (!complete() && !file_) SHOAL_CO_TRY(co_await open_file());
+    if (file_ && file_->remaining() > 0) SHOAL_CO_TRY(co_await fetch_block());
+    if (file_ && file_->remaining() == 0) SHOAL_CO_TRY(co_await finish_file());
+    if (complete()) SHOAL_CO_TRY(co_await blocking(Lane::bulk, [&] { return sync_folder(plan_.folder); }));
+    co_return Message<wire::FetchBlock::Reply>::build([&](auto out) {
+      out.setDoneBytes(finished_bytes_ + (file_ ? file_->received() : 0));
+      out.setComplete(complete());
+    });
+  }
+
+ private:
+  bool complete() const { return finished_files_ == 2 * plan_.chunks.size(); }
+
+  /// Index files come last, so that they are the likeliest to be in the page cache at the swap.
+  ChunkFileName name() const {
+    return {plan_.partition, plan_.replica, static_cast<std::uint32_t>(finished_files_ % plan_.chunks.size()),
+            finished_files_ >= plan_.chunks.size()};
+  }
+
+  FileSummary summary() const {
+    const ChunkSummary& chunk = plan_.chunks[name().chunk];
+    return name().is_index ? chunk.index : chunk.data;
+  }
+
+  void next_file() {
+    finished_bytes_ += summary().bytes;
+    ++finished_files_;
+    file_.reset();
+  }
+
+  Task<Result<>> open_file() {
+    const std::string path = plan_.folder + "/" + name().text();
+    const FileSummary expected = summary();
+    SHOAL_CO_LET(file, co_await blocking(Lane::bulk,
+                                         [&] { return IncomingFile::open(path, expected, plan_.verify); }));
+    file_ = std::move(file);
+    if (!file_) next_file();
+    from_one_source_ = file_ && file_->received() == 0;
+    co_return {};
+  }
+
+  Task<Result<>> fetch_block() {
+    if (source_ == plan_.sources.size())
+      co_return make_error(ErrorCode::unavailable, "no other node can send it");
+    const auto range = Message<wire::FileRange>::build([&](wire::FileRange::Builder out) {
+      out.setPartition(plan_.partition);
+      out.setChunk(name().chunk);
+      out.setIsIndex(name().is_index);
+      out.setOffset(file_->received());
+      out.setLength(std::min(block_bytes_, file_->remaining()));
+    });
+    const auto block = co_await read(plan_.sources[source_], *range);
+    if (!block) co_return leave_source(block.error());
+    if (block->bytes.size() != range->getLength())
+      co_return leave_source(invalid("it sent a block of the wrong size"));
+    SHOAL_CO_TRY(co_await blocking(Lane::bulk, [&] { return file_->append(block->bytes); }));
+    Time resume = now();
+    for (const auto& throttle : plan_.throttles)
+      resume = std::max(resume, throttle->book(block->bytes.size(), now()));
+    if (resume > now()) co_await sleep(resume - now());
+    co_return {};
+  }
+
+  Task<Result<Block>> read(const FetchSource& source, wire::FileRange::Reader range) {
+    if (source.kind == FetchSource::Kind::folder) {
+      const auto block = co_await blocking(
+          Lane::bulk, [&] { return read_block<wire::ReadFile::Reply>(source.folder, 0, range); });
+      co_return Block::from(block);
+    }
+    if (source.kind == FetchSource::Kind::upload) {
+      const auto request = Message<wire::ReadUpload>::build([&](auto out) {
+        out.setPush(source.push);
+        out.setRange(range);
+      });
+      const auto block = co_await call(node_.node(source.node), request, now() + block_timeout);
+      co_return Block::from(block);
+    }
+    const auto request = Message<wire::ReadFile>::build([&](auto out) {
+      out.setVersion(*plan_.version);
+      out.setRange(range);
+    });
+    const auto block = co_await call(node_.node(source.node), request, now() + block_timeout);
+    co_return Block::from(block);
+  }
+
+  Task<Result<>> finish_file() {
+    SHOAL_CO_LET(verified, co_await blocking(Lane::bulk, [&] { return file_->finish(); }));
+    if (verified) next_file();
+    // Wrong bytes from several sources, or from an earlier attempt, convict nobody.
+    if (verified || !std::exchange(from_one_source_, true)) co_return {};
+    if (source_ == plan_.sources.size())
+      co_return make_error(ErrorCode::damaged, "the manifest's checksum is wrong");
+    if (const FetchSource& source = plan_.sources[source_]; source.kind == FetchSource::Kind::peer) {
+      node_.node(source.node)
+          .post(make_letter(Message<wire::ReportDamage>::build([&](auto out) {
+                              out.setVersion(*plan_.version);
+                              out.setPartition(plan_.partition);
+                            }),
+                            now() + block_timeout));
+    }
+    ChunkFileName in_build = name();
+    in_build.replica = 0;
+    co_return leave_source(make_error(ErrorCode::damaged,
+                                      "{} does not match the checksum in the build's manifest.\n"
+                                      "Make or copy the build again.",
+                                      in_build.text()));
+  }
+
+  /// Fails when that was the last one.
+  Result<> leave_source(const Error& error) {
+    const FetchSource& source = plan_.sources[source_++];
+    from_one_source_ = file_->received() == 0;
+    if (source_ < plan_.sources.size()) return {};
+    if (source.kind != FetchSource::Kind::peer) return error;
+    return make_error(ErrorCode::unavailable, "node {}: {}", source.node, error.message);
+  }
+
+  const NodeContext& node_;
+  FetchPlan plan_;
+  std::uint64_t block_bytes_ = block_bytes_max;
+  std::size_t source_ = 0;
+  std::size_t finished_files_ = 0;
+  std::uint64_t finished_bytes_ = 0;
+  std::optional<IncomingFile> file_;
+  bool from_one_source_ = true;
+};
+
+}  // namespace
+
+std::unique_ptr<Fetcher> make_fetcher(const NodeContext& node, FetchPlan plan) {
+  return std::make_unique<Transfer>(node, std::move(plan));
+}
+
+}  // namespace shoal

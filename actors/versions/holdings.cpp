@@ -1,0 +1,49 @@
+#include "actors/versions/holdings.hpp"
+
+#include <shoal/message.hpp>
+
+#include "storage/base/checksum.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+
+Result<std::shared_ptr<const Build>> Build::parse(std::string manifest_bytes) {
+  SHOAL_LET(manifest, decode_manifest(manifest_bytes));
+  SHOAL_LET(decoder, make_value_decoder(manifest));
+  auto build = std::make_shared<Build>();
+  build->id = checksum(manifest_bytes);
+  build->manifest_bytes = std::move(manifest_bytes);
+  build->manifest = std::move(manifest);
+  build->decoder = std::move(decoder);
+  return std::shared_ptr<const Build>(std::move(build));
+}
+
+Result<const Partition*> HeldVersion::open(std::uint32_t partition) const {
+  HeldPartition* held = partition < partitions.size() ? partitions[partition].get() : nullptr;
+  if (held == nullptr) return make_error(ErrorCode::unavailable, "it has not fetched the partition");
+  if (const Partition* mapped = held->mapped.load(std::memory_order_acquire)) return mapped;
+  const std::lock_guard lock(held->opening);
+  if (!held->owner) {
+    SHOAL_LET(opened, Partition::open(folder, build->manifest, partition, held->replica, build->decoder));
+    held->owner = std::move(opened);
+    held->mapped.store(held->owner.get(), std::memory_order_release);
+  }
+  return held->owner.get();
+}
+
+Result<std::shared_ptr<const HeldVersion>> Holdings::find(wire::VersionName::Reader name) const {
+  if (const auto store = stores.find(as_view(name.getStore())); store != stores.end()) {
+    if (const auto found = store->second.find(name.getNumber()); found != store->second.end()) {
+      const HeldVersion& version = *found->second;
+      if (!version.build) return version.problem;
+      // A number is reused only until it is committed, so a committed one names its content too.
+      if (name.getBuild() != 0 ? name.getBuild() == version.build->id
+                               : version.committed && version.store_id == name.getStoreId()) {
+        return found->second;
+      }
+    }
+  }
+  return make_error(ErrorCode::unavailable, "it does not hold the version");
+}
+
+}  // namespace shoal

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <shoal/reads.capnp.h>
+
+#include <atomic>
+#include <map>
+#include <mutex>
+
+#include "storage/chunks/partition.hpp"
+
+namespace shoal {
+
+/// A manifest that has been checked, with what is needed to read its values.
+struct Build {
+  std::uint64_t id = 0;
+  std::string manifest_bytes;
+  Manifest manifest;
+  std::shared_ptr<const ValueDecoder> decoder;
+  /// Set by every read, and cleared by the keeper when it wants to know if a retired version is still in use.
+  mutable std::atomic<bool> was_read = false;
+
+  static Result<std::shared_ptr<const Build>> parse(std::string manifest_bytes);
+};
+
+/// A partition whose files are all there. They are mapped on first use, so that a node starts at once.
+struct HeldPartition {
+  explicit HeldPartition(std::uint32_t number) : replica(number) {}
+
+  /// The number in its files' names.
+  const std::uint32_t replica;
+  std::atomic<const Partition*> mapped = nullptr;
+  std::mutex opening;
+  std::shared_ptr<const Partition> owner;
+};
+
+/// What a node can serve of one version. Whoever holds it keeps its files mapped.
+struct HeldVersion {
+  std::string folder;
+  std::uint64_t store_id = 0;
+  bool committed = false;
+  /// Null if `problem` says why.
+  std::shared_ptr<const Build> build;
+  Error problem;
+  /// Null where the node does not hold one.
+  std::vector<std::shared_ptr<HeldPartition>> partitions;
+
+  /// Safe across threads. `unavailable` means that the node does not hold the partition.
+  Result<const Partition*> open(std::uint32_t partition) const;
+};
+
+/// All that a node can serve.
+struct Holdings {
+  /// Of the catalog that the keeper is following.
+  std::uint64_t epoch = 0;
+  /// Partitions of kept versions that it has yet to fetch.
+  std::uint64_t lacking = 0;
+  std::map<std::string, std::map<std::uint64_t, std::shared_ptr<const HeldVersion>>, std::less<>> stores;
+
+  /// A version with exactly that content, and with its build.
+  Result<std::shared_ptr<const HeldVersion>> find(wire::VersionName::Reader name) const;
+};
+
+}  // namespace shoal

@@ -1,0 +1,75 @@
+#include "actors/versions/incoming_file.hpp"
+
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+namespace {
+
+/// Adds up to `bytes_max` of a file to a checksum. Returns how many bytes that was.
+Result<std::uint64_t> sum_file(const File& file, std::uint64_t bytes_max, RunningChecksum& sum) {
+  SHOAL_LET(size, file.size());
+  const std::uint64_t bytes = std::min(size, bytes_max);
+  std::string buffer(std::min<std::uint64_t>(bytes, 1 << 18), '\0');
+  std::uint64_t offset = 0;
+  while (offset < bytes) {
+    SHOAL_LET(count,
+              file.read_at(offset, {buffer.data(), std::min<std::uint64_t>(buffer.size(), bytes - offset)}));
+    if (count == 0) break;
+    sum.add({buffer.data(), count});
+    offset += count;
+  }
+  return offset;
+}
+
+bool is_whole(const std::string& path, FileSummary expected, bool verify) {
+  const auto file = File::open(path, File::Mode::read);
+  const auto size = file ? file->size() : file.error();
+  if (!size || *size != expected.bytes) return false;
+  RunningChecksum sum;
+  return !verify || (sum_file(*file, expected.bytes, sum) && sum.value() == expected.checksum);
+}
+
+}  // namespace
+
+Result<std::optional<IncomingFile>> IncomingFile::open(const std::string& path, FileSummary expected,
+                                                       bool verify) {
+  if (is_whole(path, expected, verify)) return std::optional<IncomingFile>();
+  SHOAL_TRY(make_folder(parent_path(path)));
+  SHOAL_LET(partial, File::open(path + std::string(suffix), File::Mode::update));
+  IncomingFile file(path, expected, std::move(partial));
+  SHOAL_LET(received, sum_file(file.partial_, expected.bytes, file.checksum_));
+  if (received > 0) SHOAL_TRY(file.partial_.resize(received));
+  file.received_ = received;
+  return std::optional(std::move(file));
+}
+
+Result<> IncomingFile::append(std::string_view bytes) {
+  auto written = partial_.write_at(received_, bytes);
+  if (!written && written.error().code == ErrorCode::disk_full) (void)restart();
+  if (!written) return written;
+  checksum_.add(bytes);
+  received_ += bytes.size();
+  return {};
+}
+
+Result<bool> IncomingFile::finish() {
+  if (checksum_.value() != expected_.checksum) {
+    SHOAL_TRY(restart());
+    return false;
+  }
+  if (const auto synced = partial_.sync(); !synced) {
+    // After a failed sync the cache may show bytes that the disk does not have.
+    (void)restart();
+    return synced.error();
+  }
+  SHOAL_TRY(rename_path(partial_.path(), path_));
+  return true;
+}
+
+Result<> IncomingFile::restart() {
+  received_ = 0;
+  checksum_ = RunningChecksum();
+  return partial_.resize(0);
+}
+
+}  // namespace shoal

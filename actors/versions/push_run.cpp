@@ -1,0 +1,240 @@
+#include "actors/versions/push_run.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "actors/cluster/catalog_codec.hpp"
+#include "actors/kit/lists.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+namespace {
+
+/// After this long without a poll another push may take the turn; after `client_timeout` the push ends.
+constexpr Duration client_lease = 2s;
+constexpr Duration client_timeout = 30s;
+constexpr Duration node_timeout = 3s;
+/// How long a replica may fail, or a partition have no replica, before the push goes on without it or ends.
+constexpr Duration absence_wait = 4s;
+constexpr Duration stall_timeout = 2min;
+constexpr Duration pause = 100ms;
+constexpr int turns_max = 8;
+
+}  // namespace
+
+PushRun::PushRun(Actor& actor, const NodeContext& node, Message<wire::StartPush> start,
+                 std::shared_ptr<const Build> build)
+    : actor_(actor),
+      node_(node),
+      start_(std::move(start)),
+      build_(std::move(build)),
+      store_(start_->getTerms().getStore()),
+      heard_(actor.now()) {}
+
+Task<Result<std::uint64_t>> PushRun::run() {
+  const auto terms = start_->getTerms();
+  const std::function<void(wire::Change::Builder)> commit = [&](auto out) { out.setCommitPush(terms); };
+  const std::function<void(wire::Change::Builder)> abort = [&](auto out) {
+    auto fields = out.initAbortPush();
+    fields.setPush(terms.getId());
+    fields.setCoordinator(node_.settings.id);
+  };
+  for (int turn = 0; turn < turns_max; ++turn) {
+    Result<> ready = co_await take_turn();
+    if (ready) ready = co_await stage();
+    if (const auto version = committed_version()) co_return *version;
+    Result<std::uint64_t> outcome = ready ? Result<std::uint64_t>(0) : ready.error();
+    if (ready) outcome = co_await change(commit, terms.getId());
+    if (!outcome && outcome.error().code == ErrorCode::busy) continue;
+    // After a transient failure the entry stays, so that the client can go on at another node or another
+    // time.
+    if (!outcome && !is_transient(outcome.error()) && own_entry())
+      co_await change(abort, actor_.environment().random());
+    co_return outcome;
+  }
+  co_return make_error(ErrorCode::failed, "other pushes to {} kept taking this one's turn. Push again.",
+                       store_);
+}
+
+Task<Result<>> PushRun::take_turn() {
+  std::uint64_t abandoned = 0;
+  const std::function<void(wire::Change::Builder)> begin = [&](wire::Change::Builder out) {
+    auto fields = out.initBeginPush();
+    fields.setTerms(start_->getTerms());
+    fields.setCoordinator(node_.settings.id);
+    write_version(fields.initVersion(), {.build = build_->id,
+                                         .records = build_->manifest.records(),
+                                         .bytes = build_->manifest.bytes(),
+                                         .created = actor_.environment().unix_seconds()});
+    fields.setPartitions(build_->manifest.partitions.size());
+    fields.setTakeOver(abandoned);
+  };
+  while (!committed_version()) {
+    SHOAL_CO_TRY(check_client());
+    const CatalogPointer catalog = node_.catalog.get();
+    const auto store = catalog->stores.find(store_);
+    if (store_id_ != 0 && (store == catalog->stores.end() || store->second.id != store_id_)) {
+      co_return make_error(ErrorCode::failed, "{} was dropped during the push. Push again to create it anew.",
+                           store_);
+    }
+    const PendingPush* holder = catalog->find_pending(store_);
+    waiting_ = holder != nullptr && holder->push != start_->getTerms().getId();
+    if (waiting_) {
+      abandoned = holder->push;
+      const bool is_free = co_await is_abandoned(*holder);
+      waiting_ = !is_free;
+    }
+    if (!waiting_ && client_is_alive()) {
+      const auto begun = co_await change(begin, actor_.environment().random());
+      if (begun) break;
+      if (begun.error().code != ErrorCode::busy) co_return begun.error();
+    }
+    co_await actor_.sleep(pause);
+  }
+  co_return {};
+}
+
+Task<bool> PushRun::is_abandoned(PendingPush holder) {
+  const auto request = Message<wire::CheckPush>::build([&](auto out) { out.setPush(holder.push); });
+  const auto reply =
+      co_await actor_.call(node_.node(holder.coordinator), request, actor_.now() + node_timeout);
+  co_return reply ? !(*reply)->getAlive() : node_.is_down(holder.coordinator);
+}
+
+Task<Result<>> PushRun::stage() {
+  replicas_.clear();
+  held_.clear();
+  const CatalogPointer catalog = node_.catalog.get();
+  if (const auto store = catalog->stores.find(store_); store != catalog->stores.end())
+    store_id_ = store->second.id;
+  Time advanced = actor_.now();
+  Time covered = actor_.now();
+  for (;;) {
+    SHOAL_CO_LET(pending, own_entry());
+    SHOAL_CO_TRY(check_client());
+    const std::uint64_t done_before = done_bytes_;
+    take_attendance(*pending.placement);
+    const StagingPlan plan = StagingPlan::make(*pending.placement, held_, absent_);
+    if (plan.complete) co_return {};
+    if (!plan.stranded) covered = actor_.now();
+    if (done_bytes_ != done_before) advanced = actor_.now();
+    if (actor_.now() > covered + absence_wait) {
+      co_return make_error(ErrorCode::failed,
+                           "partition {} has no live replica: it belongs on node {}.\nNothing was "
+                           "changed. Start a node, and push again.",
+                           *plan.stranded, fmt::join((*pending.placement)[*plan.stranded], ", "));
+    }
+    if (actor_.now() > advanced + stall_timeout) {
+      co_return make_error(ErrorCode::failed,
+                           "the nodes have fetched nothing for two minutes.\nNothing was changed. "
+                           "Their logs say why.");
+    }
+    const Time began = actor_.now();
+    SHOAL_CO_TRY(co_await stage_round(plan, pending));
+    const bool troubled = plan.stranded || std::ranges::any_of(replicas_, [&](const auto& entry) {
+                            return entry.second.failing_since != never && !absent_.contains(entry.first);
+                          });
+    if (troubled && actor_.now() < began + pause) co_await actor_.sleep(pause);
+  }
+}
+
+Task<Result<>> PushRun::stage_round(const StagingPlan& plan, const PendingPush& pending) {
+  Answers answers(actor_);
+  for (const auto& entry : plan.orders) {
+    const auto order = Message<wire::StageVersion>::build([&](wire::StageVersion::Builder out) {
+      auto name = out.initVersion();
+      name.setStore(store_);
+      name.setNumber(pending.version.number);
+      name.setBuild(build_->id);
+      if (!replicas_[entry.first].has_manifest) out.setManifest(as_data(build_->manifest_bytes));
+      out.setPush(pending.push);
+      out.setCoordinator(node_.settings.id);
+      out.setFolder(start_->getFolder());
+      out.setRate(start_->getRate());
+      out.setFromSource(as_list(entry.second.from_source));
+      out.setFromPeers(as_list(entry.second.from_peers));
+    });
+    answers.ask(entry.first, node_.node(entry.first), order, actor_.now() + node_timeout);
+  }
+  while (answers.left() > 0) {
+    const auto arrival = co_await answers;
+    const auto node = static_cast<NodeId>(arrival.tag);
+    const auto reply = with_type<wire::StageVersion::Reply>(arrival.answer);
+    if (reply) {
+      replicas_[node] = {(*reply)->getHasManifest(), (*reply)->getDoneBytes()};
+      held_[node] = from_list<std::set<std::uint32_t>>((*reply)->getHeld());
+    } else if (is_transient(reply.error())) {
+      replicas_[node] = {.failing_since = std::min(replicas_[node].failing_since, actor_.now())};
+      held_.erase(node);
+    } else {
+      co_return reply.error().at(fmt::format("node {} cannot take the push", node));
+    }
+  }
+  co_return {};
+}
+
+void PushRun::take_attendance(const Placement& placement) {
+  absent_.clear();
+  done_bytes_ = 0;
+  total_bytes_ = 0;
+  for (std::uint32_t partition = 0; partition < placement.size(); ++partition) {
+    for (const NodeId node : placement[partition]) {
+      Replica& replica = replicas_[node];
+      // One that has failed for long gets another chance now and then, since the push may need it.
+      if (replica.failing_since < actor_.now() - absence_wait - absence_wait / 2)
+        replica.failing_since = never;
+      if (node_.is_down(node) || replica.failing_since < actor_.now() - absence_wait) absent_.insert(node);
+      if (!absent_.contains(node)) total_bytes_ += build_->manifest.partition_bytes(partition);
+    }
+  }
+  for (const auto& [node, replica] : replicas_)
+    done_bytes_ += absent_.contains(node) ? 0 : replica.done_bytes;
+}
+
+Task<Result<std::uint64_t>> PushRun::change(const std::function<void(wire::Change::Builder)>& fill,
+                                            std::uint64_t id) {
+  const auto request = Message<wire::Change>::build([&](wire::Change::Builder out) {
+    out.setId(id);
+    out.setStore(store_);
+    fill(out);
+  });
+  SHOAL_CO_LET(reply, co_await actor_.call(node_.local(), request, never));
+  co_return reply->getVersion();
+}
+
+Result<PendingPush> PushRun::own_entry() const {
+  const CatalogPointer catalog = node_.catalog.get();
+  const PendingPush* holder = catalog->find_pending(store_);
+  if (holder == nullptr || holder->push != start_->getTerms().getId() ||
+      holder->coordinator != node_.settings.id) {
+    return make_error(ErrorCode::busy, "the push lost its turn");
+  }
+  return *holder;
+}
+
+Result<> PushRun::check_client() const {
+  if (cancelled_) return make_error(ErrorCode::failed, "the push was cancelled");
+  if (actor_.now() > heard_ + client_timeout)
+    return make_error(ErrorCode::unavailable, "the client went silent");
+  return {};
+}
+
+bool PushRun::client_is_alive() const {
+  return actor_.now() <= heard_ + client_lease;
+}
+
+std::optional<std::uint64_t> PushRun::committed_version() const {
+  const CatalogPointer catalog = node_.catalog.get();
+  const Catalog::Receipt* receipt = catalog->find_receipt(start_->getTerms().getId());
+  return receipt != nullptr ? std::optional(receipt->version) : std::nullopt;
+}
+
+void PushRun::write_progress(wire::PollPush::Reply::Builder out) const {
+  out.setDoneBytes(done_bytes_);
+  out.setTotalBytes(total_bytes_);
+  out.setAbsent(as_list(std::vector<NodeId>(absent_.begin(), absent_.end())));
+  waiting_ ? out.setWaiting() : out.setFetching();
+}
+
+}  // namespace shoal

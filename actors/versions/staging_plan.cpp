@@ -1,0 +1,34 @@
+#include "actors/versions/staging_plan.hpp"
+
+namespace shoal {
+
+StagingPlan StagingPlan::make(const Placement& placement,
+                              const std::map<NodeId, std::set<std::uint32_t>>& held,
+                              const std::set<NodeId>& absent) {
+  StagingPlan plan;
+  for (std::uint32_t partition = 0; partition < placement.size(); ++partition) {
+    std::vector<NodeId> lacking;
+    bool has_entered = false;
+    for (const NodeId node : placement[partition]) {
+      if (absent.contains(node)) continue;
+      plan.orders.try_emplace(node);
+      const auto holdings = held.find(node);
+      if (holdings != held.end() && holdings->second.contains(partition)) {
+        has_entered = true;
+      } else {
+        lacking.push_back(node);
+      }
+    }
+    plan.complete &= has_entered && lacking.empty();
+    if (has_entered) {
+      for (const NodeId node : lacking) plan.orders[node].from_peers.push_back(partition);
+    } else if (!lacking.empty()) {
+      plan.orders[lacking.front()].from_source.push_back(partition);
+    } else if (!plan.stranded) {
+      plan.stranded = partition;
+    }
+  }
+  return plan;
+}
+
+}  // namespace shoal

@@ -1,0 +1,278 @@
+// A copy's life: from looking at its folder, through getting its manifest, to deleting it.
+
+#include "actors/versions/version_copy.hpp"
+
+#include <algorithm>
+
+#include "actors/kit/lists.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+namespace {
+
+/// A retired version stays until nobody has read it for this long, so that a scan can finish.
+constexpr Duration retired_idle = 3s;
+constexpr Duration retired_max = 10min;
+/// A push whose coordinator has been silent for this long starts no more transfers.
+constexpr Duration staging_lease = 5s;
+
+}  // namespace
+
+void VersionCopy::Retry::back_off(Time now) {
+  at = now + pause;
+  pause = std::min<Duration>(pause * 2, 30s);
+}
+
+VersionCopy::VersionCopy(CopyShop& shop, std::string store, std::uint64_t number)
+    : shop_(shop), store_(std::move(store)), number_(number), wake_(shop.actor) {
+  state_.folder =
+      fmt::format("{}/{}/{}", shop.node.settings.stores_folder(), store_, version_folder_name(number));
+}
+
+void VersionCopy::aim(std::optional<Goal> goal) {
+  if (!goal || goal->committed || !has_goal(goal->build)) staging_.reset();
+  goal_ = std::move(goal);
+  if (goal_) {
+    retired_.reset();
+    gone_ = false;
+    retries_.clear();
+    build_retry_ = {};
+  }
+  stir();
+}
+
+Task<> VersionCopy::run() {
+  while (!gone_) {
+    stirred_ = false;
+    working_ = true;
+    Time due = never;
+    if (goal_) {
+      due = co_await advance();
+    } else {
+      due = co_await retire();
+    }
+    working_ = false;
+    shop_.on_change();
+    if (!stirred_ && !gone_) co_await wake_.wait(due);
+  }
+}
+
+Task<Time> VersionCopy::advance() {
+  if (loaded_ != goal_->build) {
+    if (fetching_.empty()) co_await load();
+    co_return never;
+  }
+  if (state_.store_id != goal_->store_id || state_.committed != goal_->committed || !held_) {
+    state_.store_id = goal_->store_id;
+    state_.committed = goal_->committed;
+    publish();
+  }
+  if (state_.build) {
+    const Time due = start_transfers();
+    const Time release_due = co_await release_surplus();
+    co_return std::min(due, release_due);
+  }
+  if (!goal_->committed && !staging_) co_return never;
+  if (build_retry_.at <= shop_.actor.now()) {
+    const auto obtained = co_await obtain_build();
+    if (!obtained) note_failure(obtained.error(), build_retry_);
+    if (!obtained) build_retry_.back_off(shop_.actor.now());
+  }
+  co_return build_retry_.at;
+}
+
+Task<> VersionCopy::load() {
+  const std::uint64_t id = goal_->build;
+  loaded_ = id;
+  state_ = {.folder = state_.folder, .problem = {ErrorCode::unavailable, "it has not fetched the version"}};
+  replicas_.clear();
+  suspects_.clear();
+  if (held_) publish();
+  const auto build =
+      co_await shop_.actor.blocking(Lane::urgent, [&] { return load_build(state_.folder, id); });
+  Result<> loaded = build ? Result<>() : build.error();
+  if (build && *build) loaded = co_await take_stock(*build, true);
+  if (!loaded) {
+    state_.problem = loaded.error();
+    shop_.node.settings.log(Severity::warning, loaded.error().message);
+  }
+  held_ = nullptr;
+  stir();
+}
+
+Task<Result<>> VersionCopy::obtain_build() {
+  Result<std::shared_ptr<const Build>> build = invalid("the push did not bring its manifest");
+  if (goal_->committed) {
+    build = co_await copy_build_from_peers();
+  } else if (staging_->order->hasManifest()) {
+    build = Build::parse(std::string(as_view(staging_->order->getManifest())));
+  }
+  if (!build) co_return build.error();
+  if ((*build)->id != loaded_) co_return invalid("the manifest is not that of the build in the catalog");
+  {
+    const auto turn = co_await shop_.store_folders.take();
+    SHOAL_CO_TRY(
+        co_await shop_.actor.blocking(Lane::urgent, [&] { return save_build(state_.folder, **build); }));
+  }
+  SHOAL_CO_TRY(co_await take_stock(*build, false));
+  publish();
+  stir();
+  co_return {};
+}
+
+Task<Result<std::shared_ptr<const Build>>> VersionCopy::copy_build_from_peers() {
+  const auto request = Message<wire::ListHeld>::build([&](auto out) {
+    out.setVersion(*name());
+    out.setWithManifest(true);
+  });
+  for (const auto& [peer, mailbox] : shop_.node.mailboxes) {
+    if (peer == shop_.node.settings.id || shop_.node.is_down(peer)) continue;
+    const auto reply = co_await shop_.actor.call(*mailbox, request, shop_.actor.now() + 2s);
+    if (reply) co_return Build::parse(std::string(as_view((*reply)->getManifest())));
+  }
+  co_return make_error(ErrorCode::unavailable, "no node that is up has its manifest");
+}
+
+Task<Result<>> VersionCopy::take_stock(std::shared_ptr<const Build> build, bool trusted) {
+  SHOAL_CO_LET(contents, co_await shop_.actor.blocking(
+                             Lane::urgent, [&] { return list_contents(state_.folder, build->manifest); }));
+  if (goal_ && goal_->placement->size() != build->manifest.partitions.size()) {
+    co_return invalid("the build's partition count is not the cluster's");
+  }
+  state_.build = std::move(build);
+  state_.partitions.resize(state_.build->manifest.partitions.size());
+  replicas_ = std::move(contents.replicas);
+  for (const std::uint32_t partition : contents.complete) {
+    const auto replica = replicas_.find(partition);
+    state_.partitions[partition] =
+        std::make_shared<HeldPartition>(replica == replicas_.end() ? 0 : replica->second);
+  }
+  // Files that were found without their manifest may be anybody's.
+  for (const auto& [partition, replica] : replicas_) {
+    if (!trusted) suspects_.insert(partition);
+  }
+  co_return {};
+}
+
+Task<Time> VersionCopy::retire() {
+  const Time now = shop_.actor.now();
+  if (!fetching_.empty()) co_return never;
+  if (state_.committed && state_.build && !hurried_) {
+    if (retired_ && now < next_look_) co_return next_look_;
+    const bool in_use = state_.build->was_read.exchange(false) || !retired_;
+    retired_ = retired_.value_or(now);
+    next_look_ = now + retired_idle;
+    if (in_use && now < *retired_ + retired_max) co_return next_look_;
+  }
+  loaded_ = 0;
+  state_ = {.folder = state_.folder, .problem = {ErrorCode::unavailable, "it has deleted the version"}};
+  publish();
+  const auto removed =
+      co_await shop_.actor.blocking(Lane::bulk, [&] { return remove_version_folder(state_.folder); });
+  if (!removed) shop_.node.settings.log(Severity::warning, removed.error().message);
+  gone_ = removed && !goal_;
+  co_return shop_.actor.now() + 30s;
+}
+
+void VersionCopy::suspect(std::uint32_t partition) {
+  if (partition >= state_.partitions.size() || !holds(partition) || !suspects_.insert(partition).second)
+    return;
+  shop_.node.settings.log(Severity::warning,
+                          fmt::format("partition {} in {} may be damaged", partition, state_.folder));
+  stir();
+}
+
+void VersionCopy::hurry() {
+  hurried_ = true;
+  stir();
+}
+
+Result<> VersionCopy::stage(const Message<wire::StageVersion>& order) {
+  if (goal_->committed) return {};
+  if (!staging_ || staging_->order->getPush() != order->getPush()) {
+    staging_ = {.throttle = std::make_shared<Throttle>(order->getRate())};
+    retries_.clear();
+    build_retry_ = {};
+  }
+  if (staging_->failure) return *staging_->failure;
+  if (!state_.build && !order->hasManifest())
+    return make_error(ErrorCode::stale, "it needs the manifest again");
+  staging_->order = order;
+  staging_->expires = shop_.actor.now() + staging_lease;
+  staging_->from_source = from_list<std::set<std::uint32_t>>(order->getFromSource());
+  staging_->from_peers = from_list<std::set<std::uint32_t>>(order->getFromPeers());
+  stir();
+  return {};
+}
+
+bool VersionCopy::staging_done() const {
+  if (!staging_ || staging_->failure) return true;
+  if (!state_.build || loaded_ != goal_->build) return false;
+  const auto is_done = [&](std::uint32_t partition) {
+    return partition < state_.partitions.size() && is_sound(partition);
+  };
+  return std::ranges::all_of(staging_->from_source, is_done) &&
+         std::ranges::all_of(staging_->from_peers, is_done);
+}
+
+std::vector<std::uint32_t> VersionCopy::sound_partitions() const {
+  std::vector<std::uint32_t> sound;
+  for (std::uint32_t partition = 0; has_goal(loaded_) && partition < state_.partitions.size(); ++partition) {
+    if (is_sound(partition) && place(partition)) sound.push_back(partition);
+  }
+  return sound;
+}
+
+std::uint64_t VersionCopy::done_bytes() const {
+  std::uint64_t bytes = 0;
+  for (const std::uint32_t partition : sound_partitions())
+    bytes += state_.build->manifest.partition_bytes(partition);
+  for (const auto& [partition, done] : fetching_) bytes += done;
+  return bytes;
+}
+
+std::uint64_t VersionCopy::lacking() const {
+  if (!goal_ || !goal_->committed) return 0;
+  const bool stocked = state_.build && loaded_ == goal_->build;
+  std::uint64_t count = 0;
+  for (std::uint32_t partition = 0; partition < goal_->placement->size(); ++partition) {
+    if (!(stocked && is_sound(partition)) && place(partition)) ++count;
+  }
+  return count;
+}
+
+std::optional<std::uint32_t> VersionCopy::place(std::uint32_t partition) const {
+  const std::vector<NodeId>& replicas = (*goal_->placement)[partition];
+  const auto found = std::ranges::find(replicas, shop_.node.settings.id);
+  if (found == replicas.end()) return std::nullopt;
+  return found - replicas.begin();
+}
+
+Message<wire::VersionName> VersionCopy::name() const {
+  return Message<wire::VersionName>::build([&](wire::VersionName::Builder out) {
+    out.setStore(store_);
+    out.setStoreId(state_.store_id);
+    out.setNumber(number_);
+    out.setBuild(loaded_);
+  });
+}
+
+void VersionCopy::note_failure(const Error& error, const Retry& retry) {
+  if (staging_ && !is_transient(error)) staging_->failure = error;
+  if (!is_transient(error) && retry.at == Time::min()) {
+    shop_.node.settings.log(Severity::warning,
+                            fmt::format("cannot fetch {}: {}", state_.folder, error.message));
+  }
+}
+
+void VersionCopy::stir() {
+  stirred_ = true;
+  wake_.notify();
+}
+
+void VersionCopy::publish() {
+  held_ = std::make_shared<const HeldVersion>(state_);
+  shop_.on_change();
+}
+
+}  // namespace shoal

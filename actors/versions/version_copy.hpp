@@ -1,0 +1,131 @@
+#pragma once
+
+#include "actors/kit/signal.hpp"
+#include "actors/versions/fetch_plan.hpp"
+#include "actors/versions/protocols.hpp"
+#include "actors/versions/version_folder.hpp"
+
+namespace shoal {
+
+/// What the version copies of one node share.
+struct CopyShop {
+  CopyShop(Actor& keeper, const NodeContext& context, std::function<void()> changed)
+      : actor(keeper),
+        node(context),
+        on_change(std::move(changed)),
+        throttle(std::make_shared<Throttle>(context.settings.fetch_rate)) {}
+
+  Actor& actor;
+  const NodeContext& node;
+  /// Called when what a copy can serve, or whether it is busy, has changed.
+  std::function<void()> on_change;
+  std::shared_ptr<Throttle> throttle;
+  Turns transfers{actor, 8};
+  /// Held to create or remove a store's folder.
+  Turns store_folders{actor};
+};
+
+/// One `STORE/version-N` folder, and the work that brings it to what the catalog wants there.
+class VersionCopy {
+ public:
+  struct Goal {
+    std::uint64_t store_id = 0;
+    std::uint64_t build = 0;
+    std::shared_ptr<const Placement> placement;
+    bool committed = false;
+    /// Live, or being pushed.
+    bool urgent = false;
+  };
+
+  VersionCopy(CopyShop& shop, std::string store, std::uint64_t number);
+
+  /// With no goal the folder is deleted, once reads of it have stopped.
+  void aim(std::optional<Goal> goal);
+  /// Works towards the goal, and returns when there is none and the folder is gone.
+  Task<> run();
+
+  /// Null until the folder has been looked at.
+  const std::shared_ptr<const HeldVersion>& held() const { return held_; }
+  std::uint64_t lacking() const;
+  /// Whether it has work in hand, other than waiting to try again.
+  bool busy() const { return stirred_ || working_ || !fetching_.empty(); }
+  bool has_goal(std::uint64_t build) const { return goal_ && goal_->build == build; }
+
+  /// The partitions that it should hold, holds and has no doubt about.
+  std::vector<std::uint32_t> sound_partitions() const;
+  /// Has a partition's files verified, and fetched again if need be. It is served meanwhile.
+  void suspect(std::uint32_t partition);
+  /// Deletes without waiting for reads.
+  void hurry();
+
+  /// Says what to fetch of a version that is being pushed. Gives any error that should end the push.
+  Result<> stage(const Message<wire::StageVersion>& order);
+  bool staging_done() const;
+  std::uint64_t done_bytes() const;
+
+ private:
+  struct Retry {
+    Time at = Time::min();
+    Duration pause = 50ms;
+
+    void back_off(Time now);
+  };
+
+  struct Staging {
+    Message<wire::StageVersion> order;
+    Time expires;
+    std::set<std::uint32_t> from_source;
+    std::set<std::uint32_t> from_peers;
+    std::shared_ptr<Throttle> throttle;
+    std::optional<Error> failure;
+  };
+
+  /// Each step gives the time at which the next is due.
+  Task<Time> advance();
+  Task<Time> retire();
+  Task<> load();
+  Task<Result<>> obtain_build();
+  Task<Result<std::shared_ptr<const Build>>> copy_build_from_peers();
+  Task<Result<>> take_stock(std::shared_ptr<const Build> build, bool trusted);
+  Time start_transfers();
+  Task<> transfer(FetchPlan plan);
+  Task<Result<>> fetch(FetchPlan plan);
+  Task<Time> release_surplus();
+
+  std::vector<FetchSource> sources(std::uint32_t partition) const;
+  /// This node's place in the partition's preference list.
+  std::optional<std::uint32_t> place(std::uint32_t partition) const;
+  bool holds(std::uint32_t partition) const { return state_.partitions[partition] != nullptr; }
+  bool is_sound(std::uint32_t partition) const { return holds(partition) && !suspects_.contains(partition); }
+  Message<wire::VersionName> name() const;
+  void note_failure(const Error& error, const Retry& retry);
+  void stir();
+  void publish();
+
+  CopyShop& shop_;
+  const std::string store_;
+  const std::uint64_t number_;
+  std::optional<Goal> goal_;
+  std::optional<Staging> staging_;
+  Signal wake_;
+  bool stirred_ = true;
+  bool working_ = false;
+  bool hurried_ = false;
+  bool gone_ = false;
+
+  /// The build that `state_` is about.
+  std::uint64_t loaded_ = 0;
+  HeldVersion state_;
+  std::shared_ptr<const HeldVersion> held_;
+  /// The replica number in the names of each partition's files, for those that have any.
+  std::map<std::uint32_t, std::uint32_t> replicas_;
+  std::set<std::uint32_t> suspects_;
+  /// The bytes done of each transfer under way.
+  std::map<std::uint32_t, std::uint64_t> fetching_;
+  std::map<std::uint32_t, Retry> retries_;
+  Retry build_retry_;
+  std::optional<Time> retired_;
+  Time next_look_ = Time::min();
+};
+
+}  // namespace shoal

@@ -1,0 +1,151 @@
+// A copy's partitions: fetching those that it lacks, and giving up those that belong elsewhere.
+
+#include <algorithm>
+
+#include "actors/kit/actor_group.hpp"
+#include "actors/kit/lists.hpp"
+#include "actors/versions/version_copy.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+
+Time VersionCopy::start_transfers() {
+  const Time now = shop_.actor.now();
+  if (!goal_->committed && (!staging_ || staging_->failure || now > staging_->expires)) return never;
+  const std::size_t transfers_max = goal_->urgent ? 4 : 1;
+  Time due = never;
+  for (std::uint32_t partition = 0; partition < state_.partitions.size() && fetching_.size() < transfers_max;
+       ++partition) {
+    if (is_sound(partition) || fetching_.contains(partition)) continue;
+    const auto replica = place(partition);
+    if (!replica ||
+        (staging_ && !staging_->from_source.contains(partition) && !staging_->from_peers.contains(partition)))
+      continue;
+    if (const Time at = retries_[partition].at; at > now) {
+      due = std::min(due, at);
+      continue;
+    }
+    FetchPlan plan{.version = name(),
+                   .folder = state_.folder,
+                   .partition = partition,
+                   .replica = replicas_.emplace(partition, *replica).first->second,
+                   .chunks = state_.build->manifest.partitions[partition],
+                   .verify = suspects_.contains(partition),
+                   .sources = sources(partition),
+                   .throttles = {shop_.throttle}};
+    if (staging_) plan.throttles.push_back(staging_->throttle);
+    fetching_[partition] = 0;
+    shop_.actor.start(transfer(std::move(plan)));
+  }
+  return due;
+}
+
+std::vector<FetchSource> VersionCopy::sources(std::uint32_t partition) const {
+  std::vector<FetchSource> sources;
+  if (staging_ && staging_->from_source.contains(partition)) {
+    const auto& order = staging_->order;
+    if (order->getFolder().size() > 0)
+      sources.push_back({.kind = FetchSource::Kind::folder, .folder = order->getFolder()});
+    sources.push_back(
+        {.kind = FetchSource::Kind::upload, .node = order->getCoordinator(), .push = order->getPush()});
+    return sources;
+  }
+  const NodeContext& node = shop_.node;
+  std::vector<NodeId> peers = (*goal_->placement)[partition];
+  const std::string& zone = node.settings.ring.nodes.at(node.settings.id);
+  std::ranges::stable_sort(peers, {}, [&](NodeId peer) { return node.settings.ring.distance(zone, peer); });
+  // After the replicas have changed, only a former one may have the files.
+  for (const auto& [peer, address] : node.settings.addresses) {
+    if (goal_->committed && std::ranges::count(peers, peer) == 0) peers.push_back(peer);
+  }
+  for (const NodeId peer : peers) {
+    if (peer != node.settings.id && !node.is_down(peer)) sources.push_back({.node = peer});
+  }
+  return sources;
+}
+
+Task<> VersionCopy::transfer(FetchPlan plan) {
+  const std::uint32_t partition = plan.partition;
+  const auto fetched = co_await fetch(std::move(plan));
+  fetching_.erase(partition);
+  if (fetched) {
+    if (suspects_.erase(partition) > 0) {
+      shop_.node.settings.log(Severity::info,
+                              fmt::format("partition {} in {} is sound again", partition, state_.folder));
+      // A fault that is not in the files would otherwise have them read in full after every request.
+      retries_[partition].back_off(shop_.actor.now());
+    }
+    publish();
+  } else if (has_goal(loaded_)) {
+    note_failure(fetched.error(), retries_[partition]);
+    retries_[partition].back_off(shop_.actor.now());
+    if (staging_) retries_[partition].pause = std::min<Duration>(retries_[partition].pause, 500ms);
+  }
+  stir();
+}
+
+Task<Result<>> VersionCopy::fetch(FetchPlan plan) {
+  const std::uint32_t partition = plan.partition;
+  const auto turn = co_await shop_.transfers.take();
+  HeldVersion fetched{.folder = state_.folder, .build = state_.build};
+  fetched.partitions.resize(partition + 1);
+  fetched.partitions[partition] = std::make_shared<HeldPartition>(plan.replica);
+  const std::uint64_t push = staging_ ? staging_->order->getPush() : 0;
+
+  const auto fetcher = shop_.actor.group().spawn(make_fetcher(shop_.node, std::move(plan)));
+  for (bool complete = false; !complete;) {
+    if (!has_goal(loaded_) || (staging_ && staging_->order->getPush() != push)) {
+      co_return make_error(ErrorCode::stale, "the transfer is no longer wanted");
+    }
+    SHOAL_CO_LET(step, co_await shop_.actor.call(*fetcher, Message<wire::FetchBlock>(), never));
+    fetching_[partition] = step->getDoneBytes();
+    complete = step->getComplete();
+  }
+  SHOAL_CO_TRY(co_await shop_.actor.blocking(Lane::bulk, [&]() -> Result<> {
+    SHOAL_LET(opened, fetched.open(partition));
+    opened->preload_index();
+    return {};
+  }));
+  state_.partitions[partition] = fetched.partitions[partition];
+  co_return {};
+}
+
+Task<Time> VersionCopy::release_surplus() {
+  const auto placement = goal_->placement;
+  std::set<std::uint32_t> surplus;
+  std::set<NodeId> owners;
+  for (const auto& [partition, replica] : replicas_) {
+    if (!goal_->committed || place(partition) || fetching_.contains(partition)) continue;
+    surplus.insert(partition);
+    owners.insert((*placement)[partition].begin(), (*placement)[partition].end());
+  }
+  if (surplus.empty()) co_return never;
+
+  const auto request = Message<wire::ListHeld>::build([&](auto out) { out.setVersion(*name()); });
+  Answers answers(shop_.actor);
+  for (const NodeId owner : owners)
+    answers.ask(owner, shop_.node.node(owner), request, shop_.actor.now() + 2s);
+  while (answers.left() > 0) {
+    const auto arrival = co_await answers;
+    const auto reply = with_type<wire::ListHeld::Reply>(arrival.answer);
+    const auto held =
+        reply ? from_list<std::set<std::uint32_t>>((*reply)->getHeld()) : std::set<std::uint32_t>();
+    std::erase_if(surplus, [&](std::uint32_t partition) {
+      return !held.contains(partition) && std::ranges::count((*placement)[partition], arrival.tag) > 0;
+    });
+  }
+  if (!surplus.empty() && goal_ && goal_->placement == placement) {
+    for (const std::uint32_t partition : surplus) {
+      state_.partitions[partition] = nullptr;
+      replicas_.erase(partition);
+      suspects_.erase(partition);
+    }
+    publish();
+    const auto removed =
+        co_await shop_.actor.blocking(Lane::bulk, [&] { return remove_partitions(state_.folder, surplus); });
+    if (!removed) shop_.node.settings.log(Severity::warning, removed.error().message);
+  }
+  co_return shop_.actor.now() + 1s;
+}
+
+}  // namespace shoal

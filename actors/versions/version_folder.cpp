@@ -1,0 +1,104 @@
+#include "actors/versions/version_folder.hpp"
+
+#include "actors/versions/incoming_file.hpp"
+#include "storage/base/checksum.hpp"
+#include "storage/base/errors.hpp"
+#include "storage/base/file.hpp"
+#include "storage/base/units.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr std::string_view folder_prefix = "version-";
+constexpr std::string_view metadata_name = ".metadata";
+
+std::string path_in(const std::string& folder, std::string_view name) {
+  return fmt::format("{}/{}", folder, name);
+}
+
+std::optional<ChunkFileName> parse_whole_or_partial(std::string_view name) {
+  if (name.ends_with(IncomingFile::suffix)) name.remove_suffix(IncomingFile::suffix.size());
+  return ChunkFileName::parse(name);
+}
+
+}  // namespace
+
+std::string version_folder_name(std::uint64_t number) {
+  return fmt::format("{}{}", folder_prefix, number);
+}
+
+std::optional<std::uint64_t> parse_version_folder_name(std::string_view name) {
+  if (!name.starts_with(folder_prefix)) return std::nullopt;
+  const auto number = parse_count(name.substr(folder_prefix.size()));
+  return number && version_folder_name(*number) == name ? number : std::nullopt;
+}
+
+Result<std::shared_ptr<const Build>> load_build(const std::string& folder, std::uint64_t build_id) {
+  const std::string path = path_in(folder, metadata_name);
+  if (!path_exists(path)) return std::shared_ptr<const Build>();
+  SHOAL_LET(bytes, read_file(path, manifest_bytes_max));
+  if (checksum(bytes) == build_id) return Build::parse(std::move(bytes));
+  if (!decode_manifest(bytes)) return make_error(ErrorCode::damaged, "{} is damaged", path);
+  SHOAL_TRY(remove_version_folder(folder));
+  return std::shared_ptr<const Build>();
+}
+
+Result<> save_build(const std::string& folder, const Build& build) {
+  SHOAL_TRY(make_folder(folder));
+  return write_file_atomically(path_in(folder, metadata_name), build.manifest_bytes);
+}
+
+Result<FolderContents> list_contents(const std::string& folder, const Manifest& manifest) {
+  SHOAL_LET(listed, list_folder(folder));
+  const std::set<std::string> names(listed.begin(), listed.end());
+  FolderContents contents;
+  for (const std::string& name : names) {
+    const auto file = parse_whole_or_partial(name);
+    if (file && file->partition < manifest.partitions.size())
+      contents.replicas.emplace(file->partition, file->replica);
+  }
+  for (std::uint32_t partition = 0; partition < manifest.partitions.size(); ++partition) {
+    const auto replica = contents.replicas.find(partition);
+    bool complete = true;
+    for (std::uint32_t chunk = 0; complete && chunk < manifest.partitions[partition].size(); ++chunk) {
+      complete = replica != contents.replicas.end() &&
+                 names.contains(ChunkFileName{partition, replica->second, chunk, false}.text()) &&
+                 names.contains(ChunkFileName{partition, replica->second, chunk, true}.text());
+    }
+    if (complete) contents.complete.insert(partition);
+  }
+  return contents;
+}
+
+Result<> remove_partitions(const std::string& folder, const std::set<std::uint32_t>& partitions) {
+  SHOAL_LET(names, list_folder(folder));
+  for (const std::string& name : names) {
+    const auto file = parse_whole_or_partial(name);
+    if (file && partitions.contains(file->partition)) SHOAL_TRY(remove_path(path_in(folder, name)));
+  }
+  return {};
+}
+
+Result<> remove_version_folder(const std::string& folder) {
+  if (!is_folder(folder)) return {};
+  SHOAL_LET(names, list_folder(folder));
+  for (const std::string& name : names) {
+    if (name != metadata_name) SHOAL_TRY(remove_path(path_in(folder, name)));
+  }
+  return remove_path(folder);
+}
+
+Result<> read_range(const std::string& folder, std::uint32_t replica, wire::FileRange::Reader range,
+                    const std::function<capnp::Data::Builder(unsigned bytes)>& allocate) {
+  if (range.getLength() > block_bytes_max)
+    return make_error(ErrorCode::too_large, "a block is at most 1 MiB");
+  const ChunkFileName name{range.getPartition(), replica, range.getChunk(), range.getIsIndex()};
+  SHOAL_LET(file, File::open(path_in(folder, name.text()), File::Mode::read));
+  auto bytes = allocate(range.getLength()).asChars();
+  SHOAL_LET(count, file.read_at(range.getOffset(), {bytes.begin(), bytes.size()}));
+  if (count < bytes.size())
+    return make_error(ErrorCode::damaged, "{} is shorter than its manifest says", file.path());
+  return {};
+}
+
+}  // namespace shoal

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <shoal/transfer.capnp.h>
+
+#include <set>
+#include <shoal/message.hpp>
+
+#include "actors/versions/holdings.hpp"
+
+namespace shoal {
+
+// The files of `STORE/version-N`. Every call here blocks.
+
+inline constexpr std::size_t block_bytes_max = std::size_t{1} << 20;
+
+std::string version_folder_name(std::uint64_t number);
+std::optional<std::uint64_t> parse_version_folder_name(std::string_view name);
+
+/// The folder's manifest, if it is that build's; null if the folder has none. A folder of another build is
+/// deleted.
+Result<std::shared_ptr<const Build>> load_build(const std::string& folder, std::uint64_t build_id);
+Result<> save_build(const std::string& folder, const Build& build);
+
+struct FolderContents {
+  /// The replica number in the names of each partition's files, whole or not.
+  std::map<std::uint32_t, std::uint32_t> replicas;
+  /// Partitions that have every file. One with no records needs none.
+  std::set<std::uint32_t> complete;
+};
+Result<FolderContents> list_contents(const std::string& folder, const Manifest& manifest);
+
+Result<> remove_partitions(const std::string& folder, const std::set<std::uint32_t>& partitions);
+/// The manifest goes last, so that files are never left without the means to tell whose they are.
+Result<> remove_version_folder(const std::string& folder);
+
+/// Reads a range of a chunk file into a message. A file that is too short is `damaged`.
+Result<> read_range(const std::string& folder, std::uint32_t replica, wire::FileRange::Reader range,
+                    const std::function<capnp::Data::Builder(unsigned bytes)>& allocate);
+
+/// A message whose `bytes` are that range.
+template <class T>
+Result<Message<T>> read_block(const std::string& folder, std::uint32_t replica,
+                              wire::FileRange::Reader range) {
+  Result<> read;
+  const auto fill = [&](typename T::Builder out) {
+    read = read_range(folder, replica, range, [&](unsigned bytes) { return out.initBytes(bytes); });
+  };
+  auto block = Message<T>::build(fill, std::min<std::size_t>(range.getLength(), block_bytes_max) + 64);
+  if (!read) return read.error();
+  return block;
+}
+
+}  // namespace shoal

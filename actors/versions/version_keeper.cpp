@@ -1,0 +1,226 @@
+#include <algorithm>
+
+#include "actors/cluster/catalog.hpp"
+#include "actors/kit/lists.hpp"
+#include "actors/versions/store_folders.hpp"
+#include "actors/versions/version_copy.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+namespace {
+
+/// How long a StageVersion is held before it is answered with the progress so far.
+constexpr Duration stage_poll = 200ms;
+
+using CopyKey = std::pair<std::string, std::uint64_t>;
+
+std::map<CopyKey, VersionCopy::Goal> goals_in(const Catalog& catalog) {
+  std::map<CopyKey, VersionCopy::Goal> goals;
+  for (const auto& [name, store] : catalog.stores) {
+    for (const Version& version : store.versions) {
+      goals[{name, version.number}] = {store.id, version.build, store.placement, true,
+                                       version.number == store.live};
+    }
+    if (const auto& pending = store.pending) {
+      goals[{name, pending->version.number}] = {store.id, pending->version.build, pending->placement, false,
+                                                true};
+    }
+  }
+  return goals;
+}
+
+class Keeper final : public VersionKeeper {
+ public:
+  explicit Keeper(NodeContext& node) : node_(node), shop_(*this, node, [this] { note_change(); }) {}
+
+  void on_start() override { start(publish_changes()); }
+
+  Reply<wire::FollowCatalog> handle(Message<wire::FollowCatalog> /*request*/, Time /*deadline*/) override {
+    const auto turn = co_await following_.take();
+    // A node with a new disk may have heard an old catalog, and must not delete by it.
+    const bool may_sweep = !swept_ && node_.standing;
+    std::map<std::string, std::vector<std::uint64_t>> on_disk;
+    if (may_sweep) {
+      on_disk =
+          co_await blocking(Lane::urgent, [&] { return list_store_folders(node_.settings.stores_folder()); });
+      swept_ = true;
+    }
+    catalog_ = node_.catalog.get();
+    if (!catalog_) co_return Message<wire::FollowCatalog::Reply>();
+    aim_copies(on_disk);
+    co_await tidy_stores();
+    co_return Message<wire::FollowCatalog::Reply>();
+  }
+
+  Reply<wire::AwaitReady> handle(Message<wire::AwaitReady> /*request*/, Time deadline) override {
+    // A little early, so that the reason reaches the caller before its own time-out does.
+    const Time limit = deadline == never ? never : deadline - (deadline - now()) / 10;
+    while (!node_.holdings.get() && now() < limit) co_await published_.wait(limit);
+    if (node_.holdings.get()) co_return Message<wire::AwaitReady::Reply>();
+    co_return make_error(ErrorCode::unavailable,
+                         "it has no catalog yet: a new cluster forms when all its voters are up");
+  }
+
+  Reply<wire::FinishChores> handle(Message<wire::FinishChores> /*request*/, Time deadline) override {
+    for (const auto& [key, copy] : copies_) copy->hurry();
+    const auto is_busy = [](const auto& entry) { return entry.second->busy(); };
+    while (now() < deadline && std::ranges::any_of(copies_, is_busy)) co_await published_.wait(deadline);
+    const auto turn = co_await following_.take();
+    if (catalog_) co_await tidy_stores();
+    co_return Message<wire::FinishChores::Reply>();
+  }
+
+  Reply<wire::StageVersion> handle(Message<wire::StageVersion> order, Time /*deadline*/) override {
+    const Time limit = now() + stage_poll;
+    SHOAL_CO_LET(copy, find_copy(order->getVersion()));
+    SHOAL_CO_TRY(copy->stage(order));
+    while (!copy->staging_done() && now() < limit) co_await published_.wait(limit);
+    SHOAL_CO_TRY(find_copy(order->getVersion()));
+    // What is reported as held must be readable by the time that the version is live.
+    publish();
+    if (!node_.holdings.get()) co_return make_error(ErrorCode::unavailable, "it is starting");
+    co_return Message<wire::StageVersion::Reply>::build([&](auto out) {
+      out.setHeld(as_list(copy->sound_partitions()));
+      out.setDoneBytes(copy->done_bytes());
+      out.setHasManifest(static_cast<bool>(find_held(order->getVersion())));
+    });
+  }
+
+  Reply<wire::ListHeld> handle(Message<wire::ListHeld> request, Time /*deadline*/) override {
+    SHOAL_CO_LET(version, find_held(request->getVersion()));
+    SHOAL_CO_LET(copy, find_copy(request->getVersion()));
+    co_return Message<wire::ListHeld::Reply>::build([&](auto out) {
+      out.setHeld(as_list(copy->sound_partitions()));
+      if (request->getWithManifest()) out.setManifest(as_data(version->build->manifest_bytes));
+    });
+  }
+
+  Reply<wire::ReadFile> handle(Message<wire::ReadFile> request, Time /*deadline*/) override {
+    SHOAL_CO_LET(version, find_held(request->getVersion()));
+    const std::uint32_t partition = request->getRange().getPartition();
+    if (partition >= version->partitions.size() || !version->partitions[partition]) {
+      co_return make_error(ErrorCode::unavailable, "it does not hold the partition");
+    }
+    const auto turn = co_await reading_.take();
+    auto block = co_await blocking(Lane::bulk, [&] {
+      return read_block<wire::ReadFile::Reply>(version->folder, version->partitions[partition]->replica,
+                                               request->getRange());
+    });
+    if (const auto copy = find_copy(request->getVersion()); copy && !block) (*copy)->suspect(partition);
+    co_return block;
+  }
+
+  Reply<wire::ReportDamage> handle(Message<wire::ReportDamage> report, Time /*deadline*/) override {
+    SHOAL_CO_LET(copy, find_copy(report->getVersion()));
+    copy->suspect(report->getPartition());
+    co_return Message<wire::ReportDamage::Reply>();
+  }
+
+ private:
+  Result<std::shared_ptr<VersionCopy>> find_copy(wire::VersionName::Reader name) const {
+    const auto found = copies_.find({name.getStore(), name.getNumber()});
+    if (found != copies_.end() && found->second->has_goal(name.getBuild())) return found->second;
+    return make_error(ErrorCode::unavailable, "the version is not in its catalog");
+  }
+
+  Result<std::shared_ptr<const HeldVersion>> find_held(wire::VersionName::Reader name) const {
+    const auto holdings = node_.holdings.get();
+    if (!holdings) return make_error(ErrorCode::unavailable, "it is starting");
+    return holdings->find(name);
+  }
+
+  void aim_copies(const std::map<std::string, std::vector<std::uint64_t>>& on_disk) {
+    const auto goals = goals_in(*catalog_);
+    std::set<CopyKey> keys;
+    for (const auto& [key, goal] : goals) keys.insert(key);
+    for (const auto& [key, copy] : copies_) keys.insert(key);
+    for (const auto& [store, numbers] : on_disk) {
+      links_.emplace(store, 0);
+      for (const std::uint64_t number : numbers) keys.emplace(store, number);
+    }
+    for (const CopyKey& key : keys) {
+      std::shared_ptr<VersionCopy>& copy = copies_[key];
+      const bool is_new = !copy;
+      if (is_new) copy = std::make_shared<VersionCopy>(shop_, key.first, key.second);
+      const auto goal = goals.find(key);
+      copy->aim(goal == goals.end() ? std::nullopt : std::optional(goal->second));
+      if (is_new) start(tend(key, copy));
+    }
+    note_change();
+  }
+
+  Task<> tend(CopyKey key, std::shared_ptr<VersionCopy> copy) {
+    links_.emplace(key.first, 0);
+    co_await copy->run();
+    copies_.erase(key);
+    note_change();
+    const auto turn = co_await following_.take();
+    co_await tidy_stores();
+  }
+
+  /// Makes each `latest` follow the catalog, and removes the folders of stores that are gone.
+  Task<> tidy_stores() {
+    const auto turn = co_await shop_.store_folders.take();
+    const std::map<std::string, std::uint64_t> links = links_;
+    for (const auto& [name, linked] : links) {
+      const std::string folder = fmt::format("{}/{}", node_.settings.stores_folder(), name);
+      const auto store = catalog_->stores.find(name);
+      const std::uint64_t live = store == catalog_->stores.end() ? 0 : store->second.live;
+      const auto copy = copies_.lower_bound({name, 0});
+      const bool unused = copy == copies_.end() || copy->first.first != name;
+      if (live == linked && !unused) continue;
+      const auto tidied = co_await blocking(
+          Lane::urgent, [&] { return live != 0 ? link_latest(folder, live) : remove_store_folder(folder); });
+      if (!tidied) node_.settings.log(Severity::warning, tidied.error().message);
+      if (tidied) links_[name] = live;
+      if (unused) links_.erase(name);
+    }
+  }
+
+  void note_change() {
+    if (!std::exchange(changed_, true)) change_.notify();
+  }
+
+  /// Gathers the changes of one moment into one snapshot.
+  Task<> publish_changes() {
+    for (;;) {
+      while (!changed_) co_await change_.wait();
+      publish();
+      published_.notify();
+      changed_ = false;
+    }
+  }
+
+  void publish() {
+    if (!catalog_) return;
+    auto holdings = std::make_shared<Holdings>();
+    holdings->epoch = catalog_->epoch;
+    for (const auto& [key, copy] : copies_) {
+      if (!copy->held() && !node_.holdings.get()) return;
+      if (copy->held()) holdings->stores[key.first][key.second] = copy->held();
+      holdings->lacking += copy->lacking();
+    }
+    node_.holdings.set(std::move(holdings));
+  }
+
+  NodeContext& node_;
+  CopyShop shop_;
+  CatalogPointer catalog_;
+  std::map<CopyKey, std::shared_ptr<VersionCopy>> copies_;
+  /// Each store that may have a folder, and the version that its link is known to name.
+  std::map<std::string, std::uint64_t> links_;
+  Turns following_{*this};
+  Turns reading_{*this, 8};
+  Signal change_{*this};
+  Signal published_{*this};
+  bool changed_ = false;
+  bool swept_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<VersionKeeper> make_version_keeper(NodeContext& node) {
+  return std::make_unique<Keeper>(node);
+}
+
+}  // namespace shoal

@@ -1,0 +1,141 @@
+@0x8a32c6a0182f3afa;
+# The catalog, and the changes that can be made to it.
+
+using Cxx = import "/capnp/c++.capnp";
+$Cxx.namespace("shoal::wire");
+
+struct Catalog {
+  origin @0 :UInt64;
+  # Drawn when the cluster is created, so that two clusters of one name never mix.
+
+  epoch @1 :UInt64;
+  ring @2 :Ring;
+  disks @3 :List(Disk);
+  voters @4 :List(UInt32);
+  formerVoters @5 :List(UInt32);
+  stores @6 :List(Store);
+  receipts @7 :List(Receipt);
+
+  struct Disk {
+    node @0 :UInt32;
+    incarnation @1 :UInt64;
+  }
+
+  struct Receipt {
+    change @0 :UInt64;
+    version @1 :UInt64;
+  }
+}
+
+struct Ring {
+  nodes @0 :List(Node);
+  owners @1 :List(UInt32);
+  zones @2 :List(Zone);
+
+  struct Node {
+    id @0 :UInt32;
+    zone @1 :Text;
+  }
+
+  struct Zone {
+    name @0 :Text;
+    proximity @1 :List(Text);
+  }
+}
+
+struct Replication {
+  count @0 :UInt32;
+  zones @1 :List(Share);
+
+  struct Share {
+    zone @0 :Text;
+    count @1 :UInt32;
+  }
+}
+
+struct Store {
+  name @0 :Text;
+  id @1 :UInt64;
+  replication @2 :Replication;
+  keep @3 :UInt32;
+  live @4 :UInt64;
+  lastVersion @5 :UInt64;
+  history @6 :List(UInt64);
+  versions @7 :List(Version);
+  pending @8 :Pending;
+
+  struct Version {
+    number @0 :UInt64;
+    build @1 :UInt64;
+    records @2 :UInt64;
+    bytes @3 :UInt64;
+    created @4 :Int64;
+    wasLive @5 :Bool;
+  }
+
+  struct Pending {
+    push @0 :UInt64;
+    coordinator @1 :UInt32;
+    version @2 :Version;
+    replication @3 :Replication;
+  }
+}
+
+struct Settings {
+  # A field that is left out keeps its value.
+
+  replication @0 :Replication;
+  keep @1 :UInt32;
+}
+
+struct PushTerms {
+  id @0 :UInt64;
+  store @1 :Text;
+  settings @2 :Settings;
+  version @3 :UInt64;
+  swap @4 :Bool;
+  force @5 :Bool;
+}
+
+struct Change {
+  id @0 :UInt64;
+  # A change that is sent again with the same id is applied once.
+
+  store @1 :Text;
+
+  union {
+    settle @2 :Void;
+    admit @3 :Catalog.Disk;
+    grow @4 :Ring;
+    beginVoters @5 :List(UInt32);
+    finishVoters @6 :List(UInt32);
+    beginPush @7 :BeginPush;
+    commitPush @8 :PushTerms;
+    abortPush @9 :AbortPush;
+    swap @10 :UInt64;
+    rollback @11 :Void;
+    configure @12 :Settings;
+    drop @13 :Void;
+  }
+
+  struct BeginPush {
+    terms @0 :PushTerms;
+    coordinator @1 :UInt32;
+    version @2 :Store.Version;
+    partitions @3 :UInt32;
+    takeOver @4 :UInt64;
+    # A push that was found to be abandoned.
+  }
+
+  struct AbortPush {
+    push @0 :UInt64;
+    coordinator @1 :UInt32;
+  }
+
+  struct Reply {
+    version @0 :UInt64;
+    # The version that was pushed or made live, if any.
+
+    epoch @1 :UInt64;
+  }
+}

@@ -1,0 +1,75 @@
+@0xd665e6376b95bd77;
+# Finding nodes, and reading from the ones that hold the data.
+
+using Cxx = import "/capnp/c++.capnp";
+$Cxx.namespace("shoal::wire");
+using Catalog = import "catalog.capnp".Catalog;
+using Client = import "client.capnp";
+
+struct Describe {
+  epoch @0 :UInt64;
+
+  struct Reply {
+    cluster @0 :UInt64;
+    node @1 :UInt32;
+    members @2 :List(Member);
+    epoch @3 :UInt64;
+    catalog @4 :Catalog;
+    # Only if it is newer than the epoch that was sent.
+
+    pid @5 :UInt32;
+    folder @6 :Text;
+    standing @7 :Bool;
+    lacking @8 :UInt64;
+    # Partitions, over all kept versions, that the node has yet to fetch.
+
+    origin @9 :UInt64;
+  }
+
+  struct Member {
+    id @0 :UInt32;
+    address @1 :Text;
+    up @2 :Bool;
+  }
+}
+
+struct VersionName {
+  store @0 :Text;
+  storeId @1 :UInt64;
+  number @2 :UInt64;
+  build @3 :UInt64;
+  # 0 when the sender's catalog no longer lists the version.
+}
+
+struct Route {
+  version @0 :VersionName;
+  epoch @1 :UInt64;
+  pinned @2 :Bool;
+  # Otherwise the version was chosen for being live, and a node that knows better answers `stale`.
+}
+
+struct ReadKeys {
+  route @0 :Route;
+  keys @1 :List(Data);
+
+  struct Reply {
+    answer @0 :Client.Get.Reply;
+    refusals @1 :List(Refusal);
+    # The answer says nothing about keys in these partitions.
+  }
+
+  struct Refusal {
+    partition @0 :UInt32;
+    failure @1 :Client.Failure;
+  }
+}
+
+struct ReadPage {
+  route @0 :Route;
+  partition @1 :UInt32;
+  offset @2 :UInt64;
+
+  struct Reply {
+    page @0 :Client.Scan.Reply;
+  }
+}
