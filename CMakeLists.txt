@@ -10,6 +10,11 @@ include(cmake/dependencies.cmake)
 # One library a layer, so that the linker enforces apps -> runtime -> actors -> storage -> messages.
 add_subdirectory(messages)
 add_subdirectory(storage)
+add_subdirectory(actors)
+add_subdirectory(runtime)
+add_subdirectory(apps)
+
+include(cmake/install.cmake)
 
 if(SHOAL_BUILD_TESTS)
   enable_testing()

@@ -1,0 +1,12 @@
+# Builds with Shoal's own tree, or by itself against an installed Shoal:
+#   cmake -S apps/examples -B examples -DCMAKE_PREFIX_PATH=PREFIX
+cmake_minimum_required(VERSION 3.25)
+if(NOT TARGET Shoal::shoal)
+  project(ShoalExamples LANGUAGES CXX)
+  find_package(Shoal REQUIRED)
+endif()
+
+foreach(example plain_calls own_actor)
+  add_executable(${example} ${example}.cpp)
+  target_link_libraries(${example} PRIVATE Shoal::shoal)
+endforeach()

@@ -1,0 +1,143 @@
+#include <algorithm>
+
+#include "actors/cluster/catalog_codec.hpp"
+#include "apps/shoal/ask_nodes.hpp"
+#include "apps/shoal/commands.hpp"
+#include "apps/shoal/console.hpp"
+#include "apps/shoal/local_cluster.hpp"
+#include "apps/shoal/report.hpp"
+#include "apps/shoal/target.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr std::uint64_t local_nodes_max = 64;
+
+/// The nodes of a cluster, and what those that answer say.
+struct Survey {
+  Ring ring;
+  std::map<NodeId, std::string> addresses;
+  std::map<NodeId, std::string> folders;
+  std::map<NodeId, Answer<wire::Describe>> replies;
+};
+
+/// A status never runs the folder's nodes, so that it can say that they are down.
+Result<Survey> survey_folder(Runtime& runtime, const ClusterFolder& folder) {
+  if (!folder.exists())
+    return invalid("there is no cluster in {}.\n`shoal cluster start` creates one.", folder.path());
+  std::optional<std::vector<std::string>> hosted;
+  {
+    const auto gate = folder.lock_gate();
+    hosted = folder.find_host();
+  }
+  SHOAL_LET(config, folder.read_config(runtime));
+  Survey survey{config.ring()};
+  for (auto& [id, member] : config.nodes) {
+    if (hosted && hosted->size() == config.nodes.size()) member.address = (*hosted)[survey.addresses.size()];
+    survey.addresses[id] = member.address;
+    survey.folders[id] = config.node_folder(id);
+  }
+  survey.replies = describe_nodes(runtime, config);
+  return survey;
+}
+
+Result<Survey> survey_cluster(Target& target) {
+  if (target.folder() != nullptr) return survey_folder(*target.runtime(), *target.folder());
+  SHOAL_LET(state, target.describe());
+  return Survey{state.catalog->ring,
+                state.addresses,
+                {},
+                ask_nodes(*target.runtime(), state.cluster, state.addresses, Message<wire::Describe>(), 1s)};
+}
+
+Json text_or_null(const std::string& text) {
+  return text.empty() ? Json() : Json(text);
+}
+
+Result<Exit> status(const Arguments& arguments, Target& target) {
+  SHOAL_LET(survey, survey_cluster(target));
+  std::uint64_t epoch = 0;
+  for (const auto& [id, reply] : survey.replies) {
+    const auto ring =
+        reply && (*reply)->getEpoch() > epoch ? read_ring((*reply)->getCatalog().getRing()) : Error{};
+    if (!ring) continue;
+    survey.ring = *ring;
+    epoch = (*reply)->getEpoch();
+  }
+  std::vector<Json> items;
+  Table rows = {{"NODE", "STATE", "ADDRESS", "ZONE", "PARTITIONS", "PID"}};
+  for (const auto& [id, reply] : survey.replies) {
+    const bool up = static_cast<bool>(reply);
+    const auto node = up ? **reply : wire::Describe::Reply::Reader();
+    const std::string& zone = survey.ring.nodes[id];
+    const std::string& address = survey.addresses[id];
+    const auto partitions = std::ranges::count(survey.ring.owners, id);
+    items.push_back(
+        Json::object({{"id", id},
+                      {"up", up},
+                      {"pid", up ? Json(node.getPid()) : Json()},
+                      {"dir", text_or_null(up ? std::string(node.getFolder()) : survey.folders[id])},
+                      {"address", text_or_null(address)},
+                      {"redis", {}},
+                      {"http", {}},
+                      {"partitions", partitions},
+                      {"hints", 0},
+                      {"zone", text_or_null(zone)},
+                      {"lacking", up ? Json(node.getLacking()) : Json()}}));
+    const std::string state =
+        node.getLacking() > 0 ? "up, fetching " + count_of(node.getLacking(), "shard") : "up";
+    rows.push_back({std::to_string(id), up ? state : "down", address.empty() ? "-" : address,
+                    zone.empty() ? "-" : zone, std::to_string(partitions),
+                    up ? std::to_string(node.getPid()) : "-"});
+  }
+  arguments.has("json") ? print_json(Json::object({{"nodes", Json::array(items)}}))
+                        : print(format_table(rows));
+  return Exit::done;
+}
+
+Result<const ClusterFolder*> local_folder(const Arguments& arguments, const Target& target) {
+  if (target.folder() != nullptr) return target.folder();
+  return invalid(
+      "`shoal {}` works on a folder's own processes.\nGive --dir in place of --connect or SHOAL_CONNECT.",
+      arguments.command->name);
+}
+
+Result<Exit> start(const Arguments& arguments, Target& target) {
+  SHOAL_LET(folder, local_folder(arguments, target));
+  SHOAL_LET(nodes, arguments.number("nodes", 1, local_nodes_max));
+  SHOAL_LET(port, arguments.number("port", 0, 65'535));
+  SHOAL_LET(partitions, arguments.number("partitions", 1, partitions_max));
+  SHOAL_TRY(start_local_cluster(target.runtime(), *folder, {nodes, port, partitions}));
+  return status(arguments, target);
+}
+
+Result<Exit> stop(const Arguments& arguments, Target& target) {
+  SHOAL_LET(folder, local_folder(arguments, target));
+  SHOAL_LET(stopped, stop_local_cluster(*target.runtime(), *folder));
+  if (arguments.has("json")) {
+    print_json(Json::object({{"stopped", stopped}}));
+  } else {
+    print(stopped == 0 ? "No node was running.\n" : fmt::format("Stopped {}.\n", count_of(stopped, "node")));
+  }
+  return Exit::done;
+}
+
+}  // namespace
+
+std::vector<Command> cluster_commands() {
+  return {
+      {"cluster start",
+       "",
+       "Start the folder's nodes as processes, or those of them that are down",
+       "shoal cluster start --nodes 3",
+       {{"nodes", "N", "By default 3 for a new folder. A folder of one node grows to this"},
+        {"port", "P", "The first node's; by default 7400 if that is free. 0 picks free ports"},
+        {"partitions", "N", "For a new folder; by default 64"}},
+       start},
+      {"cluster status", "", "Show which nodes are up", "shoal cluster status --json", {}, status},
+      {"cluster stop", "", "Stop the folder's node processes", "shoal cluster stop", {}, stop},
+  };
+}
+
+}  // namespace shoal

@@ -1,0 +1,19 @@
+#pragma once
+
+#include <limits>
+
+#include "apps/shoal/command_line.hpp"
+
+namespace shoal {
+
+inline constexpr std::uint64_t any_number = std::numeric_limits<std::uint64_t>::max();
+
+// One family a file.
+std::vector<Command> push_commands();
+std::vector<Command> version_commands();
+std::vector<Command> read_commands();
+std::vector<Command> store_commands();
+std::vector<Command> node_commands();
+std::vector<Command> cluster_commands();
+
+}  // namespace shoal

@@ -1,0 +1,204 @@
+#include "apps/shoal/local_cluster.hpp"
+
+#include <algorithm>
+
+#include "actors/cluster/catalog_changes.hpp"
+#include "apps/shoal/ask_nodes.hpp"
+#include "apps/shoal/console.hpp"
+#include "apps/shoal/node_processes.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr std::uint64_t nodes_default = 3;
+constexpr std::uint64_t port_default = 7400;
+constexpr Duration host_wait = 30s;
+constexpr Duration serve_wait = 20s;
+/// How long nodes that serve are given to settle and catch up, from the last time that they got further.
+constexpr Duration settle_wait = 5s;
+
+void assign_ports(ClusterConfig& config, std::uint64_t first) {
+  for (auto& [id, member] : config.nodes) member.address = fmt::format("127.0.0.1:{}", first++);
+}
+
+Result<> check_ports(Runtime& runtime, const ClusterConfig& config) {
+  for (const auto& [id, member] : config.nodes) {
+    SHOAL_LET(address, Address::parse(member.address));
+    SHOAL_TRY(runtime.loop().listen(address));
+  }
+  return {};
+}
+
+/// For a cluster that is stopped.
+Result<> choose_ports(Runtime& runtime, ClusterConfig& config, std::optional<std::uint64_t> port) {
+  const bool has_addresses =
+      std::ranges::none_of(config.nodes, [](const auto& node) { return node.second.address.empty(); });
+  if (port.value_or(0) + config.nodes.size() > 65'536)
+    return invalid("--port leaves no room for {} nodes", config.nodes.size());
+  if (port.value_or(0) != 0 || (!port && !has_addresses)) assign_ports(config, port.value_or(port_default));
+  auto free = check_ports(runtime, config);
+  if (!free && (port ? *port != 0 : has_addresses)) {
+    return make_error(free.error().code, "{}\nFree it, or add --port 0 to pick others.",
+                      free.error().message);
+  }
+  // Below the range that outgoing connections draw from, so that a node that restarts finds its port still
+  // free.
+  for (int attempt = 0; !free && attempt < 100; ++attempt) {
+    assign_ports(config, 10'000 + runtime.random() % 22'000);
+    free = check_ports(runtime, config);
+  }
+  return free;
+}
+
+Result<> shape_cluster(ClusterConfig& config, const StartRequest& request, bool is_running) {
+  const std::size_t had = config.nodes.size();
+  const std::size_t wanted = request.nodes.value_or(had == 0 ? nodes_default : had);
+  if (had == 0) config.partitions = request.partitions.value_or(partitions_default);
+  if (request.partitions.value_or(config.partitions) != config.partitions) {
+    return invalid(
+        "the cluster has {} partitions, and that is fixed when it is created.\nLeave --partitions out, or "
+        "name another --dir.",
+        config.partitions);
+  }
+  if (had > 1 && wanted != had) {
+    return invalid(
+        "the cluster has {} nodes, and only a cluster of one can grow.\nLeave --nodes out, or name another "
+        "--dir.",
+        had);
+  }
+  if (is_running && wanted != had)
+    return invalid("the cluster's node is running.\nTo grow it, run `shoal cluster stop` first.");
+  for (NodeId id = 0; config.nodes.size() < wanted; ++id) config.nodes.try_emplace(id);
+  return config.ring().check();
+}
+
+Result<File> await_gate_without_host(const ClusterFolder& folder) {
+  for (const Time limit = from_now(host_wait);; std::this_thread::sleep_for(20ms)) {
+    SHOAL_LET(gate, folder.lock_gate());
+    if (!folder.find_host()) return std::move(gate);
+    show_progress("Waiting", 0, 0, "for a command that is running this folder");
+    if (from_now({}) > limit) {
+      return make_error(ErrorCode::busy,
+                        "a command or an application is running {}.\nTry again when it has ended.",
+                        folder.path());
+    }
+  }
+}
+
+/// For a node that does not answer. One that was killed a moment ago may not have let go of its folder yet.
+bool stays_locked(const std::string& node_folder) {
+  for (const Time limit = from_now(1s); Host::find_process(node_folder); std::this_thread::sleep_for(5ms)) {
+    if (from_now({}) > limit) return true;
+  }
+  return false;
+}
+
+/// Whether a node is admitted, sees every other, and has the voters that the ring should have.
+bool is_settled(wire::Describe::Reply::Reader node) {
+  const auto catalog = node.getCatalog();
+  const auto members = node.getMembers();
+  for (const auto member : members) {
+    if (!member.getUp()) return false;
+  }
+  return node.getStanding() && catalog.getRing().getNodes().size() == members.size() &&
+         catalog.getFormerVoters().size() == 0 &&
+         catalog.getVoters().size() == std::min<std::size_t>(members.size(), voters_max);
+}
+
+Result<> await_service(Runtime& runtime, const ClusterConfig& config,
+                       const std::map<NodeId, NodeProcess>& started) {
+  const Time serve_limit = from_now(serve_wait);
+  Time settle_limit = never;
+  for (std::uint64_t lacked = 0;; std::this_thread::sleep_for(10ms)) {
+    for (const auto& [id, process] : started) {
+      if (const auto words = process.last_words())
+        return make_error(ErrorCode::failed, "node {} did not start: {}", id, *words);
+    }
+    std::optional<Error> silence;
+    std::set<std::uint64_t> epochs;
+    std::uint64_t lacking = 0;
+    bool settled = true;
+    for (const auto& [id, reply] : describe_nodes(runtime, config)) {
+      if (!reply) silence = reply.error().at(fmt::format("node {} does not serve", id));
+      if (!reply) continue;
+      epochs.insert((*reply)->getEpoch());
+      lacking += (*reply)->getLacking();
+      settled &= is_settled(**reply);
+    }
+    if (silence && from_now({}) > serve_limit)
+      return make_error(ErrorCode::timeout, "{}\nThe nodes' logs are in {}.", silence->message,
+                        parent_path(config.path));
+    if (silence) continue;
+    if (settled && lacking == 0 && epochs.size() == 1) return {};
+    if (std::exchange(lacked, lacking) != lacking || settle_limit == never)
+      settle_limit = from_now(settle_wait);
+    show_progress("Refilling", 0, 0, count_of(lacking, "shard") + " to go");
+    if (from_now({}) < settle_limit) continue;
+    tell(lacking > 0 ? "the nodes serve, and are still fetching their shares"
+                     : "the nodes serve, but not all can vote: their logs say why");
+    return {};
+  }
+}
+
+}  // namespace
+
+std::map<NodeId, Answer<wire::Describe>> describe_nodes(Runtime& runtime, const ClusterConfig& config) {
+  const NodeSettings settings = config.settings(config.nodes.begin()->first);
+  return ask_nodes(runtime, settings.cluster_id(), settings.addresses, Message<wire::Describe>(), 1s);
+}
+
+Result<> start_local_cluster(const std::shared_ptr<Runtime>& runtime, const ClusterFolder& folder,
+                             const StartRequest& request) {
+  // Tried before the gate creates the folder, so that bad usage leaves nothing behind.
+  if (ClusterConfig blank; !folder.exists()) SHOAL_TRY(shape_cluster(blank, request, false));
+  SHOAL_LET(gate, await_gate_without_host(folder));
+  (void)gate;
+  SHOAL_LET(config, folder.read_config(*runtime));
+  const ClusterConfig before = config;
+  const bool is_running = ClusterFolder::is_running(config);
+  SHOAL_TRY(shape_cluster(config, request, is_running));
+  if (!is_running) {
+    SHOAL_TRY(choose_ports(*runtime, config, request.port));
+  } else if (request.port.value_or(0) != 0 &&
+             !config.nodes.begin()->second.address.ends_with(fmt::format(":{}", *request.port))) {
+    return invalid("the cluster is running on other ports.\nTo move it, run `shoal cluster stop` first.");
+  }
+  if (config.nodes != before.nodes) SHOAL_TRY(config.write());
+
+  std::map<NodeId, NodeProcess> started;
+  for (const auto& [id, reply] : describe_nodes(*runtime, config)) {
+    if ((is_running && reply) || stays_locked(config.node_folder(id))) continue;
+    SHOAL_LET(process, NodeProcess::spawn(folder, id));
+    started.emplace(id, process);
+  }
+  auto serving = await_service(*runtime, config, started);
+  if (!serving && before.nodes.empty()) {
+    // Part of a new cluster cannot serve. Part of an old one can, and is left to.
+    std::set<int> pids;
+    for (const auto& [id, process] : started) pids.insert(process.pid);
+    (void)stop_processes(pids);
+  }
+  return serving;
+}
+
+Result<std::size_t> stop_local_cluster(Runtime& runtime, const ClusterFolder& folder) {
+  if (!folder.exists()) return 0;
+  SHOAL_LET(gate, folder.lock_gate());
+  (void)gate;
+  // A host is somebody's command or application, and not a cluster that was started.
+  if (folder.find_host()) return 0;
+  SHOAL_LET(config, folder.read_config(runtime));
+  std::set<int> pids;
+  for (const auto& [id, reply] : describe_nodes(runtime, config)) {
+    // A frozen node does not answer, and one whose folder was deleted has no lock file.
+    const auto locker = Host::find_process(config.node_folder(id));
+    const bool answers_for_folder = reply && as_view((*reply)->getFolder()) == config.node_folder(id);
+    const int pid = locker.value_or(answers_for_folder ? static_cast<int>((*reply)->getPid()) : 0);
+    if (pid > 1) pids.insert(pid);
+  }
+  SHOAL_TRY(stop_processes(pids));
+  return pids.size();
+}
+
+}  // namespace shoal

@@ -1,0 +1,26 @@
+#pragma once
+
+#include <shoal/reads.capnp.h>
+
+#include "runtime/hosting/cluster_folder.hpp"
+
+namespace shoal {
+
+struct StartRequest {
+  std::optional<std::uint64_t> nodes;
+  /// Of the first node; the others follow it. 0 picks free ones.
+  std::optional<std::uint64_t> port;
+  std::optional<std::uint64_t> partitions;
+};
+
+/// Starts a process for each of the folder's nodes that is down, and returns when all serve.
+Result<> start_local_cluster(const std::shared_ptr<Runtime>& runtime, const ClusterFolder& folder,
+                             const StartRequest& request);
+
+/// Gives how many processes it stopped.
+Result<std::size_t> stop_local_cluster(Runtime& runtime, const ClusterFolder& folder);
+
+/// What each of the folder's nodes says of itself.
+std::map<NodeId, Answer<wire::Describe>> describe_nodes(Runtime& runtime, const ClusterConfig& config);
+
+}  // namespace shoal

@@ -1,0 +1,71 @@
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <csignal>
+
+#include "apps/shoal/commands.hpp"
+#include "apps/shoal/console.hpp"
+#include "apps/shoal/help.hpp"
+#include "apps/shoal/target.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+namespace {
+
+std::vector<Command> all_commands() {
+  std::vector<Command> commands;
+  for (const auto family :
+       {push_commands, read_commands, version_commands, store_commands, cluster_commands, node_commands}) {
+    for (Command& command : family()) commands.push_back(std::move(command));
+  }
+  return commands;
+}
+
+Exit conclude(const Result<Exit>& outcome) {
+  flush_output();
+  const Result<> written = output_status();
+  if (outcome && written) return *outcome;
+  const Error& error = outcome ? written.error() : outcome.error();
+  tell(error.message);
+  const bool users_fault = error.code == ErrorCode::invalid || error.code == ErrorCode::unknown_store ||
+                           error.code == ErrorCode::too_large;
+  return users_fault ? Exit::bad_usage : Exit::failed;
+}
+
+Exit run(int count, char** words) {
+  if (count == 2 && std::string_view(words[1]) == "--version") {
+    print("shoal " SHOAL_RELEASE "\n");
+    return conclude(Exit::done);
+  }
+  const std::vector<Command> commands = all_commands();
+  const auto arguments = Arguments::parse(commands, count, words);
+  if (!arguments) return conclude(arguments.error());
+  if (arguments->has("help")) {
+    print(help_text(commands, *arguments));
+    return conclude(Exit::done);
+  }
+  auto target = Target::choose(*arguments);
+  if (!target) return conclude(target.error());
+  const Exit exit = conclude(arguments->command->run(*arguments, *target));
+  target->finish();
+  return exit;
+}
+
+}  // namespace
+}  // namespace shoal
+
+int main(int count, char** words) {
+  // Both would end the process, where an error lets a host finish serving its guests.
+  std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGXFSZ, SIG_IGN);
+  // A stream that was closed must not be handed to a data file, which output would then overwrite.
+  for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
+    if (fcntl(stream, F_GETFD) == -1) open("/dev/null", O_RDWR);
+  }
+  try {
+    return static_cast<int>(shoal::run(count, words));
+  } catch (const std::exception& exception) {
+    shoal::tell(exception.what());
+    return static_cast<int>(shoal::Exit::failed);
+  }
+}

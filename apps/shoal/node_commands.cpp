@@ -1,0 +1,75 @@
+#include <spdlog/logger.h>
+#include <spdlog/sinks/stdout_sinks.h>
+#include <sys/resource.h>
+
+#include <algorithm>
+#include <csignal>
+
+#include "apps/shoal/commands.hpp"
+#include "apps/shoal/target.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+namespace {
+
+LogLine log_to_standard_error(NodeId node) {
+  const auto logger = std::make_shared<spdlog::logger>(fmt::format("node {}", node),
+                                                       std::make_shared<spdlog::sinks::stderr_sink_mt>());
+  logger->set_pattern("%Y-%m-%dT%H:%M:%S.%eZ %l %n: %v", spdlog::pattern_time_type::utc);
+  return [logger](Severity severity, std::string line) {
+    std::ranges::replace(line, '\n', ' ');
+    logger->log(severity == Severity::info ? spdlog::level::info : spdlog::level::warn, line);
+  };
+}
+
+/// Each client is a descriptor, and the usual soft limit is 1,024.
+void allow_many_files() {
+  rlimit limit{};
+  if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
+  limit.rlim_cur = limit.rlim_max;
+  setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+Result<Exit> node(const Arguments& arguments, Target& target) {
+  if (!arguments.has("config"))
+    return invalid("--config is missing.\n`shoal node --help` has an example of the file.");
+  SHOAL_LET(id, arguments.number("id", 0, 65'535));
+  SHOAL_LET(config, ClusterConfig::read(arguments.text("config")));
+  SHOAL_LET(settings, config.settings_to_serve(id));
+  settings.log = log_to_standard_error(settings.id);
+  allow_many_files();
+
+  // Blocked before any thread starts, so that only sigwait() takes them.
+  sigset_t stop_signals;
+  sigemptyset(&stop_signals);
+  sigaddset(&stop_signals, SIGTERM);
+  sigaddset(&stop_signals, SIGINT);
+  pthread_sigmask(SIG_BLOCK, &stop_signals, nullptr);
+
+  SHOAL_LET(host, Host::start(target.runtime(), {settings}));
+  settings.log(Severity::info, fmt::format("listening on {}, with its data in {}", host->addresses().front(),
+                                           settings.folder));
+  int received = 0;
+  sigwait(&stop_signals, &received);
+  settings.log(Severity::info, "stopping");
+  host = nullptr;
+  settings.log(Severity::info, "stopped");
+  return Exit::done;
+}
+
+}  // namespace
+
+std::vector<Command> node_commands() {
+  return {
+      {"node",
+       "",
+       "Run one node in the foreground, until SIGTERM",
+       "printf '[[nodes]]\\nid = 0\\naddress = \"127.0.0.1:7400\"\\n' > node.toml\nshoal node --config "
+       "node.toml",
+       {{"config", "FILE", "The cluster's TOML file"},
+        {"id", "N", "Which of its nodes this is, unless the file says"}},
+       node},
+  };
+}
+
+}  // namespace shoal

@@ -1,0 +1,23 @@
+#pragma once
+
+#include "runtime/hosting/cluster_folder.hpp"
+
+namespace shoal {
+
+/// A `shoal node` that this command started. It goes on running after the command ends.
+struct NodeProcess {
+  int pid = 0;
+  std::string log_path;
+  /// Where this run's part of the log begins.
+  std::uint64_t log_start = 0;
+
+  static Result<NodeProcess> spawn(const ClusterFolder& folder, NodeId node);
+
+  /// If it has ended, the last that it said.
+  std::optional<std::string> last_words() const;
+};
+
+/// Asks processes to stop, kills those that do not, and returns when all are gone.
+Result<> stop_processes(const std::set<int>& pids);
+
+}  // namespace shoal

@@ -1,0 +1,78 @@
+#include "apps/shoal/report.hpp"
+
+#include <fmt/core.h>
+#include <openssl/evp.h>
+
+#include <nlohmann/json.hpp>
+
+#include "apps/shoal/console.hpp"
+#include "storage/base/text.hpp"
+
+namespace shoal {
+namespace {
+
+std::string base64(std::string_view bytes) {
+  std::string text((bytes.size() + 2) / 3 * 4, '\0');
+  EVP_EncodeBlock(reinterpret_cast<unsigned char*>(text.data()),
+                  reinterpret_cast<const unsigned char*>(bytes.data()), static_cast<int>(bytes.size()));
+  return text;
+}
+
+/// Only JSON that a reader gets back exactly: on one line, with nothing around it, and not a string, which
+/// could not be told from the same text without its quotes.
+bool is_embeddable(std::string_view value) {
+  constexpr std::string_view first_letters = "{[-0123456789tfn";
+  constexpr std::string_view line_enders("\n\r\0", 3);
+  return !value.empty() && first_letters.find(value.front()) != std::string_view::npos &&
+         value.back() != ' ' && value.back() != '\t' &&
+         value.find_first_of(line_enders) == std::string_view::npos && nlohmann::json::accept(value);
+}
+
+void print_bytes(std::string_view name, std::string_view bytes) {
+  print(is_utf8(bytes) ? fmt::format("\"{}\":{}", name, Json(bytes).text())
+                       : fmt::format("\"{}_base64\":\"{}\"", name, base64(bytes)));
+}
+
+}  // namespace
+
+Json::Json(std::string_view text)
+    : text_(nlohmann::json(text).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace)) {}
+
+Json Json::object(const Fields& fields) {
+  std::vector<std::string> pieces;
+  pieces.reserve(fields.size());
+  for (const auto& [name, value] : fields)
+    pieces.push_back(fmt::format("{}:{}", Json(name).text_, value.text_));
+  Json json;
+  json.text_ = fmt::format("{{{}}}", join(pieces, ","));
+  return json;
+}
+
+Json Json::array(const std::vector<Json>& items) {
+  std::vector<std::string> pieces;
+  pieces.reserve(items.size());
+  for (const Json& item : items) pieces.push_back(item.text_);
+  Json json;
+  json.text_ = fmt::format("[{}]", join(pieces, ","));
+  return json;
+}
+
+void print_json(const Json& value) {
+  print(value.text());
+  print("\n");
+}
+
+void print_record_json(std::string_view key, std::optional<std::string_view> value, std::uint64_t version) {
+  print("{");
+  print_bytes("key", key);
+  print(value ? R"(,"found":true,)" : R"(,"found":false,)");
+  if (value && !is_embeddable(*value)) {
+    print_bytes("value", *value);
+  } else {
+    print(R"("value":)");
+    print(value.value_or("null"));
+  }
+  print(fmt::format(",\"version\":{}}}\n", version));
+}
+
+}  // namespace shoal

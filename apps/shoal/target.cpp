@@ -1,0 +1,145 @@
+#include "apps/shoal/target.hpp"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "storage/base/errors.hpp"
+#include "storage/base/text.hpp"
+#include "storage/base/units.hpp"
+
+namespace shoal {
+namespace {
+
+std::string from_environment(const char* name) {
+  const char* value = std::getenv(name);
+  return value != nullptr ? value : "";
+}
+
+/// Lets the other commands of a pipeline, and a shell that collects this one's output, go on.
+void release_standard_streams() {
+  const int null = open("/dev/null", O_RDWR | O_CLOEXEC);
+  for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) dup2(null, stream);
+}
+
+}  // namespace
+
+Result<Target> Target::choose(const Arguments& arguments) {
+  const bool by_flag = arguments.has("dir") || arguments.has("connect");
+  const std::string dir = by_flag ? arguments.text("dir") : from_environment("SHOAL_DIR");
+  const std::string addresses = by_flag ? arguments.text("connect") : from_environment("SHOAL_CONNECT");
+  if (!dir.empty() && !addresses.empty()) {
+    return invalid("{} name two clusters. Give only one.",
+                   by_flag ? "--dir and --connect" : "SHOAL_DIR and SHOAL_CONNECT");
+  }
+  Target target;
+  target.bootstrap_.zone = arguments.text("zone");
+  if (addresses.empty()) {
+    target.folder_.emplace(dir.empty() ? "shoal-data" : dir);
+  } else {
+    target.bootstrap_.addresses = split(addresses, ',');
+  }
+  if (arguments.has("timeout")) {
+    const auto timeout = parse_time(arguments.text("timeout"));
+    if (!timeout) return timeout.error().at("--timeout");
+    target.timeout_ = *timeout;
+  }
+  return target;
+}
+
+const std::shared_ptr<Runtime>& Target::runtime() {
+  if (!runtime_) runtime_ = std::make_shared<Runtime>();
+  return runtime_;
+}
+
+Result<ClusterState> Target::describe() {
+  if (!folder_ || folder_->exists()) return run([](Session& session) { return session.describe(); });
+  SHOAL_LET(config, folder_->read_config(*runtime()));
+  config.nodes[0] = {};
+  return ClusterState{std::make_shared<const Catalog>(Catalog{.ring = config.ring()})};
+}
+
+Result<> Target::expect_store(const std::string& store) {
+  if (!folder_ || folder_->exists()) return {};
+  SHOAL_TRY(folder_->read_config(*runtime()));
+  return make_error(ErrorCode::unknown_store,
+                    "there is no store {}, and no cluster in {}.\n`shoal push` creates both; --dir or "
+                    "--connect names another cluster.",
+                    quote(store), folder_->path());
+}
+
+Result<std::uint64_t> Target::change(const std::string& store,
+                                     const std::function<void(wire::Change::Builder)>& fill) {
+  SHOAL_TRY(expect_store(store));
+  const std::uint64_t id = runtime()->random();
+  return run([&](Session& session) { return session.change(store, fill, id); });
+}
+
+Result<> Target::connect() {
+  if (session_) return {};
+  if (folder_ && !hosting_) {
+    SHOAL_LET(addresses, enter_folder());
+    bootstrap_.addresses = addresses;
+  }
+  SHOAL_LET(session, Session::open(runtime(), bootstrap_, timeout_));
+  if (!bootstrap_.zone.empty()) {
+    SHOAL_LET(state, session->describe(0));
+    const auto& nodes = state.catalog->ring.nodes;
+    if (std::none_of(nodes.begin(), nodes.end(),
+                     [&](const auto& node) { return node.second == bootstrap_.zone; })) {
+      return invalid("no node is in the zone {}.\n`shoal cluster status` lists the zones.",
+                     quote(bootstrap_.zone));
+    }
+  }
+  session_ = session;
+  return {};
+}
+
+Result<std::vector<std::string>> Target::enter_folder() {
+  // Taken before looking for a host, so that one that is found cannot stop.
+  SHOAL_LET(guests, folder_->lock_guests(File::Lock::shared));
+  SHOAL_LET(gate, folder_->lock_gate());
+  (void)gate;
+  if (auto addresses = folder_->find_host()) {
+    guest_lock_ = std::move(guests);
+    return *std::move(addresses);
+  }
+  SHOAL_LET(config, folder_->read_config(*runtime()));
+  if (ClusterFolder::is_running(config)) {
+    std::vector<std::string> addresses;
+    addresses.reserve(config.nodes.size());
+    for (const auto& [id, member] : config.nodes) {
+      if (!member.address.empty()) addresses.push_back(member.address);
+    }
+    if (!addresses.empty()) return addresses;
+  }
+  SHOAL_LET(hosting, folder_->host(runtime(), config, [](Severity, const std::string&) {}));
+  hosting_ = std::move(hosting);
+  return hosting_->host->addresses();
+}
+
+bool Target::should_retry(const Error& error) {
+  if (!folder_ || hosting_ || !is_transient(error) || retries_left_-- == 0) return false;
+  // Nodes that were started as processes are not taken over in mid-command: they may be restarting.
+  if (session_ && !guest_lock_) return false;
+  // A dying process closes its sockets a moment before it lets go of its locks.
+  std::this_thread::sleep_for(50ms);
+  const auto gate = folder_->lock_gate();
+  const auto config = folder_->read_config(*runtime());
+  if (guest_lock_ ? folder_->find_host() == bootstrap_.addresses
+                  : !config || ClusterFolder::is_running(*config))
+    return false;
+  session_ = nullptr;
+  guest_lock_.reset();
+  return true;
+}
+
+void Target::finish() {
+  session_ = nullptr;
+  if (!hosting_) return;
+  release_standard_streams();
+  const auto no_guests = folder_->exists() ? folder_->lock_guests(File::Lock::exclusive) : Error{};
+  const auto gate = folder_->exists() ? folder_->lock_gate() : Error{};
+  hosting_.reset();
+}
+
+}  // namespace shoal

@@ -1,0 +1,60 @@
+#pragma once
+
+#include "apps/shoal/command_line.hpp"
+#include "runtime/client/session.hpp"
+#include "runtime/hosting/cluster_folder.hpp"
+
+namespace shoal {
+
+/// Where a command runs: a cluster at some addresses, or a folder whose nodes run elsewhere or in this
+/// process.
+class Target {
+ public:
+  static Result<Target> choose(const Arguments& arguments);
+
+  /// Null with --connect.
+  const ClusterFolder* folder() const { return folder_ ? &*folder_ : nullptr; }
+  const std::shared_ptr<Runtime>& runtime();
+
+  /// The cluster as it is now. A folder that does not exist is not created, and has an empty cluster.
+  Result<ClusterState> describe();
+
+  /// Calls `work` with a session, creating the folder if need be. If this process is a guest and its host
+  /// dies, it takes the folder over and calls `work` again, so that must be safe to repeat.
+  template <class Work>
+  std::invoke_result_t<Work, Session&> run(const Work& work) {
+    for (;;) {
+      const Result<> connected = connect();
+      auto result = connected ? work(*session_) : connected.error();
+      if (result || !should_retry(result.error())) return result;
+    }
+  }
+
+  /// Fails with `unknown_store` if the folder does not exist, so that run() does not create it in vain.
+  Result<> expect_store(const std::string& store);
+
+  /// Commits a change to a store, once. Gives the version that it made live, if any.
+  Result<std::uint64_t> change(const std::string& store,
+                               const std::function<void(wire::Change::Builder)>& fill);
+
+  /// Call it after the last output. A host closes its standard streams, and stays until its guests finish.
+  void finish();
+
+ private:
+  Result<> connect();
+  Result<std::vector<std::string>> enter_folder();
+  bool should_retry(const Error& error);
+
+  std::optional<ClusterFolder> folder_;
+  Bootstrap bootstrap_;
+  Duration timeout_ = 10s;
+  int retries_left_ = 3;
+
+  std::shared_ptr<Runtime> runtime_;
+  /// Held while this process is a guest.
+  std::optional<File> guest_lock_;
+  std::optional<ClusterFolder::Hosting> hosting_;
+  std::shared_ptr<Session> session_;
+};
+
+}  // namespace shoal

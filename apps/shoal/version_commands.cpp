@@ -1,0 +1,77 @@
+#include <array>
+#include <ctime>
+
+#include "apps/shoal/commands.hpp"
+#include "apps/shoal/console.hpp"
+#include "apps/shoal/report.hpp"
+#include "apps/shoal/target.hpp"
+#include "storage/base/errors.hpp"
+#include "storage/base/units.hpp"
+
+namespace shoal {
+namespace {
+
+std::string iso_time(std::time_t unix_seconds) {
+  std::tm parts{};
+  gmtime_r(&unix_seconds, &parts);
+  std::array<char, 64> text{};
+  return {text.data(), std::strftime(text.data(), text.size(), "%FT%TZ", &parts)};
+}
+
+Result<Exit> versions(const Arguments& arguments, Target& target) {
+  SHOAL_TRY(target.expect_store(arguments.operands[0]));
+  SHOAL_LET(state, target.describe());
+  SHOAL_LET(store, state.catalog->find_store(arguments.operands[0]));
+  std::vector<Json> items;
+  Table rows = {{"VERSION", "RECORDS", "SIZE", "CREATED"}};
+  for (const Version& version : store->versions) {
+    const bool live = version.number == store->live;
+    items.push_back(Json::object({{"version", version.number},
+                                  {"live", live},
+                                  {"records", version.records},
+                                  {"bytes", version.bytes},
+                                  {"created", iso_time(version.created)}}));
+    rows.push_back({std::to_string(version.number), format_count(version.records), format_size(version.bytes),
+                    iso_time(version.created), live ? "live" : ""});
+  }
+  arguments.has("json") ? print_json(Json::array(items)) : print(format_table(rows));
+  return Exit::done;
+}
+
+Result<Exit> make_live(const Arguments& arguments, Target& target,
+                       const std::function<void(wire::Change::Builder)>& fill) {
+  const std::string& store = arguments.operands[0];
+  SHOAL_LET(version, target.change(store, fill));
+  if (arguments.has("json")) {
+    print_json(Json::object({{"store", store}, {"version", version}, {"live", true}}));
+  } else {
+    print(fmt::format("Version {} of {} is live.\n", version, store));
+  }
+  return Exit::done;
+}
+
+Result<Exit> swap(const Arguments& arguments, Target& target) {
+  SHOAL_LET(version, parse_number("VERSION", arguments.operands[1], 1, any_number));
+  return make_live(arguments, target, [&](wire::Change::Builder out) { out.setSwap(version); });
+}
+
+Result<Exit> rollback(const Arguments& arguments, Target& target) {
+  return make_live(arguments, target, [](wire::Change::Builder out) { out.setRollback(); });
+}
+
+}  // namespace
+
+std::vector<Command> version_commands() {
+  return {
+      {"versions", "STORE", "List the versions that a store keeps", "shoal versions vendors", {}, versions},
+      {"swap", "STORE VERSION", "Make a kept version live", "shoal swap vendors 2", {}, swap},
+      {"rollback",
+       "STORE",
+       "Return to the version that was live before this one",
+       "shoal rollback vendors",
+       {},
+       rollback},
+  };
+}
+
+}  // namespace shoal

@@ -1,0 +1,4 @@
+# Defines the target Shoal::shoal.
+
+include(${CMAKE_CURRENT_LIST_DIR}/dependencies.cmake)
+include(${CMAKE_CURRENT_LIST_DIR}/ShoalTargets.cmake)

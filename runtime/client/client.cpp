@@ -1,0 +1,106 @@
+#include <shoal/client.hpp>
+
+#include "runtime/client/push_request.hpp"
+#include "runtime/client/scratch_folder.hpp"
+#include "runtime/client/session.hpp"
+#include "runtime/process/runtime.hpp"
+#include "storage/base/errors.hpp"
+#include "storage/chunks/builder.hpp"
+#include "storage/records/file_reader.hpp"
+
+namespace shoal {
+namespace {
+
+Result<std::optional<std::string>> only_value(Result<Values> values) {
+  if (!values) return values.error();
+  return std::move(values->values.front());
+}
+
+DuplicatePolicy policy_for(PushOptions::OnDuplicate choice) {
+  if (choice == PushOptions::OnDuplicate::first) return DuplicatePolicy::keep_first;
+  return choice == PushOptions::OnDuplicate::last ? DuplicatePolicy::keep_last : DuplicatePolicy::refuse;
+}
+
+}  // namespace
+
+Result<Client> Client::connect(const std::vector<std::string>& addresses, const ClientOptions& options) {
+  SHOAL_LET(session, Session::open(std::make_shared<Runtime>(options.system), {addresses, options.zone},
+                                   options.timeout));
+  return Client(session);
+}
+
+Result<std::optional<std::string>> Client::get(std::string_view store, std::string_view key) const {
+  return only_value(multi_get(store, {std::string(key)}));
+}
+
+Result<Values> Client::multi_get(std::string_view store, std::vector<std::string> keys) const {
+  return session_->read(std::string(store), 0, std::move(keys));
+}
+
+void Client::get_async(std::string_view store, std::string_view key,
+                       std::function<void(Result<std::optional<std::string>>)> done) const {
+  multi_get_async(store, {std::string(key)},
+                  [done = std::move(done)](Result<Values> values) { done(only_value(std::move(values))); });
+}
+
+void Client::multi_get_async(std::string_view store, std::vector<std::string> keys,
+                             std::function<void(Result<Values>)> done) const {
+  session_->read(std::string(store), 0, std::move(keys), std::move(done));
+}
+
+Result<> Client::scan(std::string_view store,
+                      const std::function<bool(std::string_view key, std::string_view value)>& visit) const {
+  std::string cursor;
+  do {
+    SHOAL_LET(page, session_->read_page(store, 0, cursor));
+    for (unsigned index = 0; index < page->getKeys().size(); ++index) {
+      if (!visit(as_view(page->getKeys()[index]), as_view(page->getValues()[index]))) return {};
+    }
+    cursor = as_view(page->getCursor());
+  } while (!cursor.empty());
+  return {};
+}
+
+Result<std::uint64_t> Client::push(std::string_view store, const std::vector<std::string>& files,
+                                   const PushOptions& options) const {
+  const PushRequest request{.id = session_->runtime().random(),
+                            .store = std::string(store),
+                            .swap = options.swap,
+                            .force = options.force};
+  SHOAL_LET(state, session_->describe());
+  SHOAL_TRY(request.check(*state.catalog));
+  SHOAL_LET(records,
+            open_records(files, {.key = options.key, .format = options.format, .columns = options.columns}));
+  SHOAL_LET(scratch, ScratchFolder::create({}));
+  SHOAL_TRY(build_chunks(*records, scratch->path(),
+                         {.partitions = state.catalog->ring.partitions(),
+                          .on_duplicate = policy_for(options.on_duplicate),
+                          .compress = options.compress,
+                          .durable = false}));
+  SHOAL_LET(order, request.order(scratch->path(), false));
+  SHOAL_LET(pushed, session_->push(order));
+  return pushed->getVersion();
+}
+
+Result<std::vector<VersionInfo>> Client::versions(std::string_view store) const {
+  SHOAL_LET(state, session_->describe());
+  SHOAL_LET(found, state.catalog->find_store(store));
+  std::vector<VersionInfo> versions;
+  versions.reserve(found->versions.size());
+  for (const Version& version : found->versions) {
+    versions.push_back({version.number, version.number == found->live, version.records, version.bytes,
+                        std::chrono::system_clock::from_time_t(version.created)});
+  }
+  return versions;
+}
+
+Result<> Client::swap(std::string_view store, std::uint64_t version) const {
+  SHOAL_TRY(session_->change(store, [&](wire::Change::Builder out) { out.setSwap(version); }));
+  return {};
+}
+
+Result<std::uint64_t> Client::rollback(std::string_view store) const {
+  return session_->change(store, [](wire::Change::Builder out) { out.setRollback(); });
+}
+
+}  // namespace shoal

@@ -1,0 +1,44 @@
+#include "runtime/client/push_request.hpp"
+
+#include "actors/cluster/catalog_changes.hpp"
+#include "actors/cluster/catalog_codec.hpp"
+#include "storage/base/errors.hpp"
+#include "storage/base/file.hpp"
+#include "storage/chunks/manifest.hpp"
+
+namespace shoal {
+
+void PushRequest::write_terms(wire::PushTerms::Builder out) const {
+  out.setId(id);
+  out.setStore(store);
+  auto settings = out.initSettings();
+  if (replication) write_replication(settings.initReplication(), *replication);
+  settings.setKeep(keep);
+  out.setVersion(version);
+  out.setSwap(swap);
+  out.setForce(force);
+}
+
+Result<> PushRequest::check(const Catalog& catalog) const {
+  SHOAL_TRY(check_store_name(store));
+  return check_push_terms(catalog, *Message<wire::PushTerms>::build([&](auto out) { write_terms(out); }));
+}
+
+Result<PushOrder> PushRequest::order(const std::string& folder, bool offer_folder) const {
+  const std::string path = fmt::format("{}/{}", folder, manifest_file_name);
+  if (!path_exists(path)) {
+    return invalid("{} is not a finished build: it has no {}.\n`shoal build` makes one.", folder,
+                   manifest_file_name);
+  }
+  SHOAL_LET(manifest, read_file(path, manifest_bytes_max));
+  if (const auto decoded = decode_manifest(manifest); !decoded) return decoded.error().at(path);
+  return PushOrder{Message<wire::StartPush>::build([&](wire::StartPush::Builder out) {
+                     write_terms(out.initTerms());
+                     out.setManifest(as_data(manifest));
+                     if (offer_folder) out.setFolder(absolute_path(folder));
+                     out.setRate(rate);
+                   }),
+                   folder};
+}
+
+}  // namespace shoal

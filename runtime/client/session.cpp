@@ -1,0 +1,132 @@
+#include "runtime/client/session.hpp"
+
+#include "actors/cluster/catalog_codec.hpp"
+#include "actors/kit/mailboxes.hpp"
+#include "actors/versions/protocols.hpp"
+#include "runtime/client/sliced_read.hpp"
+#include "runtime/process/runtime.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr std::size_t requests_max = 16'384;
+
+}  // namespace
+
+class Session::Outlet final : public Mailbox {
+ public:
+  explicit Outlet(std::shared_ptr<Mailbox> router)
+      : router_(std::make_unique<Pool>(std::vector{std::move(router)}, requests_max)) {}
+
+  void post(Letter letter) override {
+    // Recursive, since a refusal calls back at once, and the callback may send again.
+    const std::lock_guard lock(mutex_);
+    if (router_) return router_->post(std::move(letter));
+    letter.reply_to.send(Error{ErrorCode::unavailable, "the client has been destroyed"});
+  }
+
+  void close() {
+    const std::lock_guard lock(mutex_);
+    router_ = nullptr;
+  }
+
+ private:
+  std::recursive_mutex mutex_;
+  std::unique_ptr<Pool> router_;
+};
+
+Session::Session(std::shared_ptr<Runtime> runtime, Bootstrap bootstrap, Duration timeout)
+    : runtime_(std::move(runtime)),
+      bootstrap_(std::move(bootstrap)),
+      timeout_(timeout),
+      group_(runtime_->system(), *runtime_),
+      outlet_(std::make_shared<Outlet>(group_.spawn(make_client_handler(bootstrap_), Seat::io_thread))) {}
+
+Result<std::shared_ptr<Session>> Session::open(std::shared_ptr<Runtime> runtime, Bootstrap bootstrap,
+                                               Duration timeout) {
+  if (bootstrap.addresses.empty()) return invalid("no address was given to connect to");
+  if (timeout <= Duration::zero()) return invalid("the time-out must be more than zero");
+  for (const std::string& address : bootstrap.addresses) SHOAL_TRY(Address::parse(address));
+  const auto destroy = [](Session* session) {
+    // A callback may drop the last copy, and the I/O thread cannot wait for itself.
+    if (!session->runtime_->loop().is_this_thread()) return delete session;
+    std::thread([session] { delete session; }).detach();
+  };
+  std::shared_ptr<Session> session(
+      new Session(std::move(runtime), std::move(bootstrap), std::min<Duration>(timeout, 24h)), destroy);
+  SHOAL_TRY(session->ask(Message<wire::Describe>()));
+  return session;
+}
+
+Session::~Session() {
+  static_cast<Outlet&>(*outlet_).close();
+  group_.stop();
+  group_.join();
+}
+
+Result<> Session::check_may_block() const {
+  if (!runtime_->loop().is_this_thread()) return {};
+  return invalid("a blocking call was made inside a callback. Use the asynchronous one, or another thread.");
+}
+
+template <class T>
+Answer<T> Session::ask(const Message<T>& request) {
+  SHOAL_TRY(check_may_block());
+  return send_request(*outlet_, request, from_now(timeout_)).take();
+}
+
+Result<ClusterState> Session::describe(std::uint64_t epoch) {
+  SHOAL_LET(reply, ask(Message<wire::Describe>::build([&](auto out) { out.setEpoch(epoch); })));
+  SHOAL_LET(catalog, read_catalog(reply->getCatalog()));
+  ClusterState state{catalog, reply->getCluster()};
+  for (const auto member : reply->getMembers()) state.addresses[member.getId()] = member.getAddress();
+  return state;
+}
+
+void Session::read(std::string store, std::uint64_t version, std::vector<std::string> keys,
+                   std::function<void(Result<Values>)> done) {
+  read_in_slices({outlet_, timeout_, std::move(store), version, std::move(keys), std::move(done)});
+}
+
+Result<Values> Session::read(std::string store, std::uint64_t version, std::vector<std::string> keys) {
+  SHOAL_TRY(check_may_block());
+  const Awaited<Values> awaited;
+  read(std::move(store), version, std::move(keys),
+       [awaited](Result<Values> values) { awaited.deliver(std::move(values)); });
+  return awaited.take();
+}
+
+Answer<wire::Scan> Session::read_page(std::string_view store, std::uint64_t version,
+                                      std::string_view cursor) {
+  return ask(Message<wire::Scan>::build([&](wire::Scan::Builder out) {
+    out.setStore(std::string(store));
+    out.setVersion(version);
+    out.setCursor(as_data(cursor));
+  }));
+}
+
+Result<std::uint64_t> Session::change(std::string_view store,
+                                      const std::function<void(wire::Change::Builder)>& fill,
+                                      std::uint64_t id) {
+  SHOAL_TRY(check_store_name(store));
+  SHOAL_LET(reply, ask(Message<wire::Change>::build([&](wire::Change::Builder out) {
+              out.setId(id != 0 ? id : runtime_->random());
+              out.setStore(std::string(store));
+              fill(out);
+            })));
+  return reply->getVersion();
+}
+
+Answer<wire::SendPush> Session::push(PushOrder order) {
+  SHOAL_LET(state, describe(0));
+  Bootstrap bootstrap = bootstrap_;
+  for (const auto& [id, address] : state.addresses) bootstrap.addresses.push_back(address);
+  const auto sender = group_.spawn(make_push_sender(std::move(bootstrap), std::move(order)));
+  SHOAL_LET(pushed, send_request(*sender, Message<wire::SendPush>(), never).take());
+  // Makes this client's next read see the push. It is committed even if that cannot be arranged now.
+  (void)describe(pushed->getEpoch());
+  return pushed;
+}
+
+}  // namespace shoal

@@ -1,0 +1,199 @@
+#include "runtime/hosting/config.hpp"
+
+#include <toml++/toml.h>
+
+#include <algorithm>
+#include <sstream>
+#include <thread>
+
+#include "runtime/transport/address.hpp"
+#include "storage/base/file.hpp"
+#include "storage/base/sealed.hpp"
+#include "storage/base/text.hpp"
+#include "storage/base/units.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr std::uint32_t format_version = 1;
+constexpr std::size_t file_bytes_max = std::size_t{1} << 20;
+constexpr std::uint32_t node_id_max = 65'535;
+/// Well under a disk's speed, so that a push leaves room for reads.
+constexpr std::uint64_t fetch_rate_default = 200'000'000;
+
+template <class... Args>
+Error complain(const toml::node& node, fmt::format_string<Args...> text, Args&&... args) {
+  return invalid("line {}: {}", node.source().begin.line, fmt::format(text, std::forward<Args>(args)...));
+}
+
+Result<> check_keys(const toml::table& table, const std::vector<std::string>& known) {
+  for (const auto& [key, value] : table) {
+    if (std::ranges::count(known, key.str()) > 0) continue;
+    return complain(value, "{} is not a setting here.{}\nThe settings are {}.", quote(key.str()),
+                    suggest_nearest(key.str(), known), join(known, ", "));
+  }
+  return {};
+}
+
+Result<> read_text(const toml::table& table, std::string_view key, std::string& into) {
+  const toml::node* node = table.get(key);
+  if (node != nullptr && !node->is_string()) return complain(*node, "{} must be text in quotes", key);
+  if (node != nullptr) into = node->as_string()->get();
+  return {};
+}
+
+Result<std::optional<std::uint32_t>> read_number(const toml::table& table, std::string_view key,
+                                                 std::int64_t min, std::int64_t max) {
+  const toml::node* node = table.get(key);
+  if (node == nullptr) return std::optional<std::uint32_t>();
+  const auto number = node->value_exact<std::int64_t>();
+  if (!number || *number < min || *number > max)
+    return complain(*node, "{} must be a whole number from {} to {}", key, min, max);
+  return std::optional<std::uint32_t>(*number);
+}
+
+Result<> read_member(const toml::table& table, ClusterConfig& config) {
+  SHOAL_TRY(check_keys(table, {"id", "address", "zone"}));
+  SHOAL_LET(id, read_number(table, "id", 0, node_id_max));
+  if (!id) return complain(table, "each of the [[nodes]] needs an id");
+  ClusterConfig::Member member;
+  SHOAL_TRY(read_text(table, "address", member.address));
+  SHOAL_TRY(read_text(table, "zone", member.zone));
+  if (const auto address = Address::parse(member.address); !address && !member.address.empty()) {
+    return complain(*table.get("address"), "{}", address.error().message);
+  }
+  for (const auto& [other, earlier] : config.nodes) {
+    if (other == *id) return complain(table, "two nodes have the id {}", other);
+    if (earlier.address == member.address && !member.address.empty()) {
+      return complain(table, "nodes {} and {} have the same address", other, *id);
+    }
+  }
+  config.nodes[*id] = member;
+  return {};
+}
+
+Result<> read_zones(const toml::node& zones, ClusterConfig& config) {
+  if (!zones.is_table()) return complain(zones, "zones must be a table, [zones]");
+  const auto check_zone = [&](const toml::node& place, std::string_view zone) -> Result<> {
+    if (std::ranges::any_of(config.nodes, [&](const auto& node) { return node.second.zone == zone; }))
+      return {};
+    return complain(place, "no node is in the zone {}", quote(zone));
+  };
+  for (const auto& [zone, order] : *zones.as_table()) {
+    SHOAL_TRY(check_zone(order, zone.str()));
+    if (!order.is_array()) return complain(order, "a zone takes a list of the others, nearest first");
+    for (const toml::node& other : *order.as_array()) {
+      if (!other.is_string()) return complain(other, "a zone's name must be in quotes");
+      SHOAL_TRY(check_zone(other, other.as_string()->get()));
+      config.zones[std::string(zone.str())].push_back(other.as_string()->get());
+    }
+  }
+  return {};
+}
+
+Result<> read_root(const toml::table& root, ClusterConfig& config) {
+  SHOAL_LET(format, read_number(root, "format", 1, 1'000'000));
+  if (format > format_version) return newer_format("configuration", *format, format_version);
+  SHOAL_TRY(
+      check_keys(root, {"format", "cluster", "id", "dir", "partitions", "fetch_rate", "nodes", "zones"}));
+  SHOAL_TRY(read_text(root, "cluster", config.cluster));
+  SHOAL_TRY(read_text(root, "dir", config.dir));
+  SHOAL_LET(id, read_number(root, "id", 0, node_id_max));
+  config.id = id;
+  SHOAL_LET(partitions, read_number(root, "partitions", 1, partitions_max));
+  config.partitions = partitions.value_or(partitions_default);
+  if (const toml::node* rate = root.get("fetch_rate")) {
+    const auto bytes = parse_size(rate->is_integer() ? std::to_string(rate->as_integer()->get())
+                                                     : rate->value_or(std::string()));
+    if (!bytes) return complain(*rate, "fetch_rate: {}", bytes.error().message);
+    config.fetch_rate = *bytes;
+  }
+  const toml::array* nodes = root.get_as<toml::array>("nodes");
+  if (nodes == nullptr || !nodes->is_array_of_tables()) {
+    return invalid("has no nodes.\nAdd a [[nodes]] table for each, with its id and address.");
+  }
+  for (const toml::node& node : *nodes) SHOAL_TRY(read_member(*node.as_table(), config));
+  if (const toml::node* zones = root.get("zones")) SHOAL_TRY(read_zones(*zones, config));
+  return {};
+}
+
+}  // namespace
+
+Result<ClusterConfig> ClusterConfig::read(const std::string& path) {
+  const auto text = read_file(path, file_bytes_max);
+  if (!text) return invalid("{}", text.error().message);
+  ClusterConfig config{.path = absolute_path(path)};
+  Result<> outcome;
+  try {
+    outcome = read_root(toml::parse(*text), config);
+  } catch (const toml::parse_error& error) {
+    outcome = invalid("line {}: {}", error.source().begin.line, error.description());
+  }
+  if (!outcome) return make_error(outcome.error().code, "{} {}", path, outcome.error().message);
+  if (const auto ring = config.ring().check(); !ring) return ring.error().at(path);
+  return config;
+}
+
+Result<> ClusterConfig::write() const {
+  toml::table root{{"format", format_version}, {"cluster", cluster}, {"partitions", partitions}};
+  if (fetch_rate) root.insert("fetch_rate", static_cast<std::int64_t>(*fetch_rate));
+  toml::array members;
+  for (const auto& [node, member] : nodes) {
+    toml::table table{{"id", node}};
+    if (!member.address.empty()) table.insert("address", member.address);
+    if (!member.zone.empty()) table.insert("zone", member.zone);
+    members.push_back(std::move(table));
+  }
+  root.insert("nodes", std::move(members));
+  for (const auto& [zone, order] : zones) {
+    toml::array names;
+    for (const std::string& name : order) names.push_back(name);
+    root.emplace<toml::table>("zones").first->second.as_table()->insert(zone, std::move(names));
+  }
+  std::ostringstream text;
+  text << root << '\n';
+  return write_file_atomically(path, text.str());
+}
+
+Ring ClusterConfig::ring() const {
+  Ring ring{.proximity = zones};
+  for (const auto& [node, member] : nodes) ring.nodes[node] = member.zone;
+  ring.deal(partitions);
+  return ring;
+}
+
+std::string ClusterConfig::node_folder(NodeId node) const {
+  if (dir.starts_with('/')) return dir;
+  return fmt::format("{}/{}", parent_path(path), dir.empty() ? fmt::format("node-{}", node) : dir);
+}
+
+NodeSettings ClusterConfig::settings(NodeId node) const {
+  NodeSettings settings{.cluster = cluster,
+                        .id = node,
+                        .folder = node_folder(node),
+                        .ring = ring(),
+                        .fetch_rate = fetch_rate.value_or(0),
+                        .shards = std::clamp(std::thread::hardware_concurrency(), 1U, 16U)};
+  for (const auto& [other, member] : nodes) settings.addresses[other] = member.address;
+  return settings;
+}
+
+Result<NodeSettings> ClusterConfig::settings_to_serve(std::optional<NodeId> node) const {
+  if (!node) node = id;
+  if (!node && nodes.size() == 1) node = nodes.begin()->first;
+  if (!node)
+    return invalid("{} lists {} nodes.\nSay which this is, with `id` in the file or --id.", path,
+                   nodes.size());
+  if (!nodes.contains(*node)) return invalid("{} has no node {} among its [[nodes]]", path, *node);
+  for (const auto& [other, member] : nodes) {
+    if (member.address.empty()) return invalid("{} gives no address for node {}", path, other);
+    if (nodes.size() > 1 && member.address.ends_with(":0")) {
+      return invalid("{} gives node {} port 0, so its peers could not find it", path, other);
+    }
+  }
+  NodeSettings chosen = settings(*node);
+  chosen.fetch_rate = fetch_rate.value_or(fetch_rate_default);
+  return chosen;
+}
+
+}  // namespace shoal

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <optional>
+
+#include "actors/cluster/node_context.hpp"
+#include "storage/base/limits.hpp"
+
+namespace shoal {
+
+/// A cluster's TOML file. All its nodes can share one, and be told their ids on the command line.
+struct ClusterConfig {
+  struct Member {
+    /// Empty in a folder that has only ever been run inside commands.
+    std::string address;
+    std::string zone;
+
+    bool operator==(const Member&) const = default;
+  };
+
+  std::string cluster = "shoal";
+  std::uint32_t partitions = partitions_default;
+  std::map<NodeId, Member> nodes;
+  std::map<std::string, std::vector<std::string>> zones;
+  std::optional<NodeId> id;
+  /// Relative to the file. By default `node-ID`.
+  std::string dir;
+  std::optional<std::uint64_t> fetch_rate;
+
+  /// Where the file is.
+  std::string path;
+
+  /// Errors name the line, and the nearest key for a mistyped one.
+  static Result<ClusterConfig> read(const std::string& path);
+  Result<> write() const;
+
+  Ring ring() const;
+  std::string node_folder(NodeId node) const;
+  NodeSettings settings(NodeId node) const;
+
+  /// For a node that runs by itself: `node` if given, else `id`, else the only one. Every node needs an
+  /// address.
+  Result<NodeSettings> settings_to_serve(std::optional<NodeId> node) const;
+};
+
+}  // namespace shoal

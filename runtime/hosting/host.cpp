@@ -1,0 +1,93 @@
+#include "runtime/hosting/host.hpp"
+
+#include <shoal/transfer.capnp.h>
+#include <unistd.h>
+
+#include "runtime/process/waiting.hpp"
+#include "runtime/transport/responder.hpp"
+#include "storage/base/errors.hpp"
+#include "storage/base/units.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr Duration chores_wait = 3s;
+/// Wide enough for any pid, so that writing one never changes the file's size, even on a full disk.
+constexpr std::size_t pid_digits = 10;
+
+Result<File> lock_node_folder(const std::string& folder) {
+  SHOAL_TRY(make_folder(folder));
+  SHOAL_LET(lock, File::open(folder + "/lock", File::Mode::update));
+  // Another command may hold it for an instant, to see whether the node is running.
+  for (const Time limit = from_now(1s); !lock.try_lock(File::Lock::exclusive);
+       std::this_thread::sleep_for(5ms)) {
+    if (from_now({}) < limit) continue;
+    return make_error(ErrorCode::failed, "{} is in use by process {}.\nStop that node first.", folder,
+                      Host::find_process(folder).value_or(0));
+  }
+  SHOAL_TRY(lock.write_at(0, fmt::format("{:0{}}", getpid(), pid_digits)));
+  return std::move(lock);
+}
+
+}  // namespace
+
+Result<std::unique_ptr<Host>> Host::start(std::shared_ptr<Runtime> runtime, std::vector<NodeSettings> nodes) {
+  std::unique_ptr<Host> host(new Host(runtime));
+  std::vector<std::shared_ptr<Mailbox>*> doors;
+  for (const NodeSettings& node : nodes) {
+    SHOAL_LET(address, Address::parse(node.addresses.at(node.id)));
+    SHOAL_LET(listener, runtime->loop().listen(address));
+    SHOAL_LET(lock, lock_node_folder(node.folder));
+    for (NodeSettings& peer : nodes) peer.addresses[node.id] = listener->address().text();
+    doors.push_back(&runtime->claim(listener->address().text()));
+    host->nodes_.push_back({std::move(lock), nullptr, std::move(listener)});
+  }
+  for (std::size_t index = 0; index < nodes.size(); ++index) {
+    SHOAL_LET(actors, NodeActors::open(runtime->system(), *runtime, nodes[index]));
+    *doors[index] = actors->door();
+    host->nodes_[index].actors = std::move(actors);
+  }
+  for (Hosted& node : host->nodes_) {
+    node.actors->start();
+    respond(runtime->loop(), *node.listener, node.actors->door());
+  }
+  host->started_ = true;
+  return host;
+}
+
+Host::~Host() {
+  if (!started_) return;
+  const Time limit = from_now(chores_wait);
+  std::vector<Awaited<Message<wire::FinishChores::Reply>>> chores;
+  chores.reserve(nodes_.size());
+  for (Hosted& node : nodes_)
+    chores.push_back(send_request(*node.actors->door(), Message<wire::FinishChores>(), limit));
+  for (const auto& chore : chores) (void)chore.take(limit + 1s);
+  for (Hosted& node : nodes_) node.listener = nullptr;
+  for (Hosted& node : nodes_) node.actors->stop();
+}
+
+Result<> Host::await_ready(Duration timeout) const {
+  const Time limit = from_now(timeout);
+  for (const Hosted& node : nodes_) {
+    const auto ready = send_request(*node.actors->door(), Message<wire::AwaitReady>(), limit).take(limit);
+    if (!ready) return ready.error().at(node.actors->context().settings.folder);
+  }
+  return {};
+}
+
+std::vector<std::string> Host::addresses() const {
+  std::vector<std::string> addresses;
+  addresses.reserve(nodes_.size());
+  for (const Hosted& node : nodes_) addresses.push_back(node.listener->address().text());
+  return addresses;
+}
+
+std::optional<int> Host::find_process(const std::string& node_folder) {
+  auto lock = File::open(node_folder + "/lock", File::Mode::read);
+  if (!lock || lock->try_lock(File::Lock::shared)) return std::nullopt;
+  const auto pid = read_file(lock->path(), pid_digits);
+  return static_cast<int>(pid ? parse_count(*pid).value_or(0) : 0);
+}
+
+}  // namespace shoal

@@ -1,0 +1,42 @@
+#pragma once
+
+#include "actors/node_actors.hpp"
+#include "runtime/process/runtime.hpp"
+#include "storage/base/file.hpp"
+
+namespace shoal {
+
+/// Nodes that run in this process: each with its folder locked, its actors and its socket.
+class Host {
+ public:
+  /// An address with port 0 gets a free one. The nodes reach each other by pointer.
+  static Result<std::unique_ptr<Host>> start(std::shared_ptr<Runtime> runtime,
+                                             std::vector<NodeSettings> nodes);
+
+  /// Gives repairs and deletions a moment to finish, then stops the nodes.
+  ~Host();
+
+  /// Blocks until every node here can serve.
+  Result<> await_ready(Duration timeout) const;
+
+  const std::shared_ptr<Runtime>& runtime() const { return runtime_; }
+  std::vector<std::string> addresses() const;
+
+  /// The process that has a node's folder, if any does.
+  static std::optional<int> find_process(const std::string& node_folder);
+
+ private:
+  struct Hosted {
+    File lock;
+    std::unique_ptr<NodeActors> actors;
+    std::unique_ptr<Listener> listener;
+  };
+
+  explicit Host(std::shared_ptr<Runtime> runtime) : runtime_(std::move(runtime)) {}
+
+  std::shared_ptr<Runtime> runtime_;
+  std::vector<Hosted> nodes_;
+  bool started_ = false;
+};
+
+}  // namespace shoal

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <condition_variable>
+#include <deque>
+#include <functional>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+namespace shoal {
+
+/// Threads for blocking jobs, started as they are needed. Each job is awaited by a coroutine, so the limits
+/// on requests and transfers bound the queue. Destroying this runs the jobs that are left.
+class JobLane {
+ public:
+  /// `niceness` lowers the threads' priority.
+  JobLane(const char* name, std::size_t threads_max, int niceness)
+      : name_(name), threads_max_(threads_max), niceness_(niceness) {}
+  ~JobLane();
+
+  void run(std::function<void()> job);
+
+ private:
+  void work();
+
+  const char* name_;
+  std::size_t threads_max_;
+  int niceness_;
+  std::mutex mutex_;
+  std::condition_variable wake_;
+  std::deque<std::function<void()>> jobs_;
+  std::vector<std::thread> threads_;
+  std::size_t idle_ = 0;
+  bool stopping_ = false;
+};
+
+}  // namespace shoal

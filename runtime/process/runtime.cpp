@@ -1,0 +1,91 @@
+#include "runtime/process/runtime.hpp"
+
+#include <algorithm>
+#include <caf/actor_system.hpp>
+#include <caf/actor_system_config.hpp>
+
+#include "actors/kit/mailboxes.hpp"
+#include "runtime/transport/link.hpp"
+
+namespace shoal {
+namespace {
+
+class Addressed final : public Mailbox {
+ public:
+  Addressed(std::shared_ptr<Mailbox> route, Addressee to) : route_(std::move(route)), to_(to) {}
+
+  void post(Letter letter) override {
+    letter.to = to_;
+    (route_ ? *route_ : nowhere()).post(std::move(letter));
+  }
+
+ private:
+  std::shared_ptr<Mailbox> route_;
+  Addressee to_;
+};
+
+struct SystemConfig final : caf::actor_system_config {
+  SystemConfig() {
+    // Work stealing polls, which costs latency under load and processor time when idle.
+    set("scheduler.policy", caf::atom("sharing"));
+    // Reads and blocking work have threads of their own, so these only coordinate.
+    set("scheduler.max-threads", 2);
+  }
+};
+
+}  // namespace
+
+struct Runtime::OwnSystem {
+  SystemConfig config;
+  caf::actor_system system{config};
+};
+
+struct Runtime::Shortcut final : Mailbox {
+  void post(Letter letter) override { (door ? *door : nowhere()).post(std::move(letter)); }
+
+  std::shared_ptr<Mailbox> door;
+};
+
+Runtime::Runtime(caf::actor_system* system)
+    : own_system_(system == nullptr ? std::make_unique<OwnSystem>() : nullptr),
+      system_(system == nullptr ? &own_system_->system : system) {
+  std::random_device device;
+  std::seed_seq seed{device(), device(), device(), device()};
+  random_.seed(seed);
+}
+
+Runtime::~Runtime() = default;
+
+std::shared_ptr<Mailbox>& Runtime::claim(const std::string& address) {
+  const auto shortcut = std::make_shared<Shortcut>();
+  const std::lock_guard lock(mutex_);
+  shortcuts_[address] = shortcut;
+  return shortcut->door;
+}
+
+std::shared_ptr<Mailbox> Runtime::connect(const std::string& address, Addressee to) {
+  const std::lock_guard lock(mutex_);
+  if (const auto found = shortcuts_.find(address); found != shortcuts_.end()) {
+    return std::make_shared<Addressed>(found->second, to);
+  }
+  std::erase_if(links_, [](const auto& entry) { return entry.second.expired(); });
+  std::shared_ptr<Mailbox> link = links_[address].lock();
+  if (const auto parsed = Address::parse(address); parsed && !link)
+    links_[address] = link = make_link(loop_, *parsed);
+  return std::make_shared<Addressed>(std::move(link), to);
+}
+
+void Runtime::run_blocking(Lane lane, std::function<void()> job) {
+  (lane == Lane::urgent ? urgent_ : bulk_).run(std::move(job));
+}
+
+std::uint64_t Runtime::random() {
+  const std::lock_guard lock(mutex_);
+  return std::max<std::uint64_t>(random_(), 1);
+}
+
+std::int64_t Runtime::unix_seconds() {
+  return std::chrono::system_clock::to_time_t(std::chrono::system_clock::now());
+}
+
+}  // namespace shoal

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <map>
+#include <random>
+
+#include "actors/kit/environment.hpp"
+#include "runtime/process/job_lane.hpp"
+#include "runtime/transport/event_loop.hpp"
+
+namespace caf {
+class actor_system;
+}
+
+namespace shoal {
+
+/// The real Environment: an actor system, the I/O thread and worker threads, which a process's nodes and
+/// their clients share. It must outlive their actors.
+class Runtime final : public Environment {
+ public:
+  /// Runs in `system`, or if that is null in a system of its own.
+  explicit Runtime(caf::actor_system* system = nullptr);
+  ~Runtime() override;
+
+  caf::actor_system& system() { return *system_; }
+  EventLoop& loop() { return loop_; }
+
+  /// Has letters for that address go by pointer, to the door that is then put in the returned place.
+  std::shared_ptr<Mailbox>& claim(const std::string& address);
+
+  std::shared_ptr<Mailbox> connect(const std::string& address, Addressee to) override;
+  void run_blocking(Lane lane, std::function<void()> job) override;
+  bool has_threads() const override { return true; }
+  void run_on_io_thread(std::function<void()> job) override { loop_.post(std::move(job)); }
+  std::uint64_t random() override;
+  std::int64_t unix_seconds() override;
+
+ private:
+  struct OwnSystem;
+  struct Shortcut;
+
+  std::unique_ptr<OwnSystem> own_system_;
+  caf::actor_system* system_;
+  EventLoop loop_;
+  JobLane urgent_{"shoal-urgent", 8, 0};
+  JobLane bulk_{"shoal-bulk", 8, 10};
+
+  std::mutex mutex_;
+  std::mt19937_64 random_;
+  std::map<std::string, std::shared_ptr<Mailbox>> shortcuts_;
+  std::map<std::string, std::weak_ptr<Mailbox>> links_;
+};
+
+}  // namespace shoal

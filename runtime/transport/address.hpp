@@ -1,0 +1,19 @@
+#pragma once
+
+#include <cstdint>
+#include <shoal/result.hpp>
+#include <string>
+#include <string_view>
+
+namespace shoal {
+
+struct Address {
+  std::string host;
+  std::uint16_t port = 0;
+
+  /// HOST:PORT, with an IPv6 host in brackets.
+  static Result<Address> parse(std::string_view text);
+  std::string text() const;
+};
+
+}  // namespace shoal

@@ -1,0 +1,218 @@
+#include "runtime/transport/envelope.hpp"
+
+#include <capnp/dynamic.h>
+#include <capnp/serialize.h>
+#include <shoal/consensus.capnp.h>
+#include <shoal/transfer.capnp.h>
+
+#include <algorithm>
+#include <cstring>
+#include <unordered_map>
+
+#include "actors/kit/failures.hpp"
+#include "storage/base/errors.hpp"
+#include "storage/base/limits.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr std::size_t word_bytes = sizeof(capnp::word);
+constexpr std::size_t envelope_words = 32;
+constexpr std::chrono::milliseconds timeout_default = 10s;
+constexpr std::chrono::milliseconds timeout_max = 1h;
+
+struct Schemas {
+  capnp::StructSchema request;
+  capnp::StructSchema reply;
+};
+
+template <class... Requests>
+std::unordered_map<std::uint64_t, Schemas> schemas_of() {
+  return {{capnp::typeId<Requests>(),
+           {capnp::Schema::from<Requests>(), capnp::Schema::from<typename Requests::Reply>()}}...};
+}
+
+/// Null for a kind that is only sent within a process.
+const Schemas* find_schemas(std::uint64_t kind) {
+  static const auto known =
+      schemas_of<wire::Get, wire::Scan, wire::Describe, wire::ReadKeys, wire::ReadPage, wire::Heartbeat,
+                 wire::Change, wire::Prepare, wire::Accept, wire::Learn, wire::StartPush, wire::PollPush,
+                 wire::ReadUpload, wire::CheckPush, wire::StageVersion, wire::ListHeld, wire::ReadFile,
+                 wire::ReportDamage>();
+  const auto found = known.find(kind);
+  return found == known.end() ? nullptr : &found->second;
+}
+
+/// Follows pointers as a typed reader would, which throws at one of the wrong sort.
+class SchemaCheck {
+ public:
+  /// A list of empty structs can claim more elements than its message has bytes.
+  explicit SchemaCheck(std::uint64_t words) : elements_left_(words + envelope_words) {}
+
+  void check(capnp::DynamicStruct::Reader reader) {
+    for (const auto field : reader.getSchema().getNonUnionFields()) check(reader, field);
+    KJ_IF_MAYBE (field, reader.which()) check(reader, *field);
+  }
+
+ private:
+  void check(capnp::DynamicStruct::Reader reader, capnp::StructSchema::Field field) {
+    const capnp::Type type = field.getType();
+    if (type.isStruct()) {
+      if (reader.has(field)) check(reader.get(field).as<capnp::DynamicStruct>());
+    } else if (type.isList()) {
+      check(reader.get(field).as<capnp::DynamicList>());
+    } else if (type.isText() || type.isData()) {
+      reader.get(field);
+    }
+  }
+
+  void check(capnp::DynamicList::Reader list) {
+    const capnp::Type element = list.getSchema().getElementType();
+    if (element.isData()) {
+      for (const auto data : list.as<capnp::List<capnp::Data>>()) (void)data;
+    } else if (element.isText()) {
+      for (const auto text : list.as<capnp::List<capnp::Text>>()) (void)text;
+    } else if (element.isStruct()) {
+      KJ_REQUIRE(list.size() <= elements_left_, "a list is longer than its message");
+      elements_left_ -= list.size();
+      for (const auto item : list) check(item.as<capnp::DynamicStruct>());
+    }
+  }
+
+  std::uint64_t elements_left_;
+};
+
+/// Runs `read`, and turns Cap'n Proto's complaint into an error.
+template <class Read>
+auto guarded(const Read& read) -> decltype(read()) {
+  try {
+    return read();
+  } catch (const kj::Exception& exception) {
+    return invalid("the message is malformed: {}", exception.getDescription().cStr());
+  }
+}
+
+Result<> check_body(capnp::AnyStruct::Reader body, capnp::StructSchema schema) {
+  return guarded([&]() -> Result<> {
+    SchemaCheck(body.totalSize().wordCount).check(body.as<capnp::DynamicStruct>(schema));
+    return {};
+  });
+}
+
+template <class Root>
+Result<Message<Root>> decode(Frame frame) {
+  struct Parsed {
+    Parsed(Frame owned, kj::ArrayPtr<const capnp::word> words)
+        : frame(std::move(owned)), reader(words, {std::uint64_t{1} << 60, 64}) {}
+    Frame frame;
+    capnp::FlatArrayMessageReader reader;
+  };
+  return guarded([&]() -> Result<Message<Root>> {
+    const kj::ArrayPtr words(reinterpret_cast<const capnp::word*>(frame.bytes.get()),
+                             frame.size / word_bytes);
+    // Pointers that share their targets could make a small message huge. Once that is ruled out, reads need
+    // no limit.
+    capnp::FlatArrayMessageReader limited(words, {2 * words.size(), 32});
+    limited.getRoot<capnp::AnyStruct>().totalSize();
+    const auto parsed = std::make_shared<Parsed>(std::move(frame), words);
+    return Message<Root>(parsed, parsed->reader.template getRoot<Root>());
+  });
+}
+
+/// A frame of one segment.
+template <class Root, class Fill>
+std::string encode(std::size_t content_words, const Fill& fill) {
+  const std::size_t words_max = content_words + envelope_words;
+  std::string frame((1 + words_max) * word_bytes, '\0');
+  capnp::FlatMessageBuilder builder({reinterpret_cast<capnp::word*>(&frame[word_bytes]), words_max});
+  fill(builder.initRoot<Root>());
+  const std::uint32_t words = builder.getSegmentsForOutput()[0].size();
+  std::memcpy(&frame[sizeof words], &words, sizeof words);
+  frame.resize((1 + words) * word_bytes);
+  return frame;
+}
+
+Result<std::size_t> words_in(const AnyMessage& body) {
+  const std::uint64_t words = body->totalSize().wordCount;
+  if ((words + envelope_words) * word_bytes <= message_bytes_max) return words;
+  return make_error(ErrorCode::too_large, "a message of {} bytes is past the limit of 128 MiB",
+                    words * word_bytes);
+}
+
+}  // namespace
+
+Result<std::string> encode_request(std::uint64_t id, const Letter& letter, Time now) {
+  SHOAL_LET(words, words_in(letter.body));
+  const auto timeout =
+      std::chrono::ceil<std::chrono::milliseconds>(std::min(letter.deadline, now + timeout_max) - now);
+  return encode<wire::Request>(words, [&](wire::Request::Builder out) {
+    out.setId(id);
+    out.setTimeoutMs(std::max(timeout, 1ms).count());
+    auto internal = out.initInternal();
+    internal.setKind(letter.kind);
+    internal.setCluster(letter.to.cluster);
+    internal.setNode(letter.to.node);
+    internal.getBody().setAs<capnp::AnyStruct>(*letter.body);
+  });
+}
+
+Result<Message<wire::Request>> decode_request(Frame frame) {
+  SHOAL_LET(request, decode<wire::Request>(std::move(frame)));
+  SHOAL_TRY(check_body(*request, capnp::Schema::from<wire::Request>()));
+  const Schemas* schemas = request->isInternal() ? find_schemas(request->getInternal().getKind()) : nullptr;
+  if (schemas != nullptr) {
+    SHOAL_TRY(guarded([&] {
+      return check_body(request->getInternal().getBody().getAs<capnp::AnyStruct>(), schemas->request);
+    }));
+  }
+  return request;
+}
+
+Result<Letter> open_request(const Message<wire::Request>& request, Time now) {
+  const std::chrono::milliseconds timeout(request->getTimeoutMs());
+  const Time deadline = now + (timeout == 0ms ? timeout_default : std::min(timeout, timeout_max));
+  if (request->isGet()) return make_letter(request.part(request->getGet()), deadline);
+  if (request->isScan()) return make_letter(request.part(request->getScan()), deadline);
+  if (!request->isInternal() || find_schemas(request->getInternal().getKind()) == nullptr) {
+    return invalid("the request is empty, or of a kind that this release does not know");
+  }
+  const auto internal = request->getInternal();
+  return Letter{internal.getKind(),
+                request.part(internal.getBody().getAs<capnp::AnyStruct>()),
+                deadline,
+                {},
+                {internal.getCluster(), internal.getNode()}};
+}
+
+void write_response(wire::Response::Builder out, ReturnAddress to, const Result<AnyMessage>& answer) {
+  out.setId(to.id);
+  if (!answer) return write_failure(out.initFailure(), answer.error());
+  if (to.form == wire::Request::GET) return out.setGet((*answer)->as<wire::Get::Reply>());
+  if (to.form == wire::Request::SCAN) return out.setScan((*answer)->as<wire::Scan::Reply>());
+  out.initInternal().setAs<capnp::AnyStruct>(**answer);
+}
+
+std::string encode_response(ReturnAddress to, const Result<AnyMessage>& answer) {
+  const Result<std::size_t> words = answer ? words_in(*answer) : answer.error().message.size() / word_bytes;
+  if (!words) return encode_response(to, words.error());
+  return encode<wire::Response>(*words,
+                                [&](wire::Response::Builder out) { write_response(out, to, answer); });
+}
+
+Result<Message<wire::Response>> decode_response(Frame frame) {
+  return decode<wire::Response>(std::move(frame));
+}
+
+Result<AnyMessage> open_response(const Message<wire::Response>& response, std::uint64_t kind) {
+  return guarded([&]() -> Result<AnyMessage> {
+    if (response->isFailure()) return read_failure(response->getFailure());
+    const Schemas* schemas = find_schemas(kind);
+    if (!response->isInternal() || schemas == nullptr)
+      return invalid("the response does not fit its request");
+    const auto body = response->getInternal().getAs<capnp::AnyStruct>();
+    SHOAL_TRY(check_body(body, schemas->reply));
+    return response.part(body);
+  });
+}
+
+}  // namespace shoal

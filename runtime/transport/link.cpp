@@ -1,0 +1,104 @@
+#include "runtime/transport/link.hpp"
+
+#include <atomic>
+#include <unordered_map>
+
+#include "runtime/transport/envelope.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr std::size_t pending_max = 65'536;
+constexpr std::size_t backlog_bytes_max = std::size_t{256} << 20;
+/// A connection that has brought nothing for this long after an answer was due is taken to be dead.
+constexpr Duration silence_max = 5s;
+
+struct Pending {
+  std::uint64_t kind;
+  Time deadline;
+  ReplyTo reply_to;
+};
+
+/// The part of a link that lives on the I/O thread.
+class Caller final : public Connection::Handler, public std::enable_shared_from_this<Caller> {
+ public:
+  Caller(EventLoop& loop, Address address) : loop_(loop), address_(std::move(address)) {}
+
+  void send(std::uint64_t id, Pending pending, std::string frame) {
+    const Time now = std::chrono::steady_clock::now();
+    if (answer_due_ < now - silence_max) hang_up("it has gone silent");
+    if (!connection_) connection_ = loop_.connect(address_, shared_from_this());
+    if (pending_.size() >= pending_max || connection_->backlog() > backlog_bytes_max) {
+      return pending.reply_to.send(Error{ErrorCode::busy, "too many requests to it are waiting"});
+    }
+    answer_due_ = answer_due_ == never ? pending.deadline : answer_due_;
+    pending_.emplace(id, std::move(pending));
+    connection_->send(std::move(frame));
+  }
+
+  void hang_up(const std::string& reason) {
+    if (connection_) std::shared_ptr(connection_)->close(reason);
+  }
+
+  void on_frame(Frame frame) override {
+    answer_due_ = never;
+    const auto response = decode_response(std::move(frame));
+    if (!response) return hang_up("it is not a Shoal node: " + response.error().message);
+    const auto pending = pending_.extract((*response)->getId());
+    if (pending) return pending.mapped().reply_to.send(open_response(*response, pending.mapped().kind));
+    // A node says why it hangs up, in a response to no request.
+    if (const auto parting = open_response(*response, 0); !parting) hang_up(parting.error().message);
+  }
+
+  void on_end(const std::optional<Error>& fault) override {
+    hang_up(fault ? "it is not a Shoal node: " + fault->message : "it closed the connection");
+  }
+
+  void on_close(const std::string& reason, bool was_open) override {
+    connection_ = nullptr;
+    answer_due_ = never;
+    const Error error{was_open ? ErrorCode::timeout : ErrorCode::unavailable, reason};
+    for (const auto& [id, pending] : std::exchange(pending_, {})) pending.reply_to.send(error);
+  }
+
+ private:
+  EventLoop& loop_;
+  Address address_;
+  std::shared_ptr<Connection> connection_;
+  std::unordered_map<std::uint64_t, Pending> pending_;
+  Time answer_due_ = never;
+};
+
+class Link final : public Mailbox {
+ public:
+  Link(EventLoop& loop, Address address)
+      : loop_(loop), caller_(std::make_shared<Caller>(loop, std::move(address))) {}
+
+  ~Link() override {
+    loop_.post([caller = caller_] { caller->hang_up("the client has closed"); });
+  }
+
+  void post(Letter letter) override {
+    const std::uint64_t id = ++last_id_;
+    auto frame = encode_request(id, letter, std::chrono::steady_clock::now());
+    if (!frame) return letter.reply_to.send(frame.error());
+    Pending pending{letter.kind, letter.deadline, std::move(letter.reply_to)};
+    if (loop_.is_this_thread()) return caller_->send(id, std::move(pending), *std::move(frame));
+    loop_.post([caller = caller_, id, pending = std::move(pending), frame = *std::move(frame)]() mutable {
+      caller->send(id, std::move(pending), std::move(frame));
+    });
+  }
+
+ private:
+  EventLoop& loop_;
+  std::shared_ptr<Caller> caller_;
+  std::atomic<std::uint64_t> last_id_ = 0;
+};
+
+}  // namespace
+
+std::shared_ptr<Mailbox> make_link(EventLoop& loop, Address address) {
+  return std::make_shared<Link>(loop, std::move(address));
+}
+
+}  // namespace shoal
