@@ -99,6 +99,7 @@ Result<Values> Session::read(std::string store, std::uint64_t version, std::vect
 
 Answer<wire::Scan> Session::read_page(std::string_view store, std::uint64_t version,
                                       std::string_view cursor) {
+  SHOAL_TRY(check_store_name(store));
   return ask(Message<wire::Scan>::build([&](wire::Scan::Builder out) {
     out.setStore(std::string(store));
     out.setVersion(version);

@@ -65,7 +65,7 @@ void send_slice(std::unique_ptr<Progress> progress) {
 }  // namespace
 
 void read_in_slices(SlicedRead read) {
-  if (read.store.size() > name_bytes_max) return read.done(check_store_name(read.store).error());
+  if (const auto named = check_store_name(read.store); !named) return read.done(named.error());
   for (const std::string& key : read.keys) {
     if (key.size() > key_bytes_max)
       return read.done(invalid("the key {} is past the limit of 64 KiB", quote(key)));

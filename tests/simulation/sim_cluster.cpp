@@ -1,0 +1,145 @@
+#include "tests/simulation/sim_cluster.hpp"
+
+#include <algorithm>
+
+#include "actors/cluster/catalog_changes.hpp"
+#include "actors/cluster/catalog_codec.hpp"
+#include "actors/versions/holdings.hpp"
+#include "storage/base/file.hpp"
+#include "storage/base/sealed.hpp"
+
+namespace shoal::testing {
+namespace {
+
+std::string bytes_of(const Catalog& catalog) {
+  return seal({"CATALOG.", 1, "catalog"},
+              *Message<wire::Catalog>::build([&](auto out) { write_catalog(out, catalog); }));
+}
+
+}  // namespace
+
+SimClient::SimClient(World& world, const std::string& name, Bootstrap bootstrap)
+    : world_(world),
+      bootstrap_(std::move(bootstrap)),
+      group_(world.system(), world.process(name)),
+      router_(group_.spawn(make_client_handler(bootstrap_))) {}
+
+SimClient::~SimClient() {
+  group_.stop();
+  world_.drain();
+}
+
+Later<wire::Get> SimClient::get(std::optional<NodeId> node, std::uint64_t version) {
+  const auto request = Message<wire::Get>::build([&](wire::Get::Builder out) {
+    out.setStore("s");
+    out.setVersion(version);
+    auto keys = out.initKeys(edition_keys().size());
+    for (unsigned index = 0; index < keys.size(); ++index) keys.set(index, as_data(edition_keys()[index]));
+  });
+  return send(request, node ? group_.environment().connect(SimCluster::address(*node), {}).get() : nullptr);
+}
+
+Later<wire::Change> SimClient::change(const std::function<void(wire::Change::Builder)>& fill,
+                                      std::uint64_t id) {
+  return send(Message<wire::Change>::build([&](wire::Change::Builder out) {
+    out.setId(id != 0 ? id : group_.environment().random());
+    out.setStore("s");
+    fill(out);
+  }));
+}
+
+Later<wire::Change> SimClient::rollback() {
+  return change([](auto out) { out.setRollback(); });
+}
+
+Later<wire::SendPush> SimClient::push(const Edition& edition, PushRequest request) {
+  request.store = "s";
+  if (request.id == 0) request.id = group_.environment().random();
+  senders_.push_back(group_.spawn(make_push_sender(bootstrap_, must(request.order(edition.folder, false)))));
+  return send(Message<wire::SendPush>(), senders_.back().get());
+}
+
+SimCluster::SimCluster(std::uint64_t seed, const std::vector<std::string>& zones) : world(seed) {
+  for (const std::string& zone : zones) ring.nodes.emplace(ring.nodes.size(), zone);
+  ring.deal(edition_partitions);
+  world.observer = [this] { observe(); };
+  for (NodeId node = 0; node < size(); ++node) start(node);
+  settle();
+}
+
+SimCluster::~SimCluster() {
+  set_disk_fault({});
+  while (!nodes_.empty()) crash(nodes_.begin()->first);
+}
+
+void SimCluster::start(NodeId node) {
+  NodeSettings settings{
+      .cluster = "simulated", .id = node, .folder = folder(node), .ring = ring, .shards = 2};
+  for (const auto& [id, zone] : ring.nodes) settings.addresses[id] = address(id);
+  auto& actors = nodes_[node] =
+      must(NodeActors::open(world.system(), world.process(address(node)), settings));
+  world.listen(address(node), actors->door());
+  actors->start();
+}
+
+void SimCluster::crash(NodeId node) {
+  world.listen(address(node), nullptr);
+  nodes_.at(node)->stop();
+  world.drain();
+  nodes_.erase(node);
+}
+
+std::unique_ptr<SimClient> SimCluster::client(const std::string& name, const std::string& zone) {
+  Bootstrap bootstrap{.zone = zone};
+  for (NodeId node = 0; node < size(); ++node) bootstrap.addresses.push_back(address(node));
+  return std::make_unique<SimClient>(world, name, bootstrap);
+}
+
+bool SimCluster::holds_its_share(NodeId node) const {
+  const auto holdings = context(node).holdings.get();
+  return holdings && holdings->epoch == latest().epoch && holdings->lacking == 0;
+}
+
+void SimCluster::settle() {
+  const auto is_settled = [&](const auto& entry) {
+    const NodeContext& node = entry.second->context();
+    return holds_its_share(entry.first) && node.standing && latest().voters == choose_voters(ring) &&
+           latest().former_voters.empty() &&
+           std::ranges::none_of(nodes_, [&](const auto& peer) { return node.is_down(peer.first); });
+  };
+  BOOST_REQUIRE_MESSAGE(world.run_until([&] { return std::ranges::all_of(nodes_, is_settled); }, 3min),
+                        "the cluster did not settle");
+}
+
+void SimCluster::observe() {
+  for (const auto& [node, actors] : nodes_) {
+    const CatalogPointer catalog = actors ? actors->context().catalog.get() : nullptr;
+    if (!catalog || std::exchange(seen_[node], catalog) == catalog) continue;
+    const CatalogPointer first = history.emplace(catalog->epoch, catalog).first->second;
+    if (first != catalog && bytes_of(*first) != bytes_of(*catalog)) disagreements.insert(catalog->epoch);
+  }
+}
+
+std::optional<std::size_t> SimCluster::edition_of(const Message<wire::Get::Reply>& reply) const {
+  const Version* version = nullptr;
+  for (auto entry = history.upper_bound(reply->getEpoch()); version == nullptr && entry != history.begin();) {
+    const auto store = (--entry)->second->find_store("s");
+    if (store) version = (*store)->find_version(reply->getVersion());
+  }
+  const auto edition =
+      std::ranges::find(editions(), version != nullptr ? version->build : 0, &Edition::build);
+  if (edition == editions().end() || reply->getValues().size() != edition_keys().size()) return std::nullopt;
+  for (unsigned key = 0; key < edition_keys().size(); ++key) {
+    const auto value =
+        reply->getFound()[key] ? std::optional(as_view(reply->getValues()[key])) : std::nullopt;
+    if (value != edition->value(key)) return std::nullopt;
+  }
+  return edition->number;
+}
+
+std::vector<std::string> SimCluster::files(NodeId node, const std::string& below) const {
+  const auto names = list_folder(fmt::format("{}/stores/s/{}", folder(node), below));
+  return names ? *names : std::vector<std::string>();
+}
+
+}  // namespace shoal::testing

@@ -1,0 +1,98 @@
+#pragma once
+
+#include "actors/cluster/catalog.hpp"
+#include "actors/node_actors.hpp"
+#include "actors/versions/protocols.hpp"
+#include "runtime/client/push_request.hpp"
+#include "storage/base/errors.hpp"
+#include "tests/simulation/editions.hpp"
+#include "tests/simulation/world.hpp"
+#include "tests/support/testing.hpp"
+
+namespace shoal::testing {
+
+/// Where an answer will be, once the world has run long enough.
+template <class T>
+using Later = std::shared_ptr<std::optional<Answer<T>>>;
+
+/// A client process in a simulation.
+class SimClient {
+ public:
+  SimClient(World& world, const std::string& name, Bootstrap bootstrap);
+  ~SimClient();
+
+  /// All the edition keys, from the store "s". With `node`, that node routes them.
+  Later<wire::Get> get(std::optional<NodeId> node = {}, std::uint64_t version = 0);
+  Later<wire::Change> change(const std::function<void(wire::Change::Builder)>& fill, std::uint64_t id = 0);
+  Later<wire::Change> rollback();
+  Later<wire::SendPush> push(const Edition& edition, PushRequest request = {});
+
+  template <class T>
+  Later<T> send(const Message<T>& request, Mailbox* to = nullptr, Duration timeout = 10s) {
+    const auto later = std::make_shared<std::optional<Answer<T>>>();
+    const auto reply_to =
+        ReplyTo::calling([later](const auto& answer) { *later = with_type<typename T::Reply>(answer); });
+    (to != nullptr ? *to : *router_).post(make_letter(request, world_.now() + timeout, reply_to));
+    return later;
+  }
+
+ private:
+  World& world_;
+  Bootstrap bootstrap_;
+  ActorGroup group_;
+  std::shared_ptr<Mailbox> router_;
+  std::vector<std::shared_ptr<Mailbox>> senders_;
+};
+
+/// Nodes with real folders, in a simulated world. It notes every catalog that any node acts on.
+class SimCluster {
+ public:
+  /// One node in each of `zones`. Returns once the cluster has formed.
+  SimCluster(std::uint64_t seed, const std::vector<std::string>& zones);
+  SimCluster(std::uint64_t seed, std::size_t nodes) : SimCluster(seed, std::vector<std::string>(nodes)) {}
+  ~SimCluster();
+
+  static std::string address(NodeId node) { return "node-" + std::to_string(node); }
+  std::string folder(NodeId node) const { return home_ / address(node); }
+  std::size_t size() const { return ring.nodes.size(); }
+  bool is_up(NodeId node) const { return nodes_.contains(node); }
+  const NodeContext& context(NodeId node) const { return nodes_.at(node)->context(); }
+
+  void start(NodeId node);
+  /// Stops it wherever it is.
+  void crash(NodeId node);
+  std::unique_ptr<SimClient> client(const std::string& name = "client", const std::string& zone = "");
+  /// Whether it follows the latest catalog, and lacks nothing.
+  bool holds_its_share(NodeId node) const;
+
+  template <class T>
+  Result<T> wait(const std::shared_ptr<std::optional<Result<T>>>& later) {
+    BOOST_REQUIRE(world.run_until([&] { return later->has_value(); }, 10min));
+    return **later;
+  }
+
+  /// Runs until the nodes that are up agree, can vote, and hold all that they should.
+  void settle();
+
+  /// Which edition an answer is, whole; or nothing if it is a mixture, or not the build that its version has.
+  std::optional<std::size_t> edition_of(const Message<wire::Get::Reply>& reply) const;
+  const Catalog& latest() const { return *history.rbegin()->second; }
+  /// The names in a node's folder for the store "s", or in one of its versions.
+  std::vector<std::string> files(NodeId node, const std::string& below = "") const;
+
+  World world;
+  /// What nodes are configured with when they start.
+  Ring ring;
+  std::map<std::uint64_t, CatalogPointer> history;
+  /// Epochs for which two nodes had different catalogs.
+  std::set<std::uint64_t> disagreements;
+
+ private:
+  void observe();
+
+  TempFolder home_{TempFolder::Medium::memory};
+  std::map<NodeId, std::unique_ptr<NodeActors>> nodes_;
+  std::map<NodeId, CatalogPointer> seen_;
+};
+
+}  // namespace shoal::testing

@@ -1,0 +1,165 @@
+#include "tests/simulation/world.hpp"
+
+#include <caf/actor_system.hpp>
+#include <caf/actor_system_config.hpp>
+#include <caf/scheduler/test_coordinator.hpp>
+#include <cstring>
+
+#include "runtime/transport/envelope.hpp"
+
+namespace shoal::testing {
+namespace {
+
+Frame as_frame(const std::string& bytes) {
+  Frame frame{Frame::Bytes(static_cast<char*>(std::malloc(bytes.size()))), bytes.size()};
+  std::memcpy(frame.bytes.get(), bytes.data(), bytes.size());
+  return frame;
+}
+
+struct Config final : caf::actor_system_config {
+  Config() { set("scheduler.policy", caf::atom("testing")); }
+};
+
+/// How long a lost letter is kept before its sender's connection is taken to have broken.
+constexpr Duration lost_wait = 20s;
+
+}  // namespace
+
+struct World::Engine {
+  Config config;
+  caf::actor_system system{config};
+  caf::scheduler::test_coordinator& scheduler =
+      static_cast<caf::scheduler::test_coordinator&>(system.scheduler());
+};
+
+class World::Wire final : public Mailbox {
+ public:
+  Wire(World& world, std::string from, std::string to, Addressee addressee)
+      : world_(world), from_(std::move(from)), to_(std::move(to)), addressee_(addressee) {}
+
+  void post(Letter letter) override {
+    letter.to = addressee_;
+    world_.send(from_, to_, std::move(letter));
+  }
+
+ private:
+  World& world_;
+  std::string from_;
+  std::string to_;
+  Addressee addressee_;
+};
+
+class World::Process final : public Environment {
+ public:
+  Process(World& world, std::string name) : world_(world), name_(std::move(name)) {}
+
+  std::shared_ptr<Mailbox> connect(const std::string& address, Addressee to) override {
+    return std::make_shared<Wire>(world_, name_, address, to);
+  }
+  void run_blocking(Lane /*lane*/, std::function<void()> job) override {
+    world_.after(world_.latency(), std::move(job));
+  }
+  bool has_threads() const override { return false; }
+  void run_on_io_thread(std::function<void()> job) override { world_.after({}, std::move(job)); }
+  std::uint64_t random() override { return world_.random_() | 1; }
+  std::int64_t unix_seconds() override { return world_.now().time_since_epoch() / 1s; }
+
+ private:
+  World& world_;
+  std::string name_;
+};
+
+World::World(std::uint64_t seed) : random_(seed), engine_(std::make_unique<Engine>()) {
+  engine_->scheduler.advance_time(1h);
+}
+
+World::~World() {
+  observer = nullptr;
+  doors_.clear();
+  // Dropping an event answers its letters, which can make more events.
+  while (!events_.empty()) std::exchange(events_, {}).clear();
+  drain();
+  engine_->scheduler.clock().cancel_all();
+}
+
+caf::actor_system& World::system() {
+  return engine_->system;
+}
+
+Environment& World::process(const std::string& name) {
+  auto& process = processes_[name];
+  if (!process) process = std::make_unique<Process>(*this, name);
+  return *process;
+}
+
+Time World::now() const {
+  return engine_->scheduler.clock().now();
+}
+
+void World::after(Duration delay, std::function<void()> event) {
+  events_.emplace(now() + delay, std::move(event));
+}
+
+void World::drain() {
+  for (auto& jobs = engine_->scheduler.jobs; !jobs.empty(); engine_->scheduler.try_run_once()) {
+    std::swap(jobs.front(), jobs[pick(jobs.size())]);
+  }
+  if (observer) observer();
+}
+
+bool World::run_until(const std::function<bool()>& condition, Duration limit) {
+  const Time end = now() + limit;
+  for (drain(); !condition(); drain()) {
+    const auto& timers = engine_->scheduler.clock().schedule();
+    const Time timer = timers.empty() ? never : timers.begin()->first;
+    const Time event = events_.empty() ? never : events_.begin()->first;
+    engine_->scheduler.advance_time(std::max(std::min({timer, event, end}), now()) - now());
+    if (std::min(timer, event) > end) return false;
+    if (event <= timer) events_.extract(events_.begin()).mapped()();
+  }
+  return true;
+}
+
+void World::run_for(Duration time) {
+  run_until([] { return false; }, time);
+}
+
+Duration World::latency() {
+  return std::chrono::microseconds(50 + pick(chance(weather.lag) ? 3'000'000 : 3000));
+}
+
+bool World::is_lost(const std::string& from, const std::string& to) {
+  return isolated_.contains(from) != isolated_.contains(to) || chance(weather.drop);
+}
+
+void World::send(const std::string& from, const std::string& to, Letter letter) {
+  if (wiretap) wiretap(letter);
+  const std::string frame = *encode_request(1, letter, now());
+  // The first copy of the answer to arrive is the one that counts.
+  const auto reply_to =
+      ReplyTo::calling([kind = letter.kind, sender = letter.reply_to](const Result<AnyMessage>& answer) {
+        sender.send(answer ? open_response(*decode_response(as_frame(encode_response({}, answer))), kind)
+                           : answer);
+      });
+  if (is_lost(from, to)) return after(lost_wait, [reply_to] {});
+  if (!doors_[to])
+    return after(latency(), [reply_to] {
+      reply_to.send(Error{ErrorCode::unavailable, "Connection refused"});
+    });
+  for (int copies = chance(weather.duplicate) ? 2 : 1; copies > 0; --copies) {
+    after(latency(), [=, this] { deliver(from, to, frame, reply_to); });
+  }
+}
+
+void World::deliver(const std::string& from, const std::string& to, const std::string& frame,
+                    const ReplyTo& reply_to) {
+  if (!doors_[to]) return;
+  Letter letter = *open_request(*decode_request(as_frame(frame)), now());
+  letter.reply_to = ReplyTo::calling([=, this](const Result<AnyMessage>& answer) {
+    if (is_lost(to, from)) return after(lost_wait, [reply_to] {});
+    after(latency(), [reply_to, answer] { reply_to.send(answer); });
+  });
+  doors_[to]->post(std::move(letter));
+}
+
+}  // namespace shoal::testing
