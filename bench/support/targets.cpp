@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <numeric>
 
 namespace shoal::bench {
 
@@ -63,6 +64,12 @@ Figure Measurements::counter(const std::string& benchmark, const std::string& na
   std::vector<double> values = found->second;
   std::sort(values.begin(), values.end());
   return (values[(values.size() - 1) / 2] + values[values.size() / 2]) / 2;
+}
+
+Figure Measurements::total(const std::string& benchmark, const std::string& name) const {
+  const auto found = values_.find({benchmark, name});
+  if (found == values_.end()) return std::nullopt;
+  return std::accumulate(found->second.begin(), found->second.end(), 0.0);
 }
 
 Targets::Targets(const Measurements& measurements) : missed_(measurements.failed_) {

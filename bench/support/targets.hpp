@@ -23,6 +23,9 @@ class Measurements {
   /// Besides its own counters, each has `seconds` of wall time for one iteration.
   Figure counter(const std::string& benchmark, const std::string& name) const;
 
+  /// The sum over the repetitions, for faults that a median would hide.
+  Figure total(const std::string& benchmark, const std::string& name) const;
+
   Figure rate(const std::string& benchmark) const { return counter(benchmark, "items_per_second"); }
 
  private:
