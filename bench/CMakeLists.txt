@@ -18,3 +18,7 @@ endfunction()
 pkg_check_modules(shoal_lmdb REQUIRED IMPORTED_TARGET lmdb)
 find_library(SHOAL_CDB_LIBRARY cdb REQUIRED)
 shoal_bench(engine PkgConfig::shoal_lmdb ${SHOAL_CDB_LIBRARY})
+
+pkg_check_modules(shoal_hiredis REQUIRED IMPORTED_TARGET hiredis)
+shoal_bench(cluster shoal_runtime PkgConfig::shoal_hiredis)
+add_dependencies(cluster_bench shoal)

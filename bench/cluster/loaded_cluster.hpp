@@ -1,0 +1,29 @@
+#pragma once
+
+#include <shoal/client.hpp>
+
+#include "bench/cluster/command.hpp"
+#include "bench/support/scratch.hpp"
+
+namespace shoal::bench {
+
+/// Node processes on free loopback ports, each with a replica of the whole CSV. They stop with this object.
+class LoadedCluster {
+ public:
+  explicit LoadedCluster(unsigned nodes);
+  ~LoadedCluster();
+
+  std::string folder() const { return scratch_.path() + "/cluster"; }
+  const std::vector<pid_t>& pids() const { return pids_; }
+  Client connect() const { return must(Client::connect(addresses_)); }
+
+ private:
+  ScratchFolder scratch_;
+  std::vector<pid_t> pids_;
+  std::vector<std::string> addresses_;
+};
+
+/// Reads and compares every record. That leaves the nodes warm: pages mapped and checksums verified.
+void read_back(const Client& client);
+
+}  // namespace shoal::bench

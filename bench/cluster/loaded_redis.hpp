@@ -1,0 +1,51 @@
+#pragma once
+
+#include <memory>
+#include <span>
+
+#include "bench/cluster/command.hpp"
+#include "bench/support/scratch.hpp"
+
+struct redisContext;
+struct redisReply;
+
+namespace shoal::bench {
+
+/// One blocking hiredis connection over loopback TCP.
+class RedisConnection {
+ public:
+  struct Free {
+    void operator()(redisContext* context) const;
+    void operator()(redisReply* reply) const;
+  };
+  using Reply = std::unique_ptr<redisReply, Free>;
+
+  explicit RedisConnection(int port);
+
+  /// Queues a command. The queue is written, all at once, when receive() has to wait.
+  void send(std::span<const std::string_view> words);
+
+  /// Null if the connection failed.
+  Reply receive();
+
+ private:
+  std::unique_ptr<redisContext, Free> context_;
+};
+
+/// A redis-server with persistence off, which holds the very bytes that Shoal serves for each key.
+class LoadedRedis {
+ public:
+  LoadedRedis();
+
+  RedisConnection connect() const { return RedisConnection(port_); }
+
+ private:
+  void await_start();
+  void load() const;
+
+  ScratchFolder folder_;
+  int port_;
+  Command server_;
+};
+
+}  // namespace shoal::bench

@@ -1,0 +1,49 @@
+#include <fmt/core.h>
+
+#include <csignal>
+#include <cstdlib>
+
+#include "bench/cluster/supervisor.hpp"
+#include "bench/support/targets.hpp"
+
+namespace shoal::bench {
+namespace {
+
+int compare_with_targets(const Measurements& measured) {
+  Targets targets(measured);
+  const auto ratio_of = [&](const std::string& benchmark) { return measured.counter(benchmark, "ratio"); };
+
+  targets.at_least("Multi-get over Redis's rate: one blocking caller", ratio_of("multi_get/blocking"), 1);
+  targets.at_least("Multi-get over Redis's rate: 16 blocking threads", ratio_of("multi_get/threads"), 1);
+  targets.at_least("Multi-get over Redis's rate: 32 in flight", ratio_of("multi_get/in_flight"), 1);
+  targets.at_least("Push over the speed of sqlite3 .import: random keys", ratio_of("push/random"), 1.5);
+  targets.at_least("Push over the speed of sqlite3 .import: sorted keys", ratio_of("push/sorted"), 1.5);
+  targets.at_most("Peak memory of a push in MB", measured.counter("memory/plain", "peak_mb"), 512);
+  targets.at_most("Peak memory of a push in MB, at ten times the input",
+                  measured.counter("memory/tenfold", "peak_mb"), 512);
+  for (const char* source : {"build", "file"}) {
+    const std::string name = fmt::format("read_p99/from_{}", source);
+    targets.at_most(fmt::format("Read p99 over idle, in a throttled push of a {}", source), ratio_of(name),
+                    2);
+    targets.at_most(fmt::format("Failed reads, in throttled pushes of a {}", source),
+                    measured.total(name, "failed"), 0);
+  }
+  targets.at_most("`shoal get` with no cluster running, in ms", measured.counter("get_command", "median_ms"),
+                  100);
+  targets.at_most("Percent of a core that an idle node uses", measured.counter("idle_node", "core_percent"),
+                  1);
+  return targets.exit_code();
+}
+
+}  // namespace
+}  // namespace shoal::bench
+
+int main(int argc, char** argv) {
+  using namespace shoal::bench;
+  // Commands must never reach a cluster of the user's.
+  ::unsetenv("SHOAL_CONNECT");
+  ::unsetenv("SHOAL_DIR");
+  // A command that stops reading is then reported with its own words.
+  std::signal(SIGPIPE, SIG_IGN);
+  return supervise([&] { return compare_with_targets(Measurements::run(argc, argv)); });
+}
