@@ -36,6 +36,7 @@ Command::Command(Words words)
   std::vector<char*> pointers(words_.size() + 1);
   for (std::size_t i = 0; i < words_.size(); ++i) pointers[i] = words_[i].data();
 
+  start_ = Clock::now();
   // With posix_spawn the child would inherit the highest that this program's memory has ever been as its
   // peak.
   pid_ = ::fork();
@@ -47,7 +48,6 @@ Command::Command(Words words)
     ::execvp(pointers[0], pointers.data());
     ::_exit(exit_not_runnable);
   }
-  start_ = Clock::now();
   ::close(ends[0]);
   input_ = ends[1];
 }
