@@ -21,7 +21,8 @@ Result<const Store*> Catalog::find_store(std::string_view name) const {
   for (const auto& [other, store] : stores) {
     if (!store.versions.empty()) known.push_back(other);
   }
-  return make_error(ErrorCode::unknown_store, "there is no store {}.{}\n{}", quote(name), suggest_nearest(name, known),
+  return make_error(ErrorCode::unknown_store, "there is no store {}.{}\n{}", quote(name),
+                    suggest_nearest(name, known),
                     known.empty() ? "`shoal push` creates one." : "`shoal store list` names them all.");
 }
 
@@ -55,10 +56,11 @@ void Catalog::place_stores() {
 
 Result<> check_store_name(std::string_view name) {
   constexpr std::string_view allowed = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_-.";
-  if (name.empty() || name.size() > name_bytes_max || name.find_first_not_of(allowed) != std::string_view::npos ||
-      name[0] == '-' || name[0] == '.') {
-    return invalid("{} cannot name a store.\nUse 1 to {} of A-Z a-z 0-9 _ - . and do not start with - or a dot.",
-                   quote(name), name_bytes_max);
+  if (name.empty() || name.size() > name_bytes_max ||
+      name.find_first_not_of(allowed) != std::string_view::npos || name[0] == '-' || name[0] == '.') {
+    return invalid(
+        "{} cannot name a store.\nUse 1 to {} of A-Z a-z 0-9 _ - . and do not start with - or a dot.",
+        quote(name), name_bytes_max);
   }
   return {};
 }

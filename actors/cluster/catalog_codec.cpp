@@ -35,7 +35,8 @@ Result<Store> read_store(wire::Store::Reader in, const Ring& ring) {
               .history = from_list<std::vector<std::uint64_t>>(in.getHistory())};
   SHOAL_TRY(ring.check(store.replication));
   for (const auto version : in.getVersions()) store.versions.push_back(read_version(version));
-  if (store.live != 0 && store.find_version(store.live) == nullptr) return invalid("its live version is not listed");
+  if (store.live != 0 && store.find_version(store.live) == nullptr)
+    return invalid("its live version is not listed");
   if (in.hasPending()) {
     const auto pending = in.getPending();
     store.pending = {pending.getPush(), pending.getCoordinator(), read_version(pending.getVersion()),
@@ -51,10 +52,11 @@ void write_catalog(wire::Catalog::Builder out, const Catalog& catalog) {
   out.setOrigin(catalog.origin);
   out.setEpoch(catalog.epoch);
   write_ring(out.initRing(), catalog.ring);
-  fill_list(out.initDisks(catalog.incarnations.size()), catalog.incarnations, [](auto disk, const auto& entry) {
-    disk.setNode(entry.first);
-    disk.setIncarnation(entry.second);
-  });
+  fill_list(out.initDisks(catalog.incarnations.size()), catalog.incarnations,
+            [](auto disk, const auto& entry) {
+              disk.setNode(entry.first);
+              disk.setIncarnation(entry.second);
+            });
   out.setVoters(as_list(catalog.voters));
   out.setFormerVoters(as_list(catalog.former_voters));
   fill_list(out.initStores(catalog.stores.size()), catalog.stores, write_store);
@@ -80,7 +82,8 @@ Result<CatalogPointer> read_catalog(wire::Catalog::Reader in) {
     if (!store) return store.error().at("store " + name);
     catalog.stores.emplace(name, *std::move(store));
   }
-  for (const auto receipt : in.getReceipts()) catalog.receipts.push_back({receipt.getChange(), receipt.getVersion()});
+  for (const auto receipt : in.getReceipts())
+    catalog.receipts.push_back({receipt.getChange(), receipt.getVersion()});
   catalog.place_stores();
   return std::make_shared<const Catalog>(std::move(catalog));
 }

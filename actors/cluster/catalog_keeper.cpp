@@ -94,7 +94,8 @@ class Keeper final : public CatalogKeeper {
   Result<Proposal> read_own(wire::Proposal::Reader in) const {
     SHOAL_LET(proposal, read_proposal(in));
     if (!proposal.catalog) return invalid("the proposal has no catalog");
-    if (vote_.is_foreign(proposal)) return invalid("this node has the catalog of another cluster of the same name");
+    if (vote_.is_foreign(proposal))
+      return invalid("this node has the catalog of another cluster of the same name");
     return proposal;
   }
 

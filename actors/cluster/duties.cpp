@@ -8,7 +8,8 @@
 
 namespace shoal {
 
-std::optional<Message<wire::Change>> next_duty(const Vote& vote, const Ring& configured, std::uint64_t change_id) {
+std::optional<Message<wire::Change>> next_duty(const Vote& vote, const Ring& configured,
+                                               std::uint64_t change_id) {
   const auto change = [&](const auto& fill) {
     return Message<wire::Change>::build([&](wire::Change::Builder out) {
       out.setId(change_id);
@@ -28,10 +29,13 @@ std::optional<Message<wire::Change>> next_duty(const Vote& vote, const Ring& con
   if (catalog.ring.nodes.size() == 1 && configured.nodes.size() > 1) {
     return change([&](auto out) { write_ring(out.initGrow(), configured); });
   }
-  if (!catalog.former_voters.empty()) return change([&](auto out) { out.setFinishVoters(as_list(catalog.voters)); });
+  if (!catalog.former_voters.empty())
+    return change([&](auto out) { out.setFinishVoters(as_list(catalog.voters)); });
   const std::vector<NodeId> voters = choose_voters(catalog.ring);
-  const bool all_admitted = std::ranges::all_of(voters, [&](NodeId node) { return catalog.incarnations.contains(node); });
-  if (voters != catalog.voters && all_admitted) return change([&](auto out) { out.setBeginVoters(as_list(voters)); });
+  const bool all_admitted =
+      std::ranges::all_of(voters, [&](NodeId node) { return catalog.incarnations.contains(node); });
+  if (voters != catalog.voters && all_admitted)
+    return change([&](auto out) { out.setBeginVoters(as_list(voters)); });
   return std::nullopt;
 }
 

@@ -29,7 +29,8 @@ class Monitor final : public PeerMonitor {
       const auto answer = co_await call(node_.node(peer), heartbeat, now() + heartbeat_timeout);
       record(peer, answer);
       if (answer && (*answer)->hasCommitted()) {
-        const auto learn = Message<wire::Learn>::build([&](auto out) { out.setCommitted((*answer)->getCommitted()); });
+        const auto learn =
+            Message<wire::Learn>::build([&](auto out) { out.setCommitted((*answer)->getCommitted()); });
         co_await call(node_.local(), learn, never);
       }
       heard(peer);
@@ -50,7 +51,8 @@ class Monitor final : public PeerMonitor {
   }
 
   void heard(NodeId peer) {
-    if (unheard_.erase(peer) > 0 && unheard_.empty()) node_.local().post(make_letter(Message<wire::PeersHeard>()));
+    if (unheard_.erase(peer) > 0 && unheard_.empty())
+      node_.local().post(make_letter(Message<wire::PeersHeard>()));
   }
 
   NodeContext& node_;

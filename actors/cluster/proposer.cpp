@@ -66,7 +66,8 @@ Task<Result<CatalogPointer>> Proposer::commit(Message<wire::Change> change, Time
                        failure.message);
 }
 
-Task<Result<Result<CatalogPointer>>> Proposer::attempt(wire::Change::Reader change, Time deadline, bool& offered) {
+Task<Result<Result<CatalogPointer>>> Proposer::attempt(wire::Change::Reader change, Time deadline,
+                                                       bool& offered) {
   counter_ = std::max(counter_, vote_.promised.counter) + 1;
   const Ballot ballot{counter_, actor_.environment().random()};
   SHOAL_CO_LET(base, co_await prepare(ballot, deadline));
@@ -82,7 +83,8 @@ Task<Result<Result<CatalogPointer>>> Proposer::attempt(wire::Change::Reader chan
 }
 
 Task<Result<CatalogPointer>> Proposer::prepare(Ballot ballot, Time deadline) {
-  const auto request = Message<wire::Prepare>::build([&](auto out) { write_ballot(out.initBallot(), ballot); });
+  const auto request =
+      Message<wire::Prepare>::build([&](auto out) { write_ballot(out.initBallot(), ballot); });
   Answers answers(actor_);
   for (const NodeId voter : voters_to_ask()) {
     answers.ask(voter, node_.node(voter), request, std::min(deadline, actor_.now() + phase_timeout));
@@ -111,7 +113,8 @@ Task<Result<CatalogPointer>> Proposer::prepare(Ballot ballot, Time deadline) {
 }
 
 Task<Result<>> Proposer::accept(Proposal proposal, CatalogPointer base, Time deadline) {
-  const auto request = Message<wire::Accept>::build([&](auto out) { write_proposal(out.initProposal(), proposal); });
+  const auto request =
+      Message<wire::Accept>::build([&](auto out) { write_proposal(out.initProposal(), proposal); });
   latest_seen_ = proposal.catalog;
   std::set<NodeId> voters = voters_to_ask();
   voters.insert(base->former_voters.begin(), base->former_voters.end());
@@ -134,7 +137,8 @@ Task<Result<>> Proposer::accept(Proposal proposal, CatalogPointer base, Time dea
 }
 
 Task<> Proposer::announce(Proposal decided) {
-  const auto request = Message<wire::Learn>::build([&](auto out) { write_proposal(out.initCommitted(), decided); });
+  const auto request =
+      Message<wire::Learn>::build([&](auto out) { write_proposal(out.initCommitted(), decided); });
   Answers answers(actor_);
   for (const auto& [id, mailbox] : node_.mailboxes) {
     const Time deadline = actor_.now() + (node_.is_down(id) ? courtesy_timeout : phase_timeout);
@@ -164,9 +168,11 @@ Result<> Proposer::count(Tally& tally, NodeId voter, wire::Voice::Reader voice) 
 }
 
 Result<CatalogPointer> Proposer::create_catalog(const Tally& tally) {
-  if (!tally.same_layout) return invalid("the nodes' configurations differ in their nodes, zones or partitions");
+  if (!tally.same_layout)
+    return invalid("the nodes' configurations differ in their nodes, zones or partitions");
   if (tally.any_holds_stores) {
-    return make_error(ErrorCode::damaged, "no node has the catalog, though some have stores. Restore it from a backup");
+    return make_error(ErrorCode::damaged,
+                      "no node has the catalog, though some have stores. Restore it from a backup");
   }
   Catalog catalog{.origin = actor_.environment().random(), .epoch = 1, .ring = node_.settings.ring};
   catalog.voters = choose_voters(catalog.ring);

@@ -32,8 +32,9 @@ Result<> check_size(std::string_view name, const Store& store, std::uint64_t rec
   if (records == 0) return invalid("the push to {} has no records.\nIf that is meant, add --force.", name);
   const Version* live = store.find_version(store.live);
   if (live != nullptr && records * 2 < live->records) {
-    return invalid("the push has {} records, under half of the {} in version {} of {}.\nIf that is meant, add --force.",
-                   format_count(records), format_count(live->records), live->number, name);
+    return invalid(
+        "the push has {} records, under half of the {} in version {} of {}.\nIf that is meant, add --force.",
+        format_count(records), format_count(live->records), live->number, name);
   }
   return {};
 }
@@ -57,13 +58,16 @@ Result<std::uint64_t> swap_version(std::string_view name, Store& store, std::uin
 
 Result<std::uint64_t> roll_back(std::string_view name, Store& store) {
   if (store.history.empty()) {
-    return invalid("{} has no earlier version to return to.\nIt keeps {}; `shoal swap` makes any of them live.", name,
-                   kept_versions(store));
+    return invalid(
+        "{} has no earlier version to return to.\nIt keeps {}; `shoal swap` makes any of them live.", name,
+        kept_versions(store));
   }
   const std::uint64_t earlier = store.history.back();
   if (store.find_version(earlier) == nullptr) {
-    return invalid("version {} of {} was live before, but is no longer kept.\nIt keeps {}; `shoal swap` makes any of "
-                   "them live.", earlier, name, kept_versions(store));
+    return invalid(
+        "version {} of {} was live before, but is no longer kept.\nIt keeps {}; `shoal swap` makes any of "
+        "them live.",
+        earlier, name, kept_versions(store));
   }
   store.history.pop_back();
   store.live = earlier;
@@ -85,7 +89,8 @@ void retire_versions(Store& store, std::uint64_t spared) {
   }
   std::for_each(store.history.rbegin(), store.history.rend(), keep);
   for (const Version& version : newest_first) keep(version.number);
-  std::erase_if(store.versions, [&](const Version& version) { return std::ranges::count(kept, version.number) == 0; });
+  std::erase_if(store.versions,
+                [&](const Version& version) { return std::ranges::count(kept, version.number) == 0; });
 }
 
 }  // namespace shoal

@@ -34,10 +34,13 @@ struct Vote {
   bool accept(const Proposal& proposal);
   bool learn(const Proposal& decided);
 
-  /// Whether the cluster has admitted this disk. Until then, what the node promised on a lost disk may matter.
+  /// Whether the cluster has admitted this disk. Until then, what the node promised on a lost disk may
+  /// matter.
   bool standing() const { return committed.catalog && committed.catalog->lists(node, incarnation); }
   /// Whether it has accepted a change whose outcome it has not heard.
-  bool unsettled() const { return accepted.ballot > committed.ballot && accepted.epoch() > committed.epoch(); }
+  bool unsettled() const {
+    return accepted.ballot > committed.ballot && accepted.epoch() > committed.epoch();
+  }
   /// Whether that catalog belongs to another cluster of the same name.
   bool is_foreign(const Proposal& proposal) const;
 };
@@ -51,9 +54,9 @@ struct Voice {
 
 /// Whether these voices overlap every other quorum in a node that still has its disk.
 ///
-/// That takes a majority of voters that stand with the disks that `catalog` lists; or all the voters, as long as
-/// those with lost disks are too few to have been a majority. The second rule starts a cluster, and heals one
-/// of two nodes.
+/// That takes a majority of voters that stand with the disks that `catalog` lists; or all the voters, as long
+/// as those with lost disks are too few to have been a majority. The second rule starts a cluster, and heals
+/// one of two nodes.
 bool is_quorum(const Catalog& catalog, const std::vector<Voice>& voices);
 
 void write_ballot(wire::Ballot::Builder out, Ballot ballot);

@@ -17,7 +17,8 @@ Result<Vote> read_vote(const std::string& path) {
   const wire::Vote::Reader in = **stored;
   SHOAL_LET(accepted, read_proposal(in.getAccepted()));
   SHOAL_LET(committed, read_proposal(in.getCommitted()));
-  return Vote{in.getCluster(), in.getNode(), in.getIncarnation(), read_ballot(in.getPromised()), accepted, committed};
+  return Vote{in.getCluster(), in.getNode(), in.getIncarnation(), read_ballot(in.getPromised()),
+              accepted,        committed};
 }
 
 /// Keeps room for the next vote, in a file that is given up when the disk is full. Failing to is no harm.
@@ -38,19 +39,23 @@ Result<Vote> load_vote(const NodeSettings& settings, std::uint64_t new_incarnati
   if (path_exists(path)) {
     auto vote = read_vote(path);
     if (vote && (vote->cluster != settings.cluster || vote->node != settings.id)) {
-      return invalid("{} belongs to node {} of cluster {}, not node {} of {}.\nCorrect the configuration, or give "
-                     "this node another folder.", settings.folder, vote->node, quote(vote->cluster), settings.id,
-                     quote(settings.cluster));
+      return invalid(
+          "{} belongs to node {} of cluster {}, not node {} of {}.\nCorrect the configuration, or give "
+          "this node another folder.",
+          settings.folder, vote->node, quote(vote->cluster), settings.id, quote(settings.cluster));
     }
     if (vote || vote.error().code != ErrorCode::damaged) return vote;
     if (alone) {
-      return make_error(ErrorCode::damaged, "{}\nThere is no other node to copy it from. Restore it from a backup.",
+      return make_error(ErrorCode::damaged,
+                        "{}\nThere is no other node to copy it from. Restore it from a backup.",
                         vote.error().message);
     }
     SHOAL_TRY(rename_path(path, path + ".damaged"));
   } else if (alone && holds_stores(settings)) {
-    return make_error(ErrorCode::damaged, "{} is missing, though the node has stores.\nRestore it from a backup, or "
-                      "move {} away to start empty.", path, settings.stores_folder());
+    return make_error(ErrorCode::damaged,
+                      "{} is missing, though the node has stores.\nRestore it from a backup, or "
+                      "move {} away to start empty.",
+                      path, settings.stores_folder());
   }
   const Vote blank{settings.cluster, settings.id, new_incarnation};
   SHOAL_TRY(make_folder(settings.folder));

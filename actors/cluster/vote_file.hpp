@@ -5,8 +5,8 @@
 
 namespace shoal {
 
-/// Reads the vote in a node's folder. A folder with none gets a blank one, with `new_incarnation`; so does one
-/// whose vote is damaged, if there are peers to learn the catalog from. Blocks.
+/// Reads the vote in a node's folder. A folder with none gets a blank one, with `new_incarnation`; so does
+/// one whose vote is damaged, if there are peers to learn the catalog from. Blocks.
 Result<Vote> load_vote(const NodeSettings& settings, std::uint64_t new_incarnation);
 
 /// Durable, and atomic. Works on a full disk too, so that a store can be dropped to make room. Blocks.

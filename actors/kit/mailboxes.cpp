@@ -18,7 +18,8 @@ void Door::post(Letter letter) {
     return letter.reply_to.send(make_error(ErrorCode::unavailable, "node {} has this address", self_.node));
   }
   const auto route = routes_.find(letter.kind);
-  if (route == routes_.end()) return letter.reply_to.send(invalid("nodes do not answer this kind of request"));
+  if (route == routes_.end())
+    return letter.reply_to.send(invalid("nodes do not answer this kind of request"));
   if (const auto mailbox = route->second.lock()) return mailbox->post(std::move(letter));
   letter.reply_to.send(Error{ErrorCode::unavailable, "the node has stopped"});
 }

@@ -73,7 +73,8 @@ Result<> Ring::check() const {
     return invalid("{} nodes need at least as many partitions, not {}", nodes.size(), owners.size());
   }
   for (const NodeId owner : owners) {
-    if (!nodes.contains(owner)) return invalid("a partition belongs to node {}, which is not in the ring", owner);
+    if (!nodes.contains(owner))
+      return invalid("a partition belongs to node {}, which is not in the ring", owner);
   }
   return {};
 }
@@ -83,15 +84,16 @@ Result<> Ring::check(const Replication& replication) const {
   for (const auto& share : replication.zones) {
     const auto members = std::ranges::count(nodes, share.first, [](const auto& node) { return node.second; });
     if (share.second == 0 || share.second > members) {
-      return invalid("zone {} has {} nodes, so it cannot hold {} replicas. `shoal cluster status` lists the zones.",
-                     quote(share.first), members, share.second);
+      return invalid(
+          "zone {} has {} nodes, so it cannot hold {} replicas. `shoal cluster status` lists the zones.",
+          quote(share.first), members, share.second);
     }
     total += share.second;
   }
   if (total > replicas_max) return invalid("{} replicas is past the limit of {}", total, replicas_max);
   if (total > nodes.size()) {
-    return invalid("{} replicas need {} nodes, and the cluster has {}. Ask for fewer, or leave the default.", total,
-                   total, nodes.size());
+    return invalid("{} replicas need {} nodes, and the cluster has {}. Ask for fewer, or leave the default.",
+                   total, total, nodes.size());
   }
   return {};
 }
@@ -108,7 +110,8 @@ std::vector<NodeId> Ring::preference_list(std::uint32_t partition, const Replica
     return list;
   }
   // No zone gets a second copy before every zone has one.
-  const std::size_t wanted = std::min<std::size_t>(replication.count ? replication.count : replicas_default, met.size());
+  const std::size_t wanted =
+      std::min<std::size_t>(replication.count ? replication.count : replicas_default, met.size());
   for (std::uint32_t round = 1; list.size() < wanted; ++round) {
     for (const NodeId node : met) {
       std::uint32_t& in_zone = taken[nodes.at(node)];
