@@ -23,7 +23,7 @@ Result<> check_keys(capnp::List<capnp::Data>::Reader keys) {
   }
   for (const auto key : keys) {
     if (key.size() > key_bytes_max)
-      return invalid("the key {} is past the limit of 64 KiB", quote(as_view(key)));
+      return make_error(ErrorCode::too_large, "the key {} is past the limit of 64 KiB", quote(as_view(key)));
   }
   return {};
 }

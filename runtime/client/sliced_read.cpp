@@ -68,7 +68,8 @@ void read_in_slices(SlicedRead read) {
   if (const auto named = check_store_name(read.store); !named) return read.done(named.error());
   for (const std::string& key : read.keys) {
     if (key.size() > key_bytes_max)
-      return read.done(invalid("the key {} is past the limit of 64 KiB", quote(key)));
+      return read.done(
+          make_error(ErrorCode::too_large, "the key {} is past the limit of 64 KiB", quote(key)));
   }
   auto progress = std::make_unique<Progress>(Progress{std::move(read)});
   progress->result.values.reserve(progress->read.keys.size());
