@@ -16,6 +16,10 @@ class Router final : public ClientHandler {
     return router_.get(std::move(request), deadline);
   }
 
+  Reply<wire::GetPacked> handle(Message<wire::GetPacked> request, Time deadline) override {
+    return router_.get(std::move(request), deadline);
+  }
+
   Reply<wire::Scan> handle(Message<wire::Scan> request, Time deadline) override {
     return router_.scan(std::move(request), deadline);
   }

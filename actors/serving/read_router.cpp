@@ -1,13 +1,9 @@
 #include "actors/serving/read_router.hpp"
 
 #include <algorithm>
-#include <numeric>
 
-#include "actors/kit/failures.hpp"
-#include "actors/serving/failover.hpp"
+#include "actors/serving/key_batches.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/base/limits.hpp"
-#include "storage/ring/key_digest.hpp"
 
 namespace shoal {
 namespace {
@@ -15,18 +11,6 @@ namespace {
 constexpr Duration first_patience = 500ms;
 /// How long a read keeps trying while no replica can answer and the catalog stays the same.
 constexpr Duration outage_wait = 2s;
-
-Result<> check_keys(capnp::List<capnp::Data>::Reader keys) {
-  if (keys.size() > get_keys_max) {
-    return make_error(ErrorCode::too_large, "{} keys is past the limit of {} in one request", keys.size(),
-                      get_keys_max);
-  }
-  for (const auto key : keys) {
-    if (key.size() > key_bytes_max)
-      return make_error(ErrorCode::too_large, "the key {} is past the limit of 64 KiB", quote(as_view(key)));
-  }
-  return {};
-}
 
 }  // namespace
 
@@ -54,123 +38,53 @@ struct ReadRouter::Read {
     out.setEpoch(catalog->epoch);
     out.setPinned(pinned_version != 0);
   }
-};
 
-/// The keys of one Get, as they are dealt to nodes and answered.
-class ReadRouter::KeyBatches {
- public:
-  struct Batch {
-    NodeId node;
-    bool is_last = false;
-    std::vector<std::uint32_t> indexes;
-  };
-
-  KeyBatches(const Read& read, capnp::List<capnp::Data>::Reader keys)
-      : read_(read), digests_(keys.size()), unanswered_(keys.size()) {
-    keys_.reserve(keys.size());
-    for (const auto key : keys) keys_.push_back(as_view(key));
-    digests_of(keys_, digests_);
-    std::iota(unanswered_.begin(), unanswered_.end(), 0);
-  }
-
-  bool done() const { return unanswered_.empty(); }
-
-  /// One batch for each node, of the keys that have no answer yet.
-  Result<std::vector<Batch>> deal(Failover& failover) {
-    std::vector<Batch> batches;
-    for (const std::uint32_t index : unanswered_) {
-      SHOAL_LET(choice, failover.choose(partition(index)));
-      auto batch = std::ranges::find(batches, choice.node, &Batch::node);
-      if (batch == batches.end()) {
-        batch = batches.insert(batch, {choice.node});
-        batch->indexes.reserve(unanswered_.size());
-      }
-      batch->is_last |= choice.is_last;
-      batch->indexes.push_back(index);
-    }
-    unanswered_.clear();
-    return batches;
-  }
-
-  Message<wire::ReadKeys> request(const Batch& batch) const {
-    std::size_t bytes = 256;
-    for (const std::uint32_t index : batch.indexes) bytes += keys_[index].size() + 16;
+  Message<wire::ReadKeys> request(const Keys& keys) const {
     const auto fill = [&](wire::ReadKeys::Builder out) {
-      read_.write_route(out.initRoute());
-      auto keys = out.initKeys(batch.indexes.size());
-      for (unsigned place = 0; place < keys.size(); ++place)
-        keys.set(place, as_data(keys_[batch.indexes[place]]));
+      write_route(out.initRoute());
+      pack(out.initKeys(), keys);
     };
-    return Message<wire::ReadKeys>::build(fill, bytes);
+    return Message<wire::ReadKeys>::build(fill, packed_bytes(keys));
   }
-
-  /// Takes a node's answer. What it could not answer is dealt again.
-  Result<> record(const Batch& batch, const Answer<wire::ReadKeys>& reply, Failover& failover) {
-    if (!reply) {
-      unanswered_.insert(unanswered_.end(), batch.indexes.begin(), batch.indexes.end());
-      return failover.node_failed(batch.node, reply.error());
-    }
-    const auto found = (*reply)->getAnswer().getFound();
-    const auto values = (*reply)->getAnswer().getValues();
-    if (found.size() != batch.indexes.size() || values.size() != found.size()) {
-      return make_error(ErrorCode::failed, "node {} answered for other keys than it was asked", batch.node);
-    }
-    // A first round keeps the keys' order, so one node's answer for all of them can be passed on as it is.
-    if (found.size() == keys_.size() && (*reply)->getRefusals().size() == 0 &&
-        std::ranges::is_sorted(batch.indexes)) {
-      whole_ = reply->part((*reply)->getAnswer());
-      return {};
-    }
-    std::set<std::uint32_t> refused;
-    for (const auto refusal : (*reply)->getRefusals()) {
-      refused.insert(refusal.getPartition());
-      failover.partition_failed(batch.node, refusal.getPartition(), read_failure(refusal.getFailure()));
-    }
-    values_.resize(keys_.size());
-    replies_.push_back(*reply);
-    for (unsigned place = 0; place < found.size(); ++place) {
-      const std::uint32_t index = batch.indexes[place];
-      if (refused.contains(partition(index))) {
-        unanswered_.push_back(index);
-      } else if (found[place]) {
-        values_[index] = as_view(values[place]);
-        value_bytes_ += values_[index]->size();
-      }
-    }
-    if (value_bytes_ <= get_bytes_max) return {};
-    return make_error(ErrorCode::too_large,
-                      "the values are past the limit of 96 MiB. Ask for fewer keys at once.");
-  }
-
-  Message<wire::Get::Reply> merge() const {
-    if (whole_) return *whole_;
-    const auto route = Message<wire::Route>::build([&](auto out) { read_.write_route(out); });
-    return Message<wire::Get::Reply>::build([&](auto out) { write_get_reply(out, *route, values_); },
-                                            value_bytes_ + 17 * values_.size() + 128);
-  }
-
- private:
-  std::uint32_t partition(std::uint32_t index) const {
-    return digests_[index].partition(read_.catalog->ring.partitions());
-  }
-
-  const Read& read_;
-  std::vector<std::string_view> keys_;
-  std::vector<KeyDigest> digests_;
-  std::vector<std::uint32_t> unanswered_;
-  std::optional<Message<wire::Get::Reply>> whole_;
-  std::vector<Message<wire::ReadKeys::Reply>> replies_;
-  std::vector<std::optional<std::string_view>> values_;
-  std::size_t value_bytes_ = 0;
 };
 
 Reply<wire::Get> ReadRouter::get(Message<wire::Get> request, Time deadline) {
-  SHOAL_CO_TRY(check_keys(request->getKeys()));
+  SHOAL_CO_TRY(check_key_count(request->getKeys().size()));
+  Keys keys;
+  keys.reserve(request->getKeys().size());
+  for (const auto key : request->getKeys()) SHOAL_CO_TRY(check_key(keys.emplace_back(as_view(key))));
   Read read{as_view(request->getStore()), request->getVersion(), std::max(request->getEpoch(), epoch_min_),
             deadline};
+  SHOAL_CO_LET(answer, co_await get(read, keys));
+
+  FoundValues values;
+  SHOAL_CO_TRY(unpack_values(answer->getValues(), keys.size(), values));
+  const auto fill = [&](wire::Get::Reply::Builder out) {
+    out.setVersion(answer->getVersion());
+    out.setEpoch(answer->getEpoch());
+    auto found = out.initFound(values.size());
+    auto list = out.initValues(values.size());
+    for (unsigned index = 0; index < values.size(); ++index) {
+      found.set(index, values[index].has_value());
+      if (values[index]) list.set(index, as_data(*values[index]));
+    }
+  };
+  co_return Message<wire::Get::Reply>::build(fill,
+                                             packed_bytes(values) + 2 * sizeof(capnp::word) * values.size());
+}
+
+Reply<wire::GetPacked> ReadRouter::get(Message<wire::GetPacked> request, Time deadline) {
+  Keys keys;
+  SHOAL_CO_TRY(unpack_keys(request->getKeys(), keys));
+  Read read{as_view(request->getStore()), request->getVersion(), epoch_min_, deadline};
+  auto answer = co_await get(read, keys);
+  co_return answer;
+}
+
+Reply<wire::GetPacked> ReadRouter::get(Read& read, const Keys& keys) {
   for (;;) {
     if (!look_up(read)) SHOAL_CO_TRY(co_await resolve(read));
-    auto answer = co_await read_keys(read, *request);
+    auto answer = co_await read_keys(read, keys);
     if (answer) co_return answer;
     SHOAL_CO_TRY(co_await recover(read, answer.error()));
   }
@@ -242,14 +156,14 @@ Task<Result<>> ReadRouter::recover(Read& read, Error failure) {
   co_return {};
 }
 
-Reply<wire::Get> ReadRouter::read_keys(const Read& read, wire::Get::Reader request) {
-  KeyBatches keys(read, request.getKeys());
+Reply<wire::GetPacked> ReadRouter::read_keys(const Read& read, const Keys& all_keys) {
+  KeyBatches keys(all_keys, read.catalog->ring.partitions());
   for (Failover failover(view_, *read.store->placement, read.patience); !keys.done(); failover.next_round()) {
     SHOAL_CO_LET(batches, keys.deal(failover));
     Answers answers(actor_);
     for (std::size_t index = 0; index < batches.size(); ++index) {
       const KeyBatches::Batch& batch = batches[index];
-      answers.ask(index, view_.mailbox(batch.node), keys.request(batch),
+      answers.ask(index, view_.mailbox(batch.node), read.request(keys.keys_of(batch)),
                   failover.attempt_deadline(batch.is_last, actor_.now(), read.deadline));
     }
     while (answers.left() > 0) {
@@ -258,7 +172,7 @@ Reply<wire::Get> ReadRouter::read_keys(const Read& read, wire::Get::Reader reque
           keys.record(batches[arrival.tag], with_type<wire::ReadKeys::Reply>(arrival.answer), failover));
     }
   }
-  co_return keys.merge();
+  co_return keys.merge(read.version.number, read.catalog->epoch);
 }
 
 Reply<wire::Scan> ReadRouter::read_page(const Read& read, ScanCursor cursor) {
@@ -276,19 +190,6 @@ Reply<wire::Scan> ReadRouter::read_page(const Read& read, ScanCursor cursor) {
                              failover.attempt_deadline(choice.is_last, actor_.now(), read.deadline));
     if (reply) co_return reply->part((*reply)->getPage());
     SHOAL_CO_TRY(failover.node_failed(choice.node, reply.error()));
-  }
-}
-
-void write_get_reply(wire::Get::Reply::Builder out, wire::Route::Reader route,
-                     const std::vector<std::optional<std::string_view>>& values) {
-  out.setVersion(route.getVersion().getNumber());
-  out.setEpoch(route.getEpoch());
-  auto found = out.initFound(values.size());
-  auto list = out.initValues(values.size());
-  for (unsigned index = 0; index < values.size(); ++index) {
-    if (!values[index]) continue;
-    found.set(index, true);
-    list.set(index, as_data(*values[index]));
   }
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "actors/serving/cluster_view.hpp"
+#include "actors/serving/packed.hpp"
 #include "actors/serving/scan_cursor.hpp"
 
 namespace shoal {
@@ -14,6 +15,7 @@ class ReadRouter {
   ReadRouter(Actor& actor, ClusterView& view) : actor_(actor), view_(view) {}
 
   Reply<wire::Get> get(Message<wire::Get> request, Time deadline);
+  Reply<wire::GetPacked> get(Message<wire::GetPacked> request, Time deadline);
   Reply<wire::Scan> scan(Message<wire::Scan> request, Time deadline);
 
   /// Later reads fail rather than use a catalog older than this.
@@ -21,7 +23,6 @@ class ReadRouter {
 
  private:
   struct Read;
-  class KeyBatches;
 
   /// Finds the store and version in the catalog, refreshing it if they are not there.
   Task<Result<>> resolve(Read& read);
@@ -29,16 +30,13 @@ class ReadRouter {
   /// Waits until another try is worthwhile, or gives the error that ends the read.
   Task<Result<>> recover(Read& read, Error failure);
 
-  Reply<wire::Get> read_keys(const Read& read, wire::Get::Reader request);
+  Reply<wire::GetPacked> get(Read& read, const Keys& keys);
+  Reply<wire::GetPacked> read_keys(const Read& read, const Keys& all_keys);
   Reply<wire::Scan> read_page(const Read& read, ScanCursor cursor);
 
   Actor& actor_;
   ClusterView& view_;
   std::uint64_t epoch_min_ = 0;
 };
-
-/// A reply to a Get. A missing key has no value.
-void write_get_reply(wire::Get::Reply::Builder out, wire::Route::Reader route,
-                     const std::vector<std::optional<std::string_view>>& values);
 
 }  // namespace shoal

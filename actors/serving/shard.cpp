@@ -3,7 +3,9 @@
 #include "actors/cluster/catalog.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
-#include "actors/serving/read_router.hpp"
+#include "actors/serving/packed.hpp"
+#include "actors/serving/protocols.hpp"
+#include "actors/serving/scan_cursor.hpp"
 #include "actors/versions/holdings.hpp"
 #include "storage/base/errors.hpp"
 
@@ -57,21 +59,18 @@ class Reader final : public Shard {
   }
 
   Answer<wire::ReadKeys> read_keys(wire::ReadKeys::Reader request, Time deadline) {
-    if (request.getKeys().size() > get_keys_max) return make_error(ErrorCode::too_large, "too many keys");
+    SHOAL_TRY(unpack_keys(request.getKeys(), keys_));
     SHOAL_LET(version, find(request.getRoute(), deadline));
     Refusals refusals;
     prepare_lookups(request, *version, refusals);
     if (!look_up(lookups_, buffer_, get_bytes_max)) {
       buffer_.clear();
-      return make_error(ErrorCode::too_large,
-                        "the values are past the limit of 96 MiB. Ask for fewer keys at once.");
+      return too_many_value_bytes();
     }
     values_.assign(lookups_.size(), std::nullopt);
-    std::size_t bytes = 256;
     for (std::size_t index = 0; index < lookups_.size(); ++index) {
       const Lookup& lookup = lookups_[index];
       if (lookup.outcome == Lookup::Outcome::found) values_[index] = lookup.value;
-      bytes += lookup.value.size() + 17;
       const std::uint32_t partition = lookup.digest.partition(version->partitions.size());
       if (lookup.outcome == Lookup::Outcome::damaged && !refusals.contains(partition)) {
         refusals[partition] =
@@ -80,20 +79,22 @@ class Reader final : public Shard {
       }
     }
     const auto fill = [&](wire::ReadKeys::Reply::Builder out) {
-      write_get_reply(out.initAnswer(), request.getRoute(), values_);
+      auto answer = out.initAnswer();
+      answer.setVersion(request.getRoute().getVersion().getNumber());
+      answer.setEpoch(request.getRoute().getEpoch());
+      pack(answer.initValues(), values_);
+      if (refusals.empty()) return;
       fill_list(out.initRefusals(refusals.size()), refusals, [](auto refusal, const auto& entry) {
         refusal.setPartition(entry.first);
         write_failure(refusal.initFailure(), entry.second);
       });
     };
-    auto reply = Message<wire::ReadKeys::Reply>::build(fill, bytes);
+    auto reply = Message<wire::ReadKeys::Reply>::build(fill, packed_bytes(values_));
     buffer_.clear();
     return reply;
   }
 
   void prepare_lookups(wire::ReadKeys::Reader request, const HeldVersion& version, Refusals& refusals) {
-    keys_.clear();
-    for (const auto key : request.getKeys()) keys_.push_back(as_view(key));
     digests_.resize(keys_.size());
     digests_of(keys_, digests_);
     lookups_.clear();
@@ -149,10 +150,10 @@ class Reader final : public Shard {
 
   const NodeContext& node_;
   // Reused, so that a read allocates little.
-  std::vector<std::string_view> keys_;
+  Keys keys_;
   std::vector<KeyDigest> digests_;
   std::vector<Lookup> lookups_;
-  std::vector<std::optional<std::string_view>> values_;
+  FoundValues values_;
   ValueBuffer buffer_;
 };
 

@@ -48,12 +48,35 @@ struct Route {
   # Otherwise the version was chosen for being live, and a node that knows better answers `stale`.
 }
 
-struct ReadKeys {
-  route @0 :Route;
-  keys @1 :List(Data);
+struct Packed {
+  # Byte strings end to end. Checking and copying a List(Data) costs more than looking its keys up.
+
+  sizes @0 :List(UInt32);
+  bytes @1 :Data;
+
+  const missing :UInt32 = 0xffffffff;
+}
+
+struct GetPacked {
+  # Within a process: a Get, as routers handle it.
+
+  store @0 :Text;
+  keys @1 :Packed;
+  version @2 :UInt64;
 
   struct Reply {
-    answer @0 :Client.Get.Reply;
+    version @0 :UInt64;
+    epoch @1 :UInt64;
+    values @2 :Packed;
+  }
+}
+
+struct ReadKeys {
+  route @0 :Route;
+  keys @1 :Packed;
+
+  struct Reply {
+    answer @0 :GetPacked.Reply;
     refusals @1 :List(Refusal);
     # The answer says nothing about keys in these partitions.
   }

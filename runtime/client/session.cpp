@@ -20,19 +20,25 @@ class Session::Outlet final : public Mailbox {
       : router_(std::make_unique<Pool>(std::vector{std::move(router)}, requests_max)) {}
 
   void post(Letter letter) override {
-    // Recursive, since a refusal calls back at once, and the callback may send again.
-    const std::lock_guard lock(mutex_);
-    if (router_) return router_->post(std::move(letter));
-    letter.reply_to.send(Error{ErrorCode::unavailable, "the client has been destroyed"});
+    ++senders_;
+    if (closed_) {
+      letter.reply_to.send(Error{ErrorCode::unavailable, "the client has been destroyed"});
+    } else {
+      router_->post(std::move(letter));
+    }
+    --senders_;
   }
 
+  /// Counting senders, in place of a lock, lets threads post side by side and a callback post again.
   void close() {
-    const std::lock_guard lock(mutex_);
+    closed_ = true;
+    while (senders_ > 0) std::this_thread::yield();
     router_ = nullptr;
   }
 
  private:
-  std::recursive_mutex mutex_;
+  std::atomic<bool> closed_ = false;
+  std::atomic<int> senders_ = 0;
   std::unique_ptr<Pool> router_;
 };
 

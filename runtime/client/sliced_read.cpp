@@ -1,10 +1,8 @@
 #include "runtime/client/sliced_read.hpp"
 
 #include "actors/cluster/catalog.hpp"
-#include "actors/serving/protocols.hpp"
+#include "actors/serving/packed.hpp"
 #include "runtime/process/waiting.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/limits.hpp"
 
 namespace shoal {
 namespace {
@@ -21,7 +19,8 @@ struct Progress {
 
 void send_slice(std::unique_ptr<Progress> progress);
 
-void take_slice(std::unique_ptr<Progress> progress, std::size_t count, const Answer<wire::Get>& answer) {
+void take_slice(std::unique_ptr<Progress> progress, std::size_t count,
+                const Answer<wire::GetPacked>& answer) {
   if (!answer && answer.error().code == ErrorCode::too_large && count > 1) {
     progress->keys_max = std::max<std::size_t>(1, count / 4);
     return send_slice(std::move(progress));
@@ -29,12 +28,10 @@ void take_slice(std::unique_ptr<Progress> progress, std::size_t count, const Ans
   if (!answer) return progress->read.done(answer.error());
   Values& result = progress->result;
   result.version = progress->read.version = (*answer)->getVersion();
-  const auto found = (*answer)->getFound();
-  const auto values = (*answer)->getValues();
-  for (unsigned index = 0; index < count; ++index) {
-    auto& value = result.values.emplace_back();
-    if (found[index]) value.emplace(as_view(values[index]));
-  }
+  FoundValues values;
+  if (const auto read = unpack_values((*answer)->getValues(), count, values); !read)
+    return progress->read.done(read.error());
+  for (const auto& value : values) result.values.emplace_back(value);
   if (result.values.size() < progress->read.keys.size()) return send_slice(std::move(progress));
   progress->read.done(std::move(result));
 }
@@ -42,22 +39,25 @@ void take_slice(std::unique_ptr<Progress> progress, std::size_t count, const Ans
 void send_slice(std::unique_ptr<Progress> progress) {
   const SlicedRead& read = progress->read;
   const std::size_t first = progress->result.values.size();
-  std::size_t count = 0;
-  std::size_t bytes = 256;
-  while (first + count < read.keys.size() && count < progress->keys_max && bytes < slice_bytes_max) {
-    bytes += read.keys[first + count++].size() + 16;
+  const std::size_t count_max = std::min(read.keys.size() - first, progress->keys_max);
+  Keys keys;
+  keys.reserve(count_max);
+  for (std::size_t bytes = 0; keys.size() < count_max && bytes < slice_bytes_max;
+       bytes += keys.back().size()) {
+    keys.emplace_back(read.keys[first + keys.size()]);
   }
-  const auto fill = [&](wire::Get::Builder out) {
+  const auto fill = [&](wire::GetPacked::Builder out) {
     out.setStore(read.store);
     out.setVersion(read.version);
-    auto keys = out.initKeys(count);
-    for (unsigned index = 0; index < count; ++index) keys.set(index, as_data(read.keys[first + index]));
+    pack(out.initKeys(), keys);
   };
-  Letter letter = make_letter(Message<wire::Get>::build(fill, bytes), from_now(read.timeout));
+  const std::size_t count = keys.size();
+  Letter letter =
+      make_letter(Message<wire::GetPacked>::build(fill, packed_bytes(keys)), from_now(read.timeout));
   const std::shared_ptr<Mailbox> router = read.router;
   letter.reply_to =
       ReplyTo::calling([progress = std::move(progress), count](const Result<AnyMessage>& answer) mutable {
-        take_slice(std::move(progress), count, with_type<wire::Get::Reply>(answer));
+        take_slice(std::move(progress), count, with_type<wire::GetPacked::Reply>(answer));
       });
   router->post(std::move(letter));
 }
@@ -67,9 +67,7 @@ void send_slice(std::unique_ptr<Progress> progress) {
 void read_in_slices(SlicedRead read) {
   if (const auto named = check_store_name(read.store); !named) return read.done(named.error());
   for (const std::string& key : read.keys) {
-    if (key.size() > key_bytes_max)
-      return read.done(
-          make_error(ErrorCode::too_large, "the key {} is past the limit of 64 KiB", quote(key)));
+    if (const auto fits = check_key(key); !fits) return read.done(fits.error());
   }
   auto progress = std::make_unique<Progress>(Progress{std::move(read)});
   progress->result.values.reserve(progress->read.keys.size());

@@ -4,6 +4,7 @@
 #include <cstring>
 #include <random>
 
+#include "actors/serving/packed.hpp"
 #include "runtime/transport/address.hpp"
 #include "runtime/transport/envelope.hpp"
 #include "tests/support/testing.hpp"
@@ -42,9 +43,9 @@ std::string words(const std::vector<std::uint32_t>& halves) {
   return {reinterpret_cast<const char*>(halves.data()), halves.size() * sizeof(std::uint32_t)};
 }
 
-std::string read_keys(const std::vector<std::string>& keys) {
-  const auto request = Message<wire::ReadKeys>::build([&](wire::ReadKeys::Builder out) {
-    out.initRoute().initVersion().setStore("store");
+std::string get_frame(const std::vector<std::string>& keys) {
+  const auto request = Message<wire::Get>::build([&](wire::Get::Builder out) {
+    out.setStore("store");
     auto list = out.initKeys(keys.size());
     for (unsigned index = 0; index < keys.size(); ++index) list.set(index, as_data(keys[index]));
   });
@@ -57,7 +58,7 @@ BOOST_AUTO_TEST_CASE(frames_come_out_whole_however_the_stream_is_cut) {
   std::vector<std::string> sent;
   std::string stream;
   for (const std::size_t size : {0, 10, 32'600, 32'768, 5, 700'000, 1, 131'000})
-    stream += sent.emplace_back(read_keys({std::string(size, 'k')}));
+    stream += sent.emplace_back(get_frame({std::string(size, 'k')}));
   for (const std::size_t piece : {7, 4096, 1 << 20}) {
     const auto frames = must(cut(stream, piece));
     BOOST_REQUIRE(frames.size() == sent.size());
@@ -91,7 +92,7 @@ BOOST_AUTO_TEST_CASE(a_message_of_several_segments_is_read) {
 }
 
 BOOST_AUTO_TEST_CASE(a_request_that_passes_the_door_can_be_read_without_an_exception) {
-  const std::string sound = read_keys({"a", "bb", ""});
+  const std::string sound = get_frame({"a", "bb", ""});
   std::mt19937 random(1);
   int refused = 0;
   int read = 0;
@@ -101,9 +102,9 @@ BOOST_AUTO_TEST_CASE(a_request_that_passes_the_door_can_be_read_without_an_excep
       bytes[random() % bytes.size()] ^= static_cast<char>(1 << random() % 8);
     const auto letter = receive(bytes);
     refused += letter ? 0 : 1;
-    if (!letter || letter->kind != capnp::typeId<wire::ReadKeys>()) continue;
-    const auto request = with_type<wire::ReadKeys>(letter->body);
-    std::size_t size = request->getRoute().getVersion().getStore().size();
+    if (!letter || letter->kind != capnp::typeId<wire::Get>()) continue;
+    const auto request = with_type<wire::Get>(letter->body);
+    std::size_t size = request->getStore().size();
     for (const auto key : request->getKeys()) size += key.size();
     BOOST_TEST(size <= 2 * bytes.size());
     ++read;
@@ -115,7 +116,7 @@ BOOST_AUTO_TEST_CASE(a_request_that_passes_the_door_can_be_read_without_an_excep
 BOOST_AUTO_TEST_CASE(a_small_message_whose_pointers_share_their_bytes_is_refused) {
   std::vector<std::string> keys(100, "k");
   keys[0] = std::string(8000, 'k');
-  std::string bytes = read_keys(keys);
+  std::string bytes = get_frame(keys);
   // The list's pointers lie just before the first key, and each is made to point at it.
   const std::size_t first_key = bytes.find(keys[0]);
   for (std::uint32_t before = 0; before < keys.size(); ++before) {
@@ -127,6 +128,21 @@ BOOST_AUTO_TEST_CASE(a_small_message_whose_pointers_share_their_bytes_is_refused
 BOOST_AUTO_TEST_CASE(requests_that_are_meant_for_within_a_node_are_refused_from_outside) {
   const std::string bytes = must(encode_request(1, make_letter(Message<wire::FinishChores>()), Time()));
   BOOST_TEST(contains(must_fail(receive(bytes)).message, "does not know"));
+}
+
+BOOST_AUTO_TEST_CASE(packed_values_tell_missing_from_empty_and_sizes_that_lie_are_refused) {
+  const FoundValues sent = {"a", std::nullopt, "", "bcd"};
+  FoundValues values;
+  must(unpack_values(*Message<wire::Packed>::build([&](auto out) { pack(out, sent); }), sent.size(), values));
+  BOOST_TEST((values == sent));
+
+  const auto lying = Message<wire::Packed>::build([&](wire::Packed::Builder out) {
+    pack(out, Keys{"a", "b"});
+    out.getSizes().set(1, 2);
+  });
+  Keys keys;
+  BOOST_TEST(!unpack_keys(*lying, keys));
+  BOOST_TEST(!unpack_values(*lying, 2, values));
 }
 
 BOOST_AUTO_TEST_CASE(a_failure_keeps_its_code_and_message) {
