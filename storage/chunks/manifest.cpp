@@ -104,7 +104,7 @@ std::uint64_t Manifest::partition_bytes(std::uint32_t partition) const {
 }
 
 std::uint64_t Manifest::bytes() const {
-  std::uint64_t total = dictionary.size();
+  std::uint64_t total = encode_manifest(*this).size();
   for (std::uint32_t i = 0; i < partitions.size(); ++i) total += partition_bytes(i);
   return total;
 }

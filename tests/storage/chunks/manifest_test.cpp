@@ -25,7 +25,7 @@ BOOST_AUTO_TEST_CASE(a_manifest_reads_back_and_counts_every_stored_byte) {
   const Manifest manifest = must(decode_manifest(stored));
   BOOST_CHECK(encode_manifest(manifest) == stored);
 
-  std::uint64_t bytes = manifest.dictionary.size();
+  std::uint64_t bytes = stored.size();
   for (const auto& [name, content] : files) bytes += content.size();
   BOOST_TEST(manifest.bytes() == bytes);
 }
