@@ -23,3 +23,11 @@ endfunction()
 shoal_test(storage/base unit)
 shoal_test(storage/chunks unit)
 shoal_test(storage/records unit)
+
+find_package(nlohmann_json REQUIRED)
+shoal_test(cluster cluster shoal_runtime nlohmann_json::nlohmann_json)
+add_dependencies(cluster_tests shoal plain_calls own_actor)
+set_tests_properties(cluster PROPERTIES ENVIRONMENT SHOAL_GOLDEN_FOLDERS=${CMAKE_CURRENT_SOURCE_DIR}/cluster/golden)
+add_test(NAME cluster_installed
+         COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/cluster/installed_test ${PROJECT_BINARY_DIR} ${CMAKE_COMMAND})
+set_tests_properties(cluster_installed PROPERTIES LABELS cluster TIMEOUT 900 ENVIRONMENT CXX=${CMAKE_CXX_COMPILER})

@@ -1,0 +1,144 @@
+#include <csignal>
+#include <filesystem>
+#include <list>
+
+#include "tests/cluster/harness/local_cluster.hpp"
+
+namespace shoal::testing {
+namespace {
+
+/// Has a `get s -` answer one more key, which shows that it is running and keeps it so.
+void check_answers(const Process& reader, const Table& table) {
+  const std::string expected = reader.out() + table.value(1) + "\n";
+  reader.feed("k1\n");
+  await("an answer", [&] { return reader.out().size() >= expected.size() || !reader.err().empty(); });
+  BOOST_TEST_REQUIRE(reader.out() == expected, reader.out() << reader.err());
+}
+
+BOOST_FIXTURE_TEST_SUITE(one_folder, LocalCluster)
+
+BOOST_AUTO_TEST_CASE(a_command_that_reads_or_is_refused_creates_no_folder) {
+  for (const Words& words : std::vector<Words>{{"get", "s", "k1"},
+                                               {"dump", "s"},
+                                               {"versions", "s"},
+                                               {"store", "show", "s"},
+                                               {"rollback", "s"},
+                                               {"cluster", "status"},
+                                               {"cluster", "start", "--port", "0", "--nodes", "0"},
+                                               {"push", "s", "absent.csv", "--key", "id"},
+                                               push_words("s", {"empty", 0}),
+                                               push_words("s", {"old"}) + Words{"--replicas", "2"}}) {
+    BOOST_TEST(exits(run(words), 2));
+  }
+  BOOST_TEST(json({"store", "list"}).canonical() == "[]");
+  output({"cluster", "stop"});
+  BOOST_TEST(!exists(folder / "shoal-data"));
+}
+
+BOOST_AUTO_TEST_CASE(many_commands_run_at_once_on_a_new_folder) {
+  std::list<Process> commands;
+  for (int index = 0; index < 6; ++index)
+    commands.push_back(start(push_words(index < 3 ? "s" : "t", {"tag" + std::to_string(index), 40})));
+  for (Process& command : commands) BOOST_TEST(exits(command.wait(), 0));
+  BOOST_TEST(versions("s") == "1 2 3*");
+  BOOST_TEST(versions("t") == "1 2 3*");
+
+  const std::string expected = output({"get", "s", "k1"});
+  commands.clear();
+  for (int index = 0; index < 24; ++index) commands.push_back(start({"get", "s", "k1"}));
+  for (Process& command : commands) {
+    BOOST_TEST(exits(command.wait(), 0));
+    BOOST_TEST(command.out() == expected);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(commands_on_one_folder_can_be_piped_together) {
+  push("s", {"old", 5000});
+  BOOST_TEST(exits(shell("shoal dump s | cut -d '\"' -f 4 | shoal get s - | "
+                         "shoal push copy - --format jsonl --key id"),
+                   0));
+  BOOST_TEST(served("copy") == "old");
+  const Outcome first = shell("shoal dump s | head -n 1");
+  BOOST_TEST(exits(first, 0));
+  BOOST_TEST(first.err.empty());
+  BOOST_TEST(exits(shell("shoal dump s > /dev/full"), 3, "standard output"));
+}
+
+BOOST_AUTO_TEST_CASE(a_host_that_has_finished_stays_for_its_guests) {
+  push("s", {"old"});
+  Process host = start({"get", "s", "-"}, {.keeps_input_open = true});
+  check_answers(host, {"old"});
+  Process guest = start({"get", "s", "-"}, {.keeps_input_open = true});
+  check_answers(guest, {"old"});
+  host.close_input();
+  push("s", {"new"});
+  // One command's answers all come from one version.
+  check_answers(guest, {"old"});
+  BOOST_TEST(!host.has_ended());
+  guest.close_input();
+  BOOST_TEST(exits(guest.wait(), 0));
+  BOOST_TEST(exits(host.wait(), 0));
+}
+
+BOOST_AUTO_TEST_CASE(guests_carry_on_when_their_host_is_killed) {
+  push("s", {"old"});
+  Process host = start({"get", "s", "-"}, {.keeps_input_open = true});
+  check_answers(host, {"old"});
+  Process reader = start({"get", "s", "-"}, {.keeps_input_open = true});
+  check_answers(reader, {"old"});
+  Process pushing = start(push_words("s", {"new"}) + Words{"--rate", "80KB"});
+  await("the transfer", [&] { return exists(version_folder(0, "s", 2)); });
+  host.signal(SIGKILL);
+  check_answers(reader, {"old"});
+  reader.close_input();
+  BOOST_TEST(exits(pushing.wait(), 0));
+  BOOST_TEST(exits(reader.wait(), 0));
+  BOOST_TEST(versions("s") == "1 2*");
+  BOOST_TEST(served("s") == "new");
+}
+
+BOOST_AUTO_TEST_CASE(a_hosting_push_killed_at_any_step_blocks_nothing) {
+  push("s", {"old"});
+  for (const char* step : {"", "/*.data*", "/*.index"}) {
+    Process pushing = start(push_words("s", {"new"}) + Words{"--rate", "80KB"});
+    await("the transfer", [&] { return exists(version_folder(0, "s", 2) + step); });
+    pushing.signal(SIGKILL);
+    pushing.wait();
+    if (served("s") == "new") output({"rollback", "s"});
+    BOOST_TEST(served("s") == "old");
+  }
+  push("s", {"next"});
+  BOOST_TEST(served("s") == "next");
+  BOOST_TEST(served("s", {"--version", "1"}) == "old");
+}
+
+BOOST_AUTO_TEST_CASE(a_folder_on_a_full_disk_is_still_read) {
+  push("s", {"old"});
+  output({"build", "out", folder.write("new.csv", Table{"new", 20'000}.csv()), "--key", "id"});
+  const Launch full{.file_bytes_max = 1000};
+  BOOST_TEST(exits(run({"push", "s", "--from", "out"}, full), 3));
+  BOOST_TEST(output({"get", "s", "k1"}, full) == Table{"old"}.value(1) + "\n");
+  push("s", {"next"});
+  BOOST_TEST(served("s") == "next");
+}
+
+/// Never regenerate that folder: it stands for those that users have. A new format gets another beside it.
+BOOST_AUTO_TEST_CASE(a_folder_stored_by_release_0_1_is_read_rolled_back_and_pushed_to) {
+  const char* golden = std::getenv("SHOAL_GOLDEN_FOLDERS");
+  BOOST_TEST_REQUIRE(golden != nullptr, "run this through ctest, or set SHOAL_GOLDEN_FOLDERS");
+  using std::filesystem::copy_options;
+  std::filesystem::copy(std::string(golden) + "/release-0.1", folder / "shoal-data",
+                        copy_options::recursive | copy_options::copy_symlinks);
+  BOOST_TEST(versions("s") == "1 2*");
+  BOOST_TEST(json({"store", "show", "s"})["keep"].number() == 4);
+  BOOST_TEST(served("s") == "compressed");
+  output({"rollback", "s"});
+  BOOST_TEST(served("s") == "plain");
+  push("s", {"new"});
+  BOOST_TEST(versions("s") == "1 2 3*");
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+}  // namespace
+}  // namespace shoal::testing
