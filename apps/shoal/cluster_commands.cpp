@@ -39,6 +39,12 @@ Result<Survey> survey_folder(Runtime& runtime, const ClusterFolder& folder) {
     survey.folders[id] = config.node_folder(id);
   }
   survey.replies = describe_nodes(runtime, config);
+  for (auto& [id, reply] : survey.replies) {
+    // A copy of a running cluster's folder has its addresses, but those nodes are the original's.
+    const std::string& own = survey.folders[id];
+    if (reply && as_view((*reply)->getFolder()) != own && !Host::find_process(own))
+      reply = make_error(ErrorCode::unavailable, "another folder's node has its address");
+  }
   return survey;
 }
 

@@ -90,10 +90,16 @@ Result<> Arguments::read_words(const std::vector<Command>& commands, int count, 
 }
 
 Result<> Arguments::find_command(const std::vector<Command>& commands) {
+  if (operands.empty() && !unknown_flag_.empty() && !has("help")) {
+    return invalid("there is no flag {}.{}\n`shoal --help` lists the commands.", quote(unknown_flag_),
+                   suggest_nearest(unknown_flag_, {"--help", "--version"}));
+  }
   if (operands.empty())
     return has("help") ? Result<>() : invalid("no command was given.\n`shoal --help` lists them.");
   std::vector<std::string> names;
   std::vector<std::string> in_family;
+  // For a command that was typed without its family, as in `shoal status`.
+  std::vector<std::string> meant;
   for (const Command& candidate : commands) {
     const std::vector<std::string> parts = split(candidate.name, ' ');
     if (parts.size() <= operands.size() && std::equal(parts.begin(), parts.end(), operands.begin())) {
@@ -103,10 +109,11 @@ Result<> Arguments::find_command(const std::vector<Command>& commands) {
     }
     if (names.empty() || names.back() != parts.front()) names.push_back(parts.front());
     if (parts.front() == operands.front()) in_family.push_back(parts.back());
+    if (parts.back() == operands.front()) meant.push_back(candidate.name);
   }
   if (in_family.empty()) {
     return invalid("there is no command {}.{}\n`shoal --help` lists them.", quote(operands[0]),
-                   suggest_nearest(operands[0], names));
+                   suggest_nearest(operands[0], meant.empty() ? names : meant));
   }
   if (operands.size() == 1) {
     return has("help") ? Result<>()

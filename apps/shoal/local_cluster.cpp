@@ -34,8 +34,6 @@ Result<> check_ports(Runtime& runtime, const ClusterConfig& config) {
 Result<> choose_ports(Runtime& runtime, ClusterConfig& config, std::optional<std::uint64_t> port) {
   const bool has_addresses =
       std::ranges::none_of(config.nodes, [](const auto& node) { return node.second.address.empty(); });
-  if (port.value_or(0) + config.nodes.size() > 65'536)
-    return invalid("--port leaves no room for {} nodes", config.nodes.size());
   if (port.value_or(0) != 0 || (!port && !has_addresses)) assign_ports(config, port.value_or(port_default));
   auto free = check_ports(runtime, config);
   if (!free && (port ? *port != 0 : has_addresses)) {
@@ -69,6 +67,8 @@ Result<> shape_cluster(ClusterConfig& config, const StartRequest& request, bool 
   }
   if (is_running && wanted != had)
     return invalid("the cluster's node is running.\nTo grow it, run `shoal cluster stop` first.");
+  if (request.port.value_or(0) + wanted > 65'536)
+    return invalid("--port leaves no room for {} nodes", wanted);
   for (NodeId id = 0; config.nodes.size() < wanted; ++id) config.nodes.try_emplace(id);
   return config.ring().check();
 }

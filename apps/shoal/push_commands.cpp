@@ -146,7 +146,10 @@ Result<Exit> build(const Arguments& arguments, Target& /*target*/) {
     return invalid("{} is already there, and is not an empty folder.\nName a new one, or remove it first.",
                    quote(folder));
   }
+  if (folder.empty()) return invalid("OUT is empty.\nName a new folder for the build.");
   SHOAL_TRY(make_folder(folder));
+  std::optional<RemovedOnSignal> removal;
+  if (!existed) removal.emplace(folder);
   const auto report = step.run(folder);
   if (!report && !existed) (void)remove_path(folder);
   if (!report) return report.error();

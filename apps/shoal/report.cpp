@@ -6,6 +6,7 @@
 #include <nlohmann/json.hpp>
 
 #include "apps/shoal/console.hpp"
+#include "storage/base/limits.hpp"
 #include "storage/base/text.hpp"
 
 namespace shoal {
@@ -18,6 +19,24 @@ std::string base64(std::string_view bytes) {
   return text;
 }
 
+/// For valid JSON. Readers that recurse refuse a deep document, or overflow their stack on it.
+bool nests_too_deep(std::string_view json) {
+  std::size_t depth = 0;
+  bool in_string = false;
+  for (std::size_t at = 0; at < json.size() && depth <= nesting_max; ++at) {
+    if (json[at] == '\\') {
+      ++at;
+    } else if (json[at] == '"') {
+      in_string = !in_string;
+    } else if (!in_string && (json[at] == '[' || json[at] == '{')) {
+      ++depth;
+    } else if (!in_string && (json[at] == ']' || json[at] == '}')) {
+      --depth;
+    }
+  }
+  return depth > nesting_max;
+}
+
 /// Only JSON that a reader gets back exactly: on one line, with nothing around it, and not a string, which
 /// could not be told from the same text without its quotes.
 bool is_embeddable(std::string_view value) {
@@ -25,7 +44,8 @@ bool is_embeddable(std::string_view value) {
   constexpr std::string_view line_enders("\n\r\0", 3);
   return !value.empty() && first_letters.find(value.front()) != std::string_view::npos &&
          value.back() != ' ' && value.back() != '\t' &&
-         value.find_first_of(line_enders) == std::string_view::npos && nlohmann::json::accept(value);
+         value.find_first_of(line_enders) == std::string_view::npos && nlohmann::json::accept(value) &&
+         (value.size() <= 2 * nesting_max || !nests_too_deep(value));
 }
 
 void print_bytes(std::string_view name, std::string_view bytes) {

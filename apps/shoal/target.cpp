@@ -51,16 +51,22 @@ const std::shared_ptr<Runtime>& Target::runtime() {
   return runtime_;
 }
 
+Result<ClusterConfig> Target::read_new_folder() {
+  if (path_exists(folder_->path()) && !is_folder(folder_->path()))
+    return invalid("{} is not a folder. --dir names a cluster's folder.", folder_->path());
+  return folder_->read_config(*runtime());
+}
+
 Result<ClusterState> Target::describe() {
   if (!folder_ || folder_->exists()) return run([](Session& session) { return session.describe(); });
-  SHOAL_LET(config, folder_->read_config(*runtime()));
+  SHOAL_LET(config, read_new_folder());
   config.nodes[0] = {};
   return ClusterState{std::make_shared<const Catalog>(Catalog{.ring = config.ring()})};
 }
 
 Result<> Target::expect_store(const std::string& store) {
   if (!folder_ || folder_->exists()) return {};
-  SHOAL_TRY(folder_->read_config(*runtime()));
+  SHOAL_TRY(read_new_folder());
   return make_error(ErrorCode::unknown_store,
                     "there is no store {}, and no cluster in {}.\n`shoal push` creates both; --dir or "
                     "--connect names another cluster.",

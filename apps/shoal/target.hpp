@@ -41,6 +41,8 @@ class Target {
   void finish();
 
  private:
+  /// For a folder with no cluster yet. Fails if it could not become one.
+  Result<ClusterConfig> read_new_folder();
   Result<> connect();
   Result<std::vector<std::string>> enter_folder();
   bool should_retry(const Error& error);
