@@ -36,6 +36,8 @@ BOOST_AUTO_TEST_CASE(every_help_has_an_example) {
 BOOST_AUTO_TEST_CASE(a_mistyped_name_gets_the_nearest) {
   push("vendors", {"old"});
   BOOST_TEST(exits(run({"rolback", "s"}), 2, "rollback"));
+  BOOST_TEST(exits(run({"status"}), 2, "cluster status"));
+  BOOST_TEST(exits(run({"--verison"}), 2, "--version"));
   BOOST_TEST(exits(run({"cluster", "stauts"}), 2, "status"));
   BOOST_TEST(exits(run({"get", "s", "k1", "--jsno"}), 2, "--json"));
   BOOST_TEST(exits(run({"push", "s", "old-400.csv", "--key", "tga"}), 2, "tag"));
@@ -66,6 +68,8 @@ BOOST_AUTO_TEST_CASE(bad_usage_exits_2_says_why_on_standard_error_and_changes_no
                                                {"swap", "s", "latest"},
                                                {"store", "set", "s", "keep=0"},
                                                {"store", "set", "s", "colour=red"},
+                                               {"store", "list", "--dir", "new-400.csv"},
+                                               {"build", "", "new-400.csv", "--key", "id"},
                                                {"node"},
                                                {"node", "--config", "absent.toml"},
                                                {"push", "s"},

@@ -25,6 +25,7 @@ BOOST_AUTO_TEST_CASE(a_command_that_reads_or_is_refused_creates_no_folder) {
                                                {"rollback", "s"},
                                                {"cluster", "status"},
                                                {"cluster", "start", "--port", "0", "--nodes", "0"},
+                                               {"cluster", "start", "--port", "65535", "--nodes", "3"},
                                                {"push", "s", "absent.csv", "--key", "id"},
                                                push_words("s", {"empty", 0}),
                                                push_words("s", {"old"}) + Words{"--replicas", "2"}}) {
@@ -110,6 +111,26 @@ BOOST_AUTO_TEST_CASE(a_hosting_push_killed_at_any_step_blocks_nothing) {
   push("s", {"next"});
   BOOST_TEST(served("s") == "next");
   BOOST_TEST(served("s", {"--version", "1"}) == "old");
+}
+
+BOOST_AUTO_TEST_CASE(an_interrupted_build_leaves_no_folder) {
+  Process build = start({"build", "out", "-", "--key", "id"}, {.keeps_input_open = true});
+  // More than a pipe holds, so the build has begun to read when this returns.
+  build.feed(Table{"new", 5000}.csv());
+  build.signal(SIGTERM);
+  BOOST_TEST(exits(build.wait(), 128 + SIGTERM));
+  BOOST_TEST(!exists(folder / "out*"));
+}
+
+BOOST_AUTO_TEST_CASE(a_copy_of_a_running_folder_does_not_claim_the_originals_nodes) {
+  start_nodes({"--nodes", "1", "--partitions", "2"});
+  push("s", {"old"});
+  BOOST_TEST(exits(shell("cp -r shoal-data copy"), 0));
+  BOOST_TEST(!json({"cluster", "status", "--dir", "copy"})["nodes"].items().at(0)["up"].flag());
+  push("s", {"new"}, {"--dir", "copy"});
+  output({"cluster", "stop", "--dir", "copy"});
+  BOOST_TEST(status(0)["up"].flag());
+  BOOST_TEST(served("s") == "old");
 }
 
 BOOST_AUTO_TEST_CASE(a_folder_on_a_full_disk_is_still_read) {

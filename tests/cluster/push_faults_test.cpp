@@ -164,6 +164,35 @@ BOOST_AUTO_TEST_CASE(a_node_that_missed_a_push_never_answers_with_the_old_versio
   BOOST_TEST(served_alone(0, "s") == "new");
 }
 
+BOOST_AUTO_TEST_CASE(a_node_that_missed_a_drop_does_not_take_its_files_for_the_new_stores) {
+  kill_node(0);
+  output({"store", "drop", "s", "--yes"});
+  push("s", {"new"});
+  start_nodes();
+  await_refill(0);
+  BOOST_TEST(served_alone(0, "s") == "new");
+}
+
+BOOST_AUTO_TEST_CASE(a_node_that_missed_a_rollback_follows_it) {
+  push("s", {"new"});
+  kill_node(0);
+  output({"rollback", "s"});
+  start_nodes();
+  BOOST_TEST(served_alone(0, "s") == "old");
+}
+
+BOOST_AUTO_TEST_CASE(a_frozen_client_does_not_block_the_next_push) {
+  Process frozen = start(push_words("s", {"new"}) + slowly + through(0));
+  await_step(0, "s", steps.front());
+  frozen.signal(SIGSTOP);
+  const std::int64_t version = json(push_words("s", {"next"}))["version"].number();
+  frozen.signal(SIGCONT);
+  const Outcome pushed = frozen.wait();
+  BOOST_TEST((pushed.code == 0 || pushed.code == 3), pushed.err);
+  BOOST_TEST(served("s", {"--version", std::to_string(version)}) == "next");
+  BOOST_TEST(served("s", {"--version", "1"}) == "old");
+}
+
 BOOST_AUTO_TEST_CASE(a_push_goes_round_a_frozen_node_which_then_catches_up) {
   freeze(0);
   push("s", {"new"});
@@ -204,6 +233,17 @@ BOOST_AUTO_TEST_CASE(a_wiped_node_is_refilled_with_every_kept_version) {
   await("the older version", [&] { return matching(version_folder(1, "s", 1) + "/*.index").size() == 6; });
   BOOST_TEST(served_alone(1, "s") == "new");
   BOOST_TEST(served("s", {"--version", "1"}) == "old");
+}
+
+BOOST_AUTO_TEST_CASE(two_wiped_nodes_do_not_outvote_the_one_that_has_the_data) {
+  for (const int node : {0, 1}) {
+    kill_node(node);
+    must(remove_path(node_folder(node)));
+  }
+  start_nodes();
+  for (const int node : {0, 1, 2}) BOOST_TEST(served("s", through(node)) == "old");
+  await_refill(0);
+  check_next_push("s");
 }
 
 BOOST_AUTO_TEST_CASE(full_disks_fail_the_push_and_spare_the_live_version) {

@@ -1,6 +1,7 @@
 #include "tests/cluster/harness/sandbox.hpp"
 
 #include <algorithm>
+#include <filesystem>
 
 #include "storage/base/file.hpp"
 
@@ -9,6 +10,15 @@ namespace {
 
 std::string padding(int index) {
   return std::string(100, static_cast<char>('a' + index % 26));
+}
+
+/// No test here cuts the power, so syncs prove nothing and only cost time. A container's /dev/shm may be too
+/// small for the largest value and its copies.
+TempFolder::Medium choose_medium() {
+  constexpr std::uintmax_t room_bytes_min = std::uintmax_t{2} << 30;
+  std::error_code absent;
+  const auto space = std::filesystem::space("/dev/shm", absent);
+  return !absent && space.available >= room_bytes_min ? TempFolder::Medium::memory : TempFolder::Medium::disk;
 }
 
 }  // namespace
@@ -35,7 +45,7 @@ std::string Table::csv() const {
   return text;
 }
 
-Sandbox::Sandbox() {
+Sandbox::Sandbox() : folder(choose_medium()) {
   must(make_folder(folder / "streams"));
   must(make_folder(folder / "tmp"));
 }
