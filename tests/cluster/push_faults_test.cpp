@@ -56,9 +56,9 @@ struct Pushing : ThreeNodes {
       Process pushing = start(push_words(store, {"new"}) + slowly + through(0));
       await_step(victim, store, steps[step]);
       kill_node(victim);
-      const Outcome pushed = pushing.wait();
-      BOOST_TEST((pushed.code == 0 || pushed.code == 3), steps[step] << ": " << pushed.err);
-      check_whole(store, pushed);
+      BOOST_TEST(exits(pushing.wait(), 0));
+      BOOST_TEST(versions(store) == "1 2*");
+      BOOST_TEST(served(store) == "new");
       start_nodes();
       check_next_push(store);
     }
@@ -108,11 +108,11 @@ BOOST_AUTO_TEST_CASE(an_uploading_client_killed_at_any_step_leaves_a_whole_versi
   kill_client_at_each_step(through(1));
 }
 
-BOOST_AUTO_TEST_CASE(the_clients_node_killed_at_any_step_leaves_a_whole_version) {
+BOOST_AUTO_TEST_CASE(a_push_is_applied_once_when_the_clients_node_is_killed_at_any_step) {
   kill_node_at_each_step(0);
 }
 
-BOOST_AUTO_TEST_CASE(another_node_killed_at_any_step_leaves_a_whole_version) {
+BOOST_AUTO_TEST_CASE(a_push_is_applied_once_when_another_node_is_killed_at_any_step) {
   kill_node_at_each_step(2);
 }
 
@@ -242,28 +242,22 @@ BOOST_AUTO_TEST_CASE(two_wiped_nodes_do_not_outvote_the_one_that_has_the_data) {
   }
   start_nodes();
   for (const int node : {0, 1, 2}) BOOST_TEST(served("s", through(node)) == "old");
-  await_refill(0);
-  check_next_push("s");
+  // Either may have forgotten a vote that made a majority, so the catalog must not change.
+  BOOST_TEST(exits(run(push_words("s", {"new"}) + Words{"--timeout", "1s"}), 3, "disk is new"));
+  BOOST_TEST(served_alone(2, "s") == "old");
 }
 
-BOOST_AUTO_TEST_CASE(full_disks_fail_the_push_and_spare_the_live_version) {
-  for (const int node : {0, 1, 2}) limit_files(node, 100'000);
-  BOOST_TEST(exits(run(push_words("s", {"new", 10'000})), 3));
-  BOOST_TEST(served("s") == "old");
+BOOST_AUTO_TEST_CASE(a_full_disk_fails_the_push_frees_its_files_and_spares_the_live_version) {
+  for (const int full : {1, 0, 2}) {
+    limit_files(full, 100'000);
+    BOOST_TEST(exits(run(push_words("s", {"new", 10'000})), 3));
+    BOOST_TEST(served("s", through(full)) == "old");
+  }
   BOOST_TEST(versions("s") == "1*");
+  await("the files to go",
+        [&] { return matching(folder / "shoal-data/node-*/stores/s/version-*").size() == 3; });
   for (const int node : {0, 1, 2}) limit_files(node, RLIM_INFINITY);
   check_next_push("s");
-}
-
-BOOST_AUTO_TEST_CASE(one_full_disk_leaves_a_whole_version_at_every_node) {
-  limit_files(1, 100'000);
-  const Outcome pushed = run(push_words("s", {"new", 10'000}));
-  BOOST_TEST((pushed.code == 0 || pushed.code == 3), pushed.err);
-  const std::string expected = pushed.code == 0 ? "new" : "old";
-  for (const int node : {0, 1, 2}) BOOST_TEST(served("s", through(node)) == expected);
-  limit_files(1, RLIM_INFINITY);
-  await_refill(1);
-  BOOST_TEST(served_alone(1, "s") == expected);
 }
 
 BOOST_AUTO_TEST_CASE(a_full_scratch_disk_fails_the_push_and_names_the_remedy) {
