@@ -50,7 +50,7 @@ Result<Exit> make_live(const Arguments& arguments, Target& target,
   return Exit::done;
 }
 
-Result<Exit> swap(const Arguments& arguments, Target& target) {
+Result<Exit> swap_to(const Arguments& arguments, Target& target) {
   SHOAL_LET(version, parse_number("VERSION", arguments.operands[1], 1, any_number));
   return make_live(arguments, target, [&](wire::Change::Builder out) { out.setSwap(version); });
 }
@@ -64,7 +64,7 @@ Result<Exit> rollback(const Arguments& arguments, Target& target) {
 std::vector<Command> version_commands() {
   return {
       {"versions", "STORE", "List the versions that a store keeps", "shoal versions vendors", {}, versions},
-      {"swap", "STORE VERSION", "Make a kept version live", "shoal swap vendors 2", {}, swap},
+      {"swap", "STORE VERSION", "Make a kept version live", "shoal swap vendors 2", {}, swap_to},
       {"rollback",
        "STORE",
        "Return to the version that was live before this one",

@@ -4,6 +4,7 @@
 
 namespace shoal::testing {
 
+// NOLINTNEXTLINE(bugprone-exception-escape): the library allocates in order to destroy deep documents.
 struct Json::Value {
   nlohmann::ordered_json json;
 };
