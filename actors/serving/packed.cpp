@@ -1,7 +1,5 @@
 #include "actors/serving/packed.hpp"
 
-#include <algorithm>
-
 #include "actors/serving/protocols.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
@@ -25,7 +23,7 @@ void pack_items(wire::Packed::Builder out, const Items& items) {
   unsigned index = 0;
   for (const std::optional<std::string_view> item : items) {
     sizes.set(index++, item ? item->size() : wire::Packed::MISSING);
-    if (item) next = std::ranges::copy(*item, next).out;
+    if (item) next += item->copy(next, item->size());
   }
 }
 

@@ -18,6 +18,8 @@ struct FetchSource {
   Kind kind = Kind::peer;
   NodeId node = 0;
   std::string folder;
+  /// Whether the folder's files may be linked to, since nobody will change them.
+  bool disposable = false;
   std::uint64_t push = 0;
 };
 

@@ -51,6 +51,8 @@ class Transfer final : public Fetcher {
             finished_files_ >= plan_.chunks.size()};
   }
 
+  ChunkFileName name_in_build() const { return {plan_.partition, 0, name().chunk, name().is_index}; }
+
   FileSummary summary() const {
     const ChunkSummary& chunk = plan_.chunks[name().chunk];
     return name().is_index ? chunk.index : chunk.data;
@@ -65,8 +67,14 @@ class Transfer final : public Fetcher {
   Task<Result<>> open_file() {
     const std::string path = plan_.folder + "/" + name().text();
     const FileSummary expected = summary();
-    SHOAL_CO_LET(file, co_await blocking(Lane::bulk,
-                                         [&] { return IncomingFile::open(path, expected, plan_.verify); }));
+    const bool may_link =
+        source_ < plan_.sources.size() && plan_.sources[source_].disposable &&
+        std::ranges::all_of(plan_.throttles, [](const auto& throttle) { return throttle->rate() == 0; });
+    const std::string original = may_link ? plan_.sources[source_].folder + "/" + name_in_build().text() : "";
+    SHOAL_CO_LET(file, co_await blocking(Lane::bulk, [&] {
+                   if (may_link) IncomingFile::try_link(original, path, expected);
+                   return IncomingFile::open(path, expected, plan_.verify);
+                 }));
     file_ = std::move(file);
     if (!file_) next_file();
     from_one_source_ = file_ && file_->received() == 0;
@@ -132,12 +140,10 @@ class Transfer final : public Fetcher {
                             }),
                             now() + block_timeout));
     }
-    ChunkFileName in_build = name();
-    in_build.replica = 0;
     co_return leave_source(make_error(ErrorCode::damaged,
                                       "{} does not match the checksum in the build's manifest.\n"
                                       "Make or copy the build again.",
-                                      in_build.text()));
+                                      name_in_build().text()));
   }
 
   /// Fails when that was the last one.

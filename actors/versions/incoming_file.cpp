@@ -1,5 +1,7 @@
 #include "actors/versions/incoming_file.hpp"
 
+#include <unistd.h>
+
 #include "storage/base/errors.hpp"
 
 namespace shoal {
@@ -41,6 +43,17 @@ Result<std::optional<IncomingFile>> IncomingFile::open(const std::string& path, 
   if (received > 0) SHOAL_TRY(file.partial_.resize(received));
   file.received_ = received;
   return std::optional(std::move(file));
+}
+
+void IncomingFile::try_link(const std::string& original, const std::string& path, FileSummary expected) {
+  // Not the partial name, since what is found there after a crash may be written to.
+  const std::string linked = path + ".linked";
+  if (path_exists(path) || !remove_path(linked) || link(original.c_str(), linked.c_str()) != 0) return;
+  auto file = File::open(linked, File::Mode::read);
+  if (file && is_whole(linked, expected, true) && file->sync() && rename_path(linked, path)) {
+    (void)remove_path(path + std::string(suffix));
+  }
+  (void)remove_path(linked);
 }
 
 Result<> IncomingFile::append(std::string_view bytes) {

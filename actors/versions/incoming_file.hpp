@@ -17,6 +17,10 @@ class IncomingFile {
   /// Gives nothing if the file is already there: of the right size and, with `verify`, the right checksum.
   static Result<std::optional<IncomingFile>> open(const std::string& path, FileSummary expected, bool verify);
 
+  /// Gives `original` the name `path` too, verified and on disk, if it is right and on the same file system.
+  /// Otherwise it leaves everything as it was.
+  static void try_link(const std::string& original, const std::string& path, FileSummary expected);
+
   std::uint64_t received() const { return received_; }
   std::uint64_t remaining() const { return expected_.bytes - received_; }
 

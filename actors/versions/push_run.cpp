@@ -151,6 +151,7 @@ Task<Result<>> PushRun::stage_round(const StagingPlan& plan, const PendingPush& 
       out.setPush(pending.push);
       out.setCoordinator(node_.settings.id);
       out.setFolder(start_->getFolder());
+      out.setDisposable(start_->getDisposable());
       out.setRate(start_->getRate());
       out.setFromSource(as_list(entry.second.from_source));
       out.setFromPeers(as_list(entry.second.from_peers));

@@ -45,7 +45,9 @@ std::vector<FetchSource> VersionCopy::sources(std::uint32_t partition) const {
   if (staging_ && staging_->from_source.contains(partition)) {
     const auto& order = staging_->order;
     if (order->getFolder().size() > 0)
-      sources.push_back({.kind = FetchSource::Kind::folder, .folder = order->getFolder()});
+      sources.push_back({.kind = FetchSource::Kind::folder,
+                         .folder = order->getFolder(),
+                         .disposable = order->getDisposable()});
     sources.push_back(
         {.kind = FetchSource::Kind::upload, .node = order->getCoordinator(), .push = order->getPush()});
     return sources;

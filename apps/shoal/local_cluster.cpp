@@ -94,6 +94,17 @@ bool stays_locked(const std::string& node_folder) {
   return false;
 }
 
+/// Once each process has its folder's lock, a second `cluster start` will not start it again.
+void release_once_locked(File /*gate*/, const ClusterConfig& config,
+                         const std::map<NodeId, NodeProcess>& started) {
+  const Time limit = from_now(serve_wait);
+  for (const auto& [id, process] : started) {
+    while (!Host::find_process(config.node_folder(id)) && !process.last_words() && from_now({}) < limit) {
+      std::this_thread::sleep_for(2ms);
+    }
+  }
+}
+
 /// Whether a node is admitted, sees every other, and has the voters that the ring should have.
 bool is_settled(wire::Describe::Reply::Reader node) {
   const auto catalog = node.getCatalog();
@@ -153,7 +164,6 @@ Result<> start_local_cluster(const std::shared_ptr<Runtime>& runtime, const Clus
   // Tried before the gate creates the folder, so that bad usage leaves nothing behind.
   if (ClusterConfig blank; !folder.exists()) SHOAL_TRY(shape_cluster(blank, request, false));
   SHOAL_LET(gate, await_gate_without_host(folder));
-  (void)gate;
   SHOAL_LET(config, folder.read_config(*runtime));
   const ClusterConfig before = config;
   const bool is_running = ClusterFolder::is_running(config);
@@ -172,6 +182,9 @@ Result<> start_local_cluster(const std::shared_ptr<Runtime>& runtime, const Clus
     SHOAL_LET(process, NodeProcess::spawn(folder, id));
     started.emplace(id, process);
   }
+  // Nodes that were already up go on serving other commands, which need the gate, while these start and
+  // refill.
+  if (is_running) release_once_locked(std::move(gate), config, started);
   auto serving = await_service(*runtime, config, started);
   if (!serving && before.nodes.empty()) {
     // Part of a new cluster cannot serve. Part of an old one can, and is left to.

@@ -69,7 +69,10 @@ Result<> check_source(const Arguments& arguments) {
 Result<Exit> send(const Arguments& arguments, Target& target, const PushRequest& request,
                   const std::string& folder, std::uint64_t duplicates) {
   // A cluster that is reached by address is taken to share no disk with this client's scratch folder.
-  SHOAL_LET(order, request.order(folder, arguments.has("from") || target.folder() != nullptr));
+  const auto scratch_sharing =
+      target.folder() != nullptr ? PushRequest::Sharing::take : PushRequest::Sharing::none;
+  SHOAL_LET(order,
+            request.order(folder, arguments.has("from") ? PushRequest::Sharing::read : scratch_sharing));
   SHOAL_LET(manifest, decode_manifest(as_view(order.start->getManifest())));
   if (const auto fits = check_size(request.store, {}, manifest.records()); !fits && !request.force)
     return fits.error();

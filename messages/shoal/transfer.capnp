@@ -26,6 +26,9 @@ struct StartPush {
   rate @3 :UInt64;
   # Bytes a second for each node; 0 leaves only the nodes' own limits.
 
+  disposable @4 :Bool;
+  # The folder is about to be deleted, so a node may share its files in place of copying them.
+
   struct Reply {}
 }
 
@@ -106,6 +109,7 @@ struct StageVersion {
   rate @5 :UInt64;
   fromSource @6 :List(UInt32);
   fromPeers @7 :List(UInt32);
+  disposable @8 :Bool;
 
   struct Reply {
     held @0 :List(UInt32);

@@ -77,7 +77,7 @@ Result<std::uint64_t> Client::push(std::string_view store, const std::vector<std
                           .on_duplicate = policy_for(options.on_duplicate),
                           .compress = options.compress,
                           .durable = false}));
-  SHOAL_LET(order, request.order(scratch->path(), false));
+  SHOAL_LET(order, request.order(scratch->path()));
   SHOAL_LET(pushed, session_->push(order));
   return pushed->getVersion();
 }

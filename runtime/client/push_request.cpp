@@ -24,7 +24,7 @@ Result<> PushRequest::check(const Catalog& catalog) const {
   return check_push_terms(catalog, *Message<wire::PushTerms>::build([&](auto out) { write_terms(out); }));
 }
 
-Result<PushOrder> PushRequest::order(const std::string& folder, bool offer_folder) const {
+Result<PushOrder> PushRequest::order(const std::string& folder, Sharing sharing) const {
   const std::string path = fmt::format("{}/{}", folder, manifest_file_name);
   if (!path_exists(path)) {
     return invalid("{} is not a finished build: it has no {}.\n`shoal build` makes one.", folder,
@@ -35,7 +35,8 @@ Result<PushOrder> PushRequest::order(const std::string& folder, bool offer_folde
   return PushOrder{Message<wire::StartPush>::build([&](wire::StartPush::Builder out) {
                      write_terms(out.initTerms());
                      out.setManifest(as_data(manifest));
-                     if (offer_folder) out.setFolder(absolute_path(folder));
+                     if (sharing != Sharing::none) out.setFolder(absolute_path(folder));
+                     out.setDisposable(sharing == Sharing::take);
                      out.setRate(rate);
                    }),
                    folder};

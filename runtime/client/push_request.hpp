@@ -22,9 +22,11 @@ struct PushRequest {
   /// Finds what is wrong before any time is spent on a build.
   Result<> check(const Catalog& catalog) const;
 
-  /// For the finished build in `folder`. With `offer_folder`, nodes that can see the folder read it
-  /// themselves.
-  Result<PushOrder> order(const std::string& folder, bool offer_folder) const;
+  /// What nodes that can see the build's folder may do with it. The others are sent its files.
+  enum class Sharing { none, read, take };
+
+  /// For the finished build in `folder`.
+  Result<PushOrder> order(const std::string& folder, Sharing sharing = Sharing::none) const;
 
  private:
   void write_terms(wire::PushTerms::Builder out) const;

@@ -46,7 +46,7 @@ inline Time from_now(Duration time) {
 /// Sends a request from a thread that is not an actor.
 template <class T>
 Awaited<Message<typename T::Reply>> send_request(Mailbox& to, const Message<T>& request, Time deadline) {
-  const Awaited<Message<typename T::Reply>> awaited;
+  Awaited<Message<typename T::Reply>> awaited;
   to.post(make_letter(request, deadline, ReplyTo::calling([awaited](const Result<AnyMessage>& answer) {
                         awaited.deliver(with_type<typename T::Reply>(answer));
                       })));

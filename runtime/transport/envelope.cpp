@@ -1,6 +1,5 @@
 #include "runtime/transport/envelope.hpp"
 
-#include <capnp/dynamic.h>
 #include <capnp/serialize.h>
 #include <shoal/consensus.capnp.h>
 #include <shoal/transfer.capnp.h>
@@ -10,6 +9,7 @@
 #include <unordered_map>
 
 #include "actors/kit/failures.hpp"
+#include "runtime/transport/schema_check.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 
@@ -21,66 +21,34 @@ constexpr std::size_t envelope_words = 32;
 constexpr std::chrono::milliseconds timeout_default = 10s;
 constexpr std::chrono::milliseconds timeout_max = 1h;
 
-struct Schemas {
-  capnp::StructSchema request;
-  capnp::StructSchema reply;
+/// The checks for one kind of letter, laid out on first use so that a short command pays only for those it
+/// needs.
+struct Kind {
+  const SchemaCheck& (*request)();
+  const SchemaCheck& (*reply)();
 };
 
+template <class T>
+const SchemaCheck& check_for() {
+  static const SchemaCheck check(capnp::Schema::from<T>());
+  return check;
+}
+
 template <class... Requests>
-std::unordered_map<std::uint64_t, Schemas> schemas_of() {
-  return {{capnp::typeId<Requests>(),
-           {capnp::Schema::from<Requests>(), capnp::Schema::from<typename Requests::Reply>()}}...};
+std::unordered_map<std::uint64_t, Kind> kinds_of() {
+  return {{capnp::typeId<Requests>(), {check_for<Requests>, check_for<typename Requests::Reply>}}...};
 }
 
 /// Null for a kind that is only sent within a process.
-const Schemas* find_schemas(std::uint64_t kind) {
+const Kind* find_kind(std::uint64_t kind) {
   static const auto known =
-      schemas_of<wire::Get, wire::Scan, wire::Describe, wire::ReadKeys, wire::ReadPage, wire::Heartbeat,
-                 wire::Change, wire::Prepare, wire::Accept, wire::Learn, wire::StartPush, wire::PollPush,
-                 wire::ReadUpload, wire::CheckPush, wire::StageVersion, wire::ListHeld, wire::ReadFile,
-                 wire::ReportDamage>();
+      kinds_of<wire::Get, wire::Scan, wire::Describe, wire::ReadKeys, wire::ReadPage, wire::Heartbeat,
+               wire::Change, wire::Prepare, wire::Accept, wire::Learn, wire::StartPush, wire::PollPush,
+               wire::ReadUpload, wire::CheckPush, wire::StageVersion, wire::ListHeld, wire::ReadFile,
+               wire::ReportDamage>();
   const auto found = known.find(kind);
   return found == known.end() ? nullptr : &found->second;
 }
-
-/// Follows pointers as a typed reader would, which throws at one of the wrong sort.
-class SchemaCheck {
- public:
-  /// A list of empty structs can claim more elements than its message has bytes.
-  explicit SchemaCheck(std::uint64_t words) : elements_left_(words + envelope_words) {}
-
-  void check(capnp::DynamicStruct::Reader reader) {
-    for (const auto field : reader.getSchema().getNonUnionFields()) check(reader, field);
-    KJ_IF_MAYBE (field, reader.which()) check(reader, *field);
-  }
-
- private:
-  void check(capnp::DynamicStruct::Reader reader, capnp::StructSchema::Field field) {
-    const capnp::Type type = field.getType();
-    if (type.isStruct()) {
-      if (reader.has(field)) check(reader.get(field).as<capnp::DynamicStruct>());
-    } else if (type.isList()) {
-      check(reader.get(field).as<capnp::DynamicList>());
-    } else if (type.isText() || type.isData()) {
-      reader.get(field);
-    }
-  }
-
-  void check(capnp::DynamicList::Reader list) {
-    const capnp::Type element = list.getSchema().getElementType();
-    if (element.isData()) {
-      for (const auto data : list.as<capnp::List<capnp::Data>>()) (void)data;
-    } else if (element.isText()) {
-      for (const auto text : list.as<capnp::List<capnp::Text>>()) (void)text;
-    } else if (element.isStruct()) {
-      KJ_REQUIRE(list.size() <= elements_left_, "a list is longer than its message");
-      elements_left_ -= list.size();
-      for (const auto item : list) check(item.as<capnp::DynamicStruct>());
-    }
-  }
-
-  std::uint64_t elements_left_;
-};
 
 /// Runs `read`, and turns Cap'n Proto's complaint into an error.
 template <class Read>
@@ -92,11 +60,8 @@ auto guarded(const Read& read) -> decltype(read()) {
   }
 }
 
-Result<> check_body(capnp::AnyStruct::Reader body, capnp::StructSchema schema) {
-  return guarded([&]() -> Result<> {
-    SchemaCheck(body.totalSize().wordCount).check(body.as<capnp::DynamicStruct>(schema));
-    return {};
-  });
+void check_body(capnp::AnyStruct::Reader body, const SchemaCheck& check) {
+  check.check(body, body.totalSize().wordCount);
 }
 
 template <class Root>
@@ -158,14 +123,14 @@ Result<std::string> encode_request(std::uint64_t id, const Letter& letter, Time 
 
 Result<Message<wire::Request>> decode_request(Frame frame) {
   SHOAL_LET(request, decode<wire::Request>(std::move(frame)));
-  SHOAL_TRY(check_body(*request, capnp::Schema::from<wire::Request>()));
-  const Schemas* schemas = request->isInternal() ? find_schemas(request->getInternal().getKind()) : nullptr;
-  if (schemas != nullptr) {
-    SHOAL_TRY(guarded([&] {
-      return check_body(request->getInternal().getBody().getAs<capnp::AnyStruct>(), schemas->request);
-    }));
-  }
-  return request;
+  return guarded([&]() -> Result<Message<wire::Request>> {
+    if (!request->isInternal()) {
+      check_body(*request, check_for<wire::Request>());
+    } else if (const Kind* kind = find_kind(request->getInternal().getKind())) {
+      check_body(request->getInternal().getBody().getAs<capnp::AnyStruct>(), kind->request());
+    }
+    return request;
+  });
 }
 
 Result<Letter> open_request(const Message<wire::Request>& request, Time now) {
@@ -173,7 +138,7 @@ Result<Letter> open_request(const Message<wire::Request>& request, Time now) {
   const Time deadline = now + (timeout == 0ms ? timeout_default : std::min(timeout, timeout_max));
   if (request->isGet()) return make_letter(request.part(request->getGet()), deadline);
   if (request->isScan()) return make_letter(request.part(request->getScan()), deadline);
-  if (!request->isInternal() || find_schemas(request->getInternal().getKind()) == nullptr) {
+  if (!request->isInternal() || find_kind(request->getInternal().getKind()) == nullptr) {
     return invalid("the request is empty, or of a kind that this release does not know");
   }
   const auto internal = request->getInternal();
@@ -206,11 +171,10 @@ Result<Message<wire::Response>> decode_response(Frame frame) {
 Result<AnyMessage> open_response(const Message<wire::Response>& response, std::uint64_t kind) {
   return guarded([&]() -> Result<AnyMessage> {
     if (response->isFailure()) return read_failure(response->getFailure());
-    const Schemas* schemas = find_schemas(kind);
-    if (!response->isInternal() || schemas == nullptr)
-      return invalid("the response does not fit its request");
+    const Kind* known = find_kind(kind);
+    if (!response->isInternal() || known == nullptr) return invalid("the response does not fit its request");
     const auto body = response->getInternal().getAs<capnp::AnyStruct>();
-    SHOAL_TRY(check_body(body, schemas->reply));
+    check_body(body, known->reply());
     return response.part(body);
   });
 }

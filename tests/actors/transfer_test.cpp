@@ -48,6 +48,17 @@ BOOST_FIXTURE_TEST_CASE(a_damaged_file_stays_until_its_replacement_is_whole, Dow
   BOOST_TEST(must(read_file(folder / "file", 100)) == content);
 }
 
+BOOST_FIXTURE_TEST_CASE(a_file_is_linked_only_if_it_is_right_and_the_original_is_never_touched, Download) {
+  const std::string wrong(content.size(), 'x');
+  const FileSummary expected{content.size(), checksum(content)};
+  IncomingFile::try_link(folder.write("wrong", wrong), folder / "file", expected);
+  IncomingFile::try_link(folder / "missing", folder / "file", expected);
+  BOOST_TEST(must(list_folder(folder.path())) == std::vector<std::string>{"wrong"});
+  BOOST_TEST(must(read_file(folder / "wrong", 100)) == wrong);
+  IncomingFile::try_link(folder.write("right", content), folder / "file", expected);
+  BOOST_TEST(!open(true));
+}
+
 BOOST_AUTO_TEST_CASE(one_replica_fetches_from_the_source_and_the_others_wait_for_it) {
   const Placement placement = {{0, 1}, {1, 2}};
   auto plan = StagingPlan::make(placement, {{2, {1}}}, {});
