@@ -37,7 +37,7 @@ Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, 
   };
   ActorGroup& group = node->group_;
   std::vector<std::shared_ptr<ActorMailbox>> shards(context.settings.shards);
-  for (auto& shard : shards) shard = group.spawn(make_shard(context), Seat::own_thread);
+  for (auto& shard : shards) shard = group.spawn(make_shard(context), Seat::reader_thread);
   add(shards, shard_queue_max);
   add({group.spawn(make_server_handler(context), Seat::io_thread)}, handler_queue_max);
   add({group.spawn(make_catalog_keeper(context, std::move(vote)))});

@@ -87,7 +87,8 @@ Applied configure(const Ring& ring, Store& store, wire::Settings::Reader setting
 
 Applied change_store(Catalog& catalog, wire::Change::Reader change) {
   const std::string name = change.getStore();
-  SHOAL_TRY(catalog.find_store(name));
+  // A store whose first push never committed can be dropped, which frees the files that were fetched.
+  if (!change.isDrop() || !catalog.stores.contains(name)) SHOAL_TRY(catalog.find_store(name));
   Store& store = catalog.stores.at(name);
   if (change.isSwap()) return swap_version(name, store, change.getSwap());
   if (change.isRollback()) return roll_back(name, store);

@@ -69,7 +69,9 @@ Result<std::uint64_t> roll_back(std::string_view name, Store& store) {
         "them live.",
         earlier, name, kept_versions(store));
   }
-  store.history.pop_back();
+  // The version that is rolled back must not come up again further back.
+  std::erase(store.history, store.live);
+  while (!store.history.empty() && store.history.back() == earlier) store.history.pop_back();
   store.live = earlier;
   return earlier;
 }

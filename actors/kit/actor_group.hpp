@@ -20,13 +20,6 @@ class ActorMailbox : public Mailbox {
   virtual std::vector<std::uint64_t> kinds() const = 0;
 };
 
-/// Where an actor runs.
-enum class Seat {
-  scheduler,
-  io_thread,   ///< For routers: each hop between threads costs as much as a socket does.
-  own_thread,  ///< For actors that may wait for the disk in a page fault.
-};
-
 /// The actors of one node or client, which stop together. Safe across threads.
 class ActorGroup {
  public:

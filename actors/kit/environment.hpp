@@ -12,6 +12,13 @@ namespace shoal {
 /// Blocking work has two queues, so that a vote never waits behind a file transfer.
 enum class Lane { urgent, bulk };
 
+/// Where an actor runs.
+enum class Seat {
+  scheduler,
+  io_thread,      ///< For routers: each hop between threads costs as much as a socket does.
+  reader_thread,  ///< For actors that may wait for the disk in a page fault.
+};
+
 /// All that actors know of the world outside: real threads and sockets, or a seeded simulation.
 /// Safe across threads.
 class Environment {
@@ -23,9 +30,9 @@ class Environment {
 
   virtual void run_blocking(Lane lane, std::function<void()> job) = 0;
 
-  /// Whether actors may leave the scheduler, for the I/O thread or a thread of their own.
+  /// Whether actors may have a seat other than the scheduler.
   virtual bool has_threads() const = 0;
-  virtual void run_on_io_thread(std::function<void()> job) = 0;
+  virtual void run_in_seat(Seat seat, std::function<void()> turn) = 0;
 
   /// Never 0.
   virtual std::uint64_t random() = 0;

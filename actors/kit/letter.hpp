@@ -117,4 +117,11 @@ inline bool is_transient(const Error& error) {
          error.code == ErrorCode::busy || error.code == ErrorCode::stale;
 }
 
+/// Whether a change was refused on its merits. After an attempt whose outcome is unknown, only this shows
+/// that it was not applied: any other error is one node's trouble.
+inline bool is_verdict(const Error& error) {
+  return error.code == ErrorCode::invalid || error.code == ErrorCode::unknown_store ||
+         error.code == ErrorCode::too_large;
+}
+
 }  // namespace shoal

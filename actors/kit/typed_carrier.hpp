@@ -39,15 +39,18 @@ template <class... Requests>
 using Interface =
     caf::typed_actor<caf::reacts_to<Answered>, caf::reacts_to<Call<Requests>>..., caf::reacts_to<Event>>;
 
-/// Runs actors on the I/O thread, as CAF's own brokers are run.
-class IoThreadUnit final : public caf::execution_unit {
+/// Runs an actor away from the scheduler, as CAF's own brokers are run.
+class SeatUnit final : public caf::execution_unit {
  public:
-  explicit IoThreadUnit(ActorGroup& group)
-      : execution_unit(&group.system()), environment_(group.environment()) {}
+  SeatUnit(ActorGroup& group, Seat seat)
+      : execution_unit(&group.system()), environment_(group.environment()), seat_(seat) {}
+
+  /// Null for the scheduler.
+  caf::execution_unit* get() { return seat_ == Seat::scheduler ? nullptr : this; }
 
   void exec_later(caf::resumable* job) override {
-    environment_.run_on_io_thread([this, job] {
-      constexpr std::size_t messages_per_turn = 256;
+    environment_.run_in_seat(seat_, [this, job] {
+      constexpr std::size_t messages_per_turn = 64;
       if (job->resume(this, messages_per_turn) == caf::resumable::resume_later) return exec_later(job);
       intrusive_ptr_release(job);
     });
@@ -55,6 +58,7 @@ class IoThreadUnit final : public caf::execution_unit {
 
  private:
   Environment& environment_;
+  Seat seat_;
 };
 
 template <class T>
@@ -72,8 +76,8 @@ class TypedCarrier final : public Interface<Requests...>::base, public Carrier {
  public:
   using Base = typename Interface<Requests...>::base;
 
-  TypedCarrier(caf::actor_config& config, ActorGroup* group, Protocol<Requests...>* actor, bool on_io_thread)
-      : Base(config), group_(*group), actor_(actor), io_thread_(*group), on_io_thread_(on_io_thread) {
+  TypedCarrier(caf::actor_config& config, ActorGroup* group, Protocol<Requests...>* actor, Seat seat)
+      : Base(config), group_(*group), actor_(actor), seat_(*group, seat) {
     actor_->attach(*this);
   }
 
@@ -87,7 +91,7 @@ class TypedCarrier final : public Interface<Requests...>::base, public Carrier {
 
   using Base::enqueue;
   void enqueue(caf::mailbox_element_ptr element, caf::execution_unit* /*sender's*/) override {
-    Base::enqueue(std::move(element), on_io_thread_ ? &io_thread_ : nullptr);
+    Base::enqueue(std::move(element), seat_.get());
   }
 
   bool cleanup(caf::error&& reason, caf::execution_unit* host) override {
@@ -118,8 +122,7 @@ class TypedCarrier final : public Interface<Requests...>::base, public Carrier {
  private:
   ActorGroup& group_;
   std::unique_ptr<Protocol<Requests...>> actor_;
-  IoThreadUnit io_thread_;
-  bool on_io_thread_;
+  SeatUnit seat_;
 };
 
 template <class... Requests>
@@ -156,11 +159,9 @@ template <class... Requests>
 std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<Protocol<Requests...>> actor, Seat seat) {
   using Typed = carried::TypedCarrier<Requests...>;
   if (!environment_.has_threads()) seat = Seat::scheduler;
-  caf::actor_config config;
-  if (seat == Seat::own_thread) config.add_flag(caf::abstract_actor::is_detached_flag);
   // Hidden, so that an application that waits for its own actors does not wait for these.
-  const carried::Interface<Requests...> handle = system_.spawn_class<Typed, caf::hidden + caf::lazy_init>(
-      config, this, actor.release(), seat == Seat::io_thread);
+  const carried::Interface<Requests...> handle =
+      system_.spawn<Typed, caf::hidden + caf::lazy_init>(this, actor.release(), seat);
   enter(handle.id(), [handle] { caf::anon_send_exit(handle, caf::exit_reason::user_shutdown); });
   return std::make_shared<carried::TypedMailbox<Requests...>>(handle);
 }

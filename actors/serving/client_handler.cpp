@@ -1,5 +1,6 @@
 #include "actors/cluster/catalog_codec.hpp"
 #include "actors/serving/read_router.hpp"
+#include "actors/serving/swap_check.hpp"
 #include "storage/base/errors.hpp"
 
 namespace shoal {
@@ -37,6 +38,7 @@ class Router final : public ClientHandler {
   }
 
   Reply<wire::Change> handle(Message<wire::Change> change, Time deadline) override {
+    SHOAL_CO_TRY(co_await check_swap(*this, view_, *change, deadline));
     std::set<NodeId> tried;
     std::optional<Error> failure;
     bool in_doubt = false;
@@ -47,7 +49,7 @@ class Router final : public ClientHandler {
       const auto reply =
           co_await call(view_.mailbox(*node), change, std::min(deadline, now() + change_patience));
       if (reply) router_.require_epoch((*reply)->getEpoch());
-      if (reply || !is_transient(reply.error())) co_return reply;
+      if (reply || is_verdict(reply.error()) || (!in_doubt && !is_transient(reply.error()))) co_return reply;
       in_doubt |= reply.error().code == ErrorCode::timeout;
       failure = reply.error().at(fmt::format("node {}", *node));
       tried.insert(*node);

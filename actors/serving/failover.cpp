@@ -21,9 +21,20 @@ Result<Failover::Choice> Failover::choose(std::uint32_t partition) {
       best_cost = cost;
     }
   }
-  if (!best) return exhausted(partition);
+  if (!best) return choose_former_replica(partition);
   if (best_cost % 2 == 1) in_use_.push_back(*best);
   return Choice{*best, candidates == 1};
+}
+
+Result<Failover::Choice> Failover::choose_former_replica(std::uint32_t partition) {
+  const bool is_moving = std::ranges::any_of(placement_[partition], [&](NodeId node) {
+    const auto found = failed_partitions_.find({node, partition});
+    return found != failed_partitions_.end() && found->second.code == ErrorCode::unavailable;
+  });
+  for (const auto& [node, zone] : view_.catalog()->ring.nodes) {
+    if (is_moving && failure(node, partition) == nullptr) return Choice{node, false};
+  }
+  return exhausted(partition);
 }
 
 Time Failover::attempt_deadline(bool is_last, Time now, Time deadline) const {

@@ -33,6 +33,8 @@ class Failover {
   void partition_failed(NodeId node, std::uint32_t partition, Error error);
 
  private:
+  /// While a replica has yet to fetch a partition, a node that held it before still does.
+  Result<Choice> choose_former_replica(std::uint32_t partition);
   const Error* failure(NodeId node, std::uint32_t partition) const;
   Error exhausted(std::uint32_t partition) const;
 

@@ -67,9 +67,11 @@ Result<> KeyBatches::record(const Batch& batch, const Answer<wire::ReadKeys>& re
   return value_bytes_ <= get_bytes_max ? Result<>() : too_many_value_bytes();
 }
 
-Message<wire::GetPacked::Reply> KeyBatches::merge(std::uint64_t version, std::uint64_t epoch) const {
+Message<wire::GetPacked::Reply> KeyBatches::merge(std::uint64_t store_id, std::uint64_t version,
+                                                  std::uint64_t epoch) const {
   if (whole_) return *whole_;
   const auto fill = [&](wire::GetPacked::Reply::Builder out) {
+    out.setStoreId(store_id);
     out.setVersion(version);
     out.setEpoch(epoch);
     pack(out.initValues(), values_);

@@ -27,7 +27,8 @@ class KeyBatches {
   /// Takes a node's answer. What it could not answer is dealt again.
   Result<> record(const Batch& batch, const Answer<wire::ReadKeys>& reply, Failover& failover);
 
-  Message<wire::GetPacked::Reply> merge(std::uint64_t version, std::uint64_t epoch) const;
+  Message<wire::GetPacked::Reply> merge(std::uint64_t store_id, std::uint64_t version,
+                                        std::uint64_t epoch) const;
 
  private:
   std::uint32_t partition(std::uint32_t index) const { return digests_[index].partition(partitions_); }

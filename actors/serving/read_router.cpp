@@ -19,6 +19,7 @@ struct ReadRouter::Read {
   std::uint64_t pinned_version = 0;
   std::uint64_t epoch_min = 0;
   Time deadline;
+  std::uint64_t pinned_store = 0;
 
   CatalogPointer catalog;
   const Store* store = nullptr;
@@ -76,7 +77,7 @@ Reply<wire::Get> ReadRouter::get(Message<wire::Get> request, Time deadline) {
 Reply<wire::GetPacked> ReadRouter::get(Message<wire::GetPacked> request, Time deadline) {
   Keys keys;
   SHOAL_CO_TRY(unpack_keys(request->getKeys(), keys));
-  Read read{as_view(request->getStore()), request->getVersion(), epoch_min_, deadline};
+  Read read{as_view(request->getStore()), request->getVersion(), epoch_min_, deadline, request->getStoreId()};
   auto answer = co_await get(read, keys);
   co_return answer;
 }
@@ -94,7 +95,7 @@ Reply<wire::Scan> ReadRouter::scan(Message<wire::Scan> request, Time deadline) {
   std::optional<ScanCursor> cursor = ScanCursor{request->getVersion()};
   if (request->getCursor().size() > 0) cursor = ScanCursor::decode(as_view(request->getCursor()));
   if (!cursor) co_return invalid("the cursor is not one that a scan returned");
-  Read read{as_view(request->getStore()), cursor->version, epoch_min_, deadline};
+  Read read{as_view(request->getStore()), cursor->version, epoch_min_, deadline, cursor->store_id};
   for (;;) {
     if (!look_up(read)) SHOAL_CO_TRY(co_await resolve(read));
     auto answer = co_await read_page(read, *cursor);
@@ -109,7 +110,11 @@ Result<> ReadRouter::look_up(Read& read) {
     return make_error(ErrorCode::unavailable, "no node that can be reached has epoch {} of the catalog",
                       read.epoch_min);
   }
-  SHOAL_LET(store, read.catalog->find_store(read.store_name));
+  const auto found = read.catalog->find_store(read.store_name);
+  if (read.pinned_store != 0 && (!found || (*found)->id != read.pinned_store)) {
+    return make_error(ErrorCode::failed, "{} was dropped while it was being read", read.store_name);
+  }
+  SHOAL_LET(store, found);
   const std::uint64_t number = read.pinned_version != 0 ? read.pinned_version : store->live;
   if (number == 0) {
     return invalid("{} has no live version.\n`shoal swap {} {}` makes its newest one live.", read.store_name,
@@ -172,7 +177,7 @@ Reply<wire::GetPacked> ReadRouter::read_keys(const Read& read, const Keys& all_k
           keys.record(batches[arrival.tag], with_type<wire::ReadKeys::Reply>(arrival.answer), failover));
     }
   }
-  co_return keys.merge(read.version.number, read.catalog->epoch);
+  co_return keys.merge(read.store->id, read.version.number, read.catalog->epoch);
 }
 
 Reply<wire::Scan> ReadRouter::read_page(const Read& read, ScanCursor cursor) {

@@ -13,6 +13,7 @@ struct ScanCursor {
   std::uint64_t version = 0;
   std::uint64_t partition = 0;
   std::uint64_t offset = 0;
+  std::uint64_t store_id = 0;
 
   std::string encode() const { return {reinterpret_cast<const char*>(this), sizeof *this}; }
 

@@ -82,6 +82,7 @@ class Reader final : public Shard {
       auto answer = out.initAnswer();
       answer.setVersion(request.getRoute().getVersion().getNumber());
       answer.setEpoch(request.getRoute().getEpoch());
+      answer.setStoreId(request.getRoute().getVersion().getStoreId());
       pack(answer.initValues(), values_);
       if (refusals.empty()) return;
       fill_list(out.initRefusals(refusals.size()), refusals, [](auto refusal, const auto& entry) {
@@ -129,7 +130,7 @@ class Reader final : public Shard {
     if (!offset) return report_damage(request.getRoute(), number, offset.error());
 
     const ScanCursor next{request.getRoute().getVersion().getNumber(), *offset ? number : number + 1,
-                          offset->value_or(0)};
+                          offset->value_or(0), request.getRoute().getVersion().getStoreId()};
     const auto fill = [&](wire::ReadPage::Reply::Builder out) {
       auto page = out.initPage();
       page.setVersion(next.version);

@@ -23,7 +23,8 @@ class Sender final : public PushSender {
       const auto node = co_await view_.refresh(0, now() + node_timeout, tried);
       if (!node) co_return give_up(failure.value_or(node.error()));
       const auto pushed = co_await push_through(*node);
-      if (pushed || !is_transient(pushed.error())) co_return pushed;
+      if (pushed || is_verdict(pushed.error())) co_return pushed;
+      if (!is_transient(pushed.error())) co_return give_up(pushed.error());
       failure = pushed.error().at(fmt::format("node {}", *node));
       tried.insert(*node);
     }
@@ -41,6 +42,8 @@ class Sender final : public PushSender {
       const auto poll = co_await blocking(Lane::bulk, [&] { return supply(status->getWants()); });
       if (!poll) {
         co_await cancel(node);
+        // A push that lacks a block cannot have been committed.
+        in_doubt_ = false;
         co_return poll.error();
       }
       SHOAL_CO_LET(reply, co_await ask(node, *poll));

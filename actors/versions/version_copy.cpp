@@ -31,7 +31,9 @@ VersionCopy::VersionCopy(CopyShop& shop, std::string store, std::uint64_t number
 
 void VersionCopy::aim(std::optional<Goal> goal) {
   if (!goal || goal->committed || !has_goal(goal->build)) staging_.reset();
+  if (goal_ && goal_->urgent && goal && !goal->urgent) unmap();
   goal_ = std::move(goal);
+  verified_.clear();
   if (goal_) {
     retired_.reset();
     gone_ = false;
@@ -180,6 +182,18 @@ void VersionCopy::suspect(std::uint32_t partition) {
   shop_.node.settings.log(Severity::warning,
                           fmt::format("partition {} in {} may be damaged", partition, state_.folder));
   stir();
+}
+
+void VersionCopy::verify(std::uint32_t partition) {
+  if (partition >= state_.partitions.size() || !holds(partition) || verified_.contains(partition)) return;
+  if (suspects_.insert(partition).second) stir();
+}
+
+void VersionCopy::unmap() {
+  for (auto& partition : state_.partitions) {
+    if (partition) partition = std::make_shared<HeldPartition>(partition->replica);
+  }
+  if (held_) publish();
 }
 
 void VersionCopy::hurry() {

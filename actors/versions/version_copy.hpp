@@ -55,6 +55,8 @@ class VersionCopy {
   std::vector<std::uint32_t> sound_partitions() const;
   /// Has a partition's files verified, and fetched again if need be. It is served meanwhile.
   void suspect(std::uint32_t partition);
+  /// The same, unless that has been done since the catalog last changed.
+  void verify(std::uint32_t partition);
   /// Deletes without waiting for reads.
   void hurry();
 
@@ -99,6 +101,8 @@ class VersionCopy {
   bool is_sound(std::uint32_t partition) const { return holds(partition) && !suspects_.contains(partition); }
   Message<wire::VersionName> name() const;
   void note_failure(const Error& error, const Retry& retry);
+  /// Gives up the maps of a version that is no longer live, as its readers finish.
+  void unmap();
   void stir();
   void publish();
 
@@ -120,6 +124,7 @@ class VersionCopy {
   /// The replica number in the names of each partition's files, for those that have any.
   std::map<std::uint32_t, std::uint32_t> replicas_;
   std::set<std::uint32_t> suspects_;
+  std::set<std::uint32_t> verified_;
   /// The bytes done of each transfer under way.
   std::map<std::uint32_t, std::uint64_t> fetching_;
   std::map<std::uint32_t, Retry> retries_;

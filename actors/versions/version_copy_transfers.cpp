@@ -71,9 +71,10 @@ Task<> VersionCopy::transfer(FetchPlan plan) {
   const auto fetched = co_await fetch(std::move(plan));
   fetching_.erase(partition);
   if (fetched) {
+    verified_.insert(partition);
     if (suspects_.erase(partition) > 0) {
       shop_.node.settings.log(Severity::info,
-                              fmt::format("partition {} in {} is sound again", partition, state_.folder));
+                              fmt::format("partition {} in {} is sound", partition, state_.folder));
       // A fault that is not in the files would otherwise have them read in full after every request.
       retries_[partition].back_off(shop_.actor.now());
     }
@@ -91,7 +92,8 @@ Task<Result<>> VersionCopy::fetch(FetchPlan plan) {
   const auto turn = co_await shop_.transfers.take();
   HeldVersion fetched{.folder = state_.folder, .build = state_.build};
   fetched.partitions.resize(partition + 1);
-  fetched.partitions[partition] = std::make_shared<HeldPartition>(plan.replica);
+  const std::uint32_t replica = plan.replica;
+  fetched.partitions[partition] = std::make_shared<HeldPartition>(replica);
   const std::uint64_t push = staging_ ? staging_->order->getPush() : 0;
 
   const auto fetcher = shop_.actor.group().spawn(make_fetcher(shop_.node, std::move(plan)));
@@ -108,7 +110,8 @@ Task<Result<>> VersionCopy::fetch(FetchPlan plan) {
     opened->preload_index();
     return {};
   }));
-  state_.partitions[partition] = fetched.partitions[partition];
+  // A process can have only so many maps, so the files are mapped again only if they are read.
+  state_.partitions[partition] = std::make_shared<HeldPartition>(replica);
   co_return {};
 }
 
@@ -123,7 +126,10 @@ Task<Time> VersionCopy::release_surplus() {
   }
   if (surplus.empty()) co_return never;
 
-  const auto request = Message<wire::ListHeld>::build([&](auto out) { out.setVersion(*name()); });
+  const auto request = Message<wire::ListHeld>::build([&](auto out) {
+    out.setVersion(*name());
+    out.setVerify(as_list(std::vector(surplus.begin(), surplus.end())));
+  });
   Answers answers(shop_.actor);
   for (const NodeId owner : owners)
     answers.ask(owner, shop_.node.node(owner), request, shop_.actor.now() + 2s);

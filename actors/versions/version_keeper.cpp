@@ -87,11 +87,13 @@ class Keeper final : public VersionKeeper {
   }
 
   Reply<wire::ListHeld> handle(Message<wire::ListHeld> request, Time /*deadline*/) override {
-    SHOAL_CO_LET(version, find_held(request->getVersion()));
+    const auto version = find_held(request->getVersion());
+    if (!version && (request->getWithManifest() || !node_.holdings.get())) co_return version.error();
     SHOAL_CO_LET(copy, find_copy(request->getVersion()));
+    for (const std::uint32_t partition : request->getVerify()) copy->verify(partition);
     co_return Message<wire::ListHeld::Reply>::build([&](auto out) {
       out.setHeld(as_list(copy->sound_partitions()));
-      if (request->getWithManifest()) out.setManifest(as_data(version->build->manifest_bytes));
+      if (request->getWithManifest()) out.setManifest(as_data((*version)->build->manifest_bytes));
     });
   }
 

@@ -1,7 +1,10 @@
 #include "apps/shoal/build_step.hpp"
 
+#include <future>
+
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
+#include "storage/base/background.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/units.hpp"
 
@@ -73,7 +76,12 @@ Result<BuildReport> BuildStep::run(const std::string& folder) const {
   };
 
   SHOAL_LET(records, open_records(files, std::move(reading)));
-  SHOAL_LET(report, build_chunks(*records, folder, building));
+  // On a thread of its own, since this one may go on to run nodes.
+  auto built = std::async(std::launch::async, [&] {
+    enter_background();
+    return build_chunks(*records, folder, building);
+  });
+  SHOAL_LET(report, built.get());
   if (report.duplicates > 0)
     tell(fmt::format("left out {} whose key came again", count_of(report.duplicates, "record")));
   return report;

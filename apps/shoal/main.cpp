@@ -27,9 +27,7 @@ Exit conclude(const Result<Exit>& outcome) {
   if (outcome && written) return *outcome;
   const Error& error = outcome ? written.error() : outcome.error();
   tell(error.message);
-  const bool users_fault = error.code == ErrorCode::invalid || error.code == ErrorCode::unknown_store ||
-                           error.code == ErrorCode::too_large;
-  return users_fault ? Exit::bad_usage : Exit::failed;
+  return is_verdict(error) ? Exit::bad_usage : Exit::failed;
 }
 
 Exit run(int count, char** words) {

@@ -5,6 +5,7 @@
 #include "apps/shoal/key_lines.hpp"
 #include "apps/shoal/report.hpp"
 #include "apps/shoal/target.hpp"
+#include "runtime/client/sliced_read.hpp"
 #include "storage/base/errors.hpp"
 
 namespace shoal {
@@ -26,12 +27,12 @@ struct Reading {
         return invalid("{} has no version {}.\n`shoal versions {}` lists them.", store, *version, store);
       }
     }
-    return Reading{target, store, version.value_or(0), arguments.has("json")};
+    return Reading{target, store, {version.value_or(0)}, arguments.has("json")};
   }
 
   void print_record(std::string_view key, std::optional<std::string_view> value) {
     any_missing |= !value;
-    if (as_json) return print_record_json(key, value, version);
+    if (as_json) return print_record_json(key, value, pin.version);
     print(value.value_or(""));
     print("\n");
   }
@@ -42,9 +43,8 @@ struct Reading {
     do {
       const auto last = first + std::min<std::ptrdiff_t>(batch_keys, keys.end() - first);
       SHOAL_LET(answer, target.run([&](Session& session) {
-        return session.read(store, version, {first, last});
+        return session.read(store, &pin, {first, last});
       }));
-      version = answer.version;
       std::size_t bytes = 1;
       for (const auto& value : answer.values) {
         print_record(*first++, value);
@@ -62,14 +62,14 @@ struct Reading {
     for (std::vector<std::string> keys(1); !keys.empty() && flush_output();) {
       SHOAL_LET(arrived, lines.next());
       keys = std::move(arrived);
-      if (!keys.empty() || version == 0) SHOAL_TRY(get(keys));
+      if (!keys.empty() || pin.store_id == 0) SHOAL_TRY(get(keys));
     }
     return {};
   }
 
   Target& target;
   std::string store;
-  std::uint64_t version;
+  ReadPin pin;
   bool as_json;
   bool any_missing = false;
   std::size_t batch_keys = 32;
@@ -90,10 +90,10 @@ Result<Exit> dump(const Arguments& arguments, Target& target) {
   std::string cursor;
   do {
     const auto page = target.run(
-        [&](Session& session) { return session.read_page(reading.store, reading.version, cursor); });
+        [&](Session& session) { return session.read_page(reading.store, reading.pin.version, cursor); });
     if (!page && cursor.empty()) return page.error();
     if (!page) return make_error(ErrorCode::failed, "the dump is incomplete: {}", page.error().message);
-    reading.version = (*page)->getVersion();
+    reading.pin.version = (*page)->getVersion();
     const auto keys = (*page)->getKeys();
     const auto values = (*page)->getValues();
     for (unsigned index = 0; index < keys.size(); ++index)

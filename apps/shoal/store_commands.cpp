@@ -179,7 +179,9 @@ Result<Exit> drop(const Arguments& arguments, Target& target) {
   const std::string& name = arguments.operands[0];
   SHOAL_TRY(target.expect_store(name));
   SHOAL_LET(state, target.describe());
-  SHOAL_LET(store, state.catalog->find_store(name));
+  const auto found = state.catalog->stores.find(name);
+  if (found == state.catalog->stores.end()) return state.catalog->find_store(name).error();
+  const Store* store = &found->second;
   if (!arguments.has("yes")) {
     SHOAL_TRY(confirm(fmt::format("Drop {}, and delete its {} for good?", name,
                                   count_of(store->versions.size(), "version"))));

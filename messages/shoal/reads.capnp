@@ -63,11 +63,14 @@ struct GetPacked {
   store @0 :Text;
   keys @1 :Packed;
   version @2 :UInt64;
+  storeId @3 :UInt64;
+  # Unless 0, the read fails if the name now belongs to another store, whose versions count from 1 again.
 
   struct Reply {
     version @0 :UInt64;
     epoch @1 :UInt64;
     values @2 :Packed;
+    storeId @3 :UInt64;
   }
 }
 

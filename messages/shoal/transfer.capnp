@@ -121,6 +121,8 @@ struct StageVersion {
 struct ListHeld {
   version @0 :VersionName;
   withManifest @1 :Bool;
+  verify @2 :List(UInt32);
+  # The sender means to delete these, so they count as held only once their checksums have been verified.
 
   struct Reply {
     held @0 :List(UInt32);

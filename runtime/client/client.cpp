@@ -34,7 +34,7 @@ Result<std::optional<std::string>> Client::get(std::string_view store, std::stri
 }
 
 Result<Values> Client::multi_get(std::string_view store, std::vector<std::string> keys) const {
-  return session_->read(std::string(store), 0, std::move(keys));
+  return session_->read(std::string(store), nullptr, std::move(keys));
 }
 
 void Client::get_async(std::string_view store, std::string_view key,
@@ -45,7 +45,7 @@ void Client::get_async(std::string_view store, std::string_view key,
 
 void Client::multi_get_async(std::string_view store, std::vector<std::string> keys,
                              std::function<void(Result<Values>)> done) const {
-  session_->read(std::string(store), 0, std::move(keys), std::move(done));
+  session_->read(std::string(store), nullptr, std::move(keys), std::move(done));
 }
 
 Result<> Client::scan(std::string_view store,

@@ -90,15 +90,15 @@ Result<ClusterState> Session::describe(std::uint64_t epoch) {
   return state;
 }
 
-void Session::read(std::string store, std::uint64_t version, std::vector<std::string> keys,
+void Session::read(std::string store, ReadPin* pin, std::vector<std::string> keys,
                    std::function<void(Result<Values>)> done) {
-  read_in_slices({outlet_, timeout_, std::move(store), version, std::move(keys), std::move(done)});
+  read_in_slices({outlet_, timeout_, std::move(store), pin, std::move(keys), std::move(done)});
 }
 
-Result<Values> Session::read(std::string store, std::uint64_t version, std::vector<std::string> keys) {
+Result<Values> Session::read(std::string store, ReadPin* pin, std::vector<std::string> keys) {
   SHOAL_TRY(check_may_block());
   const Awaited<Values> awaited;
-  read(std::move(store), version, std::move(keys),
+  read(std::move(store), pin, std::move(keys),
        [awaited](Result<Values> values) { awaited.deliver(std::move(values)); });
   return awaited.take();
 }

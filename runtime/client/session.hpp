@@ -13,6 +13,7 @@ namespace shoal {
 
 class Runtime;
 struct PushOrder;
+struct ReadPin;
 
 /// A cluster as a client has just seen it.
 struct ClusterState {
@@ -41,10 +42,10 @@ class Session {
   /// By default, with the newest catalog that can be reached. Later reads use `epoch` at least.
   Result<ClusterState> describe(std::uint64_t epoch = newest_epoch);
 
-  /// Any number of keys, from one version; 0 is the live one.
-  void read(std::string store, std::uint64_t version, std::vector<std::string> keys,
+  /// Any number of keys, from one version: the live one, unless `pin` names another.
+  void read(std::string store, ReadPin* pin, std::vector<std::string> keys,
             std::function<void(Result<Values>)> done);
-  Result<Values> read(std::string store, std::uint64_t version, std::vector<std::string> keys);
+  Result<Values> read(std::string store, ReadPin* pin, std::vector<std::string> keys);
 
   Answer<wire::Scan> read_page(std::string_view store, std::uint64_t version, std::string_view cursor);
 

@@ -15,6 +15,7 @@ struct Progress {
   SlicedRead read;
   Values result;
   std::size_t keys_max = slice_keys_max;
+  ReadPin own_pin;
 };
 
 void send_slice(std::unique_ptr<Progress> progress);
@@ -27,7 +28,8 @@ void take_slice(std::unique_ptr<Progress> progress, std::size_t count,
   }
   if (!answer) return progress->read.done(answer.error());
   Values& result = progress->result;
-  result.version = progress->read.version = (*answer)->getVersion();
+  result.version = (*answer)->getVersion();
+  *progress->read.pin = {result.version, (*answer)->getStoreId()};
   FoundValues values;
   if (const auto read = unpack_values((*answer)->getValues(), count, values); !read)
     return progress->read.done(read.error());
@@ -48,7 +50,8 @@ void send_slice(std::unique_ptr<Progress> progress) {
   }
   const auto fill = [&](wire::GetPacked::Builder out) {
     out.setStore(read.store);
-    out.setVersion(read.version);
+    out.setVersion(read.pin->version);
+    out.setStoreId(read.pin->store_id);
     pack(out.initKeys(), keys);
   };
   const std::size_t count = keys.size();
@@ -70,6 +73,7 @@ void read_in_slices(SlicedRead read) {
     if (const auto fits = check_key(key); !fits) return read.done(fits.error());
   }
   auto progress = std::make_unique<Progress>(Progress{std::move(read)});
+  if (progress->read.pin == nullptr) progress->read.pin = &progress->own_pin;
   progress->result.values.reserve(progress->read.keys.size());
   send_slice(std::move(progress));
 }

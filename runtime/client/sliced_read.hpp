@@ -6,11 +6,18 @@
 
 namespace shoal {
 
+/// Keeps several reads to one version of one store. The first fills in what is 0.
+struct ReadPin {
+  std::uint64_t version = 0;
+  std::uint64_t store_id = 0;
+};
+
 struct SlicedRead {
   std::shared_ptr<Mailbox> router;
   Duration timeout;
   std::string store;
-  std::uint64_t version = 0;
+  /// Null for a read by itself, of the live version. It must last until `done` is called.
+  ReadPin* pin = nullptr;
   std::vector<std::string> keys;
   std::function<void(Result<Values>)> done;
 };

@@ -1,7 +1,6 @@
 #include "runtime/process/job_lane.hpp"
 
-#include <sys/resource.h>
-#include <unistd.h>
+#include "storage/base/background.hpp"
 
 namespace shoal {
 
@@ -25,7 +24,7 @@ void JobLane::run(std::function<void()> job) {
 
 void JobLane::work() {
   pthread_setname_np(pthread_self(), name_);
-  if (niceness_ != 0) setpriority(PRIO_PROCESS, gettid(), getpriority(PRIO_PROCESS, gettid()) + niceness_);
+  if (in_background_) enter_background();
   for (;;) {
     std::unique_lock lock(mutex_);
     ++idle_;

@@ -13,9 +13,8 @@ namespace shoal {
 /// on requests and transfers bound the queue. Destroying this runs the jobs that are left.
 class JobLane {
  public:
-  /// `niceness` lowers the threads' priority.
-  JobLane(const char* name, std::size_t threads_max, int niceness)
-      : name_(name), threads_max_(threads_max), niceness_(niceness) {}
+  JobLane(const char* name, std::size_t threads_max, bool in_background)
+      : name_(name), threads_max_(threads_max), in_background_(in_background) {}
   ~JobLane();
 
   void run(std::function<void()> job);
@@ -25,7 +24,7 @@ class JobLane {
 
   const char* name_;
   std::size_t threads_max_;
-  int niceness_;
+  bool in_background_;
   std::mutex mutex_;
   std::condition_variable wake_;
   std::deque<std::function<void()>> jobs_;

@@ -79,6 +79,19 @@ void Runtime::run_blocking(Lane lane, std::function<void()> job) {
   (lane == Lane::urgent ? urgent_ : bulk_).run(std::move(job));
 }
 
+void Runtime::run_in_seat(Seat seat, std::function<void()> turn) {
+  if (seat == Seat::io_thread) return loop_.post(std::move(turn));
+  // A thread that is woken tends to interrupt its waker. So a reader is woken only when the I/O thread has
+  // queued all that has arrived, and hands its answers back together.
+  auto wake_reader = [this, turn = std::move(turn)] {
+    readers_.run([this, turn] {
+      const EventLoop::Gathering answers(loop_);
+      turn();
+    });
+  };
+  loop_.is_this_thread() ? loop_.post(std::move(wake_reader)) : wake_reader();
+}
+
 std::uint64_t Runtime::random() {
   const std::lock_guard lock(mutex_);
   return std::max<std::uint64_t>(random_(), 1);

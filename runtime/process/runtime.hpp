@@ -30,7 +30,7 @@ class Runtime final : public Environment {
   std::shared_ptr<Mailbox> connect(const std::string& address, Addressee to) override;
   void run_blocking(Lane lane, std::function<void()> job) override;
   bool has_threads() const override { return true; }
-  void run_on_io_thread(std::function<void()> job) override { loop_.post(std::move(job)); }
+  void run_in_seat(Seat seat, std::function<void()> turn) override;
   std::uint64_t random() override;
   std::int64_t unix_seconds() override;
 
@@ -41,8 +41,9 @@ class Runtime final : public Environment {
   std::unique_ptr<OwnSystem> own_system_;
   caf::actor_system* system_;
   EventLoop loop_;
-  JobLane urgent_{"shoal-urgent", 8, 0};
-  JobLane bulk_{"shoal-bulk", 8, 10};
+  JobLane readers_{"shoal-read", 64, false};
+  JobLane urgent_{"shoal-urgent", 8, false};
+  JobLane bulk_{"shoal-bulk", 8, true};
 
   std::mutex mutex_;
   std::mt19937_64 random_;

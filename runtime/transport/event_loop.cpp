@@ -28,6 +28,10 @@ constexpr std::size_t input_bytes_max = std::size_t{1} << 30;
 constexpr std::size_t accepted_max = 10'000;
 constexpr std::size_t idle_output_bytes_max = std::size_t{1} << 20;
 
+constexpr auto gathering_max = std::chrono::microseconds(500);
+
+thread_local EventLoop::Gathering* gathering = nullptr;
+
 class Stream;
 
 }  // namespace
@@ -272,7 +276,26 @@ EventLoop::~EventLoop() {
 }
 
 void EventLoop::post(std::function<void()> job) {
-  asio::post(state_->context, std::move(job));
+  if (gathering == nullptr || &gathering->loop_ != this) return asio::post(state_->context, std::move(job));
+  gathering->jobs_.push_back(std::move(job));
+  if (std::chrono::steady_clock::now() > gathering->since_ + gathering_max) gathering->pass_on();
+}
+
+EventLoop::Gathering::Gathering(EventLoop& loop) : loop_(loop) {
+  gathering = this;
+}
+
+EventLoop::Gathering::~Gathering() {
+  gathering = nullptr;
+  pass_on();
+}
+
+void EventLoop::Gathering::pass_on() {
+  since_ = std::chrono::steady_clock::now();
+  if (jobs_.empty()) return;
+  asio::post(loop_.state_->context, [jobs = std::exchange(jobs_, {})] {
+    for (const auto& job : jobs) job();
+  });
 }
 
 void EventLoop::dispatch(std::function<void()> job) {

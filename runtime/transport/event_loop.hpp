@@ -1,7 +1,9 @@
 #pragma once
 
+#include <chrono>
 #include <functional>
 #include <string>
+#include <vector>
 
 #include "runtime/transport/address.hpp"
 #include "runtime/transport/frames.hpp"
@@ -62,6 +64,23 @@ class EventLoop {
 
   /// Refuses any address but loopback, since connections are neither authenticated nor encrypted.
   Result<std::unique_ptr<Listener>> listen(const Address& address);
+
+  /// While this exists, what its thread posts is held back and passed on together: at its end, or with the
+  /// first post after half a millisecond.
+  class Gathering {
+   public:
+    explicit Gathering(EventLoop& loop);
+    Gathering(const Gathering&) = delete;
+    ~Gathering();
+
+   private:
+    friend class EventLoop;
+    void pass_on();
+
+    EventLoop& loop_;
+    std::vector<std::function<void()>> jobs_;
+    std::chrono::steady_clock::time_point since_ = std::chrono::steady_clock::now();
+  };
 
   struct State;
 

@@ -12,6 +12,8 @@
 
 #include "storage/base/file.hpp"
 
+#include "storage/base/errors.hpp"
+
 namespace shoal {
 namespace {
 
@@ -87,6 +89,11 @@ void install_handler() {
 Result<MappedFile> MappedFile::map(const File& file, std::size_t bytes, Access access) {
   install_handler();
   void* start = ::mmap(nullptr, bytes, PROT_READ, MAP_SHARED, file.descriptor(), 0);
+  if (start == MAP_FAILED && errno == ENOMEM) {
+    return make_error(ErrorCode::failed,
+                      "cannot map {}: the process is out of maps or address space. Raise vm.max_map_count.",
+                      file.path());
+  }
   if (start == MAP_FAILED) return file_error("map", file.path(), errno);
   if (access == Access::random) ::madvise(start, bytes, MADV_RANDOM);
   return MappedFile({static_cast<const char*>(start), bytes});

@@ -1,23 +1,15 @@
 #include "storage/chunks/workers.hpp"
 
 #include <sched.h>
-#include <sys/resource.h>
-#include <unistd.h>
 
 #include <algorithm>
 #include <exception>
 
+#include "storage/base/background.hpp"
 #include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {
-
-void lower_priority() {
-  constexpr int niceness = 10;
-  // On Linux a priority belongs to one thread.
-  const auto thread = static_cast<id_t>(::gettid());
-  ::setpriority(PRIO_PROCESS, thread, ::getpriority(PRIO_PROCESS, thread) + niceness);
-}
 
 Result<> run(Workers::Job job, unsigned worker) {
   try {
@@ -62,7 +54,7 @@ Result<> Workers::finish() {
 }
 
 void Workers::work(unsigned worker) {
-  lower_priority();
+  enter_background();
   std::unique_lock lock(mutex_);
   for (;;) {
     job_added_.wait(lock, [&] { return stopping_ || !queue_.empty(); });

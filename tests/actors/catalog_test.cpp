@@ -115,6 +115,19 @@ BOOST_AUTO_TEST_CASE(rollback_skips_a_version_that_was_rolled_back) {
   BOOST_TEST((must_fail(rollback()).code == ErrorCode::invalid));
 }
 
+BOOST_AUTO_TEST_CASE(rollback_skips_it_even_if_it_was_live_twice) {
+  for (int count = 0; count < 3; ++count) must(push());
+  must(swap(2));
+  BOOST_TEST(must(rollback()) == 3U);
+  BOOST_TEST(must(rollback()) == 1U);
+}
+
+BOOST_AUTO_TEST_CASE(a_first_push_that_never_committed_can_be_dropped) {
+  must(begin(7));
+  must(change([](auto out) { out.setDrop(); }));
+  BOOST_TEST(catalog->stores.empty());
+}
+
 BOOST_AUTO_TEST_CASE(rollback_refuses_when_its_version_is_gone) {
   must(push({.keep = 1}));
   must(push());
@@ -176,7 +189,8 @@ BOOST_AUTO_TEST_CASE(swaps_and_rollbacks_behave_as_a_stack) {
         const bool possible =
             stack.size() > 1 && std::count(before.begin(), before.end(), stack[stack.size() - 2]) > 0;
         BOOST_TEST(static_cast<bool>(ledger.rollback()) == possible, "seed " << seed);
-        if (possible) stack.pop_back();
+        if (possible) std::erase(stack, std::uint64_t{stack.back()});
+        while (stack.size() > 1 && stack[stack.size() - 2] == stack.back()) stack.pop_back();
       }
       BOOST_TEST(ledger.store().live == stack.back(), "seed " << seed);
       BOOST_TEST(ledger.kept().size() <= ledger.store().keep, "seed " << seed);

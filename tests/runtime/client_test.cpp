@@ -1,11 +1,14 @@
 #include <fmt/core.h>
 
 #include <atomic>
+#include <fstream>
 #include <future>
 #include <map>
 #include <shoal/node.hpp>
 #include <thread>
 
+#include "runtime/client/session.hpp"
+#include "runtime/client/sliced_read.hpp"
 #include "storage/base/file.hpp"
 #include "tests/support/testing.hpp"
 
@@ -73,6 +76,32 @@ BOOST_AUTO_TEST_CASE(a_scan_gives_every_record_of_one_version_though_another_is_
   std::map<std::string, std::string> expected;
   for (int key = 0; key < records; ++key) expected[std::to_string(key)] = value_of(key, 1);
   BOOST_TEST((seen == expected));
+}
+
+BOOST_AUTO_TEST_CASE(reads_that_belong_together_fail_if_their_store_is_dropped_and_pushed_anew) {
+  Session& session = Session::of(client);
+  ReadPin pin;
+  must(session.read("s", &pin, {"1"}));
+  const auto page = must(session.read_page("s", 0, ""));
+  must(session.change("s", [](auto out) { out.setDrop(); }));
+  BOOST_TEST(push(2) == pin.version);
+  BOOST_TEST(contains(must_fail(session.read("s", &pin, {"2"})).message, "was dropped"));
+  BOOST_TEST(
+      contains(must_fail(session.read_page("s", 0, as_view(page->getCursor()))).message, "was dropped"));
+}
+
+BOOST_AUTO_TEST_CASE(only_a_live_version_that_is_read_stays_mapped) {
+  const auto is_mapped = [&](const std::string& version) {
+    std::ifstream maps("/proc/self/maps");
+    return std::string(std::istreambuf_iterator<char>(maps), {})
+               .find(folder / "data/node-0/stores/s/" + version) != std::string::npos;
+  };
+  must(client.get("s", "1"));
+  BOOST_TEST(is_mapped("version-1"));
+  push(2);
+  push(3);
+  BOOST_TEST(!is_mapped("version-1"));
+  BOOST_TEST(!is_mapped("version-2"));
 }
 
 BOOST_AUTO_TEST_CASE(threads_that_share_a_client_never_see_two_versions_in_one_answer) {

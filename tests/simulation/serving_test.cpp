@@ -137,6 +137,39 @@ BOOST_FIXTURE_TEST_CASE(fewer_replicas_free_files_and_more_fetch_them, Scene) {
   BOOST_TEST(read() == 0);
 }
 
+BOOST_AUTO_TEST_CASE(a_former_replica_answers_until_the_new_one_has_fetched_its_share) {
+  Scene scene({"east", "west"}, {.replication = Replication{.zones = {{"east", 1}}}});
+  const std::string west = scene.folder(1);
+  set_disk_fault([west](DiskCall /*call*/, const std::string& path) {
+    return path.starts_with(west) && path.ends_with(".partial") ? EIO : 0;
+  });
+  must(scene.wait(scene.user->change([](wire::Change::Builder out) {
+    auto share = out.initConfigure().initReplication().initZones(1)[0];
+    share.setZone("west");
+    share.setCount(1);
+  })));
+  scene.world.run_for(1min);
+  BOOST_TEST(scene.read() == 0);
+}
+
+BOOST_FIXTURE_TEST_CASE(copies_are_given_up_only_for_one_that_has_been_verified, Scene) {
+  damage(path(0, "version-1/0_0_0.data"));
+  set_replicas(1);
+  world.run_for(1min);
+  BOOST_TEST(!path_exists(path(1, "version-1/0_1_0.data")));
+  BOOST_TEST(read() == 0);
+}
+
+BOOST_FIXTURE_TEST_CASE(a_rollback_to_a_version_that_no_node_has_is_refused, Scene) {
+  push(1);
+  for (NodeId node = 0; node < size(); ++node) crash(node);
+  for (NodeId node = 0; node < size(); ++node) must(remove_path(path(node, "version-1")));
+  for (NodeId node = 0; node < size(); ++node) start(node);
+  world.run_for(5s);
+  BOOST_TEST(contains(must_fail(wait(user->rollback())).message, "sound copy"));
+  BOOST_TEST(read() == 1);
+}
+
 BOOST_AUTO_TEST_SUITE_END()
 
 BOOST_AUTO_TEST_SUITE(membership)

@@ -60,7 +60,7 @@ class World::Process final : public Environment {
     world_.after(world_.latency(), std::move(job));
   }
   bool has_threads() const override { return false; }
-  void run_on_io_thread(std::function<void()> job) override { world_.after({}, std::move(job)); }
+  void run_in_seat(Seat /*seat*/, std::function<void()> turn) override { world_.after({}, std::move(turn)); }
   std::uint64_t random() override { return world_.random_() | 1; }
   std::int64_t unix_seconds() override { return world_.now().time_since_epoch() / 1s; }
 
