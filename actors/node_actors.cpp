@@ -43,7 +43,7 @@ Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, 
   add({group.spawn(make_catalog_keeper(context, std::move(vote)))});
   add({group.spawn(make_version_keeper(context))});
   add({group.spawn(make_push_coordinator(context))});
-  add({group.spawn(make_peer_monitor(context))});
+  add({group.spawn(make_peer_monitor(context), Seat::io_thread)});
   return node;
 }
 

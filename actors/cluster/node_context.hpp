@@ -47,6 +47,9 @@ struct NodeContext {
   std::atomic<bool> standing = false;
   /// By the peer monitor.
   Published<std::set<NodeId>> down;
+  /// By the peer monitor, on every beat. Past this time the process has been frozen for long enough to miss a
+  /// swap, and must not answer until it has asked its peers.
+  std::atomic<Time> awake_until = never;
   /// By the version keeper.
   Published<Holdings> holdings;
 

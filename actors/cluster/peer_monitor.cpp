@@ -7,6 +7,8 @@ namespace {
 
 constexpr Duration heartbeat_interval = 500ms;
 constexpr Duration heartbeat_timeout = 2s;
+/// Under the two seconds that a change waits for a node before it goes on without it.
+constexpr Duration pause_max = 1500ms;
 
 class Monitor final : public PeerMonitor {
  public:
@@ -17,26 +19,53 @@ class Monitor final : public PeerMonitor {
     for (const auto& [peer, address] : node_.settings.addresses) {
       if (peer != node_.settings.id) start(watch(peer));
     }
+    if (node_.mailboxes.size() > 1) start(stay_awake());
     heard(node_.settings.id);
   }
 
  private:
   Task<> watch(NodeId peer) {
     for (;;) {
-      const auto catalog = node_.catalog.get();
-      const auto heartbeat =
-          Message<wire::Heartbeat>::build([&](auto out) { out.setEpoch(catalog ? catalog->epoch : 0); });
-      const auto answer = co_await call(node_.node(peer), heartbeat, now() + heartbeat_timeout);
+      const auto answer = co_await call(node_.node(peer), heartbeat(), now() + heartbeat_timeout);
       record(peer, answer);
-      if (answer && (*answer)->hasCommitted()) {
-        const auto learn =
-            Message<wire::Learn>::build([&](auto out) { out.setCommitted((*answer)->getCommitted()); });
-        co_await call(node_.local(), learn, never);
-      }
+      co_await learn_from(answer);
       heard(peer);
-      // All peers' heartbeats fall on one beat, so that an idle node wakes once for them.
-      co_await sleep(heartbeat_interval - now().time_since_epoch() % heartbeat_interval);
+      co_await next_beat();
     }
+  }
+
+  Task<> stay_awake() {
+    for (;;) {
+      if (now() > node_.awake_until.load()) co_await ask_everyone();
+      node_.awake_until = now() + pause_max;
+      co_await next_beat();
+    }
+  }
+
+  Task<> ask_everyone() {
+    node_.settings.log(Severity::warning, "this node was paused, and asks its peers what it has missed");
+    Answers answers(*this);
+    for (const auto& [id, mailbox] : node_.mailboxes)
+      answers.ask(id, *mailbox, heartbeat(), now() + heartbeat_interval);
+    while (answers.left() > 0) {
+      const auto arrival = co_await answers;
+      co_await learn_from(with_type<wire::Heartbeat::Reply>(arrival.answer));
+    }
+  }
+
+  Task<> learn_from(Answer<wire::Heartbeat> answer) {
+    if (!answer || !(*answer)->hasCommitted()) co_return;
+    const auto learn =
+        Message<wire::Learn>::build([&](auto out) { out.setCommitted((*answer)->getCommitted()); });
+    co_await call(node_.local(), learn, never);
+  }
+
+  /// All that is periodic falls on one beat, so that an idle node wakes once for it.
+  Task<> next_beat() { return sleep(heartbeat_interval - now().time_since_epoch() % heartbeat_interval); }
+
+  Message<wire::Heartbeat> heartbeat() const {
+    const auto catalog = node_.catalog.get();
+    return Message<wire::Heartbeat>::build([&](auto out) { out.setEpoch(catalog ? catalog->epoch : 0); });
   }
 
   void record(NodeId peer, const Answer<wire::Heartbeat>& answer) {

@@ -55,7 +55,8 @@ Task<Result<CatalogPointer>> Proposer::commit(Message<wire::Change> change, Time
   for (Duration backoff = 10ms; actor_.now() < deadline; backoff = std::min<Duration>(backoff * 2, 400ms)) {
     auto outcome = co_await attempt(*change, deadline, offered);
     if (outcome) co_return *std::move(outcome);
-    failure = outcome.error();
+    // An attempt that the deadline cut short would blame healthy nodes.
+    if (backoff == 10ms || actor_.now() < deadline) failure = outcome.error();
     if (!is_transient(failure)) break;
     co_await actor_.sleep(Duration(actor_.environment().random() % backoff.count()));
   }

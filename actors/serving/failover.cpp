@@ -73,9 +73,11 @@ Error Failover::exhausted(std::uint32_t partition) const {
     codes.insert(error.code);
   }
   const ErrorCode code = codes.size() == 1 ? *codes.begin() : ErrorCode::unavailable;
-  return make_error(code, "no replica of partition {} can answer ({}).\n{}", partition, join(reasons, "; "),
-                    code == ErrorCode::damaged ? "Push the data again, or roll back."
-                                               : "`shoal cluster status` shows the nodes.");
+  return make_error(
+      code, "no replica of partition {} can answer ({}).\n{}", partition, join(reasons, "; "),
+      code == ErrorCode::damaged
+          ? "Push the data again, or roll back."
+          : "`shoal cluster status` shows the nodes. If the files are lost, push again or roll back.");
 }
 
 }  // namespace shoal

@@ -23,6 +23,7 @@ class Server final : public ServerHandler {
   Reply<wire::Describe> handle(Message<wire::Describe> request, Time deadline) override {
     if (!node_.holdings.get())
       SHOAL_CO_TRY(co_await call(node_.local(), Message<wire::AwaitReady>(), deadline));
+    while (now() > node_.awake_until.load() && now() < deadline) co_await sleep(10ms);
     const CatalogPointer catalog = node_.catalog.get();
     const auto holdings = node_.holdings.get();
     co_return Message<wire::Describe::Reply>::build([&](wire::Describe::Reply::Builder out) {

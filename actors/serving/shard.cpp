@@ -35,6 +35,8 @@ class Reader final : public Shard {
     if (now() > deadline) return make_error(ErrorCode::timeout, "the request's time ran out in the queue");
     const auto holdings = node_.holdings.get();
     if (!holdings) return make_error(ErrorCode::unavailable, "it is starting");
+    if (now() > node_.awake_until.load())
+      return make_error(ErrorCode::unavailable, "it is catching up after a pause");
     const auto name = route.getVersion();
     if (const CatalogPointer catalog = node_.catalog.get(); catalog->epoch > route.getEpoch()) {
       const auto store = catalog->stores.find(as_view(name.getStore()));

@@ -20,7 +20,7 @@ Result<std::shared_ptr<const Build>> Build::parse(std::string manifest_bytes) {
 
 Result<const Partition*> HeldVersion::open(std::uint32_t partition) const {
   HeldPartition* held = partition < partitions.size() ? partitions[partition].get() : nullptr;
-  if (held == nullptr) return make_error(ErrorCode::unavailable, "it has not fetched the partition");
+  if (held == nullptr) return make_error(ErrorCode::unavailable, "it lacks the partition");
   if (const Partition* mapped = held->mapped.load(std::memory_order_acquire)) return mapped;
   const std::lock_guard lock(held->opening);
   if (!held->owner) {

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <array>
 #include <chrono>
+#include <cstring>
 #include <mutex>
 
 #include "storage/base/errors.hpp"
@@ -61,7 +62,8 @@ bool flush_output() {
 
 Result<> output_status() {
   if (output_errno == 0 || output_errno == EPIPE) return {};
-  return make_error(ErrorCode::failed, "{}", file_error("write", "standard output", output_errno).message);
+  return make_error(ErrorCode::failed, "{}\nAny change that the command made stands.",
+                    file_error("write", "standard output", output_errno).message);
 }
 
 void tell(std::string_view message) {
@@ -100,7 +102,9 @@ Result<> confirm(std::string_view question) {
   std::array<char, 256> line{};
   const std::string_view answer(line.data(),
                                 std::max<ssize_t>(0, read(STDIN_FILENO, line.data(), line.size())));
-  if (answer == "y\n" || answer == "Y\n" || answer == "yes\n") return {};
+  for (const char* yes : {"y\n", "yes\n"}) {
+    if (answer.size() == std::strlen(yes) && strncasecmp(answer.data(), yes, answer.size()) == 0) return {};
+  }
   return invalid("nothing was changed");
 }
 

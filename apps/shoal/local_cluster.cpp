@@ -174,11 +174,16 @@ Result<> start_local_cluster(const std::shared_ptr<Runtime>& runtime, const Clus
              !config.nodes.begin()->second.address.ends_with(fmt::format(":{}", *request.port))) {
     return invalid("the cluster is running on other ports.\nTo move it, run `shoal cluster stop` first.");
   }
+  if (before.nodes.empty()) SHOAL_TRY(folder.prepare_locks());
   if (config.nodes != before.nodes) SHOAL_TRY(config.write());
 
   std::map<NodeId, NodeProcess> started;
   for (const auto& [id, reply] : describe_nodes(*runtime, config)) {
-    if ((is_running && reply) || stays_locked(config.node_folder(id))) continue;
+    // A node whose folder was deleted under it is about to notice, and is not waited for.
+    const bool is_orphan = reply && as_view((*reply)->getFolder()) == config.node_folder(id) &&
+                           !Host::find_process(config.node_folder(id));
+    if (is_orphan) SHOAL_TRY(stop_processes({static_cast<int>((*reply)->getPid())}));
+    if ((is_running && reply && !is_orphan) || stays_locked(config.node_folder(id))) continue;
     SHOAL_LET(process, NodeProcess::spawn(folder, id));
     started.emplace(id, process);
   }

@@ -49,8 +49,12 @@ Result<Exit> node(const Arguments& arguments, Target& target) {
   SHOAL_LET(host, Host::start(target.runtime(), {settings}));
   settings.log(Severity::info, fmt::format("listening on {}, with its data in {}", host->addresses().front(),
                                            settings.folder));
-  int received = 0;
-  sigwait(&stop_signals, &received);
+  for (const timespec interval{1, 0}; sigtimedwait(&stop_signals, nullptr, &interval) < 0;) {
+    if (!host->has_lost_folder()) continue;
+    return make_error(ErrorCode::failed,
+                      "{} has been deleted.\nStart the node again, and it refills from its peers.",
+                      settings.folder);
+  }
   settings.log(Severity::info, "stopping");
   host = nullptr;
   settings.log(Severity::info, "stopped");

@@ -86,7 +86,14 @@ Result<> Target::connect() {
     SHOAL_LET(addresses, enter_folder());
     bootstrap_.addresses = addresses;
   }
-  SHOAL_LET(session, Session::open(runtime(), bootstrap_, timeout_));
+  const auto opened = Session::open(runtime(), bootstrap_, timeout_);
+  if (!opened && guest_lock_) {
+    return make_error(
+        opened.error().code,
+        "process {} runs the nodes of {}, and does not answer.\nIf it is suspended, resume it or end it.",
+        Host::find_process(folder_->path() + "/node-0").value_or(0), folder_->path());
+  }
+  SHOAL_LET(session, opened);
   if (!bootstrap_.zone.empty()) {
     SHOAL_LET(state, session->describe(0));
     const auto& nodes = state.catalog->ring.nodes;

@@ -54,6 +54,12 @@ std::optional<std::vector<std::string>> ClusterFolder::find_host() const {
   return split(text ? text->substr(0, text->find('\n')) : std::string(), ',');
 }
 
+Result<> ClusterFolder::prepare_locks() const {
+  SHOAL_TRY(File::open(lock_path("guests"), File::Mode::update));
+  SHOAL_LET(host, File::open(lock_path("host"), File::Mode::update));
+  return host.write_at(0, "\n");
+}
+
 bool ClusterFolder::is_running(const ClusterConfig& config) {
   return std::ranges::any_of(config.nodes, [&](const auto& node) {
     return Host::find_process(config.node_folder(node.first)).has_value();

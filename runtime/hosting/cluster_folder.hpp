@@ -32,6 +32,9 @@ class ClusterFolder {
 
   /// The addresses of a host's nodes, if there is a host.
   std::optional<std::vector<std::string>> find_host() const;
+  /// Creates the lock files with the room that they need, so that a command can run the folder on a full
+  /// disk.
+  Result<> prepare_locks() const;
   /// Whether any node runs, in a host or by itself.
   static bool is_running(const ClusterConfig& config);
 

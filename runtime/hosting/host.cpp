@@ -1,7 +1,10 @@
 #include "runtime/hosting/host.hpp"
 
 #include <shoal/transfer.capnp.h>
+#include <sys/stat.h>
 #include <unistd.h>
+
+#include <algorithm>
 
 #include "runtime/process/waiting.hpp"
 #include "runtime/transport/responder.hpp"
@@ -81,6 +84,13 @@ std::vector<std::string> Host::addresses() const {
   addresses.reserve(nodes_.size());
   for (const Hosted& node : nodes_) addresses.push_back(node.listener->address().text());
   return addresses;
+}
+
+bool Host::has_lost_folder() const {
+  return std::ranges::any_of(nodes_, [](const Hosted& node) {
+    struct stat status = {};
+    return fstat(node.lock.descriptor(), &status) == 0 && status.st_nlink == 0;
+  });
 }
 
 std::optional<int> Host::find_process(const std::string& node_folder) {

@@ -22,6 +22,9 @@ class Host {
   const std::shared_ptr<Runtime>& runtime() const { return runtime_; }
   std::vector<std::string> addresses() const;
 
+  /// Whether a node's folder has been deleted since it started.
+  bool has_lost_folder() const;
+
   /// The process that has a node's folder, if any does.
   static std::optional<int> find_process(const std::string& node_folder);
 

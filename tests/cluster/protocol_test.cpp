@@ -63,6 +63,18 @@ void check_serves(const Socket& socket) {
 
 BOOST_FIXTURE_TEST_SUITE(protocol, ThreeNodes)
 
+BOOST_AUTO_TEST_CASE(a_node_that_thaws_does_not_answer_waiting_reads_from_the_version_that_it_knew) {
+  const Socket socket(address(0));
+  check_serves(socket);
+  freeze(0);
+  push("s", {"new"});
+  socket.send(get_frame(1, "s", {"k1"}));
+  thaw(0);
+  const auto response = receive(socket);
+  BOOST_TEST_REQUIRE(response->isGet());
+  BOOST_TEST(response->getGet().getVersion() == 2U);
+}
+
 BOOST_AUTO_TEST_CASE(any_node_answers_pipelined_gets_for_keys_that_it_does_not_hold) {
   const Table table{"single"};
   push("single", table, {"--replicas", "1"});

@@ -235,6 +235,13 @@ BOOST_AUTO_TEST_CASE(a_wiped_node_is_refilled_with_every_kept_version) {
   BOOST_TEST(served("s", {"--version", "1"}) == "old");
 }
 
+BOOST_AUTO_TEST_CASE(a_node_whose_folder_is_deleted_while_it_runs_is_replaced_and_refilled) {
+  must(remove_path(node_folder(1)));
+  start_nodes();
+  await_refill(1);
+  BOOST_TEST(served_alone(1, "s") == "old");
+}
+
 BOOST_AUTO_TEST_CASE(two_wiped_nodes_do_not_outvote_the_one_that_has_the_data) {
   for (const int node : {0, 1}) {
     kill_node(node);

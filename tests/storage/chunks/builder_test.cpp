@@ -159,7 +159,9 @@ BOOST_AUTO_TEST_CASE(a_dictionary_shrinks_short_values_that_resemble_each_other)
 BOOST_AUTO_TEST_CASE(compression_never_enlarges_a_few_tiny_values) {
   const Pairs pairs{{"a", ""}, {"b", "1"}, {"c", "nothing repeats here"}};
   const TestBuild compressed(pairs, {.partitions = 1, .compress = true});
-  BOOST_TEST(compressed.report.manifest.bytes() == TestBuild(pairs).report.manifest.bytes());
+  const TestBuild plain(pairs, {.partitions = 1});
+  BOOST_TEST(compressed.report.manifest.partition_bytes(0) == plain.report.manifest.partition_bytes(0));
+  BOOST_TEST(compressed.report.manifest.dictionary.empty());
   BOOST_CHECK(must(compressed.opened.scan_all()) == Model(pairs.begin(), pairs.end()));
 }
 
