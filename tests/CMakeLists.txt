@@ -8,7 +8,10 @@ target_compile_definitions(shoal_test_support PUBLIC BOOST_TEST_DYN_LINK)
 target_compile_options(shoal_test_support PUBLIC -O0)
 target_link_libraries(shoal_test_support PUBLIC shoal_storage Boost::unit_test_framework)
 
-# One program for a folder of tests. The sanitizer preset runs those labelled `unit` and `simulation`.
+# All that the sanitizer preset builds and runs: the tests labelled `unit` and `simulation`.
+add_custom_target(in_process_tests)
+
+# One program for a folder of tests.
 function(shoal_test folder label)
   string(REPLACE "/" "_" name ${folder})
   add_executable(${name}_tests)
@@ -18,6 +21,9 @@ function(shoal_test folder label)
   target_link_libraries(${name}_tests PRIVATE shoal_test_support ${ARGN})
   add_test(NAME ${name} COMMAND ${name}_tests --report_level=short)
   set_tests_properties(${name} PROPERTIES LABELS ${label} TIMEOUT 900)
+  if(NOT label STREQUAL cluster)
+    add_dependencies(in_process_tests ${name}_tests)
+  endif()
 endfunction()
 
 shoal_test(storage/base unit)

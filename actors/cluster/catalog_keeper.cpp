@@ -83,7 +83,7 @@ class Keeper final : public CatalogKeeper {
 
   Reply<wire::PeersHeard> handle(Message<wire::PeersHeard> /*request*/, Time /*deadline*/) override {
     // A change that was cut short by a crash takes effect before the first read, or not at all.
-    if (vote_.unsettled()) co_await proposer_.commit(Message<wire::Change>(), now() + 1s);
+    if (vote_.unsettled()) (void)co_await proposer_.commit(Message<wire::Change>(), now() + 1s);
     peers_heard_ = true;
     start(do_duties());
     co_await publish();
@@ -119,7 +119,7 @@ class Keeper final : public CatalogKeeper {
     if (published && published->epoch == vote_.committed.epoch()) co_return;
     node_.catalog.set(vote_.committed.catalog);
     node_.standing = vote_.standing();
-    co_await call(node_.local(), Message<wire::FollowCatalog>(), now() + 500ms);
+    (void)co_await call(node_.local(), Message<wire::FollowCatalog>(), now() + 500ms);
   }
 
   Task<> do_duties() {

@@ -57,7 +57,7 @@ class Monitor final : public PeerMonitor {
     if (!answer || !(*answer)->hasCommitted()) co_return;
     const auto learn =
         Message<wire::Learn>::build([&](auto out) { out.setCommitted((*answer)->getCommitted()); });
-    co_await call(node_.local(), learn, never);
+    (void)co_await call(node_.local(), learn, never);
   }
 
   /// All that is periodic falls on one beat, so that an idle node wakes once for it.

@@ -57,7 +57,7 @@ Result<Vote> load_vote(const NodeSettings& settings, std::uint64_t new_incarnati
                       "move {} away to start empty.",
                       path, settings.stores_folder());
   }
-  const Vote blank{settings.cluster, settings.id, new_incarnation};
+  Vote blank{settings.cluster, settings.id, new_incarnation};
   SHOAL_TRY(make_folder(settings.folder));
   SHOAL_TRY(save_vote(settings.folder, blank));
   return blank;

@@ -67,6 +67,7 @@ class ReplyTo {
   template <class Receive>
   struct Callback final : Receiver {
     explicit Callback(Receive function) : receive(std::move(function)) {}
+    // NOLINTNEXTLINE(bugprone-exception-escape): a receiver must not throw.
     ~Callback() override {
       if (!sent) receive(Error{ErrorCode::timeout, "stopped before it answered"});
     }

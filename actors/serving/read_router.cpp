@@ -144,7 +144,8 @@ Task<Result<>> ReadRouter::recover(Read& read, Error failure) {
   if (!is_transient(failure) || failure.code == ErrorCode::busy || actor_.now() >= read.deadline)
     co_return placed;
   if (view_.epoch() == read.catalog->epoch) {
-    co_await view_.refresh(read.catalog->epoch + 1, std::min(read.deadline, actor_.now() + read.patience));
+    (void)co_await view_.refresh(read.catalog->epoch + 1,
+                                 std::min(read.deadline, actor_.now() + read.patience));
   }
   if (read.version.build == 0) {
     co_return make_error(ErrorCode::stale,

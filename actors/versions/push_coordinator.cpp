@@ -130,7 +130,7 @@ class Coordinator final : public PushCoordinator {
   }
 
   Task<> clear_abandoned() {
-    co_await call(node_.local(), Message<wire::AwaitReady>(), never);
+    (void)co_await call(node_.local(), Message<wire::AwaitReady>(), never);
     for (;;) {
       const CatalogPointer catalog = node_.catalog.get();
       if (!catalog) co_return;
@@ -147,7 +147,7 @@ class Coordinator final : public PushCoordinator {
           fields.setPush(pending->push);
           fields.setCoordinator(pending->coordinator);
         });
-        co_await call(node_.local(), abort, never);
+        (void)co_await call(node_.local(), abort, never);
       }
       co_await sleep(5min);
     }

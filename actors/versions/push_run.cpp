@@ -50,7 +50,7 @@ Task<Result<std::uint64_t>> PushRun::run() {
     // After a transient failure the entry stays, so that the client can go on at another node or another
     // time.
     if (!outcome && !is_transient(outcome.error()) && own_entry())
-      co_await change(abort, actor_.environment().random());
+      (void)co_await change(abort, actor_.environment().random());
     co_return outcome;
   }
   co_return make_error(ErrorCode::failed, "other pushes to {} kept taking this one's turn. Push again.",

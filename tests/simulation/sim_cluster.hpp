@@ -29,7 +29,7 @@ class SimClient {
 
   template <class T>
   Later<T> send(const Message<T>& request, Mailbox* to = nullptr, Duration timeout = 10s) {
-    const auto later = std::make_shared<std::optional<Answer<T>>>();
+    auto later = std::make_shared<std::optional<Answer<T>>>();
     const auto reply_to =
         ReplyTo::calling([later](const auto& answer) { *later = with_type<typename T::Reply>(answer); });
     (to != nullptr ? *to : *router_).post(make_letter(request, world_.now() + timeout, reply_to));

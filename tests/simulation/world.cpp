@@ -3,7 +3,6 @@
 #include <caf/actor_system.hpp>
 #include <caf/actor_system_config.hpp>
 #include <caf/scheduler/test_coordinator.hpp>
-#include <cstring>
 
 #include "runtime/transport/envelope.hpp"
 
@@ -12,7 +11,7 @@ namespace {
 
 Frame as_frame(const std::string& bytes) {
   Frame frame{Frame::Bytes(static_cast<char*>(std::malloc(bytes.size()))), bytes.size()};
-  std::memcpy(frame.bytes.get(), bytes.data(), bytes.size());
+  bytes.copy(frame.bytes.get(), bytes.size());
   return frame;
 }
 
