@@ -23,3 +23,9 @@ endif()
 if(SHOAL_BUILD_BENCH)
   add_subdirectory(bench)
 endif()
+
+# A part of the product with libraries, tests and benchmarks of its own names them in one file.
+file(GLOB parts CONFIGURE_DEPENDS cmake/parts/*.cmake)
+foreach(part ${parts})
+  include(${part})
+endforeach()

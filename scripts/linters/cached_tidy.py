@@ -26,6 +26,8 @@ CLANG_SCAN_DEPS = "clang-scan-deps-16"
 CACHE_ENTRIES_MAX = 10_000
 ROOT = Path.cwd()
 OVERLAY = Path(__file__).resolve().parent / "overlay"
+PLUGIN_SOURCE = Path(__file__).resolve().parent / "own_code_only.cc"
+LLVM_HEADERS = "/usr/lib/llvm-16/include"
 
 
 class LintError(Exception):
@@ -46,21 +48,21 @@ class PassCache:
 
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self._folder = folder
+        self.folder = folder
 
     def has(self, key: str) -> bool:
         try:
-            os.utime(self._folder / key)
+            os.utime(self.folder / key)
         except FileNotFoundError:
             return False
         return True
 
     def add(self, key: str) -> None:
-        (self._folder / key).touch()
+        (self.folder / key).touch()
 
     def trim(self) -> None:
         try:
-            newest_first = sorted(self._folder.iterdir(), key=os.path.getmtime, reverse=True)
+            newest_first = sorted(self.folder.iterdir(), key=os.path.getmtime, reverse=True)
         except FileNotFoundError:
             return  # Another run is trimming it.
         for entry in newest_first[CACHE_ENTRIES_MAX:]:
@@ -140,16 +142,31 @@ def cache_key(unit: Unit, includes: list[str], digest: Callable[[str], str]) -> 
     inputs = [
         digest(shutil.which(CLANG_TIDY) or CLANG_TIDY),
         digest(__file__),
+        digest(str(PLUGIN_SOURCE)),
         *(portable(argument) for argument in unit.arguments),
         *sorted(f"{portable(file)} {digest(file)}" for file in files),
     ]
     return hashlib.sha256("\0".join(inputs).encode()).hexdigest()
 
 
-def tidy(unit: Unit, database: Path) -> tuple[bool, str]:
+def build_plugin(folder: Path) -> Path:
+    """Returns the plugin that skips system headers, compiling it unless the folder has it."""
+    sources = (shutil.which(CLANG_TIDY) or CLANG_TIDY, str(PLUGIN_SOURCE))
+    plugin = folder / f"plugin-{'-'.join(content_digest(source)[:16] for source in sources)}.so"
+    if not plugin.exists():
+        draft = plugin.with_suffix(f".{os.getpid()}")
+        flags = ["-std=c++17", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC", "-isystem", LLVM_HEADERS]
+        if subprocess.run(["g++", *flags, str(PLUGIN_SOURCE), "-o", str(draft)], check=False).returncode != 0:
+            raise LintError(f"could not compile {PLUGIN_SOURCE}")
+        draft.replace(plugin)
+    return plugin
+
+
+def tidy(unit: Unit, database: Path, plugin: Path) -> tuple[bool, str]:
     """Returns whether the unit passed, and a report to print."""
     started = time.monotonic()
-    command = [CLANG_TIDY, "--quiet", f"-p={database}", str(unit.source)]
+    options = ["--quiet", f"--load={plugin}", "--checks=shoal-own-code-only", f"-p={database}"]
+    command = [CLANG_TIDY, *options, str(unit.source)]
     run = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
     label = f"{os.path.relpath(unit.source)} ({time.monotonic() - started:.0f} s)"
     if run.returncode == 0:
@@ -169,10 +186,11 @@ def check(units: list[Unit], files: set[Path], database: Path, cache: PassCache,
     # The slowest go first, so that no core waits for one at the end.
     pending.sort(key=lambda unit: len(includes[unit.source]), reverse=True)
 
+    plugin = build_plugin(cache.folder.parent)
     failures = 0
     pool = ThreadPoolExecutor(jobs)
     try:
-        runs = {pool.submit(tidy, unit, database): unit for unit in pending}
+        runs = {pool.submit(tidy, unit, database, plugin): unit for unit in pending}
         for count, run in enumerate(as_completed(runs), start=1):
             unit = runs[run]
             passed, report = run.result()
