@@ -2,9 +2,12 @@
 
 #include "actors/cluster/protocols.hpp"
 #include "actors/cluster/vote_file.hpp"
+#include "actors/cold/wiring.hpp"
 #include "actors/kit/mailboxes.hpp"
+#include "actors/replication/protocols.hpp"
 #include "actors/versions/protocols.hpp"
 #include "storage/base/errors.hpp"
+#include "storage/versioned/built_ins.hpp"
 
 namespace shoal {
 namespace {
@@ -24,7 +27,10 @@ Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, 
     context.mailboxes[id] =
         id == settings.id ? door : environment.connect(address, {settings.cluster_id(), id});
   }
+  settings.extensions = std::make_shared<const Extensions>(
+      with_built_ins(settings.extensions ? *settings.extensions : Extensions()));
   context.settings = std::move(settings);
+  context.incarnation = vote.incarnation;
 
   const auto add = [&](const std::vector<std::shared_ptr<ActorMailbox>>& actors, std::size_t queue_max = 0) {
     node->actors_.insert(node->actors_.end(), actors.begin(), actors.end());
@@ -43,7 +49,16 @@ Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, 
   add({group.spawn(make_catalog_keeper(context, std::move(vote)))});
   add({group.spawn(make_version_keeper(context))});
   add({group.spawn(make_push_coordinator(context))});
+  std::vector<std::shared_ptr<ActorMailbox>> readers(context.settings.shards);
+  for (auto& reader : readers) reader = group.spawn(make_state_reader(context), Seat::reader_thread);
+  add(readers, shard_queue_max);
+  add({group.spawn(make_replica(context), Seat::io_thread)});
+  add({group.spawn(make_replica_keeper(context))});
+  add({group.spawn(make_slop_store(context))});
+  add({group.spawn(make_repairer(context))});
   add({group.spawn(make_peer_monitor(context), Seat::io_thread)});
+  NodeWiring wiring{group, context, add};
+  add_cold_actors(wiring);
   return node;
 }
 

@@ -5,7 +5,7 @@ add_executable(shoal)
 shoal_target(shoal)
 shoal_sources(shoal shoal)
 set_source_files_properties(shoal/main.cpp PROPERTIES COMPILE_DEFINITIONS SHOAL_RELEASE="${PROJECT_VERSION}")
-target_link_libraries(shoal PRIVATE shoal_runtime spdlog::spdlog nlohmann_json::nlohmann_json OpenSSL::Crypto)
+target_link_libraries(shoal PRIVATE shoal_runtime spdlog::spdlog nlohmann_json::nlohmann_json)
 
 add_subdirectory(examples)
 shoal_target(plain_calls)

@@ -12,6 +12,7 @@ pkg_check_modules(shoal_capnp REQUIRED IMPORTED_TARGET capnp)
 pkg_check_modules(shoal_zstd REQUIRED IMPORTED_TARGET libzstd)
 pkg_check_modules(shoal_xxhash REQUIRED IMPORTED_TARGET libxxhash)
 pkg_check_modules(shoal_uchardet REQUIRED IMPORTED_TARGET uchardet)
+pkg_check_modules(shoal_rocksdb REQUIRED IMPORTED_TARGET rocksdb)
 
 # CAF ships neither a CMake package nor a pkg-config file.
 if(NOT TARGET Shoal::caf)

@@ -5,4 +5,4 @@ target_link_libraries(
   shoal_storage
   PUBLIC shoal_messages Threads::Threads
   PRIVATE OpenSSL::Crypto simdjson::simdjson ZLIB::ZLIB PkgConfig::shoal_zstd PkgConfig::shoal_xxhash
-          PkgConfig::shoal_uchardet)
+          PkgConfig::shoal_uchardet PkgConfig::shoal_rocksdb)

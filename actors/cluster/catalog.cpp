@@ -14,16 +14,17 @@ const Version* Store::find_version(std::uint64_t number) const {
 }
 
 Result<const Store*> Catalog::find_store(std::string_view name) const {
-  if (const auto found = stores.find(name); found != stores.end() && !found->second.versions.empty()) {
+  if (const auto found = stores.find(name); found != stores.end() && found->second.is_visible()) {
     return &found->second;
   }
   std::vector<std::string> known;
   for (const auto& [other, store] : stores) {
-    if (!store.versions.empty()) known.push_back(other);
+    if (store.is_visible() && !is_hidden_store(other)) known.push_back(other);
   }
   return make_error(ErrorCode::unknown_store, "there is no store {}.{}\n{}", quote(name),
                     suggest_nearest(name, known),
-                    known.empty() ? "`shoal push` creates one." : "`shoal store list` names them all.");
+                    known.empty() ? "`shoal push` or `shoal store create` makes one."
+                                  : "`shoal store list` names them all.");
 }
 
 const PendingPush* Catalog::find_pending(std::string_view store) const {
@@ -41,6 +42,11 @@ bool Catalog::lists(NodeId node, std::uint64_t incarnation) const {
   return found != incarnations.end() && found->second == incarnation;
 }
 
+bool Catalog::has_listed_since(NodeId node, std::uint64_t incarnation, std::uint64_t since) const {
+  const auto found = admissions.find(node);
+  return lists(node, incarnation) && (found == admissions.end() || found->second < since);
+}
+
 void Catalog::place_stores() {
   std::map<std::string, std::shared_ptr<const Placement>> placed;
   const auto place = [&](const Replication& replication) {
@@ -55,6 +61,10 @@ void Catalog::place_stores() {
 }
 
 Result<> check_store_name(std::string_view name) {
+  return check_users_store_name(is_hidden_store(name) ? name.substr(1) : name);
+}
+
+Result<> check_users_store_name(std::string_view name) {
   constexpr std::string_view allowed = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_-.";
   if (name.empty() || name.size() > name_bytes_max ||
       name.find_first_not_of(allowed) != std::string_view::npos || name[0] == '-' || name[0] == '.') {

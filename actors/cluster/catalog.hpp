@@ -6,7 +6,7 @@
 #include <memory>
 #include <optional>
 
-#include "storage/ring/ring.hpp"
+#include "storage/ring/quorum.hpp"
 
 namespace shoal {
 
@@ -28,6 +28,21 @@ struct PendingPush {
   std::shared_ptr<const Placement> placement;
 };
 
+/// What a store that takes writes has in addition.
+struct Writable {
+  std::string engine;
+  /// The epoch at which it was created or last emptied. It names the data, and no other store has the same.
+  std::uint64_t generation = 0;
+  /// The epoch of the last change that everyone must know of before they read or write. Nothing that was
+  /// sent before it is accepted after it, which is what makes it safe to forget a tombstone.
+  std::uint64_t fence = 0;
+  QuorumSize reads;
+  QuorumSize writes;
+  bool last_write_wins = false;
+  /// Nodes that keep partitions which are no longer theirs, until the new replicas have been filled.
+  std::vector<NodeId> former_replicas;
+};
+
 struct Store {
   /// Tells the store from an earlier one of the same name.
   std::uint64_t id = 0;
@@ -38,10 +53,13 @@ struct Store {
   std::uint64_t last_version = 0;
   /// What was live before each swap that has not been rolled back, oldest first.
   std::vector<std::uint64_t> history;
-  /// In order of number. Empty until the first push commits, and users do not see the store until then.
+  /// In order of number. Empty until the first push commits.
   std::vector<Version> versions;
   std::optional<PendingPush> pending;
+  std::optional<Writable> writable;
 
+  /// Users do not see a store whose first push has yet to commit.
+  bool is_visible() const { return writable || !versions.empty(); }
   const Version* find_version(std::uint64_t number) const;
 };
 
@@ -52,15 +70,25 @@ struct Catalog {
     std::uint64_t version = 0;
   };
 
+  /// Bytes that a part of Shoal keeps in the catalog, and replaces by compare-and-swap.
+  struct Document {
+    /// The epoch at which it was written.
+    std::uint64_t revision = 0;
+    std::string content;
+  };
+
   std::uint64_t origin = 0;
   std::uint64_t epoch = 0;
   Ring ring;
   /// The disk that each node was last admitted with. A node that loses its disk draws a new incarnation.
   std::map<NodeId, std::uint64_t> incarnations;
+  /// The epoch at which it was. A disk that the cluster was created with has no entry, or 0.
+  std::map<NodeId, std::uint64_t> admissions;
   std::vector<NodeId> voters;
   /// While the voters change, a quorum of these is needed as well.
   std::vector<NodeId> former_voters;
   std::map<std::string, Store, std::less<>> stores;
+  std::map<std::string, Document, std::less<>> documents;
   /// The latest changes, so that one that is sent again is not applied again.
   std::deque<Receipt> receipts;
 
@@ -70,6 +98,8 @@ struct Catalog {
   const PendingPush* find_pending(std::string_view store) const;
   const Receipt* find_receipt(std::uint64_t change) const;
   bool lists(NodeId node, std::uint64_t incarnation) const;
+  /// Whether the node has had that disk since before that epoch.
+  bool has_listed_since(NodeId node, std::uint64_t incarnation, std::uint64_t since) const;
 
   /// Works out the stores' placements, which are not stored.
   void place_stores();
@@ -77,6 +107,13 @@ struct Catalog {
 
 using CatalogPointer = std::shared_ptr<const Catalog>;
 
+/// Shoal's own stores have names that users cannot give, and are left out of what users are shown.
+inline bool is_hidden_store(std::string_view name) {
+  return name.starts_with(".table-");
+}
+
+/// Passes hidden names too.
 Result<> check_store_name(std::string_view name);
+Result<> check_users_store_name(std::string_view name);
 
 }  // namespace shoal

@@ -5,6 +5,7 @@
 
 #include "actors/cluster/catalog_codec.hpp"
 #include "actors/cluster/version_rules.hpp"
+#include "actors/cluster/writable_rules.hpp"
 #include "actors/kit/lists.hpp"
 #include "storage/base/errors.hpp"
 
@@ -13,6 +14,8 @@ namespace {
 
 constexpr std::size_t receipts_max = 256;
 constexpr std::size_t stores_max = 4096;
+/// For all documents together. Every change writes the whole catalog.
+constexpr std::size_t document_bytes_max = std::size_t{16} << 20;
 constexpr std::uint64_t version_max = std::uint64_t{1} << 53;  // JSON readers keep this many bits.
 
 /// The version for the change's receipt.
@@ -72,9 +75,38 @@ Applied abort_push(Catalog& catalog, const std::string& name, wire::Change::Abor
   if (holder != nullptr && holder->push == abort.getPush() && holder->coordinator == abort.getCoordinator()) {
     Store& store = catalog.stores.at(name);
     store.pending.reset();
-    if (store.versions.empty()) catalog.stores.erase(name);
+    if (!store.is_visible()) catalog.stores.erase(name);
   }
   return 0;
+}
+
+Result<> check_room(const Catalog& catalog) {
+  if (catalog.stores.size() < stores_max) return {};
+  return make_error(ErrorCode::too_large, "a cluster holds at most {} stores. Drop one first.", stores_max);
+}
+
+Applied create(Catalog& catalog, const std::string& name, wire::Change::Create::Reader terms) {
+  SHOAL_TRY(check_users_store_name(name));
+  if (catalog.stores.contains(name))
+    return invalid("there is already a store {}.\nChoose another name, or `shoal store drop {}`.", name,
+                   name);
+  SHOAL_TRY(check_room(catalog));
+  SHOAL_LET(store, make_writable_store(catalog, terms));
+  catalog.stores.emplace(name, std::move(store));
+  return 0;
+}
+
+Applied put_document(Catalog& catalog, wire::Document::Reader document) {
+  const std::string name = document.getName();
+  const auto found = catalog.documents.find(name);
+  if (document.getRevision() != (found == catalog.documents.end() ? 0 : found->second.revision))
+    return make_error(ErrorCode::conflict, "{} was changed by somebody else meanwhile", quote(name));
+  catalog.documents[name] = {catalog.epoch, std::string(as_view(document.getContent()))};
+  if (document.getContent().size() == 0) catalog.documents.erase(name);
+  std::size_t bytes = 0;
+  for (const auto& [other, kept] : catalog.documents) bytes += other.size() + kept.content.size();
+  if (bytes <= document_bytes_max) return catalog.epoch;
+  return make_error(ErrorCode::too_large, "the catalog would pass its limit of 16 MiB");
 }
 
 Applied configure(const Ring& ring, Store& store, wire::Settings::Reader settings) {
@@ -90,6 +122,10 @@ Applied change_store(Catalog& catalog, wire::Change::Reader change) {
   // A store whose first push never committed can be dropped, which frees the files that were fetched.
   if (!change.isDrop() || !catalog.stores.contains(name)) SHOAL_TRY(catalog.find_store(name));
   Store& store = catalog.stores.at(name);
+  if (!change.isDrop() && (store.writable || needs_writable(change))) {
+    SHOAL_TRY(change_writable_store(catalog, name, store, change));
+    return 0;
+  }
   if (change.isSwap()) return swap_version(name, store, change.getSwap());
   if (change.isRollback()) return roll_back(name, store);
   if (change.isConfigure() && change.getConfigure().hasReplication() && store.pending) {
@@ -104,6 +140,8 @@ Applied change_store(Catalog& catalog, wire::Change::Reader change) {
 Applied admit(Catalog& catalog, wire::Catalog::Disk::Reader disk) {
   if (!catalog.ring.nodes.contains(disk.getNode()))
     return invalid("node {} is not in the ring", disk.getNode());
+  if (!catalog.lists(disk.getNode(), disk.getIncarnation()))
+    catalog.admissions[disk.getNode()] = catalog.epoch;
   catalog.incarnations[disk.getNode()] = disk.getIncarnation();
   return 0;
 }
@@ -114,12 +152,16 @@ Applied grow(Catalog& catalog, wire::Ring::Reader grown) {
       !ring.nodes.contains(catalog.ring.owners.front())) {
     return invalid("only a cluster of one node can grow, and it keeps that node and its partition count");
   }
+  const NodeId founder = catalog.ring.owners.front();
   catalog.ring = ring;
   for (auto& [name, store] : catalog.stores) {
     store.pending.reset();
     SHOAL_TRY(ring.check(store.replication));
+    if (!store.writable) continue;
+    store.writable->fence = catalog.epoch;
+    store.writable->former_replicas = {founder};
   }
-  std::erase_if(catalog.stores, [](const auto& entry) { return entry.second.versions.empty(); });
+  std::erase_if(catalog.stores, [](const auto& entry) { return !entry.second.is_visible(); });
   return 0;
 }
 
@@ -156,7 +198,14 @@ Applied apply(Catalog& catalog, wire::Change::Reader change) {
     case wire::Change::ROLLBACK:
     case wire::Change::CONFIGURE:
     case wire::Change::DROP:
+    case wire::Change::TRUNCATE:
+    case wire::Change::FENCE:
+    case wire::Change::RELEASE_FORMER:
       return change_store(catalog, change);
+    case wire::Change::CREATE:
+      return create(catalog, change.getStore(), change.getCreate());
+    case wire::Change::PUT_DOCUMENT:
+      return put_document(catalog, change.getPutDocument());
     default:
       return invalid("this node does not know that change. Upgrade it to the client's release.");
   }
@@ -180,9 +229,8 @@ Result<> check_push_terms(const Catalog& catalog, wire::PushTerms::Reader terms)
   SHOAL_TRY(check_store_name(name));
   SHOAL_TRY(check_settings(catalog.ring, terms.getSettings()));
   const auto store = catalog.stores.find(name);
-  if (store == catalog.stores.end() && catalog.stores.size() >= stores_max) {
-    return make_error(ErrorCode::too_large, "a cluster holds at most {} stores. Drop one first.", stores_max);
-  }
+  if (store == catalog.stores.end()) SHOAL_TRY(check_room(catalog));
+  if (store != catalog.stores.end() && store->second.writable) return has_no_versions(name);
   const std::uint64_t last = store == catalog.stores.end() ? 0 : store->second.last_version;
   if (terms.getVersion() != 0 && terms.getVersion() <= last) {
     return invalid(

@@ -1,12 +1,33 @@
 #include "actors/cluster/catalog_codec.hpp"
 
 #include <algorithm>
+#include <shoal/message.hpp>
 
 #include "actors/kit/lists.hpp"
 #include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {
+
+void write_writable(wire::Store::Writable::Builder out, const Writable& writable) {
+  out.setEngine(writable.engine);
+  out.setGeneration(writable.generation);
+  out.setFence(writable.fence);
+  write_quorum(out.initReads(), writable.reads);
+  write_quorum(out.initWrites(), writable.writes);
+  out.setLastWriteWins(writable.last_write_wins);
+  out.setFormerReplicas(as_list(writable.former_replicas));
+}
+
+Writable read_writable(wire::Store::Writable::Reader in) {
+  return {in.getEngine(),
+          in.getGeneration(),
+          in.getFence(),
+          read_quorum(in.getReads()),
+          read_quorum(in.getWrites()),
+          in.getLastWriteWins(),
+          from_list<std::vector<NodeId>>(in.getFormerReplicas())};
+}
 
 void write_store(wire::Store::Builder out, const std::pair<const std::string, Store>& named) {
   const Store& store = named.second;
@@ -18,6 +39,7 @@ void write_store(wire::Store::Builder out, const std::pair<const std::string, St
   out.setLastVersion(store.last_version);
   out.setHistory(as_list(store.history));
   fill_list(out.initVersions(store.versions.size()), store.versions, write_version);
+  if (store.writable) write_writable(out.initWritable(), *store.writable);
   if (!store.pending) return;
   auto pending = out.initPending();
   pending.setPush(store.pending->push);
@@ -37,6 +59,7 @@ Result<Store> read_store(wire::Store::Reader in, const Ring& ring) {
   for (const auto version : in.getVersions()) store.versions.push_back(read_version(version));
   if (store.live != 0 && store.find_version(store.live) == nullptr)
     return invalid("its live version is not listed");
+  if (in.hasWritable()) store.writable = read_writable(in.getWritable());
   if (in.hasPending()) {
     const auto pending = in.getPending();
     store.pending = {pending.getPush(), pending.getCoordinator(), read_version(pending.getVersion()),
@@ -53,13 +76,21 @@ void write_catalog(wire::Catalog::Builder out, const Catalog& catalog) {
   out.setEpoch(catalog.epoch);
   write_ring(out.initRing(), catalog.ring);
   fill_list(out.initDisks(catalog.incarnations.size()), catalog.incarnations,
-            [](auto disk, const auto& entry) {
+            [&](auto disk, const auto& entry) {
               disk.setNode(entry.first);
               disk.setIncarnation(entry.second);
+              if (catalog.admissions.contains(entry.first))
+                disk.setAdmitted(catalog.admissions.at(entry.first));
             });
   out.setVoters(as_list(catalog.voters));
   out.setFormerVoters(as_list(catalog.former_voters));
   fill_list(out.initStores(catalog.stores.size()), catalog.stores, write_store);
+  fill_list(out.initDocuments(catalog.documents.size()), catalog.documents,
+            [](auto document, const auto& entry) {
+              document.setName(entry.first);
+              document.setRevision(entry.second.revision);
+              document.setContent(as_data(entry.second.content));
+            });
   fill_list(out.initReceipts(catalog.receipts.size()), catalog.receipts, [](auto entry, const auto& receipt) {
     entry.setChange(receipt.change);
     entry.setVersion(receipt.version);
@@ -74,7 +105,13 @@ Result<CatalogPointer> read_catalog(wire::Catalog::Reader in) {
                   .voters = from_list<std::vector<NodeId>>(in.getVoters()),
                   .former_voters = from_list<std::vector<NodeId>>(in.getFormerVoters())};
   if (catalog.voters.empty()) return invalid("the catalog has no voters");
-  for (const auto disk : in.getDisks()) catalog.incarnations[disk.getNode()] = disk.getIncarnation();
+  for (const auto disk : in.getDisks()) {
+    catalog.incarnations[disk.getNode()] = disk.getIncarnation();
+    catalog.admissions[disk.getNode()] = disk.getAdmitted();
+  }
+  for (const auto document : in.getDocuments())
+    catalog.documents[document.getName()] = {document.getRevision(),
+                                             std::string(as_view(document.getContent()))};
   for (const auto entry : in.getStores()) {
     const std::string name = entry.getName();
     SHOAL_TRY(check_store_name(name));
@@ -123,6 +160,15 @@ Replication read_replication(wire::Replication::Reader in) {
   Replication replication{.count = in.getCount()};
   for (const auto share : in.getZones()) replication.zones[share.getZone()] = share.getCount();
   return replication;
+}
+
+void write_quorum(wire::Quorum::Builder out, QuorumSize quorum) {
+  out.setReplicas(quorum.replicas);
+  out.setZones(quorum.zones);
+}
+
+QuorumSize read_quorum(wire::Quorum::Reader in) {
+  return {in.getReplicas(), in.getZones()};
 }
 
 void write_version(wire::Store::Version::Builder out, const Version& version) {

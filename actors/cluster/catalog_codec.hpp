@@ -14,6 +14,9 @@ Result<Ring> read_ring(wire::Ring::Reader in);
 void write_replication(wire::Replication::Builder out, const Replication& replication);
 Replication read_replication(wire::Replication::Reader in);
 
+void write_quorum(wire::Quorum::Builder out, QuorumSize quorum);
+QuorumSize read_quorum(wire::Quorum::Reader in);
+
 void write_version(wire::Store::Version::Builder out, const Version& version);
 Version read_version(wire::Store::Version::Reader in);
 

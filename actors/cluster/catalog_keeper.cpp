@@ -3,6 +3,7 @@
 #include "actors/cluster/protocols.hpp"
 #include "actors/cluster/vote_file.hpp"
 #include "storage/base/errors.hpp"
+#include "storage/versioned/built_ins.hpp"
 
 namespace shoal {
 namespace {
@@ -26,6 +27,8 @@ class Keeper final : public CatalogKeeper {
     if (changes_waiting_ >= changes_waiting_max) {
       co_return make_error(ErrorCode::unavailable, "too many changes to the catalog are waiting. Try again.");
     }
+    if (change->isCreate())
+      SHOAL_CO_TRY(find_engine(*node_.settings.extensions, as_view(change->getCreate().getEngine())));
     ++changes_waiting_;
     const auto catalog = co_await proposer_.commit(change, std::min(deadline, now() + change_timeout));
     --changes_waiting_;

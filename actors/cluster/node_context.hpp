@@ -11,7 +11,9 @@
 namespace shoal {
 
 struct Catalog;
+struct Extensions;
 struct Holdings;
+struct OpenReplicas;
 
 enum class Severity { info, warning };
 
@@ -29,11 +31,16 @@ struct NodeSettings {
   /// Bytes a second, for all of the node's fetches together. 0 is no limit.
   std::uint64_t fetch_rate = 0;
   unsigned shards = 1;
+  /// An application's. A node's context has the built-in ones too.
+  std::shared_ptr<const Extensions> extensions;
+  /// Off only in tests, to show what hints and background repair are for.
+  bool converges = true;
   LogLine log = [](Severity, const std::string&) {};
 
   /// Never 0.
   std::uint64_t cluster_id() const;
   std::string stores_folder() const { return folder + "/stores"; }
+  std::string replicas_folder() const { return folder + "/replicas"; }
 };
 
 /// What the actors of one node share: things that never change, and snapshots that each have one writer.
@@ -41,6 +48,8 @@ struct NodeContext {
   NodeSettings settings;
   /// Of every node. This node's is its own door.
   std::map<NodeId, std::shared_ptr<Mailbox>> mailboxes;
+  /// Of this node's disk.
+  std::uint64_t incarnation = 0;
 
   /// By the catalog keeper, once it has asked its peers for a newer one.
   Published<Catalog> catalog;
@@ -52,6 +61,10 @@ struct NodeContext {
   std::atomic<Time> awake_until = never;
   /// By the version keeper.
   Published<Holdings> holdings;
+  /// By the replica keeper.
+  Published<OpenReplicas> replicas;
+  /// By the slop store.
+  std::atomic<std::uint64_t> hints = 0;
 
   Mailbox& node(NodeId id) const;
   Mailbox& local() const { return node(settings.id); }

@@ -55,7 +55,7 @@ Result<Vote> load_vote(const NodeSettings& settings, std::uint64_t new_incarnati
     return make_error(ErrorCode::damaged,
                       "{} is missing, though the node has stores.\nRestore it from a backup, or "
                       "move {} away to start empty.",
-                      path, settings.stores_folder());
+                      path, settings.folder);
   }
   Vote blank{settings.cluster, settings.id, new_incarnation};
   SHOAL_TRY(make_folder(settings.folder));
@@ -84,7 +84,8 @@ Result<> save_vote(const std::string& folder, const Vote& vote) {
 
 bool holds_stores(const NodeSettings& settings) {
   const auto names = list_folder(settings.stores_folder());
-  return names && !names->empty();
+  const auto replicas = list_folder(settings.replicas_folder());
+  return (names && !names->empty()) || (replicas && !replicas->empty());
 }
 
 }  // namespace shoal

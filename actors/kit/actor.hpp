@@ -111,7 +111,12 @@ class Answers {
 
   template <class T>
   void ask(std::size_t tag, Mailbox& to, const Message<T>& request, Time deadline) {
-    to.post(make_letter(request, deadline, actor_.carrier_->reply_to(expect(tag, deadline))));
+    to.post(make_letter(request, deadline, await_call(tag, deadline)));
+  }
+
+  /// Adds an arrival that comes when the result is called, on any thread.
+  ReplyTo await_call(std::size_t tag, Time deadline) {
+    return actor_.carrier_->reply_to(expect(tag, deadline));
   }
 
   /// Adds an arrival that is a `timeout` unless it is answered first. Returns its id.

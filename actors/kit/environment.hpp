@@ -36,7 +36,9 @@ class Environment {
 
   /// Never 0.
   virtual std::uint64_t random() = 0;
-  virtual std::int64_t unix_seconds() = 0;
+  /// The wall clock, which may jump, and differs between nodes.
+  virtual std::uint64_t unix_ms() = 0;
+  std::int64_t unix_seconds() { return static_cast<std::int64_t>(unix_ms() / 1000); }
 };
 
 }  // namespace shoal

@@ -122,7 +122,7 @@ inline bool is_transient(const Error& error) {
 /// that it was not applied: any other error is one node's trouble.
 inline bool is_verdict(const Error& error) {
   return error.code == ErrorCode::invalid || error.code == ErrorCode::unknown_store ||
-         error.code == ErrorCode::too_large;
+         error.code == ErrorCode::too_large || error.code == ErrorCode::conflict;
 }
 
 }  // namespace shoal

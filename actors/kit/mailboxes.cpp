@@ -1,13 +1,42 @@
 #include "actors/kit/mailboxes.hpp"
 
 #include <algorithm>
+#include <mutex>
 
 #include "storage/base/errors.hpp"
 
 namespace shoal {
+namespace {
+
+void deliver(const std::weak_ptr<Mailbox>& route, Letter letter) {
+  if (const auto mailbox = route.lock()) return mailbox->post(std::move(letter));
+  letter.reply_to.send(Error{ErrorCode::unavailable, "the node has stopped"});
+}
+
+void broadcast(const std::vector<std::weak_ptr<Mailbox>>& routes, const Letter& letter) {
+  struct Gathered {
+    std::mutex mutex;
+    std::size_t left = 0;
+    std::optional<Error> failure;
+  };
+  const auto gathered = std::make_shared<Gathered>();
+  gathered->left = routes.size();
+  for (const auto& route : routes) {
+    Letter copy = letter;
+    copy.reply_to =
+        ReplyTo::calling([gathered, reply_to = letter.reply_to](const Result<AnyMessage>& answer) {
+          const std::lock_guard lock(gathered->mutex);
+          if (!answer && !gathered->failure) gathered->failure = answer.error();
+          if (--gathered->left == 0) reply_to.send(gathered->failure ? *gathered->failure : answer);
+        });
+    deliver(route, std::move(copy));
+  }
+}
+
+}  // namespace
 
 void Door::route(const std::vector<std::uint64_t>& kinds, const std::shared_ptr<Mailbox>& mailbox) {
-  for (const std::uint64_t kind : kinds) routes_[kind] = mailbox;
+  for (const std::uint64_t kind : kinds) routes_[kind].push_back(mailbox);
 }
 
 void Door::post(Letter letter) {
@@ -20,8 +49,8 @@ void Door::post(Letter letter) {
   const auto route = routes_.find(letter.kind);
   if (route == routes_.end())
     return letter.reply_to.send(invalid("nodes do not answer this kind of request"));
-  if (const auto mailbox = route->second.lock()) return mailbox->post(std::move(letter));
-  letter.reply_to.send(Error{ErrorCode::unavailable, "the node has stopped"});
+  if (route->second.size() == 1) return deliver(route->second.front(), std::move(letter));
+  broadcast(route->second, letter);
 }
 
 Pool::Pool(std::vector<std::shared_ptr<Mailbox>> members, std::size_t queue_max)

@@ -9,7 +9,8 @@
 
 namespace shoal {
 
-/// A node's mailbox: hands each letter straight to the actor that answers its kind.
+/// A node's mailbox: hands each letter straight to the actor that answers its kind. If several do,
+/// each gets it, and the answer is the first failure or else the last to come.
 class Door final : public Mailbox {
  public:
   explicit Door(Addressee self) : self_(self) {}
@@ -21,7 +22,7 @@ class Door final : public Mailbox {
 
  private:
   Addressee self_;
-  std::unordered_map<std::uint64_t, std::weak_ptr<Mailbox>> routes_;
+  std::unordered_map<std::uint64_t, std::vector<std::weak_ptr<Mailbox>>> routes_;
 };
 
 /// Bounded queues in front of interchangeable actors. A letter goes to the shortest, or is told `busy`.

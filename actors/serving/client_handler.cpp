@@ -1,4 +1,5 @@
 #include "actors/cluster/catalog_codec.hpp"
+#include "actors/replication/write_router.hpp"
 #include "actors/serving/read_router.hpp"
 #include "actors/serving/swap_check.hpp"
 #include "storage/base/errors.hpp"
@@ -23,6 +24,10 @@ class Router final : public ClientHandler {
 
   Reply<wire::Scan> handle(Message<wire::Scan> request, Time deadline) override {
     return router_.scan(std::move(request), deadline);
+  }
+
+  Reply<wire::Write> handle(Message<wire::Write> request, Time deadline) override {
+    return writer_.write(std::move(request), router_.epoch_min(), deadline);
   }
 
   Reply<wire::Describe> handle(Message<wire::Describe> request, Time deadline) override {
@@ -64,6 +69,7 @@ class Router final : public ClientHandler {
  private:
   ClusterView view_;
   ReadRouter router_{*this, view_};
+  WriteRouter writer_{*this, view_};
 };
 
 }  // namespace

@@ -146,9 +146,25 @@ std::uint32_t ClusterView::rank(NodeId node) {
   return member.distance + doubt_penalty;
 }
 
-void ClusterView::doubt(NodeId node) {
+bool ClusterView::has_failed(NodeId node) {
+  return rank(node) >= doubt_penalty && !(members_.contains(node) && members_[node].is_only_slow);
+}
+
+std::vector<NodeId> ClusterView::ranked() {
+  std::vector<NodeId> nodes;
+  nodes.reserve(members_.size());
+  for (const auto& member : members_) nodes.push_back(member.first);
+  std::ranges::rotate(nodes,
+                      nodes.begin() + actor_.environment().random() % std::max<std::size_t>(nodes.size(), 1));
+  std::ranges::stable_sort(nodes, {}, [&](NodeId node) { return rank(node); });
+  return nodes;
+}
+
+void ClusterView::doubt(NodeId node, bool is_only_slow) {
   const auto found = members_.find(node);
-  if (found == members_.end() || found->second.in_doubt) return;
+  if (found == members_.end()) return;
+  found->second.is_only_slow = is_only_slow && (found->second.is_only_slow || !found->second.in_doubt);
+  if (found->second.in_doubt) return;
   found->second.in_doubt = true;
   found->second.probe_at = actor_.now() + probe_interval;
 }
@@ -157,6 +173,7 @@ Task<> ClusterView::probe(NodeId node) {
   const auto reply = co_await actor_.call(mailbox(node), describe(epoch()), actor_.now() + probe_interval);
   const bool answers = reply && adopt(**reply);
   members_[node].in_doubt = !answers;
+  members_[node].is_only_slow = false;
   members_[node].probe_at = actor_.now() + probe_interval;
 }
 

@@ -27,8 +27,14 @@ class ClusterView {
   /// Lower is better: this node, then by zone, then the nodes that are in doubt.
   std::uint32_t rank(NodeId node);
 
+  /// Whether it has failed a request or a probe, and has answered no probe since.
+  bool has_failed(NodeId node);
+  /// Every node, the best first.
+  std::vector<NodeId> ranked();
+
   /// Puts a node in doubt until it answers a probe, which no read waits for. The next refresh asks it too.
-  void doubt(NodeId node);
+  /// One that is merely slow keeps its writes, since clients that disagree on a coordinator make siblings.
+  void doubt(NodeId node, bool is_only_slow = false);
 
  private:
   struct Member {
@@ -36,6 +42,7 @@ class ClusterView {
     std::shared_ptr<Mailbox> mailbox;
     std::uint32_t distance = 0;
     bool in_doubt = false;
+    bool is_only_slow = false;
     Time probe_at = never;
   };
 

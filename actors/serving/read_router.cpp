@@ -2,8 +2,11 @@
 
 #include <algorithm>
 
+#include "actors/cluster/writable_rules.hpp"
 #include "actors/serving/key_batches.hpp"
+#include "actors/serving/read_replies.hpp"
 #include "storage/base/errors.hpp"
+#include "storage/versioned/built_ins.hpp"
 
 namespace shoal {
 namespace {
@@ -20,6 +23,10 @@ struct ReadRouter::Read {
   std::uint64_t epoch_min = 0;
   Time deadline;
   std::uint64_t pinned_store = 0;
+  wire::Quorum::Reader reads;
+  /// For a read-write store: to be given the keys' states in place of their newest values.
+  bool wants_states = false;
+  UnixMs time = 0;
 
   CatalogPointer catalog;
   const Store* store = nullptr;
@@ -29,6 +36,8 @@ struct ReadRouter::Read {
   Duration patience = first_patience;
   Duration pause = 5ms;
   Time give_up = never;
+
+  WritableStore writable() const { return *WritableStore::find(catalog, store_name); }
 
   void write_route(wire::Route::Builder out) const {
     auto name = out.initVersion();
@@ -51,27 +60,53 @@ struct ReadRouter::Read {
 
 Reply<wire::Get> ReadRouter::get(Message<wire::Get> request, Time deadline) {
   SHOAL_CO_TRY(check_key_count(request->getKeys().size()));
+  if (request->hasTransform() && extensions_ == nullptr) {
+    auto handed = co_await hand_to_node(request, deadline);
+    co_return handed;
+  }
   Keys keys;
   keys.reserve(request->getKeys().size());
   for (const auto key : request->getKeys()) SHOAL_CO_TRY(check_key(keys.emplace_back(as_view(key))));
   Read read{as_view(request->getStore()), request->getVersion(), std::max(request->getEpoch(), epoch_min_),
             deadline};
+  read.reads = request->getReads();
+  read.wants_states = true;
   SHOAL_CO_LET(answer, co_await get(read, keys));
 
   FoundValues values;
-  SHOAL_CO_TRY(unpack_values(answer->getValues(), keys.size(), values));
-  const auto fill = [&](wire::Get::Reply::Builder out) {
-    out.setVersion(answer->getVersion());
-    out.setEpoch(answer->getEpoch());
-    auto found = out.initFound(values.size());
-    auto list = out.initValues(values.size());
-    for (unsigned index = 0; index < values.size(); ++index) {
-      found.set(index, values[index].has_value());
-      if (values[index]) list.set(index, as_data(*values[index]));
-    }
-  };
-  co_return Message<wire::Get::Reply>::build(fill,
-                                             packed_bytes(values) + 2 * sizeof(capnp::word) * values.size());
+  Keys states;
+  SHOAL_CO_TRY(read.store->writable ? unpack_states(answer->getValues(), keys.size(), states)
+                                    : unpack_values(answer->getValues(), keys.size(), values));
+  SHOAL_CO_LET(found, read.store->writable ? FoundRecords::of_states(read.writable(), keys, states, read.time)
+                                           : FoundRecords(std::move(values)));
+  if (request->hasTransform()) {
+    const auto named = request->getTransform();
+    SHOAL_CO_LET(transform, find_transform(*extensions_, as_view(named.getName())));
+    SHOAL_CO_TRY(co_await actor_.blocking(
+        Lane::urgent, [&] { return found.transform(*transform, as_view(named.getArgument()), keys); }));
+  }
+  co_return found.as_get(answer->getVersion(), answer->getEpoch());
+}
+
+Reply<wire::Get> ReadRouter::hand_to_node(Message<wire::Get> request, Time deadline) {
+  const auto handed = Message<wire::Get>::build([&](wire::Get::Builder out) {
+    out.setStore(request->getStore());
+    out.setKeys(request->getKeys());
+    out.setVersion(request->getVersion());
+    out.setEpoch(std::max({request->getEpoch(), epoch_min_, view_.epoch()}));
+    out.setReads(request->getReads());
+    out.setTransform(request->getTransform());
+  });
+  Answer<wire::Get> answer = Error{ErrorCode::unavailable, "no node is known"};
+  const std::vector<NodeId> nodes = view_.ranked();
+  for (std::size_t index = 0; index < nodes.size() && actor_.now() < deadline; ++index) {
+    const Time limit =
+        index + 1 == nodes.size() ? deadline : std::min(deadline, actor_.now() + 2 * outage_wait);
+    answer = co_await actor_.call(view_.mailbox(nodes[index]), handed, limit);
+    if (answer || !is_transient(answer.error())) break;
+    view_.doubt(nodes[index]);
+  }
+  co_return answer;
 }
 
 Reply<wire::GetPacked> ReadRouter::get(Message<wire::GetPacked> request, Time deadline) {
@@ -85,7 +120,8 @@ Reply<wire::GetPacked> ReadRouter::get(Message<wire::GetPacked> request, Time de
 Reply<wire::GetPacked> ReadRouter::get(Read& read, const Keys& keys) {
   for (;;) {
     if (!look_up(read)) SHOAL_CO_TRY(co_await resolve(read));
-    auto answer = co_await read_keys(read, keys);
+    auto reading = read.store->writable ? read_quorum(read, keys) : read_keys(read, keys);
+    auto answer = co_await reading;
     if (answer) co_return answer;
     SHOAL_CO_TRY(co_await recover(read, answer.error()));
   }
@@ -98,7 +134,10 @@ Reply<wire::Scan> ReadRouter::scan(Message<wire::Scan> request, Time deadline) {
   Read read{as_view(request->getStore()), cursor->version, epoch_min_, deadline, cursor->store_id};
   for (;;) {
     if (!look_up(read)) SHOAL_CO_TRY(co_await resolve(read));
-    auto answer = co_await read_page(read, *cursor);
+    if (cursor->partition >= read.store->placement->size())
+      co_return invalid("the cursor is not one that a scan returned");
+    auto reading = read.store->writable ? read_quorum_page(read, *cursor) : read_page(read, *cursor);
+    auto answer = co_await reading;
     if (answer) co_return answer;
     SHOAL_CO_TRY(co_await recover(read, answer.error()));
   }
@@ -115,6 +154,10 @@ Result<> ReadRouter::look_up(Read& read) {
     return make_error(ErrorCode::failed, "{} was dropped while it was being read", read.store_name);
   }
   SHOAL_LET(store, found);
+  read.store = store;
+  if (store->writable) return read.pinned_version == 0 ? Result<>() : has_no_versions(read.store_name);
+  if (read.reads.getReplicas() != 0 || read.reads.getZones() != 0)
+    return invalid("{} is read-only, so one replica answers each read and it has no quorum", read.store_name);
   const std::uint64_t number = read.pinned_version != 0 ? read.pinned_version : store->live;
   if (number == 0) {
     return invalid("{} has no live version.\n`shoal swap {} {}` makes its newest one live.", read.store_name,
@@ -125,7 +168,6 @@ Result<> ReadRouter::look_up(Read& read) {
                    read.store_name);
   }
   const Version* version = store->find_version(number);
-  read.store = store;
   read.version = version != nullptr ? *version : Version{number};
   return {};
 }
@@ -140,14 +182,19 @@ Task<Result<>> ReadRouter::resolve(Read& read) {
 }
 
 Task<Result<>> ReadRouter::recover(Read& read, Error failure) {
-  const Error placed = failure.at(fmt::format("{} version {}", read.store_name, read.version.number));
+  const bool has_versions = !read.store->writable;
+  Error placed = failure.at(has_versions ? fmt::format("{} version {}", read.store_name, read.version.number)
+                                         : std::string(read.store_name));
+  if (!has_versions && failure.code == ErrorCode::unavailable)
+    placed.message +=
+        "\n`shoal cluster status` shows the nodes. A read of fewer replicas may miss recent writes.";
   if (!is_transient(failure) || failure.code == ErrorCode::busy || actor_.now() >= read.deadline)
     co_return placed;
   if (view_.epoch() == read.catalog->epoch) {
     (void)co_await view_.refresh(read.catalog->epoch + 1,
                                  std::min(read.deadline, actor_.now() + read.patience));
   }
-  if (read.version.build == 0) {
+  if (has_versions && read.version.build == 0) {
     co_return make_error(ErrorCode::stale,
                          "version {} of {} is not kept any more.\n`shoal versions {}` lists those that are.",
                          read.version.number, read.store_name, read.store_name);
@@ -181,9 +228,7 @@ Reply<wire::GetPacked> ReadRouter::read_keys(const Read& read, const Keys& all_k
   co_return keys.merge(read.store->id, read.version.number, read.catalog->epoch);
 }
 
-Reply<wire::Scan> ReadRouter::read_page(const Read& read, ScanCursor cursor) {
-  if (cursor.partition >= read.catalog->ring.partitions())
-    co_return invalid("the cursor is not one that a scan returned");
+Reply<wire::Scan> ReadRouter::read_page(const Read& read, const ScanCursor& cursor) {
   const auto request = Message<wire::ReadPage>::build([&](wire::ReadPage::Builder out) {
     read.write_route(out.initRoute());
     out.setPartition(cursor.partition);
@@ -197,6 +242,43 @@ Reply<wire::Scan> ReadRouter::read_page(const Read& read, ScanCursor cursor) {
     if (reply) co_return reply->part((*reply)->getPage());
     SHOAL_CO_TRY(failover.node_failed(choice.node, reply.error()));
   }
+}
+
+Reply<wire::GetPacked> ReadRouter::read_quorum(Read& read, const Keys& keys) {
+  const WritableStore store = read.writable();
+  SHOAL_CO_LET(need, store.reads(read.reads));
+  QuorumRead quorum(actor_, view_, store, keys);
+  SHOAL_CO_TRY(co_await quorum.ask(need, false, read.deadline));
+  if (!quorum.canvass().meets(need)) co_return quorum.canvass().shortfall(need);
+  co_await quorum.repair(read.deadline);
+  read.time = quorum.time();
+
+  FoundValues values(quorum.states().begin(), quorum.states().end());
+  for (auto value = values.begin(); value != values.end() && !read.wants_states; ++value) {
+    SHOAL_CO_LET(newest, newest_value(**value, read.time, store.settings().last_write_wins));
+    *value = newest;
+  }
+  const auto fill = [&](wire::GetPacked::Reply::Builder out) {
+    out.setStoreId(read.store->id);
+    out.setEpoch(read.catalog->epoch);
+    pack(out.initValues(), values);
+  };
+  co_return Message<wire::GetPacked::Reply>::build(fill, packed_bytes(values));
+}
+
+Reply<wire::Scan> ReadRouter::read_quorum_page(const Read& read, const ScanCursor& cursor) {
+  const WritableStore store = read.writable();
+  const std::uint64_t generation = store.settings().generation;
+  if (cursor.store_id != 0 && cursor.offset != generation)
+    co_return make_error(ErrorCode::failed, "it was emptied while it was being read");
+  SHOAL_CO_LET(
+      page, co_await read_merged_page(actor_, view_, store, cursor.partition, cursor.resume, read.deadline));
+  const Keys keys(page.keys.begin(), page.keys.end());
+  SHOAL_CO_LET(found,
+               FoundRecords::of_states(store, keys, {page.states.begin(), page.states.end()}, page.time));
+  const ScanCursor next{0, cursor.partition + (page.resume.empty() ? 1 : 0), generation, read.store->id,
+                        page.resume};
+  co_return found.as_page(keys, next.partition < store.partitions() ? next.encode() : "");
 }
 
 }  // namespace shoal

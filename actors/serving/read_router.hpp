@@ -8,11 +8,14 @@ namespace shoal {
 
 /// Sends reads to replicas and merges the answers, for clients and nodes alike.
 ///
-/// Every request names one version, so an answer never mixes two. A read fails over between replicas, and
-/// begins again when the catalog that it started from turns out to be old.
+/// Every request names one version, so an answer never mixes two; a read-write store is read from a quorum. A
+/// read fails over between replicas, and begins again when the catalog that it started from turns out to be
+/// old.
 class ReadRouter {
  public:
-  ReadRouter(Actor& actor, ClusterView& view) : actor_(actor), view_(view) {}
+  /// Without `extensions`, as in a client, a read with a transform is handed to a node.
+  ReadRouter(Actor& actor, ClusterView& view, const Extensions* extensions = nullptr)
+      : actor_(actor), view_(view), extensions_(extensions) {}
 
   Reply<wire::Get> get(Message<wire::Get> request, Time deadline);
   Reply<wire::GetPacked> get(Message<wire::GetPacked> request, Time deadline);
@@ -20,6 +23,7 @@ class ReadRouter {
 
   /// Later reads fail rather than use a catalog older than this.
   void require_epoch(std::uint64_t epoch) { epoch_min_ = std::max(epoch_min_, epoch); }
+  std::uint64_t epoch_min() const { return epoch_min_; }
 
  private:
   struct Read;
@@ -32,10 +36,14 @@ class ReadRouter {
 
   Reply<wire::GetPacked> get(Read& read, const Keys& keys);
   Reply<wire::GetPacked> read_keys(const Read& read, const Keys& all_keys);
-  Reply<wire::Scan> read_page(const Read& read, ScanCursor cursor);
+  Reply<wire::Scan> read_page(const Read& read, const ScanCursor& cursor);
+  Reply<wire::GetPacked> read_quorum(Read& read, const Keys& keys);
+  Reply<wire::Scan> read_quorum_page(const Read& read, const ScanCursor& cursor);
+  Reply<wire::Get> hand_to_node(Message<wire::Get> request, Time deadline);
 
   Actor& actor_;
   ClusterView& view_;
+  const Extensions* extensions_;
   std::uint64_t epoch_min_ = 0;
 };
 

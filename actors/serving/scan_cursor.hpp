@@ -1,10 +1,8 @@
 #pragma once
 
-#include <cstdint>
-#include <cstring>
 #include <optional>
-#include <string>
-#include <string_view>
+
+#include "storage/base/varint.hpp"
 
 namespace shoal {
 
@@ -12,16 +10,23 @@ namespace shoal {
 struct ScanCursor {
   std::uint64_t version = 0;
   std::uint64_t partition = 0;
+  /// In a read-write store, its generation.
   std::uint64_t offset = 0;
   std::uint64_t store_id = 0;
+  /// In a read-write store, as in a ReadRange.
+  std::string resume;
 
-  std::string encode() const { return {reinterpret_cast<const char*>(this), sizeof *this}; }
+  std::string encode() const {
+    std::string bytes;
+    for (const std::uint64_t number : {version, partition, offset, store_id, resume.size()})
+      put_fixed(bytes, number);
+    return bytes + resume;
+  }
 
   static std::optional<ScanCursor> decode(std::string_view bytes) {
-    ScanCursor cursor;
-    if (bytes.size() != sizeof cursor) return std::nullopt;
-    std::memcpy(&cursor, bytes.data(), sizeof cursor);
-    return cursor;
+    FieldReader in(bytes);
+    ScanCursor cursor{in.fixed(), in.fixed(), in.fixed(), in.fixed(), std::string(in.bytes(in.fixed()))};
+    return in.finished() ? std::optional(std::move(cursor)) : std::nullopt;
   }
 };
 

@@ -2,6 +2,8 @@
 #include <unistd.h>
 
 #include "actors/cluster/catalog_codec.hpp"
+#include "actors/replication/open_replicas.hpp"
+#include "actors/replication/write_router.hpp"
 #include "actors/serving/read_router.hpp"
 #include "actors/versions/holdings.hpp"
 
@@ -20,6 +22,10 @@ class Server final : public ServerHandler {
     return router_.scan(std::move(request), deadline);
   }
 
+  Reply<wire::Write> handle(Message<wire::Write> request, Time deadline) override {
+    return writer_.write(std::move(request), router_.epoch_min(), deadline);
+  }
+
   Reply<wire::Describe> handle(Message<wire::Describe> request, Time deadline) override {
     if (!node_.holdings.get())
       SHOAL_CO_TRY(co_await call(node_.local(), Message<wire::AwaitReady>(), deadline));
@@ -35,14 +41,16 @@ class Server final : public ServerHandler {
       out.setPid(getpid());
       out.setFolder(node_.settings.folder);
       out.setStanding(node_.standing && holdings->epoch == catalog->epoch);
-      out.setLacking(holdings->lacking);
+      out.setLacking(holdings->lacking + count_unfilled(node_));
+      out.setHints(node_.hints);
     });
   }
 
  private:
   const NodeContext& node_;
   ClusterView view_;
-  ReadRouter router_{*this, view_};
+  ReadRouter router_{*this, view_, node_.settings.extensions.get()};
+  WriteRouter writer_{*this, view_};
 };
 
 }  // namespace

@@ -72,7 +72,7 @@ Result<Exit> status(const Arguments& arguments, Target& target) {
     epoch = (*reply)->getEpoch();
   }
   std::vector<Json> items;
-  Table rows = {{"NODE", "STATE", "ADDRESS", "ZONE", "PARTITIONS", "PID"}};
+  Table rows = {{"NODE", "STATE", "ADDRESS", "ZONE", "PARTITIONS", "HINTS", "PID"}};
   for (const auto& [id, reply] : survey.replies) {
     const bool up = static_cast<bool>(reply);
     const auto node = up ? **reply : wire::Describe::Reply::Reader();
@@ -88,14 +88,14 @@ Result<Exit> status(const Arguments& arguments, Target& target) {
                       {"redis", {}},
                       {"http", {}},
                       {"partitions", partitions},
-                      {"hints", 0},
+                      {"hints", node.getHints()},
                       {"zone", text_or_null(zone)},
                       {"lacking", up ? Json(node.getLacking()) : Json()}}));
     const std::string state =
         node.getLacking() > 0 ? "up, fetching " + count_of(node.getLacking(), "shard") : "up";
     rows.push_back({std::to_string(id), up ? state : "down", address.empty() ? "-" : address,
                     zone.empty() ? "-" : zone, std::to_string(partitions),
-                    up ? std::to_string(node.getPid()) : "-"});
+                    up ? std::to_string(node.getHints()) : "-", up ? std::to_string(node.getPid()) : "-"});
   }
   arguments.has("json") ? print_json(Json::object({{"nodes", Json::array(items)}}))
                         : print(format_table(rows));

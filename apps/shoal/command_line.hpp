@@ -19,7 +19,7 @@ struct Flag {
   std::string help;
 };
 
-enum class Exit { done = 0, not_found = 1, bad_usage = 2, failed = 3 };
+enum class Exit { done = 0, not_found = 1, bad_usage = 2, failed = 3, conflict = 4 };
 
 struct Command {
   /// "push" or "store list".

@@ -15,7 +15,8 @@ namespace {
 std::vector<Command> all_commands() {
   std::vector<Command> commands;
   for (const auto family :
-       {push_commands, read_commands, version_commands, store_commands, cluster_commands, node_commands}) {
+       {push_commands, read_commands, version_commands, write_commands, load_commands, cold_commands,
+        store_commands, cluster_commands, repair_commands, node_commands}) {
     for (Command& command : family()) commands.push_back(std::move(command));
   }
   return commands;
@@ -27,6 +28,7 @@ Exit conclude(const Result<Exit>& outcome) {
   if (outcome && written) return *outcome;
   const Error& error = outcome ? written.error() : outcome.error();
   tell(error.message);
+  if (error.code == ErrorCode::conflict) return Exit::conflict;
   return is_verdict(error) ? Exit::bad_usage : Exit::failed;
 }
 
@@ -42,6 +44,8 @@ Exit run(int count, char** words) {
     print(help_text(commands, *arguments));
     return conclude(Exit::done);
   }
+  if (arguments->command->operands.starts_with("STORE") && is_hidden_store(arguments->operands.front()))
+    return conclude(check_users_store_name(arguments->operands.front()).error());
   auto target = Target::choose(*arguments);
   if (!target) return conclude(target.error());
   const Exit exit = conclude(arguments->command->run(*arguments, *target));

@@ -1,8 +1,10 @@
 #include <algorithm>
 
+#include "actors/cluster/writable_rules.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/key_lines.hpp"
+#include "apps/shoal/quorum_flags.hpp"
 #include "apps/shoal/report.hpp"
 #include "apps/shoal/target.hpp"
 #include "runtime/client/sliced_read.hpp"
@@ -12,6 +14,7 @@ namespace shoal {
 namespace {
 
 constexpr std::size_t batch_keys_max = 4096;
+constexpr std::uint64_t warnings_max = 10;
 constexpr std::size_t batch_bytes = std::size_t{4} << 20;
 
 /// One command's reads, which all come from the version that the first does.
@@ -20,38 +23,80 @@ struct Reading {
     SHOAL_LET(version, arguments.number("version", 1, any_number));
     const std::string& store = arguments.operands[0];
     SHOAL_TRY(target.expect_store(store));
+    SHOAL_LET(reads, parse_quorum(arguments, "read"));
+    const std::string transform = arguments.text("transform");
+    const std::size_t equals = std::min(transform.find('='), transform.size());
+    if (equals == 0 && !transform.empty()) return invalid("--transform needs a name, as in sublist=0:10");
+    const ReadOptions options{
+        reads, {transform.substr(0, equals), transform.substr(std::min(equals + 1, transform.size()))}};
+    // The catalog that came with the connection is enough if it has the store.
+    auto state = target.run([](Session& session) { return session.describe(0); });
+    if (state && (version || !state->catalog->find_store(store))) state = target.describe();
+    SHOAL_TRY(state);
+    SHOAL_LET(found, state->catalog->find_store(store));
     if (version) {
-      SHOAL_LET(state, target.describe());
-      SHOAL_LET(found, state.catalog->find_store(store));
+      if (found->writable) return has_no_versions(store);
       if (found->find_version(*version) == nullptr) {
         return invalid("{} has no version {}.\n`shoal versions {}` lists them.", store, *version, store);
       }
     }
-    return Reading{target, store, {version.value_or(0)}, arguments.has("json")};
+    return Reading{target,
+                   store,
+                   {version.value_or(0)},
+                   arguments.has("json"),
+                   options,
+                   found->writable || reads.replicas + reads.zones > 0 || !transform.empty()};
   }
 
-  void print_record(std::string_view key, std::optional<std::string_view> value) {
+  /// Only a read-write store has a `detail`.
+  void print_record(std::string_view key, std::optional<std::string_view> value,
+                    wire::Detail::Reader detail = {}) {
     any_missing |= !value;
-    if (as_json) return print_record_json(key, value, pin.version);
+    printed_bytes += value.value_or("").size();
+    if (as_json)
+      return detail.hasContext() ? print_record_json(key, value, detail)
+                                 : print_record_json(key, value, pin.version);
     print(value.value_or(""));
     print("\n");
+    if (detail.getOlder().size() == 0 || ++warnings > warnings_max) return;
+    tell(
+        fmt::format("key {} has {} siblings, from concurrent writes, and this is the newest.\n--json shows "
+                    "all; a put replaces them.{}",
+                    quote(key), detail.getOlder().size() + 1,
+                    warnings == warnings_max ? " No more such keys are named." : ""));
   }
 
-  /// Even with no keys it asks once, so that an unknown store is reported.
+  Result<> get_values(const std::vector<std::string>& keys) {
+    SHOAL_LET(answer, target.run([&](Session& session) { return session.read(store, &pin, keys); }));
+    for (std::size_t index = 0; index < keys.size(); ++index) print_record(keys[index], answer.values[index]);
+    return {};
+  }
+
+  Result<> get_details(const std::vector<std::string>& keys) {
+    const DetailedRead read{store, keys, options, pin.version};
+    SHOAL_LET(replies, target.run([&](Session& session) { return session.read(read); }));
+    auto key = keys.begin();
+    for (const auto& reply : replies) {
+      pin.version = reply->getVersion();
+      for (unsigned index = 0; index < reply->getFound().size(); ++index) {
+        const auto value =
+            reply->getFound()[index] ? std::optional(as_view(reply->getValues()[index])) : std::nullopt;
+        print_record(*key++, value,
+                     reply->hasDetails() ? reply->getDetails()[index] : wire::Detail::Reader());
+      }
+    }
+    return {};
+  }
+
   Result<> get(const std::vector<std::string>& keys) {
     auto first = keys.begin();
     do {
       const auto last = first + std::min<std::ptrdiff_t>(batch_keys, keys.end() - first);
-      SHOAL_LET(answer, target.run([&](Session& session) {
-        return session.read(store, &pin, {first, last});
-      }));
-      std::size_t bytes = 1;
-      for (const auto& value : answer.values) {
-        print_record(*first++, value);
-        bytes += value ? value->size() : 0;
-      }
+      const std::vector<std::string> batch(std::exchange(first, last), last);
+      printed_bytes = 1;
+      SHOAL_TRY(wants_details ? get_details(batch) : get_values(batch));
       // Batches grow while values are small, and shrink when they are not, to bound what is held.
-      batch_keys = std::clamp<std::size_t>(answer.values.size() * batch_bytes / bytes, 1,
+      batch_keys = std::clamp<std::size_t>(batch.size() * batch_bytes / printed_bytes, 1,
                                            std::min(8 * batch_keys, batch_keys_max));
     } while (flush_output() && first != keys.end());
     return {};
@@ -62,7 +107,7 @@ struct Reading {
     for (std::vector<std::string> keys(1); !keys.empty() && flush_output();) {
       SHOAL_LET(arrived, lines.next());
       keys = std::move(arrived);
-      if (!keys.empty() || pin.store_id == 0) SHOAL_TRY(get(keys));
+      if (!keys.empty()) SHOAL_TRY(get(keys));
     }
     return {};
   }
@@ -71,7 +116,11 @@ struct Reading {
   std::string store;
   ReadPin pin;
   bool as_json;
+  ReadOptions options;
+  bool wants_details;
   bool any_missing = false;
+  std::size_t printed_bytes = 0;
+  std::uint64_t warnings = 0;
   std::size_t batch_keys = 32;
 };
 
@@ -96,8 +145,10 @@ Result<Exit> dump(const Arguments& arguments, Target& target) {
     reading.pin.version = (*page)->getVersion();
     const auto keys = (*page)->getKeys();
     const auto values = (*page)->getValues();
-    for (unsigned index = 0; index < keys.size(); ++index)
-      reading.print_record(as_view(keys[index]), as_view(values[index]));
+    for (unsigned index = 0; index < keys.size(); ++index) {
+      reading.print_record(as_view(keys[index]), as_view(values[index]),
+                           (*page)->hasDetails() ? (*page)->getDetails()[index] : wire::Detail::Reader());
+    }
     cursor = as_view((*page)->getCursor());
   } while (flush_output() && !cursor.empty());
   return Exit::done;
@@ -109,7 +160,11 @@ std::vector<Command> read_commands() {
   const std::vector<Flag> flags = {{"version", "N", "Read this kept version, in place of the live one"}};
   return {
       {"get", "STORE KEY...", "Print the keys' values, one a line; - reads keys from standard input",
-       "shoal get vendors 00000C 002272\ncut -d, -f1 wanted.csv | shoal get vendors - --json", flags, get},
+       "shoal get vendors 00000C 002272\ncut -d, -f1 wanted.csv | shoal get vendors - --json",
+       joined(joined(flags, {{"transform", "NAME=ARGUMENT",
+                              "Have a node apply it to each value: sublist=0:10, fields=a,b or another"}}),
+              read_quorum_flags()),
+       get},
       {"dump", "STORE", "Print every value, one a line", "shoal dump vendors --json | head", flags, dump},
   };
 }

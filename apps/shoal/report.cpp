@@ -1,23 +1,17 @@
 #include "apps/shoal/report.hpp"
 
 #include <fmt/core.h>
-#include <openssl/evp.h>
 
 #include <nlohmann/json.hpp>
+#include <shoal/message.hpp>
 
 #include "apps/shoal/console.hpp"
+#include "storage/base/base64.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/base/text.hpp"
 
 namespace shoal {
 namespace {
-
-std::string base64(std::string_view bytes) {
-  std::string text((bytes.size() + 2) / 3 * 4, '\0');
-  EVP_EncodeBlock(reinterpret_cast<unsigned char*>(text.data()),
-                  reinterpret_cast<const unsigned char*>(bytes.data()), static_cast<int>(bytes.size()));
-  return text;
-}
 
 /// For valid JSON. Readers that recurse refuse a deep document, or overflow their stack on it.
 bool nests_too_deep(std::string_view json) {
@@ -50,7 +44,24 @@ bool is_embeddable(std::string_view value) {
 
 void print_bytes(std::string_view name, std::string_view bytes) {
   print(is_utf8(bytes) ? fmt::format("\"{}\":{}", name, Json(bytes).text())
-                       : fmt::format("\"{}_base64\":\"{}\"", name, base64(bytes)));
+                       : fmt::format("\"{}_base64\":\"{}\"", name, to_base64(bytes)));
+}
+
+void print_value(std::string_view value) {
+  if (!is_embeddable(value)) return print_bytes("value", value);
+  print(R"("value":)");
+  print(value);
+}
+
+void print_expiry(std::uint64_t unix_ms) {
+  if (unix_ms != 0) print(fmt::format(R"(,"expires_unix_ms":{})", unix_ms));
+}
+
+void print_record_start(std::string_view key, std::optional<std::string_view> value) {
+  print("{");
+  print_bytes("key", key);
+  print(value ? R"(,"found":true,)" : R"(,"found":false,)");
+  print_value(value.value_or("null"));
 }
 
 }  // namespace
@@ -83,16 +94,35 @@ void print_json(const Json& value) {
 }
 
 void print_record_json(std::string_view key, std::optional<std::string_view> value, std::uint64_t version) {
+  print_record_start(key, value);
+  print(fmt::format(",\"version\":{}}}\n", version));
+}
+
+void print_record_json(std::string_view key, std::optional<std::string_view> value,
+                       wire::Detail::Reader detail) {
+  print_record_start(key, value);
+  print_expiry(detail.getExpiresUnixMs());
+  print(fmt::format(R"(,"context":{})", Json(as_view(detail.getContext())).text()));
+  if (detail.getOlder().size() > 0) {
+    print(R"(,"siblings":[{)");
+    print_value(value.value_or(""));
+    print_expiry(detail.getExpiresUnixMs());
+    for (const auto sibling : detail.getOlder()) {
+      print("},{");
+      print_value(as_view(sibling.getValue()));
+      print_expiry(sibling.getExpiresUnixMs());
+    }
+    print("}]");
+  }
+  print("}\n");
+}
+
+void print_written_json(std::string_view key, std::optional<std::string_view> value) {
   print("{");
   print_bytes("key", key);
-  print(value ? R"(,"found":true,)" : R"(,"found":false,)");
-  if (value && !is_embeddable(*value)) {
-    print_bytes("value", *value);
-  } else {
-    print(R"("value":)");
-    print(value.value_or("null"));
-  }
-  print(fmt::format(",\"version\":{}}}\n", version));
+  print(value ? R"(,"written":true,)" : R"(,"written":true)");
+  if (value) print_value(*value);
+  print("}\n");
 }
 
 }  // namespace shoal

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <shoal/client.capnp.h>
+
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -39,5 +41,11 @@ void print_json(const Json& value);
 
 /// One line of `get --json` or `dump --json`. A missing key has no value.
 void print_record_json(std::string_view key, std::optional<std::string_view> value, std::uint64_t version);
+/// The same, for a read-write store.
+void print_record_json(std::string_view key, std::optional<std::string_view> value,
+                       wire::Detail::Reader detail);
+
+/// The line of `put --json`. A transform has a value.
+void print_written_json(std::string_view key, std::optional<std::string_view> value);
 
 }  // namespace shoal

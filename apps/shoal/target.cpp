@@ -68,7 +68,8 @@ Result<> Target::expect_store(const std::string& store) {
   if (!folder_ || folder_->exists()) return {};
   SHOAL_TRY(read_new_folder());
   return make_error(ErrorCode::unknown_store,
-                    "there is no store {}, and no cluster in {}.\n`shoal push` creates both; --dir or "
+                    "there is no store {}, and no cluster in {}.\n`shoal push` or `shoal store create` makes "
+                    "both; --dir or "
                     "--connect names another cluster.",
                     quote(store), folder_->path());
 }

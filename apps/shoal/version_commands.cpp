@@ -1,6 +1,7 @@
 #include <array>
 #include <ctime>
 
+#include "actors/cluster/writable_rules.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/report.hpp"
@@ -22,6 +23,7 @@ Result<Exit> versions(const Arguments& arguments, Target& target) {
   SHOAL_TRY(target.expect_store(arguments.operands[0]));
   SHOAL_LET(state, target.describe());
   SHOAL_LET(store, state.catalog->find_store(arguments.operands[0]));
+  if (store->writable) return has_no_versions(arguments.operands[0]);
   std::vector<Json> items;
   Table rows = {{"VERSION", "RECORDS", "SIZE", "CREATED"}};
   for (const Version& version : store->versions) {

@@ -3,6 +3,7 @@
 
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("shoal::wire");
+using Client = import "client.capnp";
 
 struct Catalog {
   origin @0 :UInt64;
@@ -15,16 +16,24 @@ struct Catalog {
   formerVoters @5 :List(UInt32);
   stores @6 :List(Store);
   receipts @7 :List(Receipt);
+  documents @8 :List(Document);
 
   struct Disk {
     node @0 :UInt32;
     incarnation @1 :UInt64;
+    admitted @2 :UInt64;
   }
 
   struct Receipt {
     change @0 :UInt64;
     version @1 :UInt64;
   }
+}
+
+struct Document {
+  name @0 :Text;
+  revision @1 :UInt64;
+  content @2 :Data;
 }
 
 struct Ring {
@@ -63,6 +72,17 @@ struct Store {
   history @6 :List(UInt64);
   versions @7 :List(Version);
   pending @8 :Pending;
+  writable @9 :Writable;
+
+  struct Writable {
+    engine @0 :Text;
+    generation @1 :UInt64;
+    fence @2 :UInt64;
+    reads @3 :Client.Quorum;
+    writes @4 :Client.Quorum;
+    lastWriteWins @5 :Bool;
+    formerReplicas @6 :List(UInt32);
+  }
 
   struct Version {
     number @0 :UInt64;
@@ -86,6 +106,18 @@ struct Settings {
 
   replication @0 :Replication;
   keep @1 :UInt32;
+  reads @2 :Client.Quorum;
+  writes @3 :Client.Quorum;
+  conflicts @4 :Conflicts;
+
+  const majority :UInt32 = 0xffffffff;
+  # As a quorum's replicas: more than half, however many there come to be.
+
+  enum Conflicts {
+    unchanged @0;
+    siblings @1;
+    lastWriteWins @2;
+  }
 }
 
 struct PushTerms {
@@ -116,6 +148,19 @@ struct Change {
     rollback @11 :Void;
     configure @12 :Settings;
     drop @13 :Void;
+    create @14 :Create;
+    truncate @15 :Void;
+    fence @16 :Void;
+    releaseFormer @17 :UInt64;
+    # The generation whose replicas have all been filled.
+
+    putDocument @18 :Document;
+    # Its revision is the one to replace, or 0 for a new document. With no content it is removed.
+  }
+
+  struct Create {
+    engine @0 :Text;
+    settings @1 :Settings;
   }
 
   struct BeginPush {

@@ -14,6 +14,7 @@ struct Request {
     internal @2 :Internal;
     get @3 :Get;
     scan @4 :Scan;
+    write @5 :Write;
   }
 }
 
@@ -25,6 +26,7 @@ struct Response {
     internal @2 :AnyPointer;
     get @3 :Get.Reply;
     scan @4 :Scan.Reply;
+    write @5 :Write.Reply;
   }
 }
 
@@ -44,6 +46,7 @@ struct Failure {
     damaged @7;
     diskFull @8;
     stale @9;
+    conflict @10;
   }
 }
 
@@ -60,12 +63,17 @@ struct Get {
   epoch @3 :UInt64;
   # The highest epoch that you have been told. A node that is behind it catches up first, or refuses.
 
+  reads @4 :Quorum;
+  transform @5 :Transform;
+  # Applied to each value that is found. The store is not changed.
+
   struct Reply {
     version @0 :UInt64;
     epoch @1 :UInt64;
     found @2 :List(Bool);
     values @3 :List(Data);
-    # Both lists are in the order of the keys.
+    details @4 :List(Detail);
+    # The lists are in the order of the keys. Only a read-write store has details, and its version is 0.
   }
 }
 
@@ -85,7 +93,81 @@ struct Scan {
     values @2 :List(Data);
     cursor @3 :Data;
     # Empty after the last page. A page may have no records and not be the last.
+
+    details @4 :List(Detail);
   }
+}
+
+struct Write {
+  # Changes keys of a read-write store, each by itself. After `timeout` any of the updates may have been
+  # applied, or may be later. After any other failure none has.
+
+  store @0 :Text;
+  updates @1 :List(Update);
+  # At most 65,536, of different keys, and 96 MiB in all. One with a context or a transform must be alone.
+
+  reads @2 :Quorum;
+  writes @3 :Quorum;
+
+  id @4 :UInt64;
+  retries @5 :UInt32;
+  # To send a write again after `timeout` and have it applied once, give it a random id and count the times
+  # that you have sent it before. That holds for 20 seconds from the first.
+
+  struct Update {
+    key @0 :Data;
+
+    union {
+      put @1 :Data;
+      delete @2 :Void;
+      transform @3 :Transform;
+    }
+
+    context @4 :Text;
+    # From a read. Only what that read saw is replaced, and the rest become siblings. If empty, all is.
+
+    conditional @5 :Bool;
+    # Fails with `conflict` if the key has been written since that read.
+
+    ttlMs @6 :UInt64;
+    expiresUnixMs @7 :UInt64;
+    # Give one at most. 0 means that the value does not expire.
+
+    older @8 :List(Sibling);
+    # Stored beside a `put`, to restore what a read gave.
+  }
+
+  struct Reply {
+    hasValue @0 :Bool;
+    value @1 :Data;
+    # What a transform made, unless the write was sent again and a later one had already replaced it.
+  }
+}
+
+struct Quorum {
+  # How many replicas must answer, and in how many zones. 0 means the store's setting.
+
+  replicas @0 :UInt32;
+  zones @1 :UInt32;
+}
+
+struct Transform {
+  name @0 :Text;
+  argument @1 :Data;
+}
+
+struct Detail {
+  # Goes with a value, which is the newest of its siblings.
+
+  context @0 :Text;
+  expiresUnixMs @1 :UInt64;
+  older @2 :List(Sibling);
+  # Values that were written at the same time, the newest first.
+}
+
+struct Sibling {
+  value @0 :Data;
+  expiresUnixMs @1 :UInt64;
 }
 
 struct Internal {

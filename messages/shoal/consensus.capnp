@@ -78,7 +78,7 @@ struct PeersHeard {
 }
 
 struct FollowCatalog {
-  # Within a node: the catalog has changed, or a peer has come back.
+  # Within a node: the catalog has changed, or a peer has come back. Every actor that lists it is told.
 
   struct Reply {}
 }

@@ -21,9 +21,10 @@ struct Describe {
     folder @6 :Text;
     standing @7 :Bool;
     lacking @8 :UInt64;
-    # Partitions, over all kept versions, that the node has yet to fetch.
+    # Partitions, over all kept versions and read-write stores, that the node has yet to fetch.
 
     origin @9 :UInt64;
+    hints @10 :UInt64;
   }
 
   struct Member {

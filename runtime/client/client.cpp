@@ -1,5 +1,6 @@
 #include <shoal/client.hpp>
 
+#include "actors/cluster/writable_rules.hpp"
 #include "runtime/client/push_request.hpp"
 #include "runtime/client/scratch_folder.hpp"
 #include "runtime/client/session.hpp"
@@ -11,11 +12,6 @@
 namespace shoal {
 namespace {
 
-Result<std::optional<std::string>> only_value(Result<Values> values) {
-  if (!values) return values.error();
-  return std::move(values->values.front());
-}
-
 DuplicatePolicy policy_for(PushOptions::OnDuplicate choice) {
   if (choice == PushOptions::OnDuplicate::first) return DuplicatePolicy::keep_first;
   return choice == PushOptions::OnDuplicate::last ? DuplicatePolicy::keep_last : DuplicatePolicy::refuse;
@@ -25,12 +21,16 @@ DuplicatePolicy policy_for(PushOptions::OnDuplicate choice) {
 
 Result<Client> Client::connect(const std::vector<std::string>& addresses, const ClientOptions& options) {
   SHOAL_LET(session, Session::open(std::make_shared<Runtime>(options.system), {addresses, options.zone},
-                                   options.timeout));
+                                   options.timeout, options.resolver));
   return Client(session);
 }
 
 Result<std::optional<std::string>> Client::get(std::string_view store, std::string_view key) const {
-  return only_value(multi_get(store, {std::string(key)}));
+  SHOAL_TRY(session_->check_may_block());
+  const Awaited<std::optional<std::string>> awaited;
+  session_->get(store, key,
+                [awaited](Result<std::optional<std::string>> value) { awaited.deliver(std::move(value)); });
+  return awaited.take();
 }
 
 Result<Values> Client::multi_get(std::string_view store, std::vector<std::string> keys) const {
@@ -39,8 +39,7 @@ Result<Values> Client::multi_get(std::string_view store, std::vector<std::string
 
 void Client::get_async(std::string_view store, std::string_view key,
                        std::function<void(Result<std::optional<std::string>>)> done) const {
-  multi_get_async(store, {std::string(key)},
-                  [done = std::move(done)](Result<Values> values) { done(only_value(std::move(values))); });
+  session_->get(store, key, std::move(done));
 }
 
 void Client::multi_get_async(std::string_view store, std::vector<std::string> keys,
@@ -63,6 +62,7 @@ Result<> Client::scan(std::string_view store,
 
 Result<std::uint64_t> Client::push(std::string_view store, const std::vector<std::string>& files,
                                    const PushOptions& options) const {
+  SHOAL_TRY(check_users_store_name(store));
   const PushRequest request{.id = session_->runtime().random(),
                             .store = std::string(store),
                             .swap = options.swap,
@@ -85,6 +85,7 @@ Result<std::uint64_t> Client::push(std::string_view store, const std::vector<std
 Result<std::vector<VersionInfo>> Client::versions(std::string_view store) const {
   SHOAL_LET(state, session_->describe());
   SHOAL_LET(found, state.catalog->find_store(store));
+  if (found->writable) return has_no_versions(store);
   std::vector<VersionInfo> versions;
   versions.reserve(found->versions.size());
   for (const Version& version : found->versions) {

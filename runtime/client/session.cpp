@@ -3,6 +3,7 @@
 #include "actors/cluster/catalog_codec.hpp"
 #include "actors/kit/mailboxes.hpp"
 #include "actors/versions/protocols.hpp"
+#include "runtime/client/gathered_gets.hpp"
 #include "runtime/client/sliced_read.hpp"
 #include "runtime/process/runtime.hpp"
 #include "storage/base/errors.hpp"
@@ -42,15 +43,17 @@ class Session::Outlet final : public Mailbox {
   std::unique_ptr<Pool> router_;
 };
 
-Session::Session(std::shared_ptr<Runtime> runtime, Bootstrap bootstrap, Duration timeout)
+Session::Session(std::shared_ptr<Runtime> runtime, Bootstrap bootstrap, Duration timeout, Resolver resolver)
     : runtime_(std::move(runtime)),
       bootstrap_(std::move(bootstrap)),
       timeout_(timeout),
+      resolver_(std::move(resolver)),
       group_(runtime_->system(), *runtime_),
-      outlet_(std::make_shared<Outlet>(group_.spawn(make_client_handler(bootstrap_), Seat::io_thread))) {}
+      outlet_(std::make_shared<Outlet>(group_.spawn(make_client_handler(bootstrap_), Seat::io_thread))),
+      gets_(std::make_shared<GatheredGets>(runtime_->loop(), outlet_, timeout_)) {}
 
 Result<std::shared_ptr<Session>> Session::open(std::shared_ptr<Runtime> runtime, Bootstrap bootstrap,
-                                               Duration timeout) {
+                                               Duration timeout, Resolver resolver) {
   if (bootstrap.addresses.empty()) return invalid("no address was given to connect to");
   if (timeout <= Duration::zero()) return invalid("the time-out must be more than zero");
   for (const std::string& address : bootstrap.addresses) SHOAL_TRY(Address::parse(address));
@@ -59,8 +62,9 @@ Result<std::shared_ptr<Session>> Session::open(std::shared_ptr<Runtime> runtime,
     if (!session->runtime_->loop().is_this_thread()) return delete session;
     std::thread([session] { delete session; }).detach();
   };
-  std::shared_ptr<Session> session(
-      new Session(std::move(runtime), std::move(bootstrap), std::min<Duration>(timeout, 24h)), destroy);
+  std::shared_ptr<Session> session(new Session(std::move(runtime), std::move(bootstrap),
+                                               std::min<Duration>(timeout, 24h), std::move(resolver)),
+                                   destroy);
   SHOAL_TRY(session->ask(Message<wire::Describe>()));
   return session;
 }
@@ -76,12 +80,6 @@ Result<> Session::check_may_block() const {
   return invalid("a blocking call was made inside a callback. Use the asynchronous one, or another thread.");
 }
 
-template <class T>
-Answer<T> Session::ask(const Message<T>& request) {
-  SHOAL_TRY(check_may_block());
-  return send_request(*outlet_, request, from_now(timeout_)).take();
-}
-
 Result<ClusterState> Session::describe(std::uint64_t epoch) {
   SHOAL_LET(reply, ask(Message<wire::Describe>::build([&](auto out) { out.setEpoch(epoch); })));
   SHOAL_LET(catalog, read_catalog(reply->getCatalog()));
@@ -92,7 +90,34 @@ Result<ClusterState> Session::describe(std::uint64_t epoch) {
 
 void Session::read(std::string store, ReadPin* pin, std::vector<std::string> keys,
                    std::function<void(Result<Values>)> done) {
-  read_in_slices({outlet_, timeout_, std::move(store), pin, std::move(keys), std::move(done)});
+  if (!resolver_)
+    return read_in_slices({outlet_, timeout_, std::move(store), pin, std::move(keys), std::move(done)});
+  const DetailedRead read{std::move(store), std::move(keys)};
+  const auto resolve = [read, resolver = resolver_,
+                        done = std::move(done)](const Result<GetReplies>& replies) {
+    if (!replies) return done(replies.error());
+    Values values{replies->front()->getVersion()};
+    for (Versioned& found : to_versioned(read, *replies, resolver))
+      values.values.push_back(std::move(found.value));
+    done(std::move(values));
+  };
+  read_in_detail(outlet_, timeout_, read, resolve);
+}
+
+Result<GetReplies> Session::read(const DetailedRead& read) {
+  SHOAL_TRY(check_may_block());
+  const Awaited<GetReplies> awaited;
+  read_in_detail(outlet_, timeout_, read,
+                 [awaited](Result<GetReplies> replies) { awaited.deliver(std::move(replies)); });
+  return awaited.take();
+}
+
+void Session::get(std::string_view store, std::string_view key,
+                  std::function<void(Result<std::optional<std::string>>)> done) {
+  if (!resolver_) return gets_->get(store, key, std::move(done));
+  read(std::string(store), nullptr, {std::string(key)}, [done = std::move(done)](Result<Values> values) {
+    values ? done(std::move(values->values.front())) : done(values.error());
+  });
 }
 
 Result<Values> Session::read(std::string store, ReadPin* pin, std::vector<std::string> keys) {

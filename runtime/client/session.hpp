@@ -7,10 +7,12 @@
 #include "actors/cluster/catalog.hpp"
 #include "actors/kit/actor_group.hpp"
 #include "actors/serving/protocols.hpp"
+#include "runtime/client/detailed_read.hpp"
 #include "runtime/process/waiting.hpp"
 
 namespace shoal {
 
+class GatheredGets;
 class Runtime;
 struct PushOrder;
 struct ReadPin;
@@ -28,13 +30,25 @@ class Session {
  public:
   /// Fails unless a node answers.
   static Result<std::shared_ptr<Session>> open(std::shared_ptr<Runtime> runtime, Bootstrap bootstrap,
-                                               Duration timeout);
+                                               Duration timeout, Resolver resolver = {});
   ~Session();
 
   static Client as_client(std::shared_ptr<Session> session) { return Client(std::move(session)); }
   static Session& of(const Client& client) { return *client.session_; }
 
   Runtime& runtime() const { return *runtime_; }
+  Duration timeout() const { return timeout_; }
+  const Resolver& resolver() const { return resolver_; }
+
+  /// Fails inside a callback.
+  Result<> check_may_block() const;
+
+  /// Any request that the client's router answers.
+  template <class T>
+  Answer<T> ask(const Message<T>& request) {
+    if (const auto allowed = check_may_block(); !allowed) return allowed.error();
+    return send_request(*outlet_, request, from_now(timeout_)).take();
+  }
 
   /// The router's mailbox. It may outlive the session, and then refuses every letter.
   const std::shared_ptr<Mailbox>& outlet() const { return outlet_; }
@@ -46,6 +60,10 @@ class Session {
   void read(std::string store, ReadPin* pin, std::vector<std::string> keys,
             std::function<void(Result<Values>)> done);
   Result<Values> read(std::string store, ReadPin* pin, std::vector<std::string> keys);
+  Result<GetReplies> read(const DetailedRead& read);
+
+  void get(std::string_view store, std::string_view key,
+           std::function<void(Result<std::optional<std::string>>)> done);
 
   Answer<wire::Scan> read_page(std::string_view store, std::uint64_t version, std::string_view cursor);
 
@@ -59,17 +77,15 @@ class Session {
  private:
   class Outlet;
 
-  Session(std::shared_ptr<Runtime> runtime, Bootstrap bootstrap, Duration timeout);
-
-  Result<> check_may_block() const;
-  template <class T>
-  Answer<T> ask(const Message<T>& request);
+  Session(std::shared_ptr<Runtime> runtime, Bootstrap bootstrap, Duration timeout, Resolver resolver);
 
   std::shared_ptr<Runtime> runtime_;
   Bootstrap bootstrap_;
   Duration timeout_;
+  Resolver resolver_;
   ActorGroup group_;
   std::shared_ptr<Mailbox> outlet_;
+  std::shared_ptr<GatheredGets> gets_;
 };
 
 }  // namespace shoal

@@ -66,8 +66,9 @@ bool ClusterFolder::is_running(const ClusterConfig& config) {
   });
 }
 
-Result<ClusterFolder::Hosting> ClusterFolder::host(const std::shared_ptr<Runtime>& runtime,
-                                                   ClusterConfig config, const LogLine& log) const {
+Result<ClusterFolder::Hosting> ClusterFolder::host(
+    const std::shared_ptr<Runtime>& runtime, ClusterConfig config, const LogLine& log,
+    const std::shared_ptr<const Extensions>& extensions) const {
   if (config.nodes.empty()) {
     config.nodes[0] = {};
     SHOAL_TRY(config.write());
@@ -75,7 +76,10 @@ Result<ClusterFolder::Hosting> ClusterFolder::host(const std::shared_ptr<Runtime
   for (auto& [id, member] : config.nodes) member.address = "127.0.0.1:0";
   std::vector<NodeSettings> nodes;
   nodes.reserve(config.nodes.size());
-  for (const auto& [id, member] : config.nodes) nodes.emplace_back(config.settings(id)).log = log;
+  for (const auto& [id, member] : config.nodes) {
+    nodes.emplace_back(config.settings(id)).log = log;
+    nodes.back().extensions = extensions;
+  }
 
   SHOAL_LET(held, lock("host", File::Lock::exclusive));
   SHOAL_LET(host, Host::start(runtime, std::move(nodes)));

@@ -43,8 +43,8 @@ class ClusterFolder {
     std::unique_ptr<Host> host;
   };
   /// Runs all the nodes in this process; a new folder gets one. Returns when they serve.
-  Result<Hosting> host(const std::shared_ptr<Runtime>& runtime, ClusterConfig config,
-                       const LogLine& log) const;
+  Result<Hosting> host(const std::shared_ptr<Runtime>& runtime, ClusterConfig config, const LogLine& log,
+                       const std::shared_ptr<const Extensions>& extensions = nullptr) const;
 
  private:
   Result<File> lock(std::string_view name, File::Lock kind) const;

@@ -44,7 +44,8 @@ Result<Node> Node::open(const std::string& folder, const NodeOptions& options) {
                       "another process is running {}.\nStop it, or reach it with Client::connect.",
                       cluster.path());
   }
-  SHOAL_LET(hosting, cluster.host(runtime, config, log_for(options)));
+  SHOAL_LET(hosting, cluster.host(runtime, config, log_for(options),
+                                  std::make_shared<const Extensions>(options.extensions)));
   auto state = std::make_unique<State>();
   state->host = std::move(hosting.host);
   state->folder = cluster;
@@ -56,6 +57,7 @@ Result<Node> Node::start(const std::string& config_file, const NodeOptions& opti
   SHOAL_LET(config, ClusterConfig::read(config_file));
   SHOAL_LET(settings, config.settings_to_serve(std::nullopt));
   settings.log = log_for(options);
+  settings.extensions = std::make_shared<const Extensions>(options.extensions);
   SHOAL_LET(host, Host::start(std::make_shared<Runtime>(options.system), {settings}));
   auto state = std::make_unique<State>();
   state->host = std::move(host);
@@ -64,7 +66,7 @@ Result<Node> Node::start(const std::string& config_file, const NodeOptions& opti
 
 Result<Client> Node::client(const ClientOptions& options) const {
   SHOAL_LET(session, Session::open(state_->host->runtime(), {state_->host->addresses(), options.zone},
-                                   options.timeout));
+                                   options.timeout, options.resolver));
   return Session::as_client(session);
 }
 

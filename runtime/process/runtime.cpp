@@ -97,8 +97,8 @@ std::uint64_t Runtime::random() {
   return std::max<std::uint64_t>(random_(), 1);
 }
 
-std::int64_t Runtime::unix_seconds() {
-  return std::chrono::system_clock::to_time_t(std::chrono::system_clock::now());
+std::uint64_t Runtime::unix_ms() {
+  return std::chrono::system_clock::now().time_since_epoch() / 1ms;
 }
 
 }  // namespace shoal

@@ -32,7 +32,7 @@ class Runtime final : public Environment {
   bool has_threads() const override { return true; }
   void run_in_seat(Seat seat, std::function<void()> turn) override;
   std::uint64_t random() override;
-  std::int64_t unix_seconds() override;
+  std::uint64_t unix_ms() override;
 
  private:
   struct OwnSystem;

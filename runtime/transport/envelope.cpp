@@ -2,12 +2,14 @@
 
 #include <capnp/serialize.h>
 #include <shoal/consensus.capnp.h>
+#include <shoal/replication.capnp.h>
 #include <shoal/transfer.capnp.h>
 
 #include <algorithm>
 #include <cstring>
 #include <unordered_map>
 
+#include "actors/cold/wiring.hpp"
 #include "actors/kit/failures.hpp"
 #include "runtime/transport/schema_check.hpp"
 #include "storage/base/errors.hpp"
@@ -34,9 +36,10 @@ const SchemaCheck& check_for() {
   return check;
 }
 
-template <class... Requests>
-std::unordered_map<std::uint64_t, Kind> kinds_of() {
-  return {{capnp::typeId<Requests>(), {check_for<Requests>, check_for<typename Requests::Reply>}}...};
+template <class... Requests, class... More>
+std::unordered_map<std::uint64_t, Kind> kinds_of(RequestList<More...> /*more*/) {
+  return {{capnp::typeId<Requests>(), {check_for<Requests>, check_for<typename Requests::Reply>}}...,
+          {capnp::typeId<More>(), {check_for<More>, check_for<typename More::Reply>}}...};
 }
 
 /// Null for a kind that is only sent within a process.
@@ -45,7 +48,9 @@ const Kind* find_kind(std::uint64_t kind) {
       kinds_of<wire::Get, wire::Scan, wire::Describe, wire::ReadKeys, wire::ReadPage, wire::Heartbeat,
                wire::Change, wire::Prepare, wire::Accept, wire::Learn, wire::StartPush, wire::PollPush,
                wire::ReadUpload, wire::CheckPush, wire::StageVersion, wire::ListHeld, wire::ReadFile,
-               wire::ReportDamage>();
+               wire::ReportDamage, wire::Write, wire::Coordinate, wire::ReadStates, wire::MergeStates,
+               wire::ReadRange, wire::ReadLedger, wire::ReadBranches, wire::PushHints, wire::Repair>(
+          ColdRequests());
   const auto found = known.find(kind);
   return found == known.end() ? nullptr : &found->second;
 }
@@ -138,6 +143,7 @@ Result<Letter> open_request(const Message<wire::Request>& request, Time now) {
   const Time deadline = now + (timeout == 0ms ? timeout_default : std::min(timeout, timeout_max));
   if (request->isGet()) return make_letter(request.part(request->getGet()), deadline);
   if (request->isScan()) return make_letter(request.part(request->getScan()), deadline);
+  if (request->isWrite()) return make_letter(request.part(request->getWrite()), deadline);
   if (!request->isInternal() || find_kind(request->getInternal().getKind()) == nullptr) {
     return invalid("the request is empty, or of a kind that this release does not know");
   }
@@ -154,6 +160,7 @@ void write_response(wire::Response::Builder out, ReturnAddress to, const Result<
   if (!answer) return write_failure(out.initFailure(), answer.error());
   if (to.form == wire::Request::GET) return out.setGet((*answer)->as<wire::Get::Reply>());
   if (to.form == wire::Request::SCAN) return out.setScan((*answer)->as<wire::Scan::Reply>());
+  if (to.form == wire::Request::WRITE) return out.setWrite((*answer)->as<wire::Write::Reply>());
   out.initInternal().setAs<capnp::AnyStruct>(**answer);
 }
 

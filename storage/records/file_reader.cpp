@@ -61,6 +61,8 @@ class FileReader final : public RecordSource {
       case Format::jsonl:
       case Format::json:
         return open_json_records(std::move(file.input), settings_);
+      case Format::dump:
+        return open_dump_records(std::move(file.input), settings_);
       case Format::lines:
         break;
     }
@@ -68,6 +70,7 @@ class FileReader final : public RecordSource {
   }
 
   Result<bool> read(Record& record) {
+    record.siblings = {};
     for (;;) {
       SHOAL_LET(found, records_->next(record));
       if (found) break;

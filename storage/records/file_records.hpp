@@ -30,6 +30,7 @@ struct FirstTable {
 Result<std::unique_ptr<FileRecords>> open_table_records(OpenedFile file, const ReadSettings& settings,
                                                         FirstTable& first);
 Result<std::unique_ptr<FileRecords>> open_json_records(TextInput input, const ReadSettings& settings);
+Result<std::unique_ptr<FileRecords>> open_dump_records(TextInput input, const ReadSettings& settings);
 Result<std::unique_ptr<FileRecords>> open_line_records(TextInput input, const ReadSettings& settings,
                                                        std::uint64_t& lines_read);
 

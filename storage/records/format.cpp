@@ -16,11 +16,8 @@ struct NamedFormat {
   Format format;
 };
 
-constexpr NamedFormat formats[] = {{"csv", Format::csv},
-                                   {"tsv", Format::tsv},
-                                   {"jsonl", Format::jsonl},
-                                   {"json", Format::json},
-                                   {"lines", Format::lines}};
+constexpr NamedFormat formats[] = {{"csv", Format::csv},   {"tsv", Format::tsv},   {"jsonl", Format::jsonl},
+                                   {"json", Format::json}, {"dump", Format::dump}, {"lines", Format::lines}};
 constexpr NamedFormat other_extensions[] = {
     {"tab", Format::tsv}, {"ndjson", Format::jsonl}, {"log", Format::lines}};
 
@@ -81,7 +78,7 @@ Result<Format> parse_format(std::string_view name) {
   if (same_name(name, "ndjson")) return Format::jsonl;
   std::vector<std::string> names;
   for (const NamedFormat& format : formats) names.emplace_back(format.name);
-  if (same_name(name, "avro") || same_name(name, "dump") || same_name(name, "flat")) {
+  if (same_name(name, "avro") || same_name(name, "flat")) {
     return invalid("this release cannot read --format {}\nThe formats are {}.", name, join(names, ", "));
   }
   return invalid("there is no --format {}.{}\nThe formats are {}.", quote(name), suggest_nearest(name, names),
@@ -91,6 +88,8 @@ Result<Format> parse_format(std::string_view name) {
 std::optional<Format> format_of_name(std::string_view path) {
   std::string_view extension = take_extension(path);
   if (same_name(extension, "gz") || same_name(extension, "zst")) extension = take_extension(path);
+  // Too many other programs call their files that.
+  if (same_name(extension, "dump")) return std::nullopt;
   const auto format = look_up(formats, extension);
   return format ? format : look_up(other_extensions, extension);
 }
@@ -101,6 +100,14 @@ bool starts_as_json(std::string_view text) {
   const char second = take_visible(text);
   return (first == '{' && (second == '"' || second == '}')) ||
          (first == '[' && (second == '{' || second == ']'));
+}
+
+bool starts_as_dump(std::string_view text) {
+  text.remove_prefix(std::min(text.find_first_not_of(" \t\r\n"), text.size()));
+  text = text.substr(0, text.find('\n'));
+  // A long key can push "found" out of the sample, but no other file has a key in base64.
+  return text.starts_with(R"({"key_base64":)") ||
+         (text.starts_with(R"({"key":)") && text.find(R"("found":)") != std::string_view::npos);
 }
 
 Result<> refuse_foreign_format(std::string_view start) {

@@ -39,6 +39,7 @@ Format detect_text_format(const std::string& name, std::string_view start, const
   if (settings.format) return *settings.format;
   const Format named = format_of_name(name).value_or(Format::csv);
   if (!asks_for_table(settings)) {
+    if (settings.key.empty() && starts_as_dump(start)) return Format::dump;
     if (named == Format::json || named == Format::jsonl) return named;
     if (starts_as_json(start)) return Format::json;
   }

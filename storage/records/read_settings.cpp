@@ -76,7 +76,8 @@ Result<ReadSettings> parse_settings(const ReaderOptions& options) {
                         .delimiter = delimiter,
                         .columns = columns,
                         .skip_rows = options.skip_rows,
-                        .pad_rows = options.pad_rows};
+                        .pad_rows = options.pad_rows,
+                        .keeps_siblings = options.keeps_siblings};
   SHOAL_TRY(parse_quote(options.quote, settings));
   if (options.on_notice) settings.notify = options.on_notice;
   if (options.format.empty()) return settings;
@@ -87,6 +88,8 @@ Result<ReadSettings> parse_settings(const ReaderOptions& options) {
   if (format == Format::lines && !key.empty()) {
     return invalid("--format lines has no columns: the key of a line is its number\nLeave out --key.");
   }
+  if (format == Format::dump && !key.empty())
+    return invalid("--format dump has its own keys\nLeave out --key.");
   if (format != Format::csv && format != Format::tsv && (!columns.empty() || !delimiter.empty())) {
     return invalid("--columns and --delimiter are for csv and tsv, not for {}\nLeave them out.",
                    options.format);

@@ -23,6 +23,7 @@ struct ReadSettings {
   std::vector<std::string> columns;
   std::optional<std::uint64_t> skip_rows;
   bool pad_rows = false;
+  bool keeps_siblings = false;
   Notify notify = [](const std::string&) {};
 };
 

@@ -10,13 +10,15 @@ namespace shoal {
 /// How to read users' files. Each field is a command-line flag as typed; an empty one is detected.
 struct ReaderOptions {
   std::string key;        ///< "COLUMN[,COLUMN]"
-  std::string format;     ///< csv, tsv, jsonl, json or lines
+  std::string format;     ///< csv, tsv, jsonl, json, dump or lines
   std::string encoding;   ///< Any name that iconv knows
   std::string delimiter;  ///< One character, "tab" or "\t"
   std::string columns;    ///< "a,b,c", for a file with no header
   std::optional<std::uint64_t> skip_rows;
   std::string quote;      ///< "double", "single" or "none"
   bool pad_rows = false;  ///< Whether a row that is too short gets empty cells, instead of an error
+  /// Whether the caller stores a dump's siblings and expiry. If not, the user is told that they are left out.
+  bool keeps_siblings = false;
 
   /// Told of each decision that the user should know about, such as a title row that was passed over.
   std::function<void(const std::string&)> on_notice;

@@ -2,16 +2,25 @@
 
 #include <cstdint>
 #include <shoal/result.hpp>
+#include <span>
 #include <string>
 #include <string_view>
 
 namespace shoal {
 
 struct Record {
+  struct Sibling {
+    std::string value;
+    /// 0 for never.
+    std::uint64_t expires_unix_ms = 0;
+  };
+
   std::string_view key;
   std::string_view value;
   /// Where the record was read. Grows with each record, and RecordSource::describe() explains it.
   std::uint64_t origin = 0;
+  /// Only from a dump: every value of the key, the newest first.
+  std::span<const Sibling> siblings;
 };
 
 /// A stream of keyed records, each within the limits on keys and values. One thread uses it at a time.

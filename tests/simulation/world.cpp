@@ -61,7 +61,7 @@ class World::Process final : public Environment {
   bool has_threads() const override { return false; }
   void run_in_seat(Seat /*seat*/, std::function<void()> turn) override { world_.after({}, std::move(turn)); }
   std::uint64_t random() override { return world_.random_() | 1; }
-  std::int64_t unix_seconds() override { return world_.now().time_since_epoch() / 1s; }
+  std::uint64_t unix_ms() override { return (world_.now().time_since_epoch() + world_.skews[name_]) / 1ms; }
 
  private:
   World& world_;

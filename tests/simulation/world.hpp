@@ -51,6 +51,8 @@ class World {
   bool chance(double probability) { return static_cast<double>(pick(1'000'000)) < probability * 1e6; }
 
   Weather weather;
+  /// How far each process's wall clock is ahead.
+  std::map<std::string, Duration> skews;
   /// Called whenever the actors have run.
   std::function<void()> observer;
   /// Called with each letter that crosses the network.

@@ -19,6 +19,7 @@ enum class ErrorCode {
   damaged,        ///< Stored bytes fail their checksum.
   disk_full,      ///< A disk has no room left.
   stale,          ///< The request was made from a catalog that is out of date.
+  conflict,       ///< A conditional write lost, and was not applied.
 };
 
 /// A failure that the caller is expected to handle. The message says what, where and what next.

@@ -18,6 +18,11 @@ namespace shoal {
 
 class Session;
 
+/// Makes one value from those that were written at the same time, which come the newest first. It is called
+/// on any thread, and must not block or throw.
+using Resolver = std::function<std::string(std::string_view store, std::string_view key,
+                                           const std::vector<std::string>& siblings)>;
+
 struct ClientOptions {
   /// For each request, with all of its retries. A push takes as long as it needs.
   std::chrono::milliseconds timeout{10'000};
@@ -26,13 +31,70 @@ struct ClientOptions {
   /// An actor system of the application's to run in, which must outlive the client. If null, the client makes
   /// its own. A node's clients always run where the node does.
   caf::actor_system* system = nullptr;
+  /// Without one, a read of siblings gives the newest. A scan always does.
+  Resolver resolver;
 };
 
 /// The answer for several keys, all from one version of the store.
 struct Values {
+  /// 0 for a read-write store.
   std::uint64_t version = 0;
   /// In the order of the keys, and empty for one that is missing.
   std::vector<std::optional<std::string>> values;
+};
+
+/// How many of a key's replicas must answer, and in how many zones. 0 is the store's setting, or its default.
+struct Quorum {
+  std::uint32_t replicas = 0;
+  std::uint32_t zones = 0;
+};
+
+/// A function that nodes run on a value: append, sublist, fields, merge, increment, or an application's own.
+struct Transform {
+  std::string name;
+  std::string argument;
+};
+
+struct ReadOptions {
+  Quorum reads;
+  /// If it has a name, it is applied to what is read. The store is not changed.
+  Transform transform;
+};
+
+/// A key, with what a later write needs to know of it.
+struct Versioned {
+  using Expiry = std::chrono::time_point<std::chrono::system_clock, std::chrono::milliseconds>;
+
+  /// Empty if the key is missing. Of siblings, the resolver's choice or else the newest.
+  std::optional<std::string> value;
+  /// After concurrent writes, all of them, the newest first. Otherwise none.
+  std::vector<std::string> siblings;
+  /// For WriteOptions. A missing key has one too.
+  std::string context;
+  /// Of the newest value.
+  std::optional<Expiry> expires;
+};
+
+struct WriteOptions {
+  /// A write reads first, to learn what it replaces.
+  Quorum reads;
+  Quorum writes;
+  /// From a read of the key. Only what that read saw is replaced, and the rest become siblings. If empty, all
+  /// is.
+  std::string context;
+  /// Fails with `conflict` if the key has been written since that read.
+  bool conditional = false;
+  /// How long the value lasts. 0 is for ever.
+  std::chrono::milliseconds ttl{0};
+};
+
+/// The flags of `shoal store create`. By default there are three replicas, and quorums are majorities.
+struct StoreOptions {
+  std::string engine = "rocksdb";
+  std::uint32_t replicas = 0;
+  Quorum reads;
+  Quorum writes;
+  bool last_write_wins = false;
 };
 
 struct VersionInfo {
@@ -75,7 +137,41 @@ class Client {
   void multi_get_async(std::string_view store, std::vector<std::string> keys,
                        std::function<void(Result<Values>)> done) const;
 
-  /// Visits the records of the version that is live now, in no particular order, until `visit` returns false.
+  Result<Versioned> read(std::string_view store, std::string_view key, const ReadOptions& options = {}) const;
+  Result<std::vector<Versioned>> multi_read(std::string_view store, std::vector<std::string> keys,
+                                            const ReadOptions& options = {}) const;
+
+  // After `timeout` a write may have been applied, or may be later. After any other failure it has not.
+
+  Result<> put(std::string_view store, std::string_view key, std::string_view value,
+               const WriteOptions& options = {}) const;
+  /// A key that is missing is no error.
+  Result<> remove(std::string_view store, std::string_view key, const WriteOptions& options = {}) const;
+
+  /// Writes that are under way together may be applied in any order.
+  void put_async(std::string_view store, std::string_view key, std::string_view value,
+                 std::function<void(Result<>)> done, const WriteOptions& options = {}) const;
+  void remove_async(std::string_view store, std::string_view key, std::function<void(Result<>)> done,
+                    const WriteOptions& options = {}) const;
+
+  /// Has a node replace the key's value with what the transform makes of it, and gives that. It is empty only
+  /// if the request had to be sent again, and a later write had already replaced it.
+  Result<std::optional<std::string>> transform(std::string_view store, std::string_view key,
+                                               const Transform& transform,
+                                               const WriteOptions& options = {}) const;
+
+  /// Reads the key and writes what `update` makes of it, in place of all its siblings; an empty result
+  /// deletes it. If another write comes between, it backs off and begins again, and at the time-out fails
+  /// with `conflict`.
+  Result<> apply_update(std::string_view store, std::string_view key,
+                        const std::function<std::optional<std::string>(const Versioned& current)>& update,
+                        const WriteOptions& options = {}) const;
+
+  /// Makes a read-write store. Fails with `invalid` if the name is taken.
+  Result<> create_store(std::string_view store, const StoreOptions& options = {}) const;
+
+  /// Visits a store's records, or those of its version that is live now, in no particular order, until
+  /// `visit` returns false.
   Result<> scan(std::string_view store,
                 const std::function<bool(std::string_view key, std::string_view value)>& visit) const;
 

@@ -2,6 +2,7 @@
 
 #include <memory>
 #include <shoal/client.hpp>
+#include <shoal/extensions.hpp>
 #include <string>
 
 namespace shoal {
@@ -12,6 +13,8 @@ struct NodeOptions {
   caf::actor_system* system = nullptr;
   /// Called on any thread with each line that the node logs.
   std::function<void(const std::string& line)> log;
+  /// The application's own engines and transforms.
+  Extensions extensions;
 };
 
 /// Shoal's nodes, running inside this process until the object is destroyed.

@@ -48,9 +48,13 @@ Result<> TextInput::fill(std::size_t bytes) {
 }
 
 Result<> TextInput::read_more() {
+  return read_more(view_bytes_max);
+}
+
+Result<> TextInput::read_more(std::size_t bytes_max) {
   const std::size_t size = view().size();
-  if (size >= view_bytes_max) return record_too_large().at(place());
-  return fill(size < short_view_bytes ? size + 1 : std::min(size + size / 2, view_bytes_max));
+  if (size >= bytes_max) return record_too_large().at(place());
+  return fill(size < short_view_bytes ? size + 1 : std::min(size + size / 2, bytes_max));
 }
 
 Result<TextInput::Sample> TextInput::sample() {

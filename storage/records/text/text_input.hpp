@@ -47,6 +47,8 @@ class TextInput {
   /// Lengthens view(), or finds the end, for a reader that has no whole record in it. A long view grows by
   /// half, so scanning it again each time takes linear time. Fails once it is longer than any record may be.
   Result<> read_more();
+  /// The same, for a format whose records take more room than their values.
+  Result<> read_more(std::size_t bytes_max);
 
   Result<Sample> sample();
 

@@ -1,0 +1,83 @@
+#include "actors/cluster/writable_rules.hpp"
+
+#include "actors/cluster/catalog_codec.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+namespace {
+
+QuorumSize changed(QuorumSize quorum, wire::Quorum::Reader change) {
+  quorum = quorum.overridden_by(read_quorum(change));
+  if (quorum.replicas == wire::Settings::MAJORITY) quorum.replicas = 0;
+  return quorum;
+}
+
+Result<> configure(const Ring& ring, Store& store, wire::Settings::Reader settings) {
+  if (settings.getKeep() != 0) return invalid("keep is for stores that are pushed: this one has no versions");
+  Writable& writable = *store.writable;
+  writable.reads = changed(writable.reads, settings.getReads());
+  writable.writes = changed(writable.writes, settings.getWrites());
+  if (settings.getConflicts() != wire::Settings::Conflicts::UNCHANGED)
+    writable.last_write_wins = settings.getConflicts() == wire::Settings::Conflicts::LAST_WRITE_WINS;
+  const std::vector<NodeId> list = ring.preference_list(0, store.replication);
+  SHOAL_TRY(writable.reads.check("reads", ring, list));
+  return writable.writes.check("writes", ring, list);
+}
+
+}  // namespace
+
+Result<Store> make_writable_store(const Catalog& catalog, wire::Change::Create::Reader terms) {
+  Store store{.id = catalog.epoch,
+              .replication = read_replication(terms.getSettings().getReplication()),
+              .writable = Writable{terms.getEngine(), catalog.epoch, catalog.epoch}};
+  SHOAL_TRY(catalog.ring.check(store.replication));
+  SHOAL_TRY(configure(catalog.ring, store, terms.getSettings()));
+  return store;
+}
+
+bool needs_writable(wire::Change::Reader change) {
+  if (!change.isConfigure()) return change.isTruncate() || change.isFence() || change.isReleaseFormer();
+  const auto settings = change.getConfigure();
+  return settings.hasReads() || settings.hasWrites() ||
+         settings.getConflicts() != wire::Settings::Conflicts::UNCHANGED;
+}
+
+Result<> change_writable_store(const Catalog& catalog, std::string_view name, Store& store,
+                               wire::Change::Reader change) {
+  if (!store.writable && change.isConfigure())
+    return invalid(
+        "{} is read-only, so it has no quorums and no conflicts.\nIts settings are keep and replicas.", name);
+  if (!store.writable) return is_read_only(name);
+  if (change.isSwap() || change.isRollback()) return has_no_versions(name);
+  Writable& writable = *store.writable;
+  writable.fence = catalog.epoch;
+  if (change.isTruncate()) writable.generation = catalog.epoch;
+  if (change.isTruncate() || (change.isReleaseFormer() && change.getReleaseFormer() == writable.generation))
+    writable.former_replicas.clear();
+  if (!change.isConfigure()) return {};
+
+  const auto settings = change.getConfigure();
+  if (settings.hasReplication() && read_replication(settings.getReplication()) != store.replication) {
+    return invalid(
+        "the replicas of a read-write store are fixed when it is created.\nCreate another, and copy with "
+        "`shoal dump {} --json | shoal load OTHER -`.",
+        name);
+  }
+  return configure(catalog.ring, store, settings);
+}
+
+Error has_no_versions(std::string_view name) {
+  return invalid(
+      "{} is a read-write store, which has no versions.\n`shoal load {} FILE` writes a file's records to it.",
+      name, name);
+}
+
+Error is_read_only(std::string_view name) {
+  return invalid(
+      "{} is read-only.\nReplace its content with `shoal push {} FILE`. `shoal store create` makes a store "
+      "that "
+      "takes writes.",
+      name, name);
+}
+
+}  // namespace shoal

@@ -1,0 +1,43 @@
+#include "actors/replication/commit_queue.hpp"
+
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+
+Task<Result<>> CommitQueue::commit(std::shared_ptr<ReplicaData> data, std::shared_ptr<Entry> entry) {
+  Answers answers(actor_);
+  entry->done_ = answers.await_call(0, never);
+  const auto [waiting, was_idle] = waiting_.try_emplace(data.get());
+  waiting->second.push_back(entry);
+  if (was_idle) actor_.start(drain(std::move(data)));
+  (void)co_await answers;
+  co_return entry->outcome_.value_or(Error{ErrorCode::timeout, "the node is stopping"});
+}
+
+Task<> CommitQueue::drain(std::shared_ptr<ReplicaData> data) {
+  for (Entries& waiting = waiting_.at(data.get()); !waiting.empty();) {
+    const Entries entries = std::exchange(waiting, {});
+    for (const auto& entry : entries) {
+      if (auto admitted = entry->admit(); !admitted) entry->outcome_ = std::move(admitted);
+    }
+    const auto stored = co_await actor_.blocking(Lane::urgent, [&] { return store(*data, entries); });
+    for (const auto& entry : entries) {
+      if (!entry->outcome_) entry->outcome_ = stored;
+      entry->done_.send(AnyMessage());
+    }
+  }
+  waiting_.erase(data.get());
+}
+
+Result<> CommitQueue::store(ReplicaData& data, const Entries& entries) {
+  SHOAL_LET(transaction, ReplicaData::Transaction::begin(data));
+  for (const auto& entry : entries) {
+    if (entry->outcome_) continue;
+    if (auto applied = entry->apply(transaction); !applied) entry->outcome_ = std::move(applied);
+  }
+  auto committed = transaction.commit();
+  for (const auto& entry : entries) entry->in_doubt = !committed && !entry->outcome_;
+  return committed;
+}
+
+}  // namespace shoal

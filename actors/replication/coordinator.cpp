@@ -1,0 +1,210 @@
+#include "actors/replication/coordinator.hpp"
+
+#include <algorithm>
+
+#include "actors/replication/quorum_read.hpp"
+#include "actors/replication/write_request.hpp"
+#include "storage/base/errors.hpp"
+#include "storage/ring/key_digest.hpp"
+
+namespace shoal {
+namespace {
+
+/// How long a read of more replicas than the write needs may hold the write up.
+constexpr Duration extra_read_wait = 1s;
+/// A peer that is this far behind is sent no more, and gets hints.
+constexpr std::size_t copy_bytes_max = std::size_t{64} << 20;
+constexpr std::size_t copy_overhead_bytes = 4096;
+
+Error may_be_applied(const Error& error) {
+  return {ErrorCode::timeout, error.message};
+}
+
+}  // namespace
+
+struct Coordinator::Write final : CommitQueue::Entry {
+  Write(const NodeContext& node, Message<wire::Coordinate> request, WritableStore store)
+      : node(node), request(std::move(request)), store(std::move(store)) {}
+
+  Result<> admit() override {
+    SHOAL_TRY(LocalReplica::find(node, request->getRoute()));
+    return {};
+  }
+
+  Result<> apply(ReplicaData::Transaction& transaction) override {
+    // All are read before any is changed, so that a failed read changes none.
+    std::vector<std::string*> stored;
+    for (const std::string_view key : keys) {
+      SHOAL_LET(state, transaction.edit(key, digest_of(key).ring));
+      stored.push_back(state);
+    }
+    const UpdateStamp stamp{{request->getLane(), request->getSequence(), request->getAttempt()},
+                            time,
+                            store.settings().last_write_wins,
+                            &transaction.last_dot()};
+    for (std::size_t index = 0; index < keys.size(); ++index) {
+      const auto applied = apply_to(index, *stored[index], stamp);
+      if (!applied) return about_key(applied.error(), keys[index]);
+    }
+    for (std::size_t index = 0; index < keys.size(); ++index) *stored[index] = states[index];
+    return {};
+  }
+
+  Result<> apply_to(std::size_t index, std::string_view stored, const UpdateStamp& stamp) {
+    SHOAL_LET(state, KeyState::decode(stored));
+    SHOAL_LET(seen, KeyState::decode(peers_states.empty() ? "" : peers_states[index]));
+    // Values that were left out of the read must not be stored, so it is used only if they will be replaced.
+    if (!is_bare || !state.has_applied(stamp.request)) {
+      if (is_bare && seen.has_applied(stamp.request))
+        return make_error(ErrorCode::timeout, "a later attempt has overtaken this one");
+      if (!seen.siblings.empty()) state.merge(seen);
+    }
+    std::string scratch;
+    SHOAL_TRY(apply_update(state, updates[index], stamp, scratch));
+    for (const Sibling& sibling : state.siblings) {
+      if (updates[index].transform != nullptr && sibling.request.lane == stamp.request.lane &&
+          sibling.request.sequence == stamp.request.sequence) {
+        made = sibling.value;
+      }
+    }
+    states.push_back(state.encode());
+    return {};
+  }
+
+  const NodeContext& node;
+  Message<wire::Coordinate> request;
+  WritableStore store;
+  QuorumSize reads;
+  QuorumSize writes;
+  UnixMs time = 0;
+  Keys keys;
+  std::vector<std::uint32_t> partitions;
+  std::vector<KeyUpdate> updates;
+
+  bool is_bare = false;
+  std::vector<std::string> peers_states;
+
+  std::vector<std::string> states;
+  std::optional<std::string> made;
+};
+
+struct Coordinator::Copying {
+  std::shared_ptr<Write> write;
+  Canvass canvass;
+  /// Called once the quorum is met, or cannot be.
+  ReplyTo decided;
+};
+
+Reply<wire::Coordinate> Coordinator::write(Message<wire::Coordinate> request, Time deadline) {
+  SHOAL_CO_LET(replica, co_await LocalReplica::await(actor_, node_, request->getRoute(), deadline));
+  SHOAL_CO_LET(write, prepare(request, replica));
+  deadline = shortly_before(deadline, actor_.now());
+  const bool has_peers = replica.replicas(0).size() > 1;
+  if (has_peers) SHOAL_CO_TRY(co_await read_quorum(*write, deadline));
+
+  const auto committed = co_await commits_.commit(std::move(replica.data), write);
+  if (!committed) co_return write->in_doubt ? may_be_applied(committed.error()) : committed.error();
+  if (has_peers) {
+    const auto copied = co_await copy_to_quorum(write, deadline);
+    if (!copied) co_return may_be_applied(copied.error());
+  }
+  co_return Message<wire::Coordinate::Reply>::build([&](wire::Coordinate::Reply::Builder out) {
+    if (!write->made) return;
+    out.initAnswer().setHasValue(true);
+    out.getAnswer().setValue(as_data(*write->made));
+  });
+}
+
+Result<std::shared_ptr<Coordinator::Write>> Coordinator::prepare(const Message<wire::Coordinate>& request,
+                                                                 const LocalReplica& replica) {
+  const auto write = std::make_shared<Write>(node_, request, replica);
+  SHOAL_LET(keys, check_write(request->getWrite()));
+  SHOAL_LET(reads, replica.reads(request->getWrite().getReads()));
+  SHOAL_LET(writes, replica.writes(request->getWrite().getWrites()));
+  write->keys = std::move(keys);
+  write->reads = reads;
+  write->writes = writes;
+  write->time = actor_.environment().unix_ms();
+  write->partitions = replica.partitions_of(write->keys);
+  const auto ledger = replica.data->ledger();
+  for (const std::uint32_t partition : write->partitions) {
+    if (!replica.is_replica(node_.settings.id, partition))
+      return invalid("the node is no replica of the key");
+    if (!ledger->partitions[partition].filled)
+      return make_error(ErrorCode::unavailable, "it is being refilled");
+  }
+  for (const auto in : request->getWrite().getUpdates()) {
+    SHOAL_LET(update, read_update(in, replica, *node_.settings.extensions, write->time));
+    write->updates.push_back(std::move(update));
+  }
+  return write;
+}
+
+/// It hears from as many replicas as the write will need, so that one that cannot succeed is not begun. A
+/// plain write goes on with that many, since it must not fail while W replicas are up.
+Task<Result<>> Coordinator::read_quorum(Write& write, Time deadline) {
+  const bool depends_on_read = std::ranges::any_of(write.updates, [](const KeyUpdate& update) {
+    return update.conditional || update.transform != nullptr;
+  });
+  const QuorumSize wanted{std::max(write.reads.replicas, write.writes.replicas),
+                          std::max(write.reads.zones, write.writes.zones)};
+  const QuorumSize needed = depends_on_read ? wanted : write.writes;
+  write.is_bare =
+      write.request->getAttempt() == 0 && std::ranges::none_of(write.updates, &KeyUpdate::needs_values);
+
+  QuorumRead read(actor_, view_, write.store, write.keys);
+  read.canvass().count(node_.settings.id);
+  const bool wants_extra = wanted.replicas > needed.replicas || wanted.zones > needed.zones;
+  SHOAL_CO_TRY(co_await read.ask(
+      wanted, write.is_bare, wants_extra ? std::min(deadline, actor_.now() + extra_read_wait) : deadline));
+  if (!read.canvass().meets(needed) || read.canvass().is_stale()) co_return read.canvass().shortfall(wanted);
+  write.peers_states.assign(read.states().begin(), read.states().end());
+  co_return {};
+}
+
+Task<Result<>> Coordinator::copy_to_quorum(std::shared_ptr<Write> write, Time deadline) {
+  Answers decision(actor_);
+  const auto copying = std::make_shared<Copying>(
+      Copying{write, Canvass(view_, write->store, write->partitions), decision.await_call(0, never)});
+  Canvass& canvass = copying->canvass;
+  canvass.count(node_.settings.id);
+  for (std::size_t batch = canvass.widen({replicas_max}); batch < canvass.batches().size(); ++batch)
+    actor_.start(copy(copying, batch, deadline));
+  if (!canvass.meets(write->writes)) (void)co_await decision;
+  co_return canvass.meets(write->writes) ? Result<>() : canvass.shortfall(write->writes);
+}
+
+Task<> Coordinator::copy(std::shared_ptr<Copying> copying, std::size_t batch_number, Time deadline) {
+  const Write& write = *copying->write;
+  Canvass& canvass = copying->canvass;
+  const Canvass::Batch& batch = canvass.batches()[batch_number];
+  const Keys keys = pick(write.keys, batch.items);
+  const Keys states = pick({write.states.begin(), write.states.end()}, batch.items);
+  const std::size_t bytes = packed_bytes(keys) + packed_bytes(states) + copy_overhead_bytes;
+
+  Answer<wire::MergeStates> reply = Error{ErrorCode::busy, "it is behind with earlier writes"};
+  const bool has_room = copy_bytes_[batch.node] < copy_bytes_max;
+  copy_bytes_[batch.node] += bytes;
+  if (has_room) {
+    const auto request = write.store.merge_request(keys, states);
+    reply = co_await actor_.call(view_.mailbox(batch.node), request, deadline);
+  }
+  if (!reply && node_.settings.converges) {
+    const auto fill = [&](wire::KeepHints::Builder out) {
+      out.setNode(batch.node);
+      out.setGeneration(write.store.settings().generation);
+      pack(out.initKeys(), keys);
+    };
+    node_.local().post(make_letter(Message<wire::KeepHints>::build(fill, packed_bytes(keys))));
+  }
+  reply ? canvass.answered(batch, (*reply)->getUnfilled()) : canvass.failed(batch, reply.error());
+  if (canvass.meets(write.writes) || !canvass.can_meet(write.writes)) copying->decided.send(AnyMessage());
+  if ((copy_bytes_[batch.node] -= bytes) == 0) copy_bytes_.erase(batch.node);
+  if (copy_bytes_.empty()) quiet_.notify();
+}
+
+Task<> Coordinator::finish(Time deadline) {
+  while (!copy_bytes_.empty() && actor_.now() < deadline) co_await quiet_.wait(deadline);
+}
+
+}  // namespace shoal

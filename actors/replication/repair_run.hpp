@@ -1,0 +1,68 @@
+#pragma once
+
+#include "actors/replication/open_replicas.hpp"
+#include "actors/replication/state_page.hpp"
+
+namespace shoal {
+
+struct RepairTotals {
+  /// That this node lacked, or had an older state of.
+  std::uint64_t keys = 0;
+  /// Of requests to other nodes, and their answers.
+  std::uint64_t bytes = 0;
+  std::uint64_t reclaimed = 0;
+};
+
+/// One node's repair of one store, under one fence. Each call fails with `stale` once that has passed.
+class RepairRun {
+ public:
+  RepairRun(Actor& actor, const NodeContext& node, WritableStore store, RepairTotals& totals)
+      : actor_(actor), node_(node), self_(node.settings.id), store_(std::move(store)), totals_(totals) {}
+
+  /// Merges in all that the other replicas have and this one lacks, and marks the partitions that every one
+  /// of them has answered for as filled. Gives the first failure, having done all that it could.
+  Task<Result<>> pull(bool only_unfilled);
+
+  /// Erases dead keys on every replica of the partitions that this node comes first for. Gives whether more
+  /// may be left. It moves the fence, so the run ends with it.
+  ///
+  /// Every replica first stores the tombstones. Then the fence shuts out all that was sent before that.
+  Task<Result<bool>> reclaim();
+
+  /// For a node that is a former replica: once the new ones are filled, says so in the catalog. After that
+  /// it erases the partitions that are not its own.
+  Task<Result<>> hand_over();
+
+ private:
+  using LedgerReply = Message<wire::ReadLedger::Reply>;
+
+  template <class T>
+  Reply<T> ask(NodeId node, Message<T> request);
+  Task<Result<LedgerReply>> read_ledger(NodeId node);
+  Task<Result<StatePage>> read_page(NodeId node, RingRange range, std::string_view resume,
+                                    const std::vector<std::uint64_t>& known, bool reclaimable);
+  Task<Result<>> change_catalog(bool releases);
+
+  Task<Result<>> pull_from(NodeId peer, const std::vector<std::uint32_t>& partitions);
+  Task<Result<>> compare(NodeId peer, RingRange range, std::uint64_t own_states);
+  Task<Result<>> fetch(NodeId peer, RingRange range);
+
+  Actor& actor_;
+  const NodeContext& node_;
+  NodeId self_;
+  WritableStore store_;
+  RepairTotals& totals_;
+};
+
+template <class T>
+Reply<T> RepairRun::ask(NodeId node, Message<T> request) {
+  constexpr Duration step_timeout = 10s;
+  constexpr std::uint64_t envelope_bytes = 64;
+  auto reply = co_await actor_.call(node_.node(node), request, actor_.now() + step_timeout);
+  if (!reply) co_return reply.error().at("node " + std::to_string(node));
+  const std::uint64_t words = request->totalSize().wordCount + (*reply)->totalSize().wordCount;
+  if (node != self_) totals_.bytes += words * sizeof(capnp::word) + 2 * envelope_bytes;
+  co_return reply;
+}
+
+}  // namespace shoal

@@ -1,0 +1,137 @@
+#include "actors/kit/lists.hpp"
+#include "actors/replication/coordinator.hpp"
+#include "actors/replication/protocols.hpp"
+#include "storage/base/errors.hpp"
+#include "storage/ring/key_digest.hpp"
+
+namespace shoal {
+namespace {
+
+/// Limits the requests of one kind that are under way. Any one is let in when there is no other.
+class Admission {
+ public:
+  class Ticket {
+   public:
+    Ticket(Admission& admission, std::size_t cost) : admission_(admission), cost_(cost) {
+      admission_.used_ += cost_;
+    }
+    Ticket(const Ticket&) = delete;
+    ~Ticket() { admission_.used_ -= cost_; }
+
+   private:
+    Admission& admission_;
+    std::size_t cost_;
+  };
+
+  /// What a request is taken to hold in memory, from its size.
+  static std::size_t cost_of(capnp::MessageSize size) {
+    return size.wordCount * sizeof(capnp::word) + overhead_bytes;
+  }
+
+  Result<> check(std::size_t cost) const {
+    if (used_ == 0 || used_ + cost <= bytes_max) return {};
+    return make_error(ErrorCode::busy, "too many writes are waiting for it");
+  }
+
+ private:
+  /// Together they allow 2,048 small requests.
+  static constexpr std::size_t bytes_max = std::size_t{128} << 20;
+  static constexpr std::size_t overhead_bytes = std::size_t{64} << 10;
+
+  std::size_t used_ = 0;
+};
+
+struct Merge final : CommitQueue::Entry {
+  Merge(const NodeContext& node, Message<wire::MergeStates> request)
+      : node(node), request(std::move(request)) {}
+
+  Result<> admit() override {
+    SHOAL_TRY(LocalReplica::find(node, request->getRoute()));
+    return {};
+  }
+
+  Result<> apply(ReplicaData::Transaction& transaction) override {
+    Keys keys;
+    Keys states;
+    SHOAL_TRY(unpack_keys(request->getKeys(), keys));
+    SHOAL_TRY(unpack_states(request->getStates(), keys.size(), states));
+    for (std::size_t index = 0; index < keys.size(); ++index) {
+      SHOAL_LET(stored, transaction.edit(keys[index], digest_of(keys[index]).ring));
+      SHOAL_TRY(request->getErase() ? erase(*stored, states[index]) : merge(*stored, states[index]));
+    }
+    if (request->getWriter() != transaction.last_dot().writer) return {};
+    for (const std::uint32_t partition : request->getFilled()) transaction.mark_filled(partition);
+    return {};
+  }
+
+  Result<> merge(std::string& stored, std::string_view sent) {
+    if (stored == sent) return {};
+    SHOAL_LET(state, KeyState::decode(stored));
+    SHOAL_LET(other, KeyState::decode(sent));
+    state.merge(other);
+    std::string merged = state.encode();
+    changed += merged != stored ? 1 : 0;
+    stored = std::move(merged);
+    return {};
+  }
+
+  Result<> erase(std::string& stored, std::string_view sent) {
+    if (stored != sent) return {};
+    stored.clear();
+    ++changed;
+    return {};
+  }
+
+  const NodeContext& node;
+  Message<wire::MergeStates> request;
+  std::uint64_t changed = 0;
+};
+
+class Writer final : public Replica {
+ public:
+  explicit Writer(const NodeContext& node) : node_(node), coordinator_(*this, node, commits_) {}
+
+  Reply<wire::Coordinate> handle(Message<wire::Coordinate> request, Time deadline) override {
+    const std::size_t cost = Admission::cost_of(request->totalSize());
+    SHOAL_CO_TRY(writes_.check(cost));
+    const Admission::Ticket ticket(writes_, cost);
+    auto answer = co_await coordinator_.write(request, deadline);
+    co_return answer;
+  }
+
+  Reply<wire::MergeStates> handle(Message<wire::MergeStates> request, Time deadline) override {
+    const std::size_t cost = Admission::cost_of(request->totalSize());
+    SHOAL_CO_TRY(merges_.check(cost));
+    const Admission::Ticket ticket(merges_, cost);
+    SHOAL_CO_LET(replica, co_await LocalReplica::await(*this, node_, request->getRoute(), deadline));
+    const auto merge = std::make_shared<Merge>(node_, request);
+    SHOAL_CO_TRY(co_await commits_.commit(replica.data, merge));
+    co_return Message<wire::MergeStates::Reply>::build([&](wire::MergeStates::Reply::Builder out) {
+      out.setUnfilled(as_list(replica.unfilled(node_.settings.id)));
+      out.setChanged(merge->changed);
+    });
+  }
+
+  Reply<wire::FinishChores> handle(Message<wire::FinishChores> /*request*/, Time deadline) override {
+    co_await coordinator_.finish(shortly_before(deadline, now()));
+    // Answered once the hints that came before it are on disk.
+    (void)co_await call(node_.local(), Message<wire::KeepHints>(), deadline);
+    co_return Message<wire::FinishChores::Reply>();
+  }
+
+ private:
+  const NodeContext& node_;
+  CommitQueue commits_{*this};
+  Coordinator coordinator_;
+  // Apart, so that clients' writes cannot shut out the copies that other nodes' writes wait for.
+  Admission writes_;
+  Admission merges_;
+};
+
+}  // namespace
+
+std::unique_ptr<Replica> make_replica(const NodeContext& node) {
+  return std::make_unique<Writer>(node);
+}
+
+}  // namespace shoal

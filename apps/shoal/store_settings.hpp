@@ -1,0 +1,14 @@
+#pragma once
+
+#include <shoal/catalog.capnp.h>
+
+#include <shoal/message.hpp>
+#include <shoal/result.hpp>
+#include <vector>
+
+namespace shoal {
+
+/// From words such as keep=5. The catalog decides whether they suit the store.
+Result<Message<wire::Settings>> parse_store_settings(const std::vector<std::string>& words);
+
+}  // namespace shoal

@@ -1,0 +1,159 @@
+@0xc3f1a9d27b64e815;
+# Read-write stores: writing to replicas, reading from them, and making them equal.
+# A "state" is a key's clock, siblings and receipts, as docs/formats.md lays them out. Empty means none.
+
+using Cxx = import "/capnp/c++.capnp";
+$Cxx.namespace("shoal::wire");
+using Client = import "client.capnp";
+using Packed = import "reads.capnp".Packed;
+
+struct ReplicaRoute {
+  store @0 :Text;
+  generation @1 :UInt64;
+  fence @2 :UInt64;
+  # As the sender knew it before it read any state that it sends. A node that knows a later one answers `stale`.
+}
+
+struct Coordinate {
+  # Has one replica of each key read a quorum, apply the write and copy it to the others.
+  # After `timeout` or `failed` it may have been applied.
+
+  route @0 :ReplicaRoute;
+  write @1 :Client.Write;
+  lane @2 :UInt64;
+  sequence @3 :UInt64;
+  attempt @4 :UInt64;
+
+  struct Reply {
+    answer @0 :Client.Write.Reply;
+  }
+}
+
+struct ReadStates {
+  route @0 :ReplicaRoute;
+  keys @1 :Packed;
+  bare @2 :Bool;
+  # Leaves the values' bytes out.
+
+  struct Reply {
+    states @0 :Packed;
+    unfilled @1 :List(UInt32);
+    # Partitions for which this answer counts in no quorum.
+
+    nowUnixMs @2 :UInt64;
+  }
+}
+
+struct MergeStates {
+  route @0 :ReplicaRoute;
+  keys @1 :Packed;
+  states @2 :Packed;
+  erase @3 :Bool;
+  # In place of merging, erases each key that has exactly that state.
+
+  filled @4 :List(UInt32);
+  writer @5 :UInt64;
+  # Partitions that have now been refilled, if the replica is still the one with this writer.
+
+  struct Reply {
+    unfilled @0 :List(UInt32);
+    changed @1 :UInt64;
+  }
+}
+
+struct ReadRange {
+  # One page of the keys between two places on the ring.
+
+  route @0 :ReplicaRoute;
+  first @1 :UInt32;
+  last @2 :UInt32;
+  resume @3 :Data;
+  known @4 :List(UInt64);
+  # Fingerprints of states to leave out.
+
+  reclaimable @5 :Bool;
+  # Leaves out all others.
+
+  struct Reply {
+    keys @0 :Packed;
+    states @1 :Packed;
+    resume @2 :Data;
+    # The last key that was looked at, and a zero byte. Empty at the end.
+
+    unfilled @3 :List(UInt32);
+    nowUnixMs @4 :UInt64;
+  }
+}
+
+struct ReadLedger {
+  # The top of a replica's Merkle tree. Each list has an entry for every partition.
+
+  route @0 :ReplicaRoute;
+
+  struct Reply {
+    hashes @0 :List(UInt64);
+    states @1 :List(UInt64);
+    records @2 :List(UInt64);
+    bytes @3 :List(UInt64);
+    filled @4 :List(Bool);
+  }
+}
+
+struct ReadBranches {
+  # The children of one node of the Merkle tree.
+
+  route @0 :ReplicaRoute;
+  first @1 :UInt32;
+  last @2 :UInt32;
+
+  struct Reply {
+    hashes @0 :List(UInt64);
+    states @1 :List(UInt64);
+  }
+}
+
+struct KeepHints {
+  # Within a node: another has missed writes to these keys.
+
+  node @0 :UInt32;
+  generation @1 :UInt64;
+  keys @2 :Packed;
+
+  struct Reply {}
+}
+
+struct PushHints {
+  # Answered within a second or so, whether or not all have been delivered.
+
+  struct Reply {
+    left @0 :UInt64;
+    failure @1 :Client.Failure;
+    # If none that is left can be delivered now.
+
+    delivered @2 :UInt64;
+    # Since the request came.
+  }
+}
+
+struct Repair {
+  # Answered within a second or so. Ask again, with the `pass` of the answer, until it is done.
+
+  pass @0 :UInt64;
+
+  struct Reply {
+    pass @0 :UInt64;
+    done @1 :Bool;
+    keys @2 :UInt64;
+    bytes @3 :UInt64;
+    # Of the requests to other nodes, and their answers.
+
+    reclaimed @4 :UInt64;
+    failure @5 :Client.Failure;
+  }
+}
+
+struct OpenedStores {
+  # Stored as `replicas.opened` in a node's folder.
+
+  generation @0 :UInt64;
+}
