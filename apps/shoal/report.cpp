@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <cmath>
 #include <nlohmann/json.hpp>
 #include <shoal/message.hpp>
 
@@ -68,6 +69,12 @@ void print_record_start(std::string_view key, std::optional<std::string_view> va
 
 Json::Json(std::string_view text)
     : text_(nlohmann::json(text).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace)) {}
+
+Json Json::number(double value) {
+  Json json;
+  if (std::isfinite(value)) json.text_ = fmt::format("{}", value);
+  return json;
+}
 
 Json Json::object(const Fields& fields) {
   std::vector<std::string> pieces;

@@ -27,6 +27,9 @@ class Json {
   template <class T>
   Json(const std::optional<T>& value) : Json(value ? Json(*value) : Json()) {}
 
+  /// The shortest text that reads back as it. Null unless it is finite.
+  static Json number(double value);
+
   using Fields = std::vector<std::pair<std::string_view, Json>>;
   static Json object(const Fields& fields);
   static Json array(const std::vector<Json>& items);
