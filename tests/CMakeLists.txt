@@ -30,6 +30,7 @@ shoal_test(storage/base unit)
 shoal_test(storage/chunks unit)
 shoal_test(storage/records unit)
 shoal_test(storage/ring unit)
+shoal_test(storage/versioned unit)
 shoal_test(actors unit shoal_actors)
 shoal_test(runtime unit shoal_runtime)
 shoal_test(simulation simulation shoal_runtime)
@@ -39,11 +40,13 @@ shoal_test(cluster cluster shoal_runtime nlohmann_json::nlohmann_json)
 add_dependencies(cluster_tests shoal plain_calls own_actor)
 # It parses every record of the IEEE registry, which takes longer than compiling it well.
 set_source_files_properties(cluster/harness/json.cpp PROPERTIES COMPILE_OPTIONS -O1)
-# The faults mostly wait for leases and time-outs, so they are an entry that can run beside the rest.
-set_property(TEST cluster PROPERTY ENVIRONMENT BOOST_TEST_RUN_FILTERS=!push_faults
+# The faults mostly wait for leases and time-outs, so they are entries that can run beside the rest.
+set_property(TEST cluster PROPERTY ENVIRONMENT BOOST_TEST_RUN_FILTERS=!push_faults:!write_faults
                                                SHOAL_GOLDEN_FOLDERS=${CMAKE_CURRENT_SOURCE_DIR}/cluster/golden)
 add_test(NAME cluster_push_faults COMMAND cluster_tests --report_level=short --run_test=push_faults)
+add_test(NAME cluster_write_faults COMMAND cluster_tests --report_level=short --run_test=write_faults)
 add_test(NAME cluster_installed
          COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/cluster/installed_test ${PROJECT_BINARY_DIR} ${CMAKE_COMMAND})
 set_tests_properties(cluster_installed PROPERTIES ENVIRONMENT CXX=${CMAKE_CXX_COMPILER})
-set_tests_properties(cluster_push_faults cluster_installed PROPERTIES LABELS cluster TIMEOUT 900)
+set_tests_properties(cluster_push_faults cluster_write_faults cluster_installed
+                     PROPERTIES LABELS cluster TIMEOUT 900)

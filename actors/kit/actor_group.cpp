@@ -1,5 +1,8 @@
 #include "actors/kit/actor_group.hpp"
 
+#include <caf/actor_system.hpp>
+#include <caf/logger.hpp>
+
 namespace shoal {
 
 void ActorGroup::stop() {
@@ -16,6 +19,9 @@ void ActorGroup::join() {
 }
 
 void ActorGroup::enter(std::uint64_t id, std::function<void()> stop) {
+  // Spawning leaves this thread with a reference to the system's logger, and the system's destructor waits
+  // for every one. So a client that was made on one thread could not be destroyed on another.
+  if (system_.logger().thread_local_aid() == 0) caf::logger::set_current_actor_system(nullptr);
   std::unique_lock lock(mutex_);
   running_.emplace(id, stop);
   if (!stopping_) return;

@@ -52,7 +52,7 @@ struct Coordinator::Write final : CommitQueue::Entry {
 
   Result<> apply_to(std::size_t index, std::string_view stored, const UpdateStamp& stamp) {
     SHOAL_LET(state, KeyState::decode(stored));
-    SHOAL_LET(seen, KeyState::decode(peers_states.empty() ? "" : peers_states[index]));
+    SHOAL_LET(seen, KeyState::decode(peers_states.empty() ? std::string_view() : peers_states[index]));
     // Values that were left out of the read must not be stored, so it is used only if they will be replaced.
     if (!is_bare || !state.has_applied(stamp.request)) {
       if (is_bare && seen.has_applied(stamp.request))

@@ -29,10 +29,16 @@ class Keeper final : public ReplicaKeeper {
   }
 
  private:
+  /// A new disk may first hear of a catalog from before its cluster grew, by which it would take its empty
+  /// replicas for the only ones, and so for complete.
+  bool applies_here(const Catalog& catalog) const {
+    return catalog.ring.nodes.size() > 1 || catalog.lists(node_.settings.id, node_.incarnation);
+  }
+
   Task<> keep() {
     for (;;) {
       const CatalogPointer catalog = node_.catalog.get();
-      if (catalog) co_await follow(catalog);
+      if (catalog && applies_here(*catalog)) co_await follow(catalog);
       followed_ = catalog;
       caught_up_.notify();
       if (catalog != node_.catalog.get()) continue;
@@ -51,7 +57,7 @@ class Keeper final : public ReplicaKeeper {
       if (!stores.contains(entry.first)) gone.push_back(entry.first);
     }
     for (const std::uint64_t generation : gone) co_await close(generation);
-    if (followed_ && gone.empty()) co_return;
+    if (std::exchange(has_swept_, true) && gone.empty()) co_return;
     const auto swept =
         co_await blocking(Lane::urgent, [&] { return sweep_replicas(node_.settings, catalog); });
     if (!swept) node_.settings.log(Severity::warning, swept.error().message);
@@ -90,6 +96,7 @@ class Keeper final : public ReplicaKeeper {
   NodeContext& node_;
   OpenReplicas open_;
   CatalogPointer followed_;
+  bool has_swept_ = false;
   Signal changed_{*this};
   Signal caught_up_{*this};
 };

@@ -9,19 +9,28 @@
 
 namespace shoal::bench {
 
-LoadedCluster::LoadedCluster(unsigned nodes) {
+RunningCluster::RunningCluster(unsigned nodes) : nodes_(nodes) {
+  start();
+}
+
+void RunningCluster::start() {
+  pids_.clear();
+  addresses_.clear();
   Command start(
-      shoal_on(folder(), {"cluster", "start", "--nodes", std::to_string(nodes), "--port", "0", "--json"}));
+      shoal_on(folder(), {"cluster", "start", "--nodes", std::to_string(nodes_), "--port", "0", "--json"}));
   const auto status = nlohmann::json::parse(start.finish().output);
   for (const auto& node : status.at("nodes")) {
     pids_.push_back(node.at("pid").get<pid_t>());
     addresses_.push_back(node.at("address").get<std::string>());
   }
+}
+
+LoadedCluster::LoadedCluster(unsigned nodes) : RunningCluster(nodes) {
   Command(push_command(folder(), csv_file())).finish();
 }
 
 // `cluster stop` signals the folder's nodes by their ids. If it fails, the supervisor stops them.
-LoadedCluster::~LoadedCluster() {
+RunningCluster::~RunningCluster() {
   const Command stop(shoal_on(folder(), {"cluster", "stop"}));
   while (stop.is_running()) std::this_thread::sleep_for(std::chrono::milliseconds(10));
 }

@@ -7,20 +7,29 @@
 
 namespace shoal::bench {
 
-/// Node processes on free loopback ports, each with a replica of the whole CSV. They stop with this object.
-class LoadedCluster {
+/// Node processes on free loopback ports. They stop with this object.
+class RunningCluster {
  public:
-  explicit LoadedCluster(unsigned nodes);
-  ~LoadedCluster();
+  explicit RunningCluster(unsigned nodes);
+  ~RunningCluster();
+
+  /// Starts the nodes that are down.
+  void start();
 
   std::string folder() const { return scratch_.path() + "/cluster"; }
   const std::vector<pid_t>& pids() const { return pids_; }
   Client connect() const { return must(Client::connect(addresses_)); }
 
  private:
+  unsigned nodes_;
   ScratchFolder scratch_;
   std::vector<pid_t> pids_;
   std::vector<std::string> addresses_;
+};
+
+/// The same, each with a replica of the whole CSV.
+struct LoadedCluster : RunningCluster {
+  explicit LoadedCluster(unsigned nodes);
 };
 
 /// Reads and compares every record. That leaves the nodes warm: pages mapped and checksums verified.

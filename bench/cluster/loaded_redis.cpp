@@ -10,9 +10,6 @@
 #include <fstream>
 #include <thread>
 
-#include "bench/cluster/input.hpp"
-#include "bench/support/records.hpp"
-
 namespace shoal::bench {
 namespace {
 
@@ -63,16 +60,16 @@ RedisConnection::Reply RedisConnection::receive() {
   return Reply(static_cast<redisReply*>(reply));
 }
 
-LoadedRedis::LoadedRedis()
+RunningRedis::RunningRedis(bool syncs)
     : port_(free_port()),
       server_({"redis-server", "--bind", loopback, "--port", std::to_string(port_), "--save", "",
-               "--appendonly", "no", "--dir", folder_.path(), "--pidfile", folder_.path() + "/pid"}) {
+               "--appendonly", syncs ? "yes" : "no", "--appendfsync", "always", "--dir", folder_.path(),
+               "--pidfile", folder_.path() + "/pid"}) {
   await_start();
-  load();
 }
 
 // Redis writes its pid file once it listens. Trying the port would not do: another server may have taken it.
-void LoadedRedis::await_start() {
+void RunningRedis::await_start() {
   const auto limit = Clock::now() + 20s;
   while (!std::ifstream(folder_.path() + "/pid")) {
     if (!server_.is_running()) server_.finish();
@@ -81,14 +78,13 @@ void LoadedRedis::await_start() {
   }
 }
 
-void LoadedRedis::load() const {
+LoadedRedis::LoadedRedis(std::uint64_t records, std::string (*value)(std::uint64_t)) : RunningRedis(false) {
   constexpr std::uint64_t pipeline_commands = 4096;
   RedisConnection connection = connect();
-  const std::uint64_t records = record_count();
   for (std::uint64_t first = 0; first < records; first += pipeline_commands) {
     const std::uint64_t end = std::min(first + pipeline_commands, records);
     for (std::uint64_t record = first; record < end; ++record) {
-      connection.send(std::array<std::string_view, 3>{"SET", key_of(record), served_value(record)});
+      connection.send(std::array<std::string_view, 3>{"SET", key_of(record), value(record)});
     }
     for (std::uint64_t record = first; record < end; ++record) {
       const auto reply = connection.receive();

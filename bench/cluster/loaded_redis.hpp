@@ -4,6 +4,8 @@
 #include <span>
 
 #include "bench/cluster/command.hpp"
+#include "bench/cluster/input.hpp"
+#include "bench/support/records.hpp"
 #include "bench/support/scratch.hpp"
 
 struct redisContext;
@@ -32,20 +34,25 @@ class RedisConnection {
   std::unique_ptr<redisContext, Free> context_;
 };
 
-/// A redis-server with persistence off, which holds the very bytes that Shoal serves for each key.
-class LoadedRedis {
+/// An empty redis-server. It either syncs every write, or has persistence off.
+class RunningRedis {
  public:
-  LoadedRedis();
+  explicit RunningRedis(bool syncs);
 
   RedisConnection connect() const { return RedisConnection(port_); }
 
  private:
   void await_start();
-  void load() const;
 
   ScratchFolder folder_;
   int port_;
   Command server_;
+};
+
+/// One with persistence off, which holds the very bytes that Shoal serves for each key.
+struct LoadedRedis : RunningRedis {
+  explicit LoadedRedis(std::uint64_t records = record_count(),
+                       std::string (*value)(std::uint64_t) = served_value);
 };
 
 }  // namespace shoal::bench

@@ -32,6 +32,17 @@ int compare_with_targets(const Measurements& measured) {
                   100);
   targets.at_most("Percent of a core that an idle node uses", measured.counter("idle_node", "core_percent"),
                   1);
+  targets.at_least("Synced puts over Redis's rate: 50 connections", ratio_of("puts/connections"), 0.8);
+  targets.at_least("Synced puts over Redis's rate: 50 threads of one client", ratio_of("puts/threads"), 0.8);
+  targets.at_least("Pipelined gets over Redis's rate, memory engine", ratio_of("pipelined_gets"), 0.7);
+  targets.at_most("Percent of a store sent to repair 100 keys of a million",
+                  measured.counter("repair", "percent"), 1);
+  targets.at_least("Load offered, over what a node serves", measured.counter("overload", "offered_ratio"),
+                   10);
+  targets.at_most("A node's memory at the end of that load, over a third in",
+                  measured.counter("overload", "growth"), 1.1);
+  targets.at_most("Writes under that load that failed, other than as busy",
+                  measured.total("overload", "failed"), 0);
   return targets.exit_code();
 }
 

@@ -9,21 +9,18 @@
 
 #include <algorithm>
 #include <array>
-#include <condition_variable>
-#include <future>
 #include <mutex>
 
 #include "bench/cluster/input.hpp"
 #include "bench/cluster/loaded_cluster.hpp"
 #include "bench/cluster/loaded_redis.hpp"
+#include "bench/cluster/turns.hpp"
 #include "bench/support/records.hpp"
 
 namespace shoal::bench {
 namespace {
 
 constexpr std::size_t request_keys = 32;
-constexpr std::chrono::milliseconds turn_time{250};
-constexpr int turns = 2;
 
 struct Shape {
   unsigned threads = 1;
@@ -81,34 +78,11 @@ Result<std::uint64_t> call_blocking(const Client& client, KeyStream& keys, Clock
   return requests;
 }
 
-/// This thread sends every request, as with Redis. Callbacks only check an answer and free its place.
 Result<std::uint64_t> call_async(const Client& client, KeyStream& keys, unsigned in_flight,
                                  Clock::time_point end) {
-  std::mutex mutex;
-  std::condition_variable answered;
-  unsigned waiting = 0;
-  Result<> outcome;
-  const auto receive = [&](const Result<Values>& answer) {
-    const Result<> checked = check(answer);
-    const std::lock_guard lock(mutex);
-    if (!checked) outcome = checked;
-    --waiting;
-    answered.notify_one();
-  };
-
-  std::uint64_t requests = 0;
-  std::unique_lock lock(mutex);
-  while (Clock::now() < end) {
-    answered.wait(lock, [&] { return waiting < in_flight; });
-    const unsigned places = in_flight - std::exchange(waiting, in_flight);
-    lock.unlock();
-    for (unsigned i = 0; i < places; ++i) client.multi_get_async(store_name, draw_request(keys), receive);
-    requests += places;
-    lock.lock();
-  }
-  answered.wait(lock, [&] { return waiting == 0; });
-  if (!outcome) return outcome.error();
-  return requests;
+  Window window(in_flight);
+  const auto receive = [&](const Result<Values>& answer) { window.finish(check(answer)); };
+  return window.keep_full(end, [&] { client.multi_get_async(store_name, draw_request(keys), receive); });
 }
 
 /// A sliding window, so that the server works while the client parses.
@@ -126,27 +100,6 @@ Result<std::uint64_t> call_redis(RedisConnection& connection, KeyStream& keys, u
   }
 }
 
-/// The work of one side, summed over its turns.
-class Tally {
- public:
-  template <class Call>
-  void take_turn(unsigned threads, const Call& call) {
-    const auto start = Clock::now();
-    std::vector<std::future<Result<std::uint64_t>>> callers(threads);
-    for (unsigned i = 0; i < threads; ++i)
-      callers[i] = std::async(std::launch::async, call, i, start + turn_time);
-    for (const auto& caller : callers) caller.wait();
-    seconds_ += seconds_since(start);
-    for (auto& caller : callers) requests_ += must(caller.get());
-  }
-
-  double keys_per_second() const { return static_cast<double>(requests_ * request_keys) / seconds_; }
-
- private:
-  std::uint64_t requests_ = 0;
-  double seconds_ = 0;
-};
-
 void multi_get(benchmark::State& state, Shape shape) {
   static const Servers servers;
   KeyStream keys;
@@ -162,19 +115,7 @@ void multi_get(benchmark::State& state, Shape shape) {
   const auto ask_redis = [&](unsigned thread, Clock::time_point end) {
     return call_redis(connections[thread], keys, shape.in_flight, end);
   };
-  Tally shoal;
-  Tally redis;
-  for ([[maybe_unused]] auto iteration : state) {
-    shoal.take_turn(shape.threads, ask_shoal);
-    redis.take_turn(shape.threads, ask_redis);
-  }
-  state.counters["shoal_keys_per_s"] = shoal.keys_per_second();
-  state.counters["redis_keys_per_s"] = redis.keys_per_second();
-  state.counters["ratio"] = shoal.keys_per_second() / redis.keys_per_second();
-}
-
-void in_turns(benchmark::internal::Benchmark* benchmark) {
-  benchmark->Iterations(turns)->Repetitions(7)->UseRealTime()->Unit(benchmark::kMillisecond);
+  compare_in_turns(state, shape.threads, request_keys, ask_shoal, ask_redis);
 }
 
 BENCHMARK_CAPTURE(multi_get, , {})->Name("multi_get/blocking")->Apply(in_turns);

@@ -63,6 +63,7 @@ struct KeyState {
 
   /// No bytes are the default state. Fails with `damaged`.
   static Result<KeyState> decode(std::string_view bytes);
+  static Result<KeyState> decode(std::string&& bytes) = delete;
   /// Equal states give equal bytes.
   std::string encode() const;
 

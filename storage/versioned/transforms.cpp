@@ -61,7 +61,7 @@ Result<std::string> append_to_list(std::optional<std::string_view> stored, std::
   SHOAL_LET(list, expect(stored, "[]"));
   list.remove_suffix(1);
   const bool is_empty = list.find_first_not_of(" \t\r\n", 1) == std::string_view::npos;
-  return fmt::format("{}{}{}]", list, is_empty ? "" : ",", *added);
+  return is_empty ? fmt::format("[{}]", *added) : fmt::format("{},{}]", list, *added);
 }
 
 Result<std::string> take_sublist(std::optional<std::string_view> stored, std::string_view range) {

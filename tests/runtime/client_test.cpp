@@ -38,6 +38,12 @@ struct Embedded {
 
 BOOST_FIXTURE_TEST_SUITE(client_library, Embedded)
 
+BOOST_AUTO_TEST_CASE(a_client_can_be_destroyed_on_another_thread_than_made_it) {
+  std::optional<Client> moved = must(Client::connect({node->address()}));
+  auto destroyed = std::async(std::launch::async, [&] { moved.reset(); });
+  BOOST_TEST((destroyed.wait_for(std::chrono::minutes(1)) == std::future_status::ready));
+}
+
 BOOST_AUTO_TEST_CASE(embedded_and_remote_clients_answer_alike) {
   for (const Client& each : {client, must(node->client())}) {
     BOOST_TEST((must(each.get("s", "7")) == value_of(7, 1)));

@@ -4,6 +4,7 @@
 
 #include "actors/cluster/catalog_changes.hpp"
 #include "actors/cluster/catalog_codec.hpp"
+#include "actors/replication/open_replicas.hpp"
 #include "actors/versions/holdings.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/sealed.hpp"
@@ -36,7 +37,11 @@ Later<wire::Get> SimClient::get(std::optional<NodeId> node, std::uint64_t versio
     auto keys = out.initKeys(edition_keys().size());
     for (unsigned index = 0; index < keys.size(); ++index) keys.set(index, as_data(edition_keys()[index]));
   });
-  return send(request, node ? group_.environment().connect(SimCluster::address(*node), {}).get() : nullptr);
+  return send(request, node ? connect(*node).get() : nullptr);
+}
+
+std::shared_ptr<Mailbox> SimClient::connect(NodeId node) {
+  return group_.environment().connect(SimCluster::address(node), {});
 }
 
 Later<wire::Change> SimClient::change(const std::function<void(wire::Change::Builder)>& fill,
@@ -59,7 +64,8 @@ Later<wire::SendPush> SimClient::push(const Edition& edition, PushRequest reques
   return send(Message<wire::SendPush>(), senders_.back().get());
 }
 
-SimCluster::SimCluster(std::uint64_t seed, const std::vector<std::string>& zones) : world(seed) {
+SimCluster::SimCluster(std::uint64_t seed, const std::vector<std::string>& zones, bool converges)
+    : world(seed), converges_(converges) {
   for (const std::string& zone : zones) ring.nodes.emplace(ring.nodes.size(), zone);
   ring.deal(edition_partitions);
   world.observer = [this] { observe(); };
@@ -73,8 +79,13 @@ SimCluster::~SimCluster() {
 }
 
 void SimCluster::start(NodeId node) {
-  NodeSettings settings{
-      .cluster = "simulated", .id = node, .folder = folder(node), .ring = ring, .shards = 2};
+  NodeSettings settings{.cluster = "simulated",
+                        .id = node,
+                        .folder = folder(node),
+                        .ring = ring,
+                        .shards = 2,
+                        .converges = converges_};
+  settings.extensions = std::make_shared<const Extensions>(Extensions{{{"rocksdb", engines.factory()}}});
   for (const auto& [id, zone] : ring.nodes) settings.addresses[id] = address(id);
   auto& actors = nodes_[node] =
       must(NodeActors::open(world.system(), world.process(address(node)), settings));
@@ -97,7 +108,8 @@ std::unique_ptr<SimClient> SimCluster::client(const std::string& name, const std
 
 bool SimCluster::holds_its_share(NodeId node) const {
   const auto holdings = context(node).holdings.get();
-  return holdings && holdings->epoch == latest().epoch && holdings->lacking == 0;
+  return holdings && holdings->epoch == latest().epoch && holdings->lacking == 0 &&
+         count_unfilled(context(node)) == 0;
 }
 
 void SimCluster::settle() {

@@ -7,6 +7,7 @@
 #include "storage/base/errors.hpp"
 #include "tests/simulation/editions.hpp"
 #include "tests/simulation/world.hpp"
+#include "tests/support/lasting_engines.hpp"
 #include "tests/support/testing.hpp"
 
 namespace shoal::testing {
@@ -26,6 +27,9 @@ class SimClient {
   Later<wire::Change> change(const std::function<void(wire::Change::Builder)>& fill, std::uint64_t id = 0);
   Later<wire::Change> rollback();
   Later<wire::SendPush> push(const Edition& edition, PushRequest request = {});
+
+  /// For a request that a node is to answer itself.
+  std::shared_ptr<Mailbox> connect(NodeId node);
 
   template <class T>
   Later<T> send(const Message<T>& request, Mailbox* to = nullptr, Duration timeout = 10s) {
@@ -48,7 +52,7 @@ class SimClient {
 class SimCluster {
  public:
   /// One node in each of `zones`. Returns once the cluster has formed.
-  SimCluster(std::uint64_t seed, const std::vector<std::string>& zones);
+  SimCluster(std::uint64_t seed, const std::vector<std::string>& zones, bool converges = true);
   SimCluster(std::uint64_t seed, std::size_t nodes) : SimCluster(seed, std::vector<std::string>(nodes)) {}
   ~SimCluster();
 
@@ -80,6 +84,8 @@ class SimCluster {
   /// The names in a node's folder for the store "s", or in one of its versions.
   std::vector<std::string> files(NodeId node, const std::string& below = "") const;
 
+  /// Every node has these in place of RocksDB, whose threads no seed decides.
+  LastingEngines engines;
   World world;
   /// What nodes are configured with when they start.
   Ring ring;
@@ -90,6 +96,7 @@ class SimCluster {
  private:
   void observe();
 
+  bool converges_;
   TempFolder home_{TempFolder::Medium::memory};
   std::map<NodeId, std::unique_ptr<NodeActors>> nodes_;
   std::map<NodeId, CatalogPointer> seen_;
