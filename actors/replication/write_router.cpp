@@ -20,7 +20,6 @@ constexpr std::uint64_t attempts_per_retry = 1024;
 
 struct WriteRouter::Progress {
   Message<wire::Write> request;
-  std::uint64_t epoch_min = 0;
   Keys keys;
   RequestId id;
   std::vector<std::uint32_t> unsent;
@@ -75,9 +74,22 @@ struct WriteRouter::Progress {
   }
 };
 
+WriteRouter::WriteRouter(Actor& actor, ClusterView& view)
+    : actor_(actor), view_(view), gathered_(actor, [this](Message<wire::Write> request, Time deadline) {
+        return send(std::move(request), deadline);
+      }) {}
+
 Reply<wire::Write> WriteRouter::write(Message<wire::Write> request, std::uint64_t epoch_min, Time deadline) {
+  epoch_min_ = epoch_min;
+  return gathered_.write(std::move(request), view_.catalog(), deadline);
+}
+
+Reply<wire::Write> WriteRouter::send(Message<wire::Write> request, Time deadline) {
+  if (actor_.now() >= deadline)
+    co_return make_error(ErrorCode::busy,
+                         "the write's time ran out behind earlier ones.\nIt was not applied.");
   SHOAL_CO_LET(keys, check_write(*request));
-  Progress write{request, epoch_min, std::move(keys)};
+  Progress write{request, std::move(keys)};
   const bool has_own_id = request->getId() != 0;
   write.id =
       has_own_id ? RequestId{request->getId(), 0, request->getRetries() * attempts_per_retry} : take_lane();
@@ -96,7 +108,7 @@ Task<Result<>> WriteRouter::send_all(Progress& write, Time deadline) {
   const Time last_retry = actor_.now() + retry_window;
   Time give_up = never;
   for (Duration pause = 10ms;; ++write.id.attempt) {
-    SHOAL_CO_LET(store, co_await find_store(write, deadline));
+    SHOAL_CO_LET(store, co_await find_store(as_view(write.request->getStore()), deadline));
     if (write.may_be_applied && write.generation != 0 && write.generation != store.settings().generation)
       co_return make_error(ErrorCode::failed, "the store was emptied meanwhile");
     write.generation = store.settings().generation;
@@ -122,11 +134,11 @@ Task<Result<>> WriteRouter::send_all(Progress& write, Time deadline) {
   }
 }
 
-Task<Result<WritableStore>> WriteRouter::find_store(const Progress& write, Time deadline) {
+Task<Result<WritableStore>> WriteRouter::find_store(std::string_view name, Time deadline) {
   for (bool is_fresh = false;;) {
-    const bool is_usable = view_.catalog() && view_.epoch() >= write.epoch_min;
+    const bool is_usable = view_.catalog() && view_.epoch() >= epoch_min_;
     auto store = is_usable
-                     ? WritableStore::find(view_.catalog(), as_view(write.request->getStore()))
+                     ? WritableStore::find(view_.catalog(), name)
                      : Error{ErrorCode::unavailable, "no node that can be reached has the latest catalog"};
     if (store || is_fresh || actor_.now() >= deadline) co_return store;
     const std::uint64_t known = view_.epoch();

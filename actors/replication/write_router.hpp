@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/replication/writable_store.hpp"
+#include "actors/replication/gathered_writes.hpp"
 #include "actors/serving/cluster_view.hpp"
 #include "storage/versioned/key_state.hpp"
 
@@ -10,7 +10,7 @@ namespace shoal {
 /// that fails. Every attempt has the same request id, so a write is applied once.
 class WriteRouter {
  public:
-  WriteRouter(Actor& actor, ClusterView& view) : actor_(actor), view_(view) {}
+  WriteRouter(Actor& actor, ClusterView& view);
 
   /// Fails with `timeout` if any of it may have been applied. It uses no catalog older than `epoch_min`.
   Reply<wire::Write> write(Message<wire::Write> request, std::uint64_t epoch_min, Time deadline);
@@ -18,14 +18,17 @@ class WriteRouter {
  private:
   struct Progress;
 
+  Reply<wire::Write> send(Message<wire::Write> request, Time deadline);
   Task<Result<>> send_all(Progress& write, Time deadline);
-  Task<Result<WritableStore>> find_store(const Progress& write, Time deadline);
+  Task<Result<WritableStore>> find_store(std::string_view name, Time deadline);
   Task<Result<>> send_round(Progress& write, const WritableStore& store, Time deadline);
   std::optional<NodeId> choose(const Progress& write, const std::vector<NodeId>& replicas);
   RequestId take_lane();
 
   Actor& actor_;
   ClusterView& view_;
+  GatheredWrites gathered_;
+  std::uint64_t epoch_min_ = 0;
   /// Each with the sequence number of its last request.
   std::vector<RequestId> free_lanes_;
 };

@@ -12,6 +12,8 @@
 #include "bench/cluster/loaded_cluster.hpp"
 #include "bench/cluster/loaded_redis.hpp"
 #include "bench/cluster/turns.hpp"
+#include "runtime/client/session.hpp"
+#include "runtime/client/write_message.hpp"
 #include "storage/base/file.hpp"
 
 namespace shoal::bench {
@@ -130,32 +132,50 @@ double resident_mb(pid_t pid) {
   return pages * static_cast<double>(sysconf(_SC_PAGESIZE)) / 1e6;
 }
 
-/// Eight connections are offered puts as fast as one thread can make them, without waiting for answers.
-/// The keys are few and in memory, so that the store itself does not grow.
+/// A node serves plain puts about as fast as this machine can make them. So each write here is a 100-byte
+/// patch to a larger document, in memory. Eight connections offer twelve times as many as the node has just
+/// been seen to serve, without waiting for answers.
 void overload(benchmark::State& state) {
   const RunningCluster node(1);
-  must(node.connect().create_store(store_name, {.engine = "memory"}));
+  std::vector<Client> senders(8, node.connect());
+  for (Client& sender : senders) sender = node.connect();
+  must(senders[0].create_store(store_name, {.engine = "memory"}));
+  std::string document = "{";
+  for (std::uint64_t field = 0; field < 1000; ++field) document += '"' + key_of(field) + "\":1,";
+  must(senders[0].put(store_name, "k", document + R"("v":0})"));
+  const auto patch =
+      must(make_transform(store_name, "k", {"merge", R"({"v":")" + value_of(0).substr(8) + "\"}"}, {}));
+  std::uint64_t sent = 0;
+  const auto send = [&](const auto& receive) {
+    Session::of(senders[sent++ % senders.size()])
+        .outlet()
+        ->post(make_letter(patch, from_now(1min), ReplyTo::calling(receive)));
+  };
+  Window window(64);
+  const auto start = Clock::now();
+  const auto answered = window.keep_full(start + 2s, [&] {
+    send([&](const Result<AnyMessage>& answer) { window.finish(answer ? Result<>() : answer.error()); });
+  });
+  const double capacity = static_cast<double>(must(answered)) / seconds_since(start);
+
   std::atomic<std::uint64_t> served = 0;
   std::atomic<std::uint64_t> busy = 0;
   std::atomic<std::uint64_t> failed = 0;
-  const auto receive = [&](const Result<>& put) {
-    ++(put ? served : put.error().code == ErrorCode::busy ? busy : failed);
+  const auto receive = [&](const Result<AnyMessage>& answer) {
+    ++(answer ? served : answer.error().code == ErrorCode::busy ? busy : failed);
   };
-  std::vector<Client> senders(8, node.connect());
-  for (Client& sender : senders) sender = node.connect();
-  const std::string value = value_of(0);
-  std::uint64_t offered = 0;
+  sent = 0;
   std::vector<double> peaks_mb;
+  const auto began = Clock::now();
   for ([[maybe_unused]] auto iteration : state) {
-    peaks_mb.push_back(peaks_mb.empty() ? 0 : peaks_mb.back());
-    for (const auto end = Clock::now() + 5s; Clock::now() < end;) {
-      for (int burst = 0; burst < 10'000; ++burst, ++offered)
-        senders[offered % senders.size()].put_async(store_name, key_of(offered % 64), value, receive);
+    peaks_mb.push_back(0);
+    for (const auto end = Clock::now() + 5s; Clock::now() < end; std::this_thread::sleep_for(10ms)) {
+      while (static_cast<double>(sent) < 12 * capacity * seconds_since(began)) send(receive);
       peaks_mb.back() = std::max(peaks_mb.back(), resident_mb(node.pids().front()));
     }
   }
-  while (served + busy + failed < offered) std::this_thread::sleep_for(10ms);
-  state.counters["offered_ratio"] = static_cast<double>(offered) / static_cast<double>(served);
+  state.counters["offered_ratio"] = static_cast<double>(sent) / seconds_since(began) / capacity;
+  while (served + busy + failed < sent) std::this_thread::sleep_for(10ms);
   state.counters["served"] = static_cast<double>(served);
   state.counters["busy"] = static_cast<double>(busy);
   state.counters["failed"] = static_cast<double>(failed);

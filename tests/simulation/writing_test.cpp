@@ -274,11 +274,31 @@ BOOST_AUTO_TEST_CASE(a_cluster_of_one_grows_and_its_first_node_hands_over_what_i
   BOOST_TEST(must(scene.read("7")) == "v");
 }
 
+BOOST_AUTO_TEST_CASE(puts_that_travel_together_fail_only_with_their_own_replicas) {
+  WritableScene scene(std::vector<std::string>(5));
+  must(scene.write("warm", "v"));
+  scene.crash(0);
+  scene.crash(1);
+  std::size_t requests = 0;
+  scene.world.wiretap = [&](const Letter& letter) { requests += is_a<wire::MergeStates>(letter) ? 1 : 0; };
+  std::vector<Later<wire::Write>> writes(300);
+  for (std::size_t key = 0; key < writes.size(); ++key)
+    writes[key] = scene.user->send(must(make_put("s", std::to_string(key % 290), "v", {})));
+  for (std::size_t key = 0; key < writes.size(); ++key) {
+    const auto down = std::ranges::count_if(scene.replicas_of(std::to_string(key % 290)),
+                                            [](NodeId node) { return node < 2; });
+    const auto answer = scene.wait(writes[key]);
+    BOOST_TEST_REQUIRE(
+        (down == 2 ? !answer && answer.error().code == ErrorCode::unavailable : static_cast<bool>(answer)));
+  }
+  BOOST_TEST(requests < 100U);
+}
+
 BOOST_AUTO_TEST_CASE(writes_beyond_a_nodes_bound_are_told_busy_and_are_not_applied) {
   WritableScene scene({""});
   std::vector<Later<wire::Write>> writes(6000);
   for (std::size_t key = 0; key < writes.size(); ++key)
-    writes[key] = scene.user->send(must(make_put("s", std::to_string(key), "v", {})));
+    writes[key] = scene.user->send(must(make_transform("s", std::to_string(key), {"increment"}, {})));
   std::size_t acknowledged = 0;
   for (const auto& write : writes) {
     const auto answer = scene.wait(write);
