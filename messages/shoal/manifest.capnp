@@ -8,6 +8,15 @@ struct Manifest {
   partitions @0 :List(Partition);
   dictionary @1 :Data;
   compressed @2 :Bool;
+  layout @3 :Layout;
+  # Any but `chunks` needs format version 2.
+
+  enum Layout {
+    chunks @0;
+    records @1;
+    lines @2;
+    flat @3;
+  }
 
   struct Partition {
     chunks @0 :List(Chunk);
@@ -23,5 +32,34 @@ struct Manifest {
   struct File {
     bytes @0 :UInt64;
     checksum @1 :UInt64;
+  }
+}
+
+struct Outline {
+  # The `.index` file of a searchable segment. See storage/succinct/segments/outline.hpp.
+  stamp @0 :UInt64;
+  first @1 :UInt64;
+  count @2 :UInt32;
+  wholeValues @3 :Bool;
+  fields @4 :List(Data);
+  joints @5 :List(Joint);
+
+  struct Joint {
+    glue @0 :Data;
+    fieldBefore @1 :UInt16;
+    fieldAfter @2 :UInt16;
+    spelling @3 :UInt8;
+  }
+}
+
+struct TierList {
+  # The file `tiers` of a searchable store's writes. See storage/succinct/writes/multi_store.hpp.
+  firstLog @0 :UInt64;
+  stores @1 :List(List(Segment));
+  # The newest first.
+
+  struct Segment {
+    number @0 :UInt64;
+    stamp @1 :UInt64;
   }
 }

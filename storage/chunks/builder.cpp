@@ -1,5 +1,6 @@
 #include "storage/chunks/builder.hpp"
 
+#include <algorithm>
 #include <atomic>
 #include <deque>
 
@@ -20,6 +21,8 @@ Result<> check_request(const std::string& folder, const BuildOptions& options) {
     return invalid("a chunk's limit is {} to {} bytes, not {}", chunk_bytes_min, chunk_file_bytes_max,
                    options.chunk_bytes_max);
   }
+  if (options.compress && options.layout != BuildLayout::chunks)
+    return invalid("a searchable store is compressed already\nLeave out --compress.");
   SHOAL_LET(names, list_folder(folder));
   if (!names.empty()) return invalid("{} is not empty. Build into a new folder.", folder);
   return {};
@@ -86,8 +89,9 @@ Result<std::optional<Conflict>> write_partitions(BuildContext& context, Manifest
   };
 
   std::deque<PartitionWriter> writers;
-  for (unsigned i = 0; i < context.plan.workers; ++i) writers.emplace_back(context);
-  Workers workers(context.plan.workers);
+  const unsigned threads = manifest.searchable() ? options.indexing_threads() : context.plan.workers;
+  for (unsigned i = 0; i < threads; ++i) writers.emplace_back(context);
+  Workers workers(threads);
   for (std::uint32_t partition = 0; partition < options.partitions; ++partition) {
     if (context.sort.tally(partition).records == 0) {
       record_outcome(partition, {});
@@ -115,6 +119,7 @@ Result<BuildReport> write_chunks(RecordSource& source, const std::string& folder
   Manifest& manifest = report.manifest;
   manifest.partitions.resize(options.partitions);
   manifest.compressed = options.compress;
+  manifest.layout = options.layout;
   if (options.compress) {
     SHOAL_LET(dictionary, sample_dictionary(sort, options.partitions));
     manifest.dictionary = std::move(dictionary);
@@ -162,11 +167,21 @@ Result<> write_manifest(const std::string& folder, const Manifest& manifest, boo
 
 }  // namespace
 
+unsigned BuildOptions::indexing_threads() const {
+  return std::clamp<std::uint64_t>(memory_bytes_max / (std::uint64_t{12} * segment_symbols), 1,
+                                   threads != 0 ? threads : Workers::cores());
+}
+
 Result<BuildReport> build_chunks(RecordSource& source, const std::string& folder,
                                  const BuildOptions& options) {
+  return run_build(folder, options, [&] { return write_chunks(source, folder, options); });
+}
+
+Result<BuildReport> run_build(const std::string& folder, const BuildOptions& options,
+                              const std::function<Result<BuildReport>()>& write) {
   SHOAL_TRY(check_request(folder, options));
   try {
-    Result<BuildReport> built = write_chunks(source, folder, options);
+    Result<BuildReport> built = write();
     const Result<> finished =
         built ? write_manifest(folder, built->manifest, options.durable) : built.error();
     if (finished) return built;

@@ -17,6 +17,7 @@ struct BuildOptions {
   std::uint32_t partitions = partitions_default;
   DuplicatePolicy on_duplicate = DuplicatePolicy::refuse;
   bool compress = false;
+  BuildLayout layout = BuildLayout::chunks;
   /// The whole build's heap stays under this, however large the input. Values of 1 MiB or more need 129 MiB
   /// of it, and a few buffers have a least size, so a small limit may be passed.
   std::uint64_t memory_bytes_max = std::uint64_t{384} << 20;
@@ -29,6 +30,12 @@ struct BuildOptions {
   std::function<void(std::uint32_t done, std::uint32_t total)> on_progress;
   /// For tests: only these bits of a digest's position are kept, which makes keys collide.
   std::uint64_t position_mask = ~std::uint64_t{0};
+  /// A searchable segment ends with the record that passes this size. Indexing needs ten bytes for each
+  /// symbol.
+  std::uint32_t segment_symbols = std::uint32_t{15} << 20;
+
+  /// How many segments can be indexed at once within the memory. At least one.
+  unsigned indexing_threads() const;
 };
 
 struct BuildReport {
@@ -43,5 +50,10 @@ struct BuildReport {
 /// Of several conflicts between repeated keys, `refuse` reports the one that comes first in the input.
 Result<BuildReport> build_chunks(RecordSource& source, const std::string& folder,
                                  const BuildOptions& options);
+
+/// What every kind of build does around `write`: checks the folder, and then writes the manifest or clears
+/// up.
+Result<BuildReport> run_build(const std::string& folder, const BuildOptions& options,
+                              const std::function<Result<BuildReport>()>& write);
 
 }  // namespace shoal

@@ -11,7 +11,9 @@
 namespace shoal {
 namespace {
 
-constexpr SealedFormat manifest_format{"SHOALMAN", 1, "manifest"};
+constexpr SealedFormat manifest_format{"SHOALMAN", 2, "manifest"};
+/// A build that is not searchable keeps this, so that every release can read it.
+constexpr SealedFormat first_manifest_format{"SHOALMAN", 1, "manifest"};
 
 Error malformed(std::string_view reason) {
   return make_error(ErrorCode::damaged, "the manifest is damaged: {}", reason);
@@ -44,7 +46,13 @@ bool index_fits(const ChunkSummary& chunk, DirectoryShape directory) {
   return *blocks <= (chunk.records + IndexBlock::entries - 1) / IndexBlock::entries;
 }
 
-Result<std::vector<ChunkSummary>> read_partition(wire::Manifest::Partition::Reader partition) {
+bool segment_fits(const ChunkSummary& segment) {
+  return segment.records > 0 &&
+         std::max({segment.records, segment.data.bytes, segment.index.bytes}) <= chunk_file_bytes_max;
+}
+
+Result<std::vector<ChunkSummary>> read_partition(wire::Manifest::Partition::Reader partition,
+                                                 bool searchable) {
   if (partition.getChunks().size() > partition_chunks_max)
     return malformed("a partition has too many chunks");
   std::vector<ChunkSummary> chunks;
@@ -54,12 +62,13 @@ Result<std::vector<ChunkSummary>> read_partition(wire::Manifest::Partition::Read
                       {chunk.getData().getBytes(), chunk.getData().getChecksum()},
                       {chunk.getIndex().getBytes(), chunk.getIndex().getChecksum()},
                       chunk.getStamp()});
-    if (!data_fits(chunks.back())) return malformed("a data file has an impossible size");
+    if (searchable ? !segment_fits(chunks.back()) : !data_fits(chunks.back()))
+      return malformed("a data file has an impossible size");
     records += chunk.getRecords();
   }
   if (!chunks.empty() && records == 0) return malformed("a partition has chunks but no records");
   for (const ChunkSummary& chunk : chunks) {
-    if (!index_fits(chunk, DirectoryShape::of(records, chunks.size()))) {
+    if (!searchable && !index_fits(chunk, DirectoryShape::of(records, chunks.size()))) {
       return malformed("an index file has an impossible size");
     }
   }
@@ -75,9 +84,11 @@ Result<Manifest> read_manifest(wire::Manifest::Reader root) {
     return malformed("its dictionary is too large");
   }
   Manifest manifest{{}, root.getCompressed(), std::string(as_view(root.getDictionary()))};
+  if (root.getLayout() > wire::Manifest::Layout::FLAT) return malformed("its layout is unknown");
+  manifest.layout = static_cast<BuildLayout>(root.getLayout());
   if (manifest.compressed) SHOAL_TRY(ValueDecoder::make(manifest.dictionary));
   for (const auto partition : root.getPartitions()) {
-    SHOAL_LET(chunks, read_partition(partition));
+    SHOAL_LET(chunks, read_partition(partition, manifest.searchable()));
     manifest.partitions.push_back(std::move(chunks));
   }
   return manifest;
@@ -110,8 +121,10 @@ std::uint64_t Manifest::bytes() const {
 }
 
 std::string encode_manifest(const Manifest& manifest) {
-  return seal(manifest_format, *Message<wire::Manifest>::build([&](wire::Manifest::Builder root) {
+  const SealedFormat& format = manifest.searchable() ? manifest_format : first_manifest_format;
+  return seal(format, *Message<wire::Manifest>::build([&](wire::Manifest::Builder root) {
                 root.setCompressed(manifest.compressed);
+                root.setLayout(static_cast<wire::Manifest::Layout>(manifest.layout));
                 root.setDictionary(as_data(manifest.dictionary));
                 auto list = root.initPartitions(manifest.partitions.size());
                 for (std::size_t i = 0; i < list.size(); ++i)
@@ -133,6 +146,11 @@ Result<Manifest> decode_manifest(std::string_view bytes) {
 
 std::string ChunkFileName::text() const {
   return fmt::format("{}_{}_{}.{}", partition, replica, chunk, is_index ? "index" : "data");
+}
+
+std::string segment_path(const std::string& folder, std::uint32_t partition, std::uint32_t replica,
+                         std::uint32_t chunk) {
+  return fmt::format("{}/{}_{}_{}", folder, partition, replica, chunk);
 }
 
 std::optional<ChunkFileName> ChunkFileName::parse(std::string_view name) {

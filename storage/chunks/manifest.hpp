@@ -18,6 +18,14 @@ struct FileSummary {
   std::uint64_t checksum = 0;
 };
 
+/// What the chunks of a build are. In all but the first each is a segment: see storage/succinct.
+enum class BuildLayout : std::uint8_t {
+  chunks,   ///< Records that are found by key alone.
+  records,  ///< Searchable records, whose JSON members are their fields.
+  lines,    ///< Searchable records that are one field each.
+  flat,     ///< One searchable run of bytes. Its bytes count as its records.
+};
+
 struct ChunkSummary {
   std::uint64_t records = 0;
   FileSummary data;
@@ -32,7 +40,9 @@ struct Manifest {
   std::vector<std::vector<ChunkSummary>> partitions;
   bool compressed = false;
   std::string dictionary;
+  BuildLayout layout = BuildLayout::chunks;
 
+  bool searchable() const { return layout != BuildLayout::chunks; }
   std::uint64_t records() const;
   std::uint64_t partition_records(std::uint32_t partition) const;
   /// The size of one partition's files.
@@ -57,5 +67,9 @@ struct ChunkFileName {
   /// Accepts only what text() writes.
   static std::optional<ChunkFileName> parse(std::string_view name);
 };
+
+/// The path of a chunk's files, less their endings.
+std::string segment_path(const std::string& folder, std::uint32_t partition, std::uint32_t replica,
+                         std::uint32_t chunk);
 
 }  // namespace shoal

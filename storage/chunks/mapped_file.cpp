@@ -105,6 +105,11 @@ MappedFile::~MappedFile() {
   if (!bytes_.empty()) ::munmap(const_cast<char*>(bytes_.data()), bytes_.size());
 }
 
+void MappedFile::advise(Access access) const {
+  ::madvise(const_cast<char*>(bytes_.data()), bytes_.size(),
+            access == Access::random ? MADV_RANDOM : MADV_NORMAL);
+}
+
 void MappedFile::read_ahead(std::size_t offset, std::size_t bytes) const {
   // The kernel cuts each request down to the device's read-ahead size, which is this by default.
   constexpr std::size_t request_bytes = std::size_t{128} << 10;

@@ -21,11 +21,12 @@ class MappedFile {
     random,     ///< A page fault reads one page.
   };
 
-  /// Permits this thread to touch one file's bytes, which may change at any moment. Readings do not nest.
+  /// Permits this thread to touch one file's bytes, which may change at any moment.
+  /// An inner Reading suspends the outer one.
   class Reading {
    public:
-    explicit Reading(const MappedFile& file) { set(&file); }
-    ~Reading() { set(nullptr); }
+    explicit Reading(const MappedFile& file) : outer_(current()) { set(&file); }
+    ~Reading() { set(outer_); }
     Reading(const Reading&) = delete;
     Reading& operator=(const Reading&) = delete;
 
@@ -42,6 +43,7 @@ class MappedFile {
     // The other models may allocate on first use, which a signal handler must not.
     [[gnu::tls_model("initial-exec")]] static inline thread_local std::atomic<const MappedFile*> current_{
         nullptr};
+    const MappedFile* outer_;
   };
 
   static Result<MappedFile> map(const File& file, std::size_t bytes, Access access);
@@ -55,6 +57,8 @@ class MappedFile {
   void prefetch(std::size_t offset) const {
     if (offset < bytes_.size()) __builtin_prefetch(bytes_.data() + offset);
   }
+
+  void advise(Access access) const;
 
   /// Asks the kernel to start reading a range from the disk.
   void read_ahead(std::size_t offset, std::size_t bytes) const;

@@ -2,6 +2,7 @@
 
 #include "storage/base/errors.hpp"
 #include "storage/ring/key_digest.hpp"
+#include "storage/succinct/segments/segment_writer.hpp"
 
 namespace shoal {
 namespace {
@@ -42,6 +43,7 @@ PartitionWriter::PartitionWriter(BuildContext& context) : context_(context) {
 
 Result<PartitionWriter::Outcome> PartitionWriter::write(std::uint32_t partition) {
   SHOAL_LET(slices, context_.sort.slices(partition));
+  if (context_.options.layout != BuildLayout::chunks) return write_segments(partition, slices);
   // The layout depends on which records are kept. Most partitions keep them all, and need only this pass.
   const Tally& all = context_.sort.tally(partition);
   if (chunks_needed(all) == 1) {
@@ -79,6 +81,39 @@ Result<Survey> PartitionWriter::survey(std::span<const Slice> slices) const {
                (!found.conflict || record->origin < found.conflict->second_origin)) {
       found.conflict = {std::string(detector.key()), detector.first_origin(), record->origin};
     }
+  }
+}
+
+Result<PartitionWriter::Outcome> PartitionWriter::write_segments(std::uint32_t partition,
+                                                                 std::span<const Slice> slices) const {
+  SHOAL_LET(found, survey(slices));
+  if (found.conflict) return Outcome{{}, std::move(found.conflict)};
+  Outcome outcome;
+  SegmentWriter writer(context_.options.layout == BuildLayout::lines ? FieldRule::whole : FieldRule::members);
+  std::uint64_t first_position = 0;
+  std::uint64_t last_position = 0;
+  RepeatDetector detector;
+  for (SliceMerger merger = context_.sort.merge(slices);;) {
+    SHOAL_LET(record, merger.next());
+    if (record != nullptr && detector.repeats(*record)) continue;
+    // Keys of one position stay together, so that a position names one segment.
+    if (record == nullptr ||
+        (writer.symbols() >= context_.options.segment_symbols && record->position != last_position)) {
+      if (outcome.chunks.size() == partition_chunks_max) {
+        return make_error(ErrorCode::too_large, "partition {} does not fit in the limit of {} segments",
+                          partition, partition_chunks_max);
+      }
+      SHOAL_LET(segment, writer.finish(segment_path(context_.folder, partition, 0, outcome.chunks.size()),
+                                       first_position));
+      outcome.chunks.push_back(segment);
+      if (record == nullptr) return outcome;
+      first_position = record->position;
+    }
+    std::string large(record->is_inline() ? 0 : record->value_bytes, '\0');
+    if (!large.empty()) SHOAL_TRY(context_.sort.spill().read(record->value_offset(), large));
+    const std::string_view value = large.empty() ? record->inline_value() : large;
+    writer.add(record->key(), value, {&value, 1});
+    last_position = record->position;
   }
 }
 

@@ -66,6 +66,7 @@ class PartitionWriter {
   using Attempt = std::optional<std::vector<ChunkSummary>>;
 
   Result<Survey> survey(std::span<const Slice> slices) const;
+  Result<Outcome> write_segments(std::uint32_t partition, std::span<const Slice> slices) const;
   std::uint64_t chunks_needed(const Tally& tally) const;
   std::vector<ChunkWriter> start_chunks(std::uint32_t partition, const Tally& tally,
                                         std::uint32_t chunks) const;

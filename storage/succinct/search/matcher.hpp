@@ -1,0 +1,52 @@
+#pragma once
+
+#include <memory>
+#include <shoal/query.hpp>
+#include <shoal/result.hpp>
+#include <span>
+
+#include "storage/succinct/search/fields.hpp"
+#include "storage/succinct/search/needle.hpp"
+
+namespace re2 {
+class FilteredRE2;
+}
+
+namespace shoal {
+
+inline constexpr std::size_t query_bytes_max = std::size_t{16} << 10;
+
+/// A query that has been checked and compiled. Safe across threads.
+class Matcher {
+ public:
+  /// Fails with `invalid` or `too_large`.
+  static Result<Matcher> compile(Query query);
+
+  const Query& query() const { return query_; }
+  bool is_regex() const { return regex_ != nullptr; }
+
+  bool wants_field(std::string_view name) const {
+    return query_.field.empty() || names_field(query_.field, name);
+  }
+  bool matches_content(std::string_view content) const;
+  bool matches_value(std::string_view value, FieldRule rule) const;
+
+  /// The first match that starts at or after `from` and ends by `end`. The rest of `text` is its context.
+  std::optional<std::string_view> find(std::string_view text, std::size_t from, std::size_t end) const;
+
+  /// Texts for an index to look for: the query's own, or those that its expression spells out.
+  const std::vector<Needle>& needles() const { return needles_; }
+
+  /// Given how often each needle occurs, picks rare ones such that every match holds one of them.
+  /// Nothing if a match need hold none.
+  std::optional<std::vector<std::size_t>> necessary_needles(std::span<const std::uint64_t> counts) const;
+
+ private:
+  Matcher() = default;
+
+  Query query_;
+  std::vector<Needle> needles_;
+  std::shared_ptr<const re2::FilteredRE2> regex_;
+};
+
+}  // namespace shoal

@@ -1,0 +1,20 @@
+#pragma once
+
+#include "storage/succinct/index/compressed_suffix_array.hpp"
+#include "storage/succinct/search/matcher.hpp"
+
+namespace shoal {
+
+using RowRanges = std::vector<RowRange>;
+
+std::uint64_t count_rows(const RowRanges& ranges);
+
+/// Up to `count` of the rows, after the first `skipped`.
+std::vector<Row> list_rows(const RowRanges& ranges, std::uint64_t skipped, std::uint64_t count);
+
+/// Where the needles occur of which every match holds one, each followed by a suffix in `rest`.
+/// Nothing if the index cannot narrow the search. The answer does not depend on the sample rate.
+std::optional<RowRanges> find_needles(const CompressedSuffixArray& index, const Matcher& matcher,
+                                      RowRange rest);
+
+}  // namespace shoal

@@ -1,0 +1,140 @@
+// Reading and writing a multi-store.
+
+#include "storage/succinct/writes/multi_store.hpp"
+
+namespace shoal {
+
+std::vector<const WriteTier*> MultiStore::Tiers::all() const {
+  std::vector<const WriteTier*> tiers;
+  tiers.reserve(logs.size() + compressed.size());
+  for (const NumberedLog& log : logs) tiers.push_back(log.store.get());
+  for (const auto& store : compressed) tiers.push_back(store.get());
+  return tiers;
+}
+
+std::uint64_t MultiStore::Tiers::full_log_bytes() const {
+  std::uint64_t total = 0;
+  for (std::size_t i = 1; i < logs.size(); ++i) total += logs[i].store->bytes();
+  return total;
+}
+
+std::shared_ptr<const MultiStore::Tiers> MultiStore::tiers() const {
+  const std::lock_guard lock(mutex_);
+  return tiers_;
+}
+
+Result<> MultiStore::write(std::span<const LoggedChange> changes) {
+  if (const NumberedLog newest = tiers()->logs.front(); newest.store->bytes() >= options_.log_store_bytes) {
+    const std::uint64_t backlog_bytes_max = 4 * options_.suffix_stores_bytes;
+    std::unique_lock lock(mutex_);
+    const auto has_room = [&] {
+      return !options_.compacts_itself || tiers_->full_log_bytes() < backlog_bytes_max;
+    };
+    changed_.wait(lock, [&] { return has_room() || !last_compaction_; });
+    if (!has_room()) return last_compaction_;
+    lock.unlock();
+    SHOAL_TRY(start_log(newest.number + 1));
+    wake_compactor();
+  }
+  SHOAL_TRY(log_->append(changes));
+  tiers()->logs.front().store->apply(changes);
+  return {};
+}
+
+Result<> MultiStore::start_log(std::uint64_t number) {
+  SHOAL_LET(log, WriteLog::create(log_path(number)));
+  log_ = std::move(log);
+  const std::lock_guard lock(mutex_);
+  auto changed = std::make_shared<Tiers>(*tiers_);
+  changed->logs.insert(changed->logs.begin(),
+                       {number, std::make_shared<LogStore>(options_.rule, options_.searched)});
+  tiers_ = std::move(changed);
+  return {};
+}
+
+Result<std::optional<std::string>> MultiStore::find(const std::vector<const WriteTier*>& tiers,
+                                                    std::string_view key) {
+  for (const WriteTier* tier : tiers) {
+    SHOAL_LET(entry, tier->get(key));
+    if (entry) return std::move(entry->value);
+  }
+  return std::optional<std::string>();
+}
+
+Result<std::optional<std::string>> MultiStore::get(std::string_view key) const {
+  const auto held = tiers();
+  return find(held->all(), key);
+}
+
+Result<> MultiStore::merge(std::vector<TierReader> readers,
+                           const std::function<Result<bool>(TierEntry&)>& visit) {
+  struct Source {
+    TierReader read;
+    /// The next entry is the last.
+    std::vector<TierEntry> batch;
+  };
+  std::vector<Source> sources;
+  sources.reserve(readers.size());
+  for (TierReader& reader : readers) sources.push_back({std::move(reader)});
+  for (;;) {
+    for (Source& source : sources) {
+      if (!source.batch.empty()) continue;
+      SHOAL_LET(batch, source.read());
+      source.batch.assign(std::move_iterator(batch.rbegin()), std::move_iterator(batch.rend()));
+    }
+    std::erase_if(sources, [](const Source& source) { return source.batch.empty(); });
+    if (sources.empty()) return {};
+    const auto first = std::ranges::min_element(
+        sources, {}, [](const Source& source) -> const auto& { return source.batch.back().key; });
+    TierEntry entry = std::move(first->batch.back());
+    first->batch.pop_back();
+    for (auto older = first + 1; older != sources.end(); ++older) {
+      if (older->batch.back().key == entry.key) older->batch.pop_back();
+    }
+    SHOAL_LET(goes_on, visit(entry));
+    if (!goes_on) return {};
+  }
+}
+
+Result<> MultiStore::scan(const KeyRange& range, bool values, const Visit& visit) const {
+  const auto held = tiers();
+  std::vector<TierReader> readers;
+  for (const WriteTier* tier : held->all()) readers.push_back(tier->read(range, values));
+  return merge(std::move(readers),
+               [&](TierEntry& entry) { return !entry.value || visit(entry.key, *entry.value); });
+}
+
+Result<> MultiStore::search(const Matcher& matcher, const KeyRange& range, std::uint64_t& work,
+                            const Visit& visit) const {
+  const auto held = tiers();
+  const std::vector<const WriteTier*> all = held->all();
+  std::vector<TierReader> readers;
+  readers.reserve(all.size());
+  for (const WriteTier* tier : all) readers.push_back(tier->search(matcher, range, work));
+  return merge(std::move(readers), [&](TierEntry& entry) -> Result<bool> {
+    SHOAL_LET(value, find(all, entry.key));
+    work += 256 + (value ? 2 * value->size() : 0);
+    return visit(entry.key, value ? std::string_view(*value) : "");
+  });
+}
+
+SegmentSet MultiStore::segments(const KeyRange& range) const {
+  SegmentSet found;
+  for (const auto held = tiers(); const auto& store : held->compressed) {
+    for (const SuccinctStore::Part& part : store->parts_in(range)) found.all.push_back(part.segment);
+  }
+  return found;
+}
+
+FieldNames MultiStore::loose_field_names() const {
+  FieldNames names;
+  for (const auto held = tiers(); const NumberedLog& log : held->logs) log.store->add_field_names(names);
+  return names;
+}
+
+std::uint64_t MultiStore::loose_bytes() const {
+  const auto held = tiers();
+  return held->logs.front().store->bytes() + held->full_log_bytes();
+}
+
+}  // namespace shoal

@@ -1,0 +1,120 @@
+#pragma once
+
+#include <condition_variable>
+#include <thread>
+
+#include "storage/succinct/segments/segment_set.hpp"
+#include "storage/succinct/writes/log_store.hpp"
+#include "storage/succinct/writes/succinct_store.hpp"
+
+namespace shoal {
+
+/// An ordered map of bytes that can be searched as soon as it is written: Succinct's multi-store.
+///
+/// Writes go to a LogStore. A full one becomes a SuffixStore, several of those are compressed into a
+/// SuccinctStore, and those of like size are merged. A thread of its own does that, and no crash loses a
+/// write. One thread writes at a time, while any number read.
+class MultiStore {
+ public:
+  struct Options {
+    FieldRule rule = FieldRule::members;
+    SearchedParts searched;
+    /// No segment has keys of two groups, so that a search of one group costs nothing for the others.
+    std::function<std::uint32_t(std::string_view key)> group_of = [](std::string_view) { return 0; };
+    std::uint64_t log_store_bytes = std::uint64_t{512} << 10;
+    std::uint64_t suffix_stores_bytes = std::uint64_t{8} << 20;
+    std::uint32_t segment_symbols = std::uint32_t{4} << 20;
+    /// For tests: without the thread, compact() does the work.
+    bool compacts_itself = true;
+  };
+
+  using Visit = std::function<bool(std::string_view key, std::string_view value)>;
+
+  /// The folder must exist, and be the store's own.
+  static Result<std::unique_ptr<MultiStore>> open(const std::string& folder, Options options);
+
+  FieldRule rule() const { return options_.rule; }
+
+  /// Applies all the changes or none, and returns when they are on disk. Waits while compaction is far
+  /// behind.
+  Result<> write(std::span<const LoggedChange> changes);
+
+  Result<std::optional<std::string>> get(std::string_view key) const;
+  /// In order of key, until `visit` returns false. Without `values`, each may be given as empty.
+  Result<> scan(const KeyRange& range, bool values, const Visit& visit) const;
+  /// The same, for every entry that matches and some that do not. Adds what that costs to `work`. An erased
+  /// key may be visited with an empty value.
+  Result<> search(const Matcher& matcher, const KeyRange& range, std::uint64_t& work,
+                  const Visit& visit) const;
+
+  SegmentSet segments(const KeyRange& range) const;
+  /// Of the writes that are in no segment yet.
+  FieldNames loose_field_names() const;
+  /// Of the writes that are not yet compressed.
+  std::uint64_t loose_bytes() const;
+
+  /// Does all the work that is due.
+  Result<> compact(const std::stop_token& stop = {});
+
+ private:
+  struct NumberedLog {
+    std::uint64_t number;
+    std::shared_ptr<LogStore> store;
+  };
+
+  /// Each list has the newest first. The first log takes the writes.
+  struct Tiers {
+    std::vector<NumberedLog> logs;
+    std::vector<std::shared_ptr<const SuccinctStore>> compressed;
+
+    std::vector<const WriteTier*> all() const;
+    std::uint64_t full_log_bytes() const;
+  };
+
+  /// Visits each key of the readers once, with the entry of the first reader that has it.
+  static Result<> merge(std::vector<TierReader> readers,
+                        const std::function<Result<bool>(TierEntry&)>& visit);
+  static Result<std::optional<std::string>> find(const std::vector<const WriteTier*>& tiers,
+                                                 std::string_view key);
+
+  MultiStore(std::string folder, Options options)
+      : folder_(std::move(folder)), options_(std::move(options)) {}
+
+  std::shared_ptr<const Tiers> tiers() const;
+  std::string log_path(std::uint64_t number) const;
+  std::string part_path(std::uint64_t number) const;
+  Result<> load();
+  Result<> start_log(std::uint64_t number);
+  void wake_compactor();
+  void compact_when_woken(const std::stop_token& stop);
+
+  Result<> compress_logs(const std::stop_token& stop);
+  Result<bool> merge_compressed(const std::stop_token& stop);
+  /// `between` is called after each segment.
+  Result<std::shared_ptr<const SuccinctStore>> compress(const std::vector<const WriteTier*>& sources,
+                                                        bool is_oldest,
+                                                        const std::function<Result<>()>& between);
+  Result<SuccinctStore::Part> write_part(SegmentWriter& writer);
+  /// Records the SuccinctStores and the oldest log that is still needed, and then publishes them.
+  Result<> commit(std::vector<std::shared_ptr<const SuccinctStore>> compressed, std::uint64_t first_log);
+  Result<> save_list(const std::vector<std::shared_ptr<const SuccinctStore>>& compressed,
+                     std::uint64_t first_log) const;
+  /// Deletes the files that the tiers do not use. Not while a SuccinctStore is being written.
+  void sweep() const;
+
+  std::string folder_;
+  Options options_;
+  std::optional<WriteLog> log_;
+  std::uint64_t next_part_ = 0;
+  /// Whether a list that failed to be saved may be the one on disk, so that its files must stay.
+  bool list_in_doubt_ = false;
+
+  mutable std::mutex mutex_;
+  std::condition_variable_any changed_;
+  std::shared_ptr<const Tiers> tiers_;
+  bool is_due_ = false;
+  Result<> last_compaction_;
+  std::jthread compactor_;
+};
+
+}  // namespace shoal

@@ -1,0 +1,212 @@
+#include "storage/succinct/writes/multi_store.hpp"
+
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <csignal>
+
+#include "tests/storage/succinct/random_data.hpp"
+#include "tests/support/testing.hpp"
+
+namespace shoal::testing {
+namespace {
+
+/// Each value is stored behind a note, which searches must not see.
+constexpr std::string_view note = "ab\xff";
+
+MultiStore::Options small_tiers(bool compacts_itself) {
+  return {.searched = [](std::string_view,
+                         std::string_view value) { return std::vector{value.substr(note.size())}; },
+          .group_of = [](std::string_view key) -> std::uint32_t { return key < "5" ? 0 : 1; },
+          .log_store_bytes = 600,
+          .suffix_stores_bytes = 2000,
+          .segment_symbols = 3000,
+          .compacts_itself = compacts_itself};
+}
+
+struct Stack {
+  explicit Stack(bool compacts_itself = false) : options(small_tiers(compacts_itself)) { reopen(); }
+
+  void reopen() {
+    store = nullptr;
+    store = must(MultiStore::open(folder.path(), options));
+  }
+
+  /// The model follows only if the write succeeds.
+  bool write_some(RandomData& random) {
+    std::vector<std::pair<std::string, std::optional<ModelRecord>>> batch(1 + random.below(4));
+    std::vector<std::string> values(batch.size());
+    std::vector<LoggedChange> changes;
+    for (auto& [key, record] : batch) {
+      key = std::to_string(random.below(300));
+      std::string& value = values[changes.size()];
+      changes.push_back({key});
+      if (random.below(4) == 0) continue;
+      record = random.record();
+      changes.back().value = value = std::string(note) + record->value;
+    }
+    if (store && !store->write(changes)) return false;
+    for (auto& [key, record] : batch) record ? void(model[key] = *record) : void(model.erase(key));
+    return true;
+  }
+
+  /// Stops after every few entries, as a page does.
+  Result<std::set<std::string>> search(const Query& query, KeyRange range = {}) const {
+    SHOAL_LET(matcher, Matcher::compile(query));
+    std::set<std::string> keys;
+    for (int left = 0; left == 0;) {
+      left = 40;
+      std::uint64_t work = 0;
+      SHOAL_TRY(
+          store->search(matcher, KeyRange(range), work, [&](std::string_view key, std::string_view value) {
+            if (!value.empty() && matcher.matches_value(value.substr(note.size()), FieldRule::members))
+              keys.emplace(key);
+            range.from = std::string(key) + '\0';
+            return --left > 0;
+          }));
+    }
+    return keys;
+  }
+
+  bool holds_the_model() const {
+    for (const bool values : {true, false}) {
+      auto expected = model.begin();
+      bool same = true;
+      must(store->scan({}, values, [&](std::string_view key, std::string_view value) {
+        same = expected != model.end() && key == expected->first &&
+               (!values || value.substr(note.size()) == expected->second.value);
+        if (same) ++expected;
+        return same;
+      }));
+      if (!same || expected != model.end()) return false;
+    }
+    return true;
+  }
+
+  TempFolder folder{TempFolder::Medium::memory};
+  MultiStore::Options options;
+  std::unique_ptr<MultiStore> store;
+  Model model;
+};
+
+}  // namespace
+
+BOOST_AUTO_TEST_SUITE(multi_store)
+
+BOOST_AUTO_TEST_CASE(reads_and_searches_agree_with_a_scan_as_writes_move_through_the_tiers) {
+  for (std::uint64_t seed = 1; seed <= 2; ++seed) {
+    RandomData random(seed);
+    Stack stack;
+    for (int round = 0; round < 400; ++round) {
+      BOOST_REQUIRE(stack.write_some(random));
+      if (random.below(3) == 0) must(stack.store->compact());
+      if (random.below(50) == 0) stack.reopen();
+      for (const auto& segment : stack.store->segments({}).all) {
+        if (random.below(40) == 0) must(segment->index().set_sample_rate(1U << random.below(11)));
+      }
+      const Query query = random.query();
+      BOOST_TEST_INFO_SCOPE("seed " << seed << ", round " << round << ": " << describe(query));
+      const KeyRange range = random.below(2) == 0 ? KeyRange{} : KeyRange{"15", "7"};
+      auto expected = scan_model(stack.model, query);
+      std::erase_if(expected, [&](const std::string& key) { return key < range.from || range.ends_by(key); });
+      BOOST_REQUIRE(must(stack.search(query, range)) == expected);
+      const std::string key = std::to_string(random.below(300));
+      BOOST_REQUIRE(must(stack.store->get(key)).value_or("none") ==
+                    (stack.model.contains(key) ? std::string(note) + stack.model[key].value : "none"));
+      if (round % 20 == 0) BOOST_REQUIRE(stack.holds_the_model());
+    }
+    must(stack.store->compact());
+    BOOST_TEST(stack.store->loose_bytes() < 4000U);
+    BOOST_TEST(stack.store->segments({}).all.size() < 30U);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_record_that_stays_is_always_found_while_others_are_written_and_compacted) {
+  Stack stack(true);
+  const std::string value = std::string(note) + "lighthouse";
+  must(stack.store->write({{{"fixed", value}}}));
+  stack.model["fixed"].value = "lighthouse";
+  std::atomic<int> misses = 0;
+  std::jthread reader([&](const std::stop_token& stop) {
+    while (!stop.stop_requested()) {
+      const auto found = stack.search({"lighth"});
+      if (!found || *found != std::set<std::string>{"fixed"}) ++misses;
+    }
+  });
+  RandomData random(3);
+  for (int i = 0; i < 300; ++i) BOOST_REQUIRE(stack.write_some(random));
+  reader = {};
+  BOOST_TEST(misses == 0);
+  BOOST_TEST(!stack.store->segments({}).all.empty());
+  BOOST_TEST(stack.holds_the_model());
+}
+
+BOOST_AUTO_TEST_CASE(a_kill_at_any_disk_call_loses_no_acknowledged_write) {
+  for (int fatal_call = 1; fatal_call < 2500; fatal_call += 1 + fatal_call / 12) {
+    Stack stack;
+    stack.store = nullptr;
+    int acknowledgements[2];
+    BOOST_REQUIRE(::pipe(acknowledgements) == 0);
+    const pid_t child = ::fork();
+    if (child == 0) {
+      set_disk_fault([left = fatal_call](DiskCall, const std::string&) mutable {
+        return --left == 0 ? std::raise(SIGKILL) : 0;
+      });
+      auto opened = MultiStore::open(stack.folder.path(), stack.options);
+      if (opened) stack.store = std::move(*opened);
+      RandomData random(4);
+      while (opened && stack.write_some(random) && ::write(acknowledgements[1], "", 1) == 1 &&
+             stack.store->compact()) {
+      }
+      ::_exit(1);
+    }
+    ::close(acknowledgements[1]);
+    RandomData random(4);
+    for (char byte = 0; ::read(acknowledgements[0], &byte, 1) == 1;) stack.write_some(random);
+    ::close(acknowledgements[0]);
+    int status = 0;
+    BOOST_REQUIRE(::waitpid(child, &status, 0) == child && WIFSIGNALED(status));
+    stack.reopen();
+    if (stack.holds_the_model()) continue;
+    // The write that was under way may have been applied, whole.
+    auto store = std::move(stack.store);
+    stack.write_some(random);
+    stack.store = std::move(store);
+    BOOST_TEST_REQUIRE(stack.holds_the_model(), "killed at call " << fatal_call);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_disk_that_fails_now_and_then_loses_nothing) {
+  Stack stack;
+  RandomData random(5);
+  set_disk_fault([faults = RandomData(6)](DiskCall, const std::string&) mutable {
+    return faults.below(40) == 0 ? ENOSPC : 0;
+  });
+  int failures = 0;
+  for (int i = 0; i < 300; ++i) failures += stack.write_some(random) && stack.store->compact() ? 0 : 1;
+  set_disk_fault({});
+  BOOST_REQUIRE(stack.write_some(random));
+  BOOST_TEST(failures > 10);
+  BOOST_TEST(stack.holds_the_model());
+  stack.reopen();
+  BOOST_TEST(stack.holds_the_model());
+}
+
+BOOST_AUTO_TEST_CASE(a_torn_last_write_is_dropped_but_damage_before_it_is_reported) {
+  Stack stack;
+  for (const char* key : {"1", "2"}) must(stack.store->write({{{key, note}}}));
+  stack.store = nullptr;
+  std::string log = must(read_file(stack.folder / "log-0", 1 << 20));
+  stack.folder.write("log-0", log.substr(0, log.size() - 1));
+  stack.reopen();
+  BOOST_TEST(must(stack.store->get("1")).has_value());
+  BOOST_TEST(!must(stack.store->get("2")).has_value());
+  stack.store = nullptr;
+  log[45] ^= 1;
+  stack.folder.write("log-0", log);
+  BOOST_CHECK(must_fail(MultiStore::open(stack.folder.path(), stack.options)).code == ErrorCode::damaged);
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+}  // namespace shoal::testing
