@@ -5,6 +5,8 @@
 #include "actors/cold/wiring.hpp"
 #include "actors/kit/mailboxes.hpp"
 #include "actors/replication/protocols.hpp"
+#include "actors/search/protocols.hpp"
+#include "actors/search/shard_queues.hpp"
 #include "actors/versions/protocols.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/versioned/built_ins.hpp"
@@ -32,13 +34,15 @@ Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, 
   context.settings = std::move(settings);
   context.incarnation = vote.incarnation;
 
-  const auto add = [&](const std::vector<std::shared_ptr<ActorMailbox>>& actors, std::size_t queue_max = 0) {
+  const auto add = [&](const std::vector<std::shared_ptr<ActorMailbox>>& actors, std::size_t queue_max = 0,
+                       bool reads_shards = false) {
     node->actors_.insert(node->actors_.end(), actors.begin(), actors.end());
     std::shared_ptr<Mailbox> mailbox = actors.front();
     if (queue_max != 0) {
       mailbox = node->pools_.emplace_back(std::make_shared<Pool>(
           std::vector<std::shared_ptr<Mailbox>>(actors.begin(), actors.end()), queue_max));
     }
+    if (reads_shards) mailbox = node->pools_.emplace_back(with_shard_queues(context, mailbox));
     door->route(actors.front()->kinds(), mailbox);
   };
   ActorGroup& group = node->group_;
@@ -51,7 +55,11 @@ Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, 
   add({group.spawn(make_push_coordinator(context))});
   std::vector<std::shared_ptr<ActorMailbox>> readers(context.settings.shards);
   for (auto& reader : readers) reader = group.spawn(make_state_reader(context), Seat::reader_thread);
-  add(readers, shard_queue_max);
+  add(readers, shard_queue_max, true);
+  std::vector<std::shared_ptr<ActorMailbox>> searchers(context.settings.shards);
+  for (auto& searcher : searchers) searcher = group.spawn(make_searcher(context), Seat::reader_thread);
+  add(searchers, shard_queue_max, true);
+  add({group.spawn(make_layer_keeper(context))});
   add({group.spawn(make_replica(context), Seat::io_thread)});
   add({group.spawn(make_replica_keeper(context))});
   add({group.spawn(make_slop_store(context))});

@@ -47,16 +47,46 @@ bool Catalog::has_listed_since(NodeId node, std::uint64_t incarnation, std::uint
   return lists(node, incarnation) && (found == admissions.end() || found->second < since);
 }
 
+bool Store::is_flat() const {
+  const Version* version = find_version(live);
+  return version != nullptr && version->layout == BuildLayout::flat;
+}
+
+const Store* Store::with_generation(std::uint64_t generation) const {
+  if (writable && writable->generation == generation) return this;
+  const auto found =
+      std::ranges::find(resting, generation, [](const Store& one) { return one.writable->generation; });
+  return found == resting.end() ? nullptr : &*found;
+}
+
 void Catalog::place_stores() {
-  std::map<std::string, std::shared_ptr<const Placement>> placed;
-  const auto place = [&](const Replication& replication) {
-    auto& placement = placed[replication.text()];
-    if (!placement) placement = std::make_shared<const Placement>(ring.placement(replication));
-    return placement;
+  std::map<std::pair<std::string, std::uint32_t>, std::shared_ptr<const Placement>> placed;
+  const auto place = [&](const Store& store, const Replication& replication) {
+    const std::uint32_t partitions = store.searchable ? store.searchable->partitions : ring.partitions();
+    auto& placement = placed[{replication.text(), partitions}];
+    if (placement) return placement;
+    // A searchable store's partitions sit on consecutive positions of the ring.
+    Placement lists;
+    for (std::uint32_t partition = 0; partition < partitions; ++partition)
+      lists.push_back(ring.preference_list(partition % ring.partitions(), replication));
+    return placement = std::make_shared<const Placement>(std::move(lists));
   };
   for (auto& [name, store] : stores) {
-    store.placement = place(store.replication);
-    if (store.pending) store.pending->placement = place(store.pending->replication);
+    store.placement = place(store, store.replication);
+    if (store.pending) store.pending->placement = place(store, store.pending->replication);
+    store.resting.clear();
+    if (!store.searchable || !store.writable) continue;
+    for (const Version& version : store.versions) {
+      if (version.number == store.live) continue;
+      Store& view = store.resting.emplace_back(Store{.id = store.id,
+                                                     .replication = store.replication,
+                                                     .placement = store.placement,
+                                                     .live = version.number,
+                                                     .versions = {version},
+                                                     .writable = store.writable,
+                                                     .searchable = store.searchable});
+      view.writable->generation = version.generation;
+    }
   }
 }
 

@@ -6,6 +6,7 @@
 #include <memory>
 #include <optional>
 
+#include "storage/chunks/build_layout.hpp"
 #include "storage/ring/quorum.hpp"
 
 namespace shoal {
@@ -17,6 +18,9 @@ struct Version {
   std::uint64_t bytes = 0;
   std::int64_t created = 0;  ///< Unix seconds.
   bool was_live = false;
+  BuildLayout layout = BuildLayout::chunks;
+  /// In a searchable store, of the writes that it has had.
+  std::uint64_t generation = 0;
 };
 
 /// A push that has begun. It is the store's lock, and it keeps the files that have been fetched.
@@ -43,6 +47,17 @@ struct Writable {
   std::vector<NodeId> former_replicas;
 };
 
+/// What a searchable store has in addition. It has versions, and is writable once users can see it.
+struct Searchable {
+  std::uint32_t partitions = 0;
+  /// None, one for all replicas, or one for each. 0 adapts to load.
+  std::vector<std::uint32_t> sample_rates;
+
+  std::uint32_t pinned_rate(std::size_t replica) const {
+    return sample_rates.empty() ? 0 : sample_rates[std::min(replica, sample_rates.size() - 1)];
+  }
+};
+
 struct Store {
   /// Tells the store from an earlier one of the same name.
   std::uint64_t id = 0;
@@ -57,10 +72,19 @@ struct Store {
   std::vector<Version> versions;
   std::optional<PendingPush> pending;
   std::optional<Writable> writable;
+  std::optional<Searchable> searchable;
+  /// A searchable store as it would be with each of its other versions live. Their writes are replicated and
+  /// repaired like any store's, ready for a rollback. Like the placement, these are worked out and not
+  /// stored.
+  std::vector<Store> resting;
 
   /// Users do not see a store whose first push has yet to commit.
   bool is_visible() const { return writable || !versions.empty(); }
+  bool has_versions() const { return !writable || searchable; }
+  bool is_flat() const;
   const Version* find_version(std::uint64_t number) const;
+  /// This store or a resting one, or null.
+  const Store* with_generation(std::uint64_t generation) const;
 };
 
 /// The one document that a cluster agrees on.

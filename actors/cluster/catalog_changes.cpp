@@ -4,10 +4,12 @@
 #include <shoal/message.hpp>
 
 #include "actors/cluster/catalog_codec.hpp"
+#include "actors/cluster/searchable_rules.hpp"
 #include "actors/cluster/version_rules.hpp"
 #include "actors/cluster/writable_rules.hpp"
 #include "actors/kit/lists.hpp"
 #include "storage/base/errors.hpp"
+#include "storage/base/limits.hpp"
 
 namespace shoal {
 namespace {
@@ -27,22 +29,33 @@ Result<> check_settings(const Ring& ring, wire::Settings::Reader settings) {
   return ring.check(read_replication(settings.getReplication()));
 }
 
+Result<> check_build_fits(const Catalog& catalog, const std::string& name, bool searchable,
+                          std::uint32_t partitions) {
+  const auto found = catalog.find_store(name);
+  const Store* store = found ? *found : nullptr;
+  SHOAL_TRY(check_push_kind(name, store, searchable));
+  const std::uint32_t wanted = partitions_for_push(catalog.ring, store, searchable);
+  // A new searchable store takes its count from its first build.
+  if (partitions == wanted || (searchable && store == nullptr && partitions - 1 < partitions_max)) return {};
+  return invalid("the build has {} partitions, and {} has {}.\nBuild it again with --partitions {}.",
+                 partitions, searchable ? name : "this cluster", wanted, wanted);
+}
+
 Applied begin_push(Catalog& catalog, wire::Change::BeginPush::Reader begin) {
   const auto terms = begin.getTerms();
   const std::string name = terms.getStore();
   if (const auto* committed = catalog.find_receipt(terms.getId())) return committed->version;
-  if (begin.getPartitions() != catalog.ring.partitions()) {
-    return invalid(
-        "the build has {} partitions, and this cluster has {}.\nBuild it again with --partitions {}.",
-        begin.getPartitions(), catalog.ring.partitions(), catalog.ring.partitions());
-  }
+  Version version = read_version(begin.getVersion());
+  const bool searchable = version.layout != BuildLayout::chunks;
+  SHOAL_TRY(check_build_fits(catalog, name, searchable, begin.getPartitions()));
   const PendingPush* holder = catalog.find_pending(name);
   if (holder != nullptr && holder->push != terms.getId() && holder->push != begin.getTakeOver()) {
     return make_error(ErrorCode::busy, "another push to {} is under way", name);
   }
   SHOAL_TRY(check_push_terms(catalog, terms));
   Store& store = catalog.stores.try_emplace(name, Store{.id = catalog.epoch}).first->second;
-  Version version = read_version(begin.getVersion());
+  if (!store.is_visible())
+    store.searchable = searchable ? std::optional(Searchable{begin.getPartitions()}) : std::nullopt;
   if (!terms.getForce()) SHOAL_TRY(check_size(name, store, version.records));
   version.number = terms.getVersion() != 0 ? terms.getVersion() : store.last_version + 1;
   const auto settings = terms.getSettings();
@@ -60,13 +73,15 @@ Applied commit_push(Catalog& catalog, wire::PushTerms::Reader terms) {
   }
   SHOAL_TRY(check_settings(catalog.ring, terms.getSettings()));
   Store& store = catalog.stores.at(name);
-  const Version version = holder->version;
+  Version version = holder->version;
+  if (store.searchable) version.generation = catalog.epoch;
   // A swap since the push began may have made a larger version live.
   if (!terms.getForce()) SHOAL_TRY(check_size(name, store, version.records));
   if (terms.getSettings().hasReplication()) store.replication = holder->replication;
   if (terms.getSettings().getKeep() != 0) store.keep = terms.getSettings().getKeep();
   store.pending.reset();
   add_version(store, version, terms.getSwap());
+  follow_live_version(store, catalog.epoch);
   return version.number;
 }
 
@@ -122,12 +137,25 @@ Applied change_store(Catalog& catalog, wire::Change::Reader change) {
   // A store whose first push never committed can be dropped, which frees the files that were fetched.
   if (!change.isDrop() || !catalog.stores.contains(name)) SHOAL_TRY(catalog.find_store(name));
   Store& store = catalog.stores.at(name);
+  if (change.isConfigure()) SHOAL_TRY(set_sample_rates(catalog.ring, store, change.getConfigure()));
+  if (store.has_versions() && (change.isSwap() || change.isRollback())) {
+    SHOAL_LET(live, change.isSwap() ? swap_version(name, store, change.getSwap()) : roll_back(name, store));
+    follow_live_version(store, catalog.epoch);
+    return live;
+  }
+  if (store.searchable && change.isConfigure()) {
+    SHOAL_TRY(change_writable_store(catalog, name, store, change));
+    return configure(catalog.ring, store, change.getConfigure());
+  }
+  if (store.searchable && change.isTruncate()) {
+    store.live = 0;
+    store.versions.clear();
+    store.history.clear();
+  }
   if (!change.isDrop() && (store.writable || needs_writable(change))) {
     SHOAL_TRY(change_writable_store(catalog, name, store, change));
     return 0;
   }
-  if (change.isSwap()) return swap_version(name, store, change.getSwap());
-  if (change.isRollback()) return roll_back(name, store);
   if (change.isConfigure() && change.getConfigure().hasReplication() && store.pending) {
     // It would commit with copies on the old replicas only, so it has to begin again.
     store.pending.reset();
@@ -230,7 +258,14 @@ Result<> check_push_terms(const Catalog& catalog, wire::PushTerms::Reader terms)
   SHOAL_TRY(check_settings(catalog.ring, terms.getSettings()));
   const auto store = catalog.stores.find(name);
   if (store == catalog.stores.end()) SHOAL_TRY(check_room(catalog));
-  if (store != catalog.stores.end() && store->second.writable) return has_no_versions(name);
+  if (store != catalog.stores.end() && !store->second.has_versions()) return has_no_versions(name);
+  if (store != catalog.stores.end() && store->second.writable && terms.getSettings().hasReplication() &&
+      catalog.ring.placement(read_replication(terms.getSettings().getReplication())) !=
+          catalog.ring.placement(store->second.replication)) {
+    return invalid(
+        "the replicas of a searchable store are fixed when it is created.\nLeave out --replicas, or push to "
+        "another name.");
+  }
   const std::uint64_t last = store == catalog.stores.end() ? 0 : store->second.last_version;
   if (terms.getVersion() != 0 && terms.getVersion() <= last) {
     return invalid(

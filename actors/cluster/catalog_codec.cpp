@@ -5,6 +5,8 @@
 
 #include "actors/kit/lists.hpp"
 #include "storage/base/errors.hpp"
+#include "storage/base/limits.hpp"
+#include "storage/succinct/sample_rate.hpp"
 
 namespace shoal {
 namespace {
@@ -40,6 +42,10 @@ void write_store(wire::Store::Builder out, const std::pair<const std::string, St
   out.setHistory(as_list(store.history));
   fill_list(out.initVersions(store.versions.size()), store.versions, write_version);
   if (store.writable) write_writable(out.initWritable(), *store.writable);
+  if (store.searchable) {
+    out.initSearchable().setPartitions(store.searchable->partitions);
+    out.getSearchable().setSampleRates(as_list(store.searchable->sample_rates));
+  }
   if (!store.pending) return;
   auto pending = out.initPending();
   pending.setPush(store.pending->push);
@@ -60,6 +66,14 @@ Result<Store> read_store(wire::Store::Reader in, const Ring& ring) {
   if (store.live != 0 && store.find_version(store.live) == nullptr)
     return invalid("its live version is not listed");
   if (in.hasWritable()) store.writable = read_writable(in.getWritable());
+  if (in.hasSearchable()) {
+    store.searchable = {in.getSearchable().getPartitions(),
+                        from_list<std::vector<std::uint32_t>>(in.getSearchable().getSampleRates())};
+    const auto is_rate = [](std::uint32_t rate) { return rate == 0 || is_sample_rate(rate); };
+    if (store.searchable->partitions - 1 >= partitions_max ||
+        !std::ranges::all_of(store.searchable->sample_rates, is_rate))
+      return invalid("its partitions or sample rates are impossible");
+  }
   if (in.hasPending()) {
     const auto pending = in.getPending();
     store.pending = {pending.getPush(), pending.getCoordinator(), read_version(pending.getVersion()),
@@ -178,10 +192,19 @@ void write_version(wire::Store::Version::Builder out, const Version& version) {
   out.setBytes(version.bytes);
   out.setCreated(version.created);
   out.setWasLive(version.was_live);
+  out.setLayout(static_cast<std::uint8_t>(version.layout));
+  out.setGeneration(version.generation);
 }
 
 Version read_version(wire::Store::Version::Reader in) {
-  return {in.getNumber(), in.getBuild(), in.getRecords(), in.getBytes(), in.getCreated(), in.getWasLive()};
+  return {in.getNumber(),
+          in.getBuild(),
+          in.getRecords(),
+          in.getBytes(),
+          in.getCreated(),
+          in.getWasLive(),
+          static_cast<BuildLayout>(in.getLayout()),
+          in.getGeneration()};
 }
 
 }  // namespace shoal

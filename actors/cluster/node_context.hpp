@@ -14,6 +14,7 @@ struct Catalog;
 struct Extensions;
 struct Holdings;
 struct OpenReplicas;
+struct SearchableStores;
 
 enum class Severity { info, warning };
 
@@ -30,6 +31,8 @@ struct NodeSettings {
   Ring ring;
   /// Bytes a second, for all of the node's fetches together. 0 is no limit.
   std::uint64_t fetch_rate = 0;
+  /// For all of the node's searchable shards together. Their layers are deleted to stay within it.
+  std::uint64_t search_memory_bytes = std::uint64_t{1} << 30;
   unsigned shards = 1;
   /// An application's. A node's context has the built-in ones too.
   std::shared_ptr<const Extensions> extensions;
@@ -63,6 +66,8 @@ struct NodeContext {
   Published<Holdings> holdings;
   /// By the replica keeper.
   Published<OpenReplicas> replicas;
+  /// By the layer keeper.
+  Published<SearchableStores> searchable;
   /// By the slop store.
   std::atomic<std::uint64_t> hints = 0;
 

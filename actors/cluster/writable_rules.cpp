@@ -1,6 +1,7 @@
 #include "actors/cluster/writable_rules.hpp"
 
 #include "actors/cluster/catalog_codec.hpp"
+#include "actors/cluster/searchable_rules.hpp"
 #include "storage/base/errors.hpp"
 
 namespace shoal {
@@ -13,7 +14,8 @@ QuorumSize changed(QuorumSize quorum, wire::Quorum::Reader change) {
 }
 
 Result<> configure(const Ring& ring, Store& store, wire::Settings::Reader settings) {
-  if (settings.getKeep() != 0) return invalid("keep is for stores that are pushed: this one has no versions");
+  if (settings.getKeep() != 0 && !store.searchable)
+    return invalid("keep is for stores that are pushed: this one has no versions");
   Writable& writable = *store.writable;
   writable.reads = changed(writable.reads, settings.getReads());
   writable.writes = changed(writable.writes, settings.getWrites());
@@ -30,6 +32,8 @@ Result<Store> make_writable_store(const Catalog& catalog, wire::Change::Create::
   Store store{.id = catalog.epoch,
               .replication = read_replication(terms.getSettings().getReplication()),
               .writable = Writable{terms.getEngine(), catalog.epoch, catalog.epoch}};
+  if (terms.getEngine() == searchable_engine)
+    store.searchable = Searchable{searchable_partitions(catalog.ring)};
   SHOAL_TRY(catalog.ring.check(store.replication));
   SHOAL_TRY(configure(catalog.ring, store, terms.getSettings()));
   return store;
@@ -59,7 +63,8 @@ Result<> change_writable_store(const Catalog& catalog, std::string_view name, St
   const auto settings = change.getConfigure();
   if (settings.hasReplication() && read_replication(settings.getReplication()) != store.replication) {
     return invalid(
-        "the replicas of a read-write store are fixed when it is created.\nCreate another, and copy with "
+        "the replicas of a store that takes writes are fixed when it is created.\nCreate another, and copy "
+        "with "
         "`shoal dump {} --json | shoal load OTHER -`.",
         name);
   }

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 
+#include "actors/cluster/searchable_rules.hpp"
 #include "actors/replication/quorum_read.hpp"
 #include "actors/replication/write_request.hpp"
+#include "actors/search/local_shards.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/ring/key_digest.hpp"
 
@@ -15,6 +17,8 @@ constexpr Duration extra_read_wait = 1s;
 /// A peer that is this far behind is sent no more, and gets hints.
 constexpr std::size_t copy_bytes_max = std::size_t{64} << 20;
 constexpr std::size_t copy_overhead_bytes = 4096;
+/// One replica answers a search, so a write to a searchable store waits this long for all that are up.
+constexpr Duration live_replicas_wait = 2s;
 
 Error may_be_applied(const Error& error) {
   return {ErrorCode::timeout, error.message};
@@ -34,16 +38,19 @@ struct Coordinator::Write final : CommitQueue::Entry {
   Result<> apply(ReplicaData::Transaction& transaction) override {
     // All are read before any is changed, so that a failed read changes none.
     std::vector<std::string*> stored;
+    Keys before;
     for (const std::string_view key : keys) {
       SHOAL_LET(state, transaction.edit(key, digest_of(key).ring));
       stored.push_back(state);
+      before.emplace_back(*state);
     }
+    SHOAL_LET(pushed, read_pushed_states(node, store, keys, before));
     const UpdateStamp stamp{{request->getLane(), request->getSequence(), request->getAttempt()},
                             time,
                             store.settings().last_write_wins,
                             &transaction.last_dot()};
     for (std::size_t index = 0; index < keys.size(); ++index) {
-      const auto applied = apply_to(index, *stored[index], stamp);
+      const auto applied = apply_to(index, before[index].empty() ? pushed[index] : before[index], stamp);
       if (!applied) return about_key(applied.error(), keys[index]);
     }
     for (std::size_t index = 0; index < keys.size(); ++index) *stored[index] = states[index];
@@ -93,6 +100,9 @@ struct Coordinator::Copying {
   Canvass canvass;
   /// Called once the quorum is met, or cannot be.
   ReplyTo decided;
+  /// Called once the last of `awaited` has answered or failed.
+  ReplyTo reached_all;
+  std::set<NodeId> awaited;
 };
 
 Reply<wire::Coordinate> Coordinator::write(Message<wire::Coordinate> request, Time deadline) {
@@ -118,6 +128,7 @@ Reply<wire::Coordinate> Coordinator::write(Message<wire::Coordinate> request, Ti
 Result<std::shared_ptr<Coordinator::Write>> Coordinator::prepare(const Message<wire::Coordinate>& request,
                                                                  const LocalReplica& replica) {
   const auto write = std::make_shared<Write>(node_, request, replica);
+  if (replica.store->is_flat()) return is_flat(replica.name);
   SHOAL_LET(keys, check_write(request->getWrite()));
   SHOAL_LET(reads, replica.reads(request->getWrite().getReads()));
   SHOAL_LET(writes, replica.writes(request->getWrite().getWrites()));
@@ -168,9 +179,17 @@ Task<Result<>> Coordinator::copy_to_quorum(std::shared_ptr<Write> write, Time de
       Copying{write, Canvass(view_, write->store, write->partitions), decision.await_call(0, never)});
   Canvass& canvass = copying->canvass;
   canvass.count(node_.settings.id);
-  for (std::size_t batch = canvass.widen({replicas_max}); batch < canvass.batches().size(); ++batch)
+  for (std::size_t batch = canvass.widen({replicas_max}); batch < canvass.batches().size(); ++batch) {
+    const NodeId peer = canvass.batches()[batch].node;
+    if (write->store.store->searchable && !node_.is_down(peer)) copying->awaited.insert(peer);
     actor_.start(copy(copying, batch, deadline));
+  }
   if (!canvass.meets(write->writes)) (void)co_await decision;
+  if (canvass.meets(write->writes) && !copying->awaited.empty()) {
+    Answers stragglers(actor_);
+    copying->reached_all = stragglers.await_call(0, std::min(deadline, actor_.now() + live_replicas_wait));
+    (void)co_await stragglers;
+  }
   co_return canvass.meets(write->writes) ? Result<>() : canvass.shortfall(write->writes);
 }
 
@@ -199,6 +218,8 @@ Task<> Coordinator::copy(std::shared_ptr<Copying> copying, std::size_t batch_num
   }
   reply ? canvass.answered(batch, (*reply)->getUnfilled()) : canvass.failed(batch, reply.error());
   if (canvass.meets(write.writes) || !canvass.can_meet(write.writes)) copying->decided.send(AnyMessage());
+  if (copying->awaited.erase(batch.node) > 0 && copying->awaited.empty())
+    copying->reached_all.send(AnyMessage());
   if ((copy_bytes_[batch.node] -= bytes) == 0) copy_bytes_.erase(batch.node);
   if (copy_bytes_.empty()) quiet_.notify();
 }

@@ -8,9 +8,9 @@ Result<LocalReplica> LocalReplica::find(const NodeContext& node, wire::ReplicaRo
   const CatalogPointer catalog = node.catalog.get();
   if (!catalog) return make_error(ErrorCode::unavailable, "it is starting");
   if (catalog->epoch < route.getFence()) return make_error(ErrorCode::busy, "its catalog is behind");
-  const auto store = WritableStore::find(catalog, as_view(route.getStore()));
-  if (!store || store->settings().generation != route.getGeneration() ||
-      store->settings().fence != route.getFence()) {
+  auto store = WritableStore::find(catalog, as_view(route.getStore()));
+  if (store) store->store = store->store->with_generation(route.getGeneration());
+  if (!store || store->store == nullptr || store->settings().fence != route.getFence()) {
     return make_error(ErrorCode::stale, "the catalog has changed");
   }
   return find(node, *store);

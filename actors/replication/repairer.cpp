@@ -67,11 +67,13 @@ class Mender final : public Repairer {
       passed_.notify();
       if (totals_.keys > 0)
         node_.settings.log(Severity::info, fmt::format("repair fetched {} keys", totals_.keys));
-      next = now() + std::max(pass_interval, (now() - began) * rest_factor);
+      next = now() + (last_outcome_ ? std::max(pass_interval, (now() - began) * rest_factor) : pass_interval);
     }
   }
 
   Task<Result<>> run_pass() {
+    if (!node_.catalog.get())
+      SHOAL_CO_TRY(co_await call(node_.local(), Message<wire::AwaitReady>(), now() + 5s));
     Result<> outcome;
     const auto stores = WritableStore::all(node_.catalog.get());
     for (const WritableStore& store : stores) {
@@ -126,6 +128,8 @@ class Mender final : public Repairer {
     SHOAL_CO_TRY(co_await call(node_.local(), opening, now() + 1min));
     RepairRun repair(*this, node_, store, totals);
     if (step == Step::reclaim) {
+      // A tombstone may be all that hides a pushed record.
+      if (store.store->live != 0) co_return false;
       auto has_more = co_await repair.reclaim();
       co_return has_more;
     }

@@ -3,6 +3,7 @@
 #include "storage/base/file.hpp"
 #include "storage/base/sealed.hpp"
 #include "storage/base/units.hpp"
+#include "storage/succinct/writes/searchable_engine.hpp"
 #include "storage/versioned/built_ins.hpp"
 
 namespace shoal {
@@ -36,6 +37,17 @@ Result<std::unique_ptr<ReplicaData>> open_in(const std::string& folder, const En
   return ReplicaData::open(std::move(engine), beginning);
 }
 
+Result<EngineFactory> engine_of(const NodeSettings& node, const WritableStore& store) {
+  SHOAL_LET(named, find_engine(*node.extensions, store.settings().engine));
+  if (!store.store->searchable) return *named;
+  const Version* base = store.store->find_version(store.store->live);
+  const FieldRule rule =
+      base != nullptr && base->layout == BuildLayout::lines ? FieldRule::whole : FieldRule::members;
+  return EngineFactory([rule, partitions = store.partitions()](const std::string& folder) {
+    return SearchableEngine::open(folder, rule, partitions);
+  });
+}
+
 }  // namespace
 
 Result<std::unique_ptr<ReplicaData>> open_replica(const NodeContext& node, const WritableStore& store,
@@ -43,14 +55,14 @@ Result<std::unique_ptr<ReplicaData>> open_replica(const NodeContext& node, const
   const NodeSettings& settings = node.settings;
   const std::uint64_t generation = store.settings().generation;
   const std::string folder = fmt::format("{}/{}@{}", settings.replicas_folder(), store.name, generation);
-  SHOAL_LET(open_engine, find_engine(*settings.extensions, store.settings().engine));
+  SHOAL_LET(open_engine, engine_of(settings, store));
   const bool is_first = read_opened(settings) < generation;
   const bool has_peers = store.replicas(0).size() > 1 || !store.settings().former_replicas.empty();
   const bool filled =
       !has_peers || (is_first && store.catalog->has_listed_since(settings.id, node.incarnation, generation));
 
   auto data = is_damaged ? Error{ErrorCode::damaged, "a read met damage"}
-                         : open_in(folder, *open_engine, {store.partitions(), writer, filled});
+                         : open_in(folder, open_engine, {store.partitions(), writer, filled});
   if (!data && data.error().code == ErrorCode::damaged && has_peers) {
     const std::string aside = folder + std::string(damaged_suffix);
     settings.log(Severity::warning,
@@ -58,7 +70,7 @@ Result<std::unique_ptr<ReplicaData>> open_replica(const NodeContext& node, const
                              store.name, data.error().message, aside));
     SHOAL_TRY(remove_path(aside));
     SHOAL_TRY(rename_path(folder, aside));
-    data = open_in(folder, *open_engine, {store.partitions(), writer, false});
+    data = open_in(folder, open_engine, {store.partitions(), writer, false});
   }
   if (data && is_first) SHOAL_TRY(write_opened(settings, generation));
   return data;

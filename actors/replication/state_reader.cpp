@@ -5,6 +5,7 @@
 #include "actors/replication/open_replicas.hpp"
 #include "actors/replication/protocols.hpp"
 #include "actors/replication/state_page.hpp"
+#include "actors/search/local_shards.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/ring/key_digest.hpp"
 
@@ -27,6 +28,13 @@ class Pile {
 
   std::size_t bytes() const { return bytes_.size() + sizes_.size() * sizeof(std::uint32_t); }
   std::size_t size() const { return sizes_.size(); }
+
+  Keys items() const {
+    Keys views;
+    for (std::size_t start = 0; const std::uint32_t size : sizes_)
+      views.emplace_back(&bytes_[std::exchange(start, start + size)], size);
+    return views;
+  }
 
   void write(wire::Packed::Builder out) const {
     out.setSizes(as_list(sizes_));
@@ -112,12 +120,24 @@ class Reader final : public StateReader {
     std::vector<KeyDigest> digests(keys.size());
     digests_of(keys, digests);
     Pile states;
-    std::string state;
-    for (std::size_t index = 0; index < keys.size(); ++index) {
-      SHOAL_TRY(replica.data->read(keys[index], digests[index].ring, state));
+    const auto add = [&](std::string& state) -> Result<> {
       if (request.getBare()) SHOAL_TRY(strip_values(state));
       if (states.bytes() + state.size() > states_bytes_max) return too_many_value_bytes();
       states.add(state);
+      return {};
+    };
+    std::string state;
+    for (std::size_t index = 0; index < keys.size(); ++index) {
+      SHOAL_TRY(replica.data->read(keys[index], digests[index].ring, state));
+      SHOAL_TRY(add(state));
+    }
+    // Every replica has the same pushed records, so a read that only learns what to replace needs none.
+    if (replica.store->live != 0 && !request.getBare()) {
+      const Pile written = std::exchange(states, {});
+      const Keys stored = written.items();
+      SHOAL_LET(pushed, read_pushed_states(node_, replica, keys, stored));
+      for (std::size_t index = 0; index < keys.size(); ++index)
+        SHOAL_TRY(add(pushed[index].append(stored[index])));
     }
     const auto fill = [&](wire::ReadStates::Reply::Builder out) {
       states.write(out.initStates());

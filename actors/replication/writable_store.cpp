@@ -39,6 +39,8 @@ std::vector<WritableStore> WritableStore::all(const CatalogPointer& catalog) {
   std::vector<WritableStore> stores;
   if (!catalog) return stores;
   for (const auto& [name, store] : catalog->stores) {
+    // These come first, so that a node which has filled the live one has had its turn at them.
+    for (const Store& resting : store.resting) stores.push_back({catalog, name, &resting});
     if (store.writable) stores.push_back({catalog, name, &store});
   }
   return stores;

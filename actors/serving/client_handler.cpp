@@ -30,6 +30,14 @@ class Router final : public ClientHandler {
     return writer_.write(std::move(request), router_.epoch_min(), deadline);
   }
 
+  Reply<wire::Search> handle(Message<wire::Search> request, Time deadline) override {
+    return router_.search(std::move(request), deadline);
+  }
+
+  Reply<wire::Extract> handle(Message<wire::Extract> request, Time deadline) override {
+    return router_.extract(std::move(request), deadline);
+  }
+
   Reply<wire::Describe> handle(Message<wire::Describe> request, Time deadline) override {
     router_.require_epoch(request->getEpoch() == newest_epoch ? 0 : request->getEpoch());
     if (!view_.catalog() || view_.epoch() < request->getEpoch()) {

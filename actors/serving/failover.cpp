@@ -1,28 +1,36 @@
 #include "actors/serving/failover.hpp"
 
 #include <algorithm>
+#include <array>
 
 #include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 
 namespace shoal {
 
-Result<Failover::Choice> Failover::choose(std::uint32_t partition) {
+Result<Failover::Choice> Failover::choose(std::uint32_t partition,
+                                          const std::function<Preference(NodeId)>& prefer) {
   std::optional<NodeId> best;
-  std::uint64_t best_cost = 0;
+  std::array<std::uint64_t, 6> best_cost{};
   std::size_t candidates = 0;
   for (const NodeId node : placement_[partition]) {
     if (failure(node, partition) != nullptr) continue;
     ++candidates;
-    const std::uint64_t cost =
-        std::uint64_t{view_.rank(node)} * 2 + (std::ranges::count(in_use_, node) > 0 ? 0 : 1);
+    const std::uint32_t rank = view_.rank(node);
+    const Preference preference = prefer ? prefer(node) : Preference();
+    const std::array<std::uint64_t, 6> cost{std::max(rank, 1U),
+                                            preference.queue_length,
+                                            preference.sample_rate,
+                                            rank,
+                                            std::ranges::count(in_use_, node) > 0 ? 0U : 1U,
+                                            preference.tie_break};
     if (!best || cost < best_cost) {
       best = node;
       best_cost = cost;
     }
   }
   if (!best) return choose_former_replica(partition);
-  if (best_cost % 2 == 1) in_use_.push_back(*best);
+  if (std::ranges::count(in_use_, *best) == 0) in_use_.push_back(*best);
   return Choice{*best, candidates == 1};
 }
 

@@ -19,9 +19,17 @@ class Failover {
     bool is_last;  ///< No other replica is left to try.
   };
 
+  /// Decides among replicas that are equally near, where this node is no nearer than its zone. Lower is
+  /// better.
+  struct Preference {
+    std::uint32_t queue_length = 0;
+    std::uint32_t sample_rate = 0;
+    std::uint64_t tie_break = 0;
+  };
+
   /// The best replica that has not failed. Among equals it takes one that this round already uses, since a
   /// message costs far more than a key. With none left, says why each failed.
-  Result<Choice> choose(std::uint32_t partition);
+  Result<Choice> choose(std::uint32_t partition, const std::function<Preference(NodeId)>& prefer = {});
 
   /// When to give up on a replica that is asked now.
   Time attempt_deadline(bool is_last, Time now, Time deadline) const;

@@ -17,7 +17,8 @@ using Shard = Protocol<wire::ReadKeys, wire::ReadPage>;
 std::unique_ptr<Shard> make_shard(const NodeContext& node);
 
 /// Answers for any key, by routing it to its replicas, and tells clients about the cluster.
-using ServerHandler = Protocol<wire::Get, wire::Scan, wire::Write, wire::Describe>;
+using ServerHandler =
+    Protocol<wire::Get, wire::Scan, wire::Search, wire::Extract, wire::Write, wire::Describe>;
 std::unique_ptr<ServerHandler> make_server_handler(const NodeContext& node);
 
 /// How a client finds its cluster.
@@ -32,8 +33,8 @@ inline constexpr std::uint64_t newest_epoch = ~std::uint64_t{0};
 
 /// The same router, in a client. It hands changes to a node that answers, and its reads see those changes.
 /// Its Describe always has the catalog, and later reads use at least the epoch that the Describe names.
-using ClientHandler =
-    Protocol<wire::GetPacked, wire::Get, wire::Scan, wire::Write, wire::Describe, wire::Change>;
+using ClientHandler = Protocol<wire::GetPacked, wire::Get, wire::Scan, wire::Search, wire::Extract,
+                               wire::Write, wire::Describe, wire::Change>;
 std::unique_ptr<ClientHandler> make_client_handler(Bootstrap bootstrap);
 
 }  // namespace shoal

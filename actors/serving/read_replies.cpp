@@ -60,7 +60,8 @@ Message<wire::Get::Reply> FoundRecords::as_get(std::uint64_t version, std::uint6
   return Message<wire::Get::Reply>::build(fill, bytes());
 }
 
-Message<wire::Scan::Reply> FoundRecords::as_page(const Keys& keys, std::string_view cursor) const {
+Message<wire::Scan::Reply> FoundRecords::as_page(const Keys& keys, std::string_view cursor,
+                                                 std::uint64_t version) const {
   const auto fill = [&](wire::Scan::Reply::Builder out) {
     const auto count = std::ranges::count_if(values_, [](const auto& value) { return value.has_value(); });
     auto listed = out.initKeys(count);
@@ -73,6 +74,7 @@ Message<wire::Scan::Reply> FoundRecords::as_page(const Keys& keys, std::string_v
       details_[index].write(details[place++]);
     }
     out.setCursor(as_data(cursor));
+    out.setVersion(version);
   };
   return Message<wire::Scan::Reply>::build(fill, bytes() + packed_bytes(keys));
 }

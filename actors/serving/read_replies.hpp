@@ -20,7 +20,7 @@ class FoundRecords {
 
   Message<wire::Get::Reply> as_get(std::uint64_t version, std::uint64_t epoch) const;
   /// Leaves out the keys that were not found.
-  Message<wire::Scan::Reply> as_page(const Keys& keys, std::string_view cursor) const;
+  Message<wire::Scan::Reply> as_page(const Keys& keys, std::string_view cursor, std::uint64_t version) const;
 
  private:
   struct Detail {

@@ -2,61 +2,21 @@
 
 #include <algorithm>
 
+#include "actors/cluster/searchable_rules.hpp"
 #include "actors/cluster/writable_rules.hpp"
 #include "actors/serving/key_batches.hpp"
 #include "actors/serving/read_replies.hpp"
+#include "actors/serving/routed_read.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/versioned/built_ins.hpp"
 
 namespace shoal {
 namespace {
 
-constexpr Duration first_patience = 500ms;
 /// How long a read keeps trying while no replica can answer and the catalog stays the same.
 constexpr Duration outage_wait = 2s;
 
 }  // namespace
-
-struct ReadRouter::Read {
-  std::string_view store_name;
-  std::uint64_t pinned_version = 0;
-  std::uint64_t epoch_min = 0;
-  Time deadline;
-  std::uint64_t pinned_store = 0;
-  wire::Quorum::Reader reads;
-  /// For a read-write store: to be given the keys' states in place of their newest values.
-  bool wants_states = false;
-  UnixMs time = 0;
-
-  CatalogPointer catalog;
-  const Store* store = nullptr;
-  /// Its build is 0 if the catalog no longer lists it. Nodes keep such a version while it is being read.
-  Version version;
-
-  Duration patience = first_patience;
-  Duration pause = 5ms;
-  Time give_up = never;
-
-  WritableStore writable() const { return *WritableStore::find(catalog, store_name); }
-
-  void write_route(wire::Route::Builder out) const {
-    auto name = out.initVersion();
-    name.setStore({store_name.data(), store_name.size()});
-    name.setStoreId(store->id);
-    name.setNumber(version.number);
-    name.setBuild(version.build);
-    out.setEpoch(catalog->epoch);
-    out.setPinned(pinned_version != 0);
-  }
-
-  Message<wire::ReadKeys> request(const Keys& keys) const {
-    const auto fill = [&](wire::ReadKeys::Builder out) {
-      write_route(out.initRoute());
-      pack(out.initKeys(), keys);
-    };
-    return Message<wire::ReadKeys>::build(fill, packed_bytes(keys));
-  }
-};
 
 Reply<wire::Get> ReadRouter::get(Message<wire::Get> request, Time deadline) {
   SHOAL_CO_TRY(check_key_count(request->getKeys().size()));
@@ -136,7 +96,9 @@ Reply<wire::Scan> ReadRouter::scan(Message<wire::Scan> request, Time deadline) {
     if (!look_up(read)) SHOAL_CO_TRY(co_await resolve(read));
     if (cursor->partition >= read.store->placement->size())
       co_return invalid("the cursor is not one that a scan returned");
-    auto reading = read.store->writable ? read_quorum_page(read, *cursor) : read_page(read, *cursor);
+    auto reading = read.store->searchable ? read_searchable_page(read, *cursor)
+                   : read.store->writable ? read_quorum_page(read, *cursor)
+                                          : read_page(read, *cursor);
     auto answer = co_await reading;
     if (answer) co_return answer;
     SHOAL_CO_TRY(co_await recover(read, answer.error()));
@@ -155,6 +117,8 @@ Result<> ReadRouter::look_up(Read& read) {
   }
   SHOAL_LET(store, found);
   read.store = store;
+  if (store->searchable) return look_up_searchable(read);
+  if (read.is_search) return is_not_searchable(read.store_name);
   if (store->writable) return read.pinned_version == 0 ? Result<>() : has_no_versions(read.store_name);
   if (read.reads.getReplicas() != 0 || read.reads.getZones() != 0)
     return invalid("{} is read-only, so one replica answers each read and it has no quorum", read.store_name);
@@ -185,7 +149,7 @@ Task<Result<>> ReadRouter::recover(Read& read, Error failure) {
   const bool has_versions = !read.store->writable;
   Error placed = failure.at(has_versions ? fmt::format("{} version {}", read.store_name, read.version.number)
                                          : std::string(read.store_name));
-  if (!has_versions && failure.code == ErrorCode::unavailable)
+  if (!has_versions && !read.is_search && failure.code == ErrorCode::unavailable)
     placed.message +=
         "\n`shoal cluster status` shows the nodes. A read of fewer replicas may miss recent writes.";
   if (!is_transient(failure) || failure.code == ErrorCode::busy || actor_.now() >= read.deadline)
@@ -259,6 +223,7 @@ Reply<wire::GetPacked> ReadRouter::read_quorum(Read& read, const Keys& keys) {
     *value = newest;
   }
   const auto fill = [&](wire::GetPacked::Reply::Builder out) {
+    out.setVersion(read.store->live);
     out.setStoreId(read.store->id);
     out.setEpoch(read.catalog->epoch);
     pack(out.initValues(), values);
@@ -278,7 +243,7 @@ Reply<wire::Scan> ReadRouter::read_quorum_page(const Read& read, const ScanCurso
                FoundRecords::of_states(store, keys, {page.states.begin(), page.states.end()}, page.time));
   const ScanCursor next{0, cursor.partition + (page.resume.empty() ? 1 : 0), generation, read.store->id,
                         page.resume};
-  co_return found.as_page(keys, next.partition < store.partitions() ? next.encode() : "");
+  co_return found.as_page(keys, next.partition < store.partitions() ? next.encode() : "", 0);
 }
 
 }  // namespace shoal

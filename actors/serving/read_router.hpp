@@ -1,10 +1,13 @@
 #pragma once
 
+#include "actors/search/queue_board.hpp"
 #include "actors/serving/cluster_view.hpp"
 #include "actors/serving/packed.hpp"
 #include "actors/serving/scan_cursor.hpp"
 
 namespace shoal {
+
+class SearchRound;
 
 /// Sends reads to replicas and merges the answers, for clients and nodes alike.
 ///
@@ -20,6 +23,8 @@ class ReadRouter {
   Reply<wire::Get> get(Message<wire::Get> request, Time deadline);
   Reply<wire::GetPacked> get(Message<wire::GetPacked> request, Time deadline);
   Reply<wire::Scan> scan(Message<wire::Scan> request, Time deadline);
+  Reply<wire::Search> search(Message<wire::Search> request, Time deadline);
+  Reply<wire::Extract> extract(Message<wire::Extract> request, Time deadline);
 
   /// Later reads fail rather than use a catalog older than this.
   void require_epoch(std::uint64_t epoch) { epoch_min_ = std::max(epoch_min_, epoch); }
@@ -41,10 +46,16 @@ class ReadRouter {
   Reply<wire::Scan> read_quorum_page(const Read& read, const ScanCursor& cursor);
   Reply<wire::Get> hand_to_node(Message<wire::Get> request, Time deadline);
 
+  // In actors/search/search_routing.cpp.
+  static Result<> look_up_searchable(Read& read);
+  SearchRound round_of(const Read& read);
+  Reply<wire::Scan> read_searchable_page(const Read& read, const ScanCursor& cursor);
+
   Actor& actor_;
   ClusterView& view_;
   const Extensions* extensions_;
   std::uint64_t epoch_min_ = 0;
+  QueueBoard queues_;
 };
 
 }  // namespace shoal

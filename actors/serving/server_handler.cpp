@@ -26,6 +26,14 @@ class Server final : public ServerHandler {
     return writer_.write(std::move(request), router_.epoch_min(), deadline);
   }
 
+  Reply<wire::Search> handle(Message<wire::Search> request, Time deadline) override {
+    return router_.search(std::move(request), deadline);
+  }
+
+  Reply<wire::Extract> handle(Message<wire::Extract> request, Time deadline) override {
+    return router_.extract(std::move(request), deadline);
+  }
+
   Reply<wire::Describe> handle(Message<wire::Describe> request, Time deadline) override {
     if (!node_.holdings.get())
       SHOAL_CO_TRY(co_await call(node_.local(), Message<wire::AwaitReady>(), deadline));

@@ -4,6 +4,7 @@
 
 #include "storage/base/checksum.hpp"
 #include "storage/base/errors.hpp"
+#include "storage/succinct/segments/searchable_partition.hpp"
 
 namespace shoal {
 
@@ -24,6 +25,8 @@ Result<const Partition*> HeldVersion::open(std::uint32_t partition) const {
   if (const Partition* mapped = held->mapped.load(std::memory_order_acquire)) return mapped;
   const std::lock_guard lock(held->opening);
   if (!held->owner) {
+    if (build->manifest.searchable())
+      return invalid("the version is searchable. Use a newer release of Shoal.");
     SHOAL_LET(opened, Partition::open(folder, build->manifest, partition, held->replica, build->decoder));
     held->owner = std::move(opened);
     held->mapped.store(held->owner.get(), std::memory_order_release);
@@ -31,14 +34,30 @@ Result<const Partition*> HeldVersion::open(std::uint32_t partition) const {
   return held->owner.get();
 }
 
+Result<std::shared_ptr<const SearchablePartition>> HeldVersion::open_searchable(
+    std::uint32_t partition) const {
+  HeldPartition* held = partition < partitions.size() ? partitions[partition].get() : nullptr;
+  if (held == nullptr) return make_error(ErrorCode::unavailable, "it lacks the partition");
+  const std::lock_guard lock(held->opening);
+  if (!held->searchable) {
+    SHOAL_LET(opened, SearchablePartition::open(folder, build->manifest, partition, held->replica));
+    held->searchable = std::move(opened);
+  }
+  return held->searchable;
+}
+
 Result<std::shared_ptr<const HeldVersion>> Holdings::find(wire::VersionName::Reader name) const {
-  if (const auto store = stores.find(as_view(name.getStore())); store != stores.end()) {
-    if (const auto found = store->second.find(name.getNumber()); found != store->second.end()) {
+  return find(as_view(name.getStore()), name.getNumber(), name.getBuild(), name.getStoreId());
+}
+
+Result<std::shared_ptr<const HeldVersion>> Holdings::find(std::string_view name, std::uint64_t number,
+                                                          std::uint64_t build, std::uint64_t store_id) const {
+  if (const auto store = stores.find(name); store != stores.end()) {
+    if (const auto found = store->second.find(number); found != store->second.end()) {
       const HeldVersion& version = *found->second;
       if (!version.build) return version.problem;
       // A number is reused only until it is committed, so a committed one names its content too.
-      if (name.getBuild() != 0 ? name.getBuild() == version.build->id
-                               : version.committed && version.store_id == name.getStoreId()) {
+      if (build != 0 ? build == version.build->id : version.committed && version.store_id == store_id) {
         return found->second;
       }
     }

@@ -10,6 +10,8 @@
 
 namespace shoal {
 
+class SearchablePartition;
+
 /// A manifest that has been checked, with what is needed to read its values.
 struct Build {
   std::uint64_t id = 0;
@@ -31,6 +33,8 @@ struct HeldPartition {
   std::atomic<const Partition*> mapped = nullptr;
   std::mutex opening;
   std::shared_ptr<const Partition> owner;
+  /// In a searchable build, in place of the two above.
+  std::shared_ptr<const SearchablePartition> searchable;
 };
 
 /// What a node can serve of one version. Whoever holds it keeps its files mapped.
@@ -46,6 +50,7 @@ struct HeldVersion {
 
   /// Safe across threads. `unavailable` means that the node does not hold the partition.
   Result<const Partition*> open(std::uint32_t partition) const;
+  Result<std::shared_ptr<const SearchablePartition>> open_searchable(std::uint32_t partition) const;
 };
 
 /// All that a node can serve.
@@ -58,6 +63,9 @@ struct Holdings {
 
   /// A version with exactly that content, and with its build.
   Result<std::shared_ptr<const HeldVersion>> find(wire::VersionName::Reader name) const;
+  /// With a `build` of 0, the version must be committed in the store that has that id.
+  Result<std::shared_ptr<const HeldVersion>> find(std::string_view name, std::uint64_t number,
+                                                  std::uint64_t build, std::uint64_t store_id = 0) const;
 };
 
 }  // namespace shoal

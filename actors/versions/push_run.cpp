@@ -66,7 +66,8 @@ Task<Result<>> PushRun::take_turn() {
     write_version(fields.initVersion(), {.build = build_->id,
                                          .records = build_->manifest.records(),
                                          .bytes = build_->manifest.bytes(),
-                                         .created = actor_.environment().unix_seconds()});
+                                         .created = actor_.environment().unix_seconds(),
+                                         .layout = build_->manifest.layout});
     fields.setPartitions(build_->manifest.partitions.size());
     fields.setTakeOver(abandoned);
   };

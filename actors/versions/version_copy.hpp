@@ -97,6 +97,8 @@ class VersionCopy {
   std::vector<FetchSource> sources(std::uint32_t partition) const;
   /// This node's place in the partition's preference list.
   std::optional<std::uint32_t> place(std::uint32_t partition) const;
+  /// That a searchable partition starts with.
+  std::uint32_t sample_rate(std::uint32_t partition) const;
   bool holds(std::uint32_t partition) const { return state_.partitions[partition] != nullptr; }
   bool is_sound(std::uint32_t partition) const { return holds(partition) && !suspects_.contains(partition); }
   Message<wire::VersionName> name() const;

@@ -2,10 +2,13 @@
 
 #include <algorithm>
 
+#include "actors/cluster/catalog.hpp"
 #include "actors/kit/actor_group.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/versions/version_copy.hpp"
 #include "storage/base/errors.hpp"
+#include "storage/succinct/sample_rate.hpp"
+#include "storage/succinct/segments/searchable_partition.hpp"
 
 namespace shoal {
 
@@ -105,7 +108,13 @@ Task<Result<>> VersionCopy::fetch(FetchPlan plan) {
     fetching_[partition] = step->getDoneBytes();
     complete = step->getComplete();
   }
+  const std::uint32_t rate = sample_rate(partition);
   SHOAL_CO_TRY(co_await shop_.actor.blocking(Lane::bulk, [&]() -> Result<> {
+    // Layers are never sent. Building them takes one pass over the text, and keeps every transfer smallest.
+    if (fetched.build->manifest.searchable()) {
+      SHOAL_LET(segments, fetched.open_searchable(partition));
+      return segments->segments().set_sample_rate(rate);
+    }
     SHOAL_LET(opened, fetched.open(partition));
     opened->preload_index();
     return {};
@@ -113,6 +122,15 @@ Task<Result<>> VersionCopy::fetch(FetchPlan plan) {
   // A process can have only so many maps, so the files are mapped again only if they are read.
   state_.partitions[partition] = std::make_shared<HeldPartition>(replica);
   co_return {};
+}
+
+std::uint32_t VersionCopy::sample_rate(std::uint32_t partition) const {
+  const CatalogPointer catalog = shop_.node.catalog.get();
+  const auto store = catalog->stores.find(store_);
+  if (!has_goal(loaded_) || store == catalog->stores.end() || !store->second.searchable)
+    return sample_rate_default;
+  const std::uint32_t pinned = store->second.searchable->pinned_rate(place(partition).value_or(0));
+  return pinned != 0 ? pinned : sample_rate_default;
 }
 
 Task<Time> VersionCopy::release_surplus() {

@@ -5,6 +5,7 @@
 #include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/units.hpp"
+#include "storage/succinct/sample_rate.hpp"
 
 namespace shoal {
 namespace {
@@ -16,9 +17,10 @@ std::string path_in(const std::string& folder, std::string_view name) {
   return fmt::format("{}/{}", folder, name);
 }
 
-std::optional<ChunkFileName> parse_whole_or_partial(std::string_view name) {
+/// The chunk that a file is, is to become, or is a layer of.
+std::optional<ChunkFileName> parse_chunk_of(std::string_view name) {
   if (name.ends_with(IncomingFile::suffix)) name.remove_suffix(IncomingFile::suffix.size());
-  return ChunkFileName::parse(name);
+  return ChunkFileName::parse(name.substr(0, name.find(layer_file_infix)));
 }
 
 }  // namespace
@@ -53,7 +55,7 @@ Result<FolderContents> list_contents(const std::string& folder, const Manifest& 
   const std::set<std::string> names(listed.begin(), listed.end());
   FolderContents contents;
   for (const std::string& name : names) {
-    const auto file = parse_whole_or_partial(name);
+    const auto file = parse_chunk_of(name);
     if (file && file->partition < manifest.partitions.size())
       contents.replicas.emplace(file->partition, file->replica);
   }
@@ -73,7 +75,7 @@ Result<FolderContents> list_contents(const std::string& folder, const Manifest& 
 Result<> remove_partitions(const std::string& folder, const std::set<std::uint32_t>& partitions) {
   SHOAL_LET(names, list_folder(folder));
   for (const std::string& name : names) {
-    const auto file = parse_whole_or_partial(name);
+    const auto file = parse_chunk_of(name);
     if (file && partitions.contains(file->partition)) SHOAL_TRY(remove_path(path_in(folder, name)));
   }
   return {};

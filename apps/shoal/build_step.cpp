@@ -7,6 +7,7 @@
 #include "storage/base/background.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/units.hpp"
+#include "storage/chunks/file_build.hpp"
 
 namespace shoal {
 namespace {
@@ -26,8 +27,9 @@ std::vector<Flag> BuildStep::flags() {
   return {
       {"key", "COLUMN[,COLUMN]", "The column, or columns, that make a record's key"},
       {"on-duplicate", "first|last", "Which record to keep when a key repeats with different values"},
+      {"searchable", "", "Keep it compressed in a form that can be searched, and written to"},
       {"compress", "zstd", "Compress each value, with a dictionary trained on the data"},
-      {"format", "NAME", "csv, tsv, jsonl, json or lines; detected by default"},
+      {"format", "NAME", "csv, tsv, jsonl, json, dump, lines or flat; detected by default"},
       {"encoding", "NAME", "Such as utf-8, utf-16le or windows-1252; detected by default"},
       {"delimiter", "CHARACTER", "Between cells; detected by default"},
       {"quote", "double|single|none", "What quotes a cell; detected by default"},
@@ -57,6 +59,7 @@ Result<BuildStep> BuildStep::parse(const Arguments& arguments) {
     return invalid("--compress is zstd or none, not {}", quote(compression));
   }
   step.build.compress = compression == "zstd";
+  if (arguments.has("searchable")) step.build.layout = BuildLayout::records;
   SHOAL_LET(memory, arguments.size("memory"));
   if (memory && *memory < memory_bytes_min)
     return invalid("--memory is at least {}", format_size(memory_bytes_min));
@@ -71,15 +74,15 @@ Result<BuildReport> BuildStep::run(const std::string& folder) const {
     show_progress("Reading", done, total, format_size(done));
   };
   BuildOptions building = build;
-  building.on_progress = [](std::uint32_t done, std::uint32_t total) {
-    show_progress("Sorting", done, total, {});
+  const char* const stage = build.layout == BuildLayout::chunks ? "Sorting" : "Indexing";
+  building.on_progress = [stage](std::uint32_t done, std::uint32_t total) {
+    show_progress(stage, done, total, {});
   };
 
-  SHOAL_LET(records, open_records(files, std::move(reading)));
   // On a thread of its own, since this one may go on to run nodes.
   auto built = std::async(std::launch::async, [&] {
     enter_background();
-    return build_chunks(*records, folder, building);
+    return build_from_files(files, reading, folder, building);
   });
   SHOAL_LET(report, built.get());
   if (report.duplicates > 0)

@@ -12,6 +12,7 @@ inline constexpr std::uint64_t any_number = std::numeric_limits<std::uint64_t>::
 std::vector<Command> push_commands();
 std::vector<Command> version_commands();
 std::vector<Command> read_commands();
+std::vector<Command> search_commands();
 std::vector<Command> write_commands();
 std::vector<Command> load_commands();
 std::vector<Command> repair_commands();

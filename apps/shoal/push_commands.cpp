@@ -27,6 +27,10 @@ Error nothing_changed(Error error) {
   return error;
 }
 
+std::string content_of(const Manifest& manifest) {
+  return count_of(manifest.records(), manifest.layout == BuildLayout::flat ? "byte" : "record");
+}
+
 Result<PushRequest> parse_request(const Arguments& arguments) {
   PushRequest request{.store = arguments.operands.front(),
                       .swap = !arguments.has("no-swap"),
@@ -56,7 +60,7 @@ Result<> check_source(const Arguments& arguments) {
     return invalid("--from takes the place of files, so {} is one word too many",
                    quote(arguments.operands[1]));
   for (const Flag& flag : BuildStep::flags()) {
-    if (arguments.has(flag.name))
+    if (arguments.has(flag.name) && flag.name != "searchable")
       return invalid("--{} is for `shoal build`: --from takes a build as it is", flag.name);
   }
   if (!is_folder(arguments.text("from"))) {
@@ -74,6 +78,8 @@ Result<Exit> send(const Arguments& arguments, Target& target, const PushRequest&
   SHOAL_LET(order,
             request.order(folder, arguments.has("from") ? PushRequest::Sharing::read : scratch_sharing));
   SHOAL_LET(manifest, decode_manifest(as_view(order.start->getManifest())));
+  if (arguments.has("searchable") && !manifest.searchable())
+    return invalid("the build in {} is not searchable.\nBuild it again with --searchable.", folder);
   if (const auto fits = check_size(request.store, {}, manifest.records()); !fits && !request.force)
     return fits.error();
   bool told_of_wait = false;
@@ -101,8 +107,8 @@ Result<Exit> send(const Arguments& arguments, Target& target, const PushRequest&
                              {"duplicates", duplicates},
                              {"absent_nodes", Json::array(absent)}}));
   } else {
-    print(fmt::format("Pushed version {} of {}: {}, {}. {}\n", version, request.store,
-                      count_of(manifest.records(), "record"), format_size(manifest.bytes()),
+    print(fmt::format("Pushed version {} of {}: {}, {}. {}\n", version, request.store, content_of(manifest),
+                      format_size(manifest.bytes()),
                       request.swap
                           ? "It is live."
                           : fmt::format("`shoal swap {} {}` makes it live.", request.store, version)));
@@ -121,8 +127,7 @@ Result<Exit> build_and_send(const Arguments& arguments, Target& target) {
 
   SHOAL_LET(scratch, ScratchFolder::create(arguments.text("scratch")));
   const RemovedOnSignal removal(scratch->path());
-  step.build.partitions = state.catalog->ring.partitions();
-  step.build.durable = false;
+  SHOAL_TRY(request.shape_build(*state.catalog, step.build));
   const auto report = step.run(scratch->path());
   if (!report && report.error().code == ErrorCode::disk_full) {
     return nothing_changed(
@@ -143,7 +148,8 @@ Result<Exit> build(const Arguments& arguments, Target& /*target*/) {
   const std::string& folder = arguments.operands.front();
   SHOAL_LET(step, BuildStep::parse(arguments));
   SHOAL_LET(partitions, arguments.number("partitions", 1, partitions_max));
-  step.build.partitions = partitions.value_or(partitions_default);
+  step.build.partitions =
+      partitions.value_or(arguments.has("searchable") ? searchable_partitions_default : partitions_default);
   const bool existed = path_exists(folder);
   if (const auto names = list_folder(folder); existed && (!names || !names->empty())) {
     return invalid("{} is already there, and is not an empty folder.\nName a new one, or remove it first.",
@@ -165,8 +171,7 @@ Result<Exit> build(const Arguments& arguments, Target& /*target*/) {
                              {"bytes", manifest.bytes()},
                              {"duplicates", report->duplicates}}));
   } else {
-    print(fmt::format("Built {}: {}, {}.\n", folder, count_of(manifest.records(), "record"),
-                      format_size(manifest.bytes())));
+    print(fmt::format("Built {}: {}, {}.\n", folder, content_of(manifest), format_size(manifest.bytes())));
   }
   return Exit::done;
 }
@@ -197,7 +202,9 @@ std::vector<Command> push_commands() {
        push},
       {"build", "OUT FILE...", "Make a version's files in a folder, with no cluster",
        "shoal build out oui.csv --key Assignment --on-duplicate last\nshoal push vendors --from out",
-       with_build_flags({{"partitions", "N", "As many as the cluster has; by default 64"}}), build},
+       with_build_flags(
+           {{"partitions", "N", "As many as the cluster has; by default 64, or 8 if it is searchable"}}),
+       build},
   };
 }
 

@@ -35,7 +35,7 @@ struct Reading {
     SHOAL_TRY(state);
     SHOAL_LET(found, state->catalog->find_store(store));
     if (version) {
-      if (found->writable) return has_no_versions(store);
+      if (!found->has_versions()) return has_no_versions(store);
       if (found->find_version(*version) == nullptr) {
         return invalid("{} has no version {}.\n`shoal versions {}` lists them.", store, *version, store);
       }
@@ -54,7 +54,7 @@ struct Reading {
     any_missing |= !value;
     printed_bytes += value.value_or("").size();
     if (as_json)
-      return detail.hasContext() ? print_record_json(key, value, detail)
+      return detail.hasContext() ? print_record_json(key, value, detail, pin.version)
                                  : print_record_json(key, value, pin.version);
     print(value.value_or(""));
     print("\n");

@@ -106,8 +106,9 @@ void print_record_json(std::string_view key, std::optional<std::string_view> val
 }
 
 void print_record_json(std::string_view key, std::optional<std::string_view> value,
-                       wire::Detail::Reader detail) {
+                       wire::Detail::Reader detail, std::uint64_t version) {
   print_record_start(key, value);
+  if (version != 0) print(fmt::format(R"(,"version":{})", version));
   print_expiry(detail.getExpiresUnixMs());
   print(fmt::format(R"(,"context":{})", Json(as_view(detail.getContext())).text()));
   if (detail.getOlder().size() > 0) {
@@ -121,6 +122,20 @@ void print_record_json(std::string_view key, std::optional<std::string_view> val
     }
     print("}]");
   }
+  print("}\n");
+}
+
+void print_match_json(std::string_view key, std::optional<std::string_view> value) {
+  print("{");
+  print_bytes("key", key);
+  if (value) print(",");
+  if (value) print_value(*value);
+  print("}\n");
+}
+
+void print_excerpt_json(std::uint64_t offset, std::string_view bytes) {
+  print(fmt::format(R"({{"offset":{},)", offset));
+  print_bytes("value", bytes);
   print("}\n");
 }
 

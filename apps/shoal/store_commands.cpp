@@ -2,6 +2,7 @@
 #include "actors/replication/writable_store.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/quorum_flags.hpp"
+#include "apps/shoal/searchable_report.hpp"
 #include "apps/shoal/store_report.hpp"
 #include "apps/shoal/store_settings.hpp"
 #include "apps/shoal/target.hpp"
@@ -80,6 +81,10 @@ Result<Exit> set(const Arguments& arguments, Target& target) {
   SHOAL_LET(settings, parse_store_settings({arguments.operands.begin() + 1, arguments.operands.end()}));
   SHOAL_TRY(
       target.change(arguments.operands[0], [&](wire::Change::Builder out) { out.setConfigure(*settings); }));
+  if (settings->hasSampleRates()) {
+    SHOAL_LET(state, target.describe());
+    SHOAL_TRY(await_sample_rates(*target.runtime(), state, arguments.operands[0]));
+  }
   return report_on(arguments, target, false);
 }
 
@@ -117,7 +122,7 @@ Result<Exit> drop(const Arguments& arguments, Target& target) {
 std::vector<Command> store_commands() {
   const std::vector<Flag> asks = {{"yes", "", "Do not ask first"}};
   const std::vector<Flag> creates = joined(
-      {{"engine", "NAME", "rocksdb, the default, or memory"},
+      {{"engine", "NAME", "rocksdb, the default, memory or searchable"},
        {"replicas", "N|ZONE=N,...",
         "Copies of each record; by default 3, or one a node. Quorums are majorities"},
        {"conflicts", "siblings|last-write-wins", "What concurrent writes become; by default siblings"}},
@@ -134,8 +139,9 @@ std::vector<Command> store_commands() {
        show},
       {"store set",
        "STORE NAME=VALUE...",
-       "Change keep, replicas, reads, writes, read-zones, write-zones or conflicts",
-       "shoal store set vendors keep=5\nshoal store set carts reads=1 writes=3",
+       "Change keep, replicas, reads, writes, read-zones, write-zones, conflicts or sample-rate",
+       "shoal store set vendors keep=5\nshoal store set carts reads=1 writes=3\nshoal store set vendors "
+       "sample-rate=8,64,64",
        {},
        set},
       {"store truncate", "STORE", "Delete every record of a read-write store",

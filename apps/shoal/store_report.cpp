@@ -3,6 +3,7 @@
 #include "actors/kit/lists.hpp"
 #include "actors/replication/writable_store.hpp"
 #include "apps/shoal/ask_nodes.hpp"
+#include "apps/shoal/searchable_report.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/units.hpp"
 #include "storage/chunks/manifest.hpp"
@@ -15,6 +16,7 @@ constexpr Duration node_timeout = 1s;
 constexpr Duration ledger_timeout = 3s;
 
 const char* kind_of(const Store& store) {
+  if (store.searchable) return "searchable";
   return store.writable ? "read-write" : "read-only";
 }
 
@@ -90,6 +92,11 @@ Result<StoreReport> StoreReport::make(Runtime& runtime, const ClusterState& stat
                                       bool with_shards) {
   SHOAL_LET(store, state.catalog->find_store(name));
   StoreReport report{name, store};
+  if (store->searchable) {
+    list_shards(report);
+    add_searchable_shards(report, runtime, state);
+    return report;
+  }
   if (store->writable) {
     add_ledgers(report, runtime, state, *WritableStore::find(state.catalog, name));
     return report;
@@ -108,10 +115,9 @@ Json::Fields StoreReport::fields() const {
                          {"bytes", bytes},
                          {"live_version", store->live != 0 ? Json(store->live) : Json()},
                          {"replicas", replica_count(*store)}};
-  if (!store->writable) {
-    fields.emplace_back("keep", store->keep);
-    return fields;
-  }
+  if (store->has_versions()) fields.emplace_back("keep", store->keep);
+  if (store->searchable) fields.emplace_back("sample_rate", sample_rate_text(*store->searchable));
+  if (!store->writable) return fields;
   const Writable& writable = *store->writable;
   fields.insert(fields.end(), {{"engine", writable.engine},
                                {"reads", writable.reads.among(replica_count(*store)).replicas},
@@ -126,11 +132,14 @@ Json StoreReport::shard_list() const {
   std::vector<Json> items;
   items.reserve(shards.size());
   for (const Shard& shard : shards) {
-    items.push_back(Json::object({{"node", shard.node},
-                                  {"partition", shard.partition},
-                                  {"replica", shard.replica},
-                                  {"bytes", shard.bytes},
-                                  {"ready", shard.ready}}));
+    Json::Fields fields = {{"node", shard.node},
+                           {"partition", shard.partition},
+                           {"replica", shard.replica},
+                           {"bytes", shard.bytes},
+                           {"ready", shard.ready}};
+    if (store->searchable)
+      fields.insert(fields.end(), {{"sample_rate", shard.sample_rate}, {"queue_length", shard.queue_length}});
+    items.push_back(Json::object(fields));
   }
   return Json::array(items);
 }
@@ -144,14 +153,15 @@ std::vector<std::string> StoreReport::row() const {
   return {
       name,
       kind_of(*store),
-      store->writable ? "-" : live,
+      store->has_versions() ? live : "-",
       records ? format_count(*records) : "unknown",
       bytes ? format_size(*bytes) : "unknown",
       store->replication.zones.empty() ? std::to_string(replica_count(*store)) : store->replication.text(),
-      store->writable ? "-" : std::to_string(store->keep)};
+      store->has_versions() ? std::to_string(store->keep) : "-"};
 }
 
 Table StoreReport::shard_table() const {
+  if (store->searchable) return searchable_shard_table(shards);
   struct Share {
     std::uint64_t shards = 0;
     std::uint64_t ready = 0;
@@ -172,9 +182,11 @@ Table StoreReport::shard_table() const {
 std::string StoreReport::settings_text() const {
   if (!store->writable) return {};
   const Writable& writable = *store->writable;
-  return fmt::format("Engine {}. Reads wait for {} and writes for {}. {}.\n", writable.engine,
-                     quorum_text(*store, writable.reads), quorum_text(*store, writable.writes),
-                     writable.last_write_wins ? "The last write wins" : "Concurrent writes become siblings");
+  return fmt::format(
+      "{}. Reads wait for {} and writes for {}. {}.\n",
+      store->searchable ? "Sample rate " + sample_rate_text(*store->searchable) : "Engine " + writable.engine,
+      quorum_text(*store, writable.reads), quorum_text(*store, writable.writes),
+      writable.last_write_wins ? "The last write wins" : "Concurrent writes become siblings");
 }
 
 }  // namespace shoal

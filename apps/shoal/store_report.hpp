@@ -15,6 +15,9 @@ struct StoreReport {
     /// Empty if no node that answers knows.
     std::optional<std::uint64_t> bytes;
     bool ready = false;
+    /// Of a searchable shard that is ready.
+    std::optional<std::uint32_t> sample_rate;
+    std::optional<std::uint32_t> queue_length;
   };
 
   std::string name;
@@ -33,7 +36,7 @@ struct StoreReport {
 
   static Table heading();
   std::vector<std::string> row() const;
-  /// A row for each node.
+  /// A row for each node, or for each shard of a searchable store.
   Table shard_table() const;
   /// A line about a read-write store's settings, or nothing.
   std::string settings_text() const;

@@ -4,9 +4,12 @@
 
 #include "actors/cluster/catalog_changes.hpp"
 #include "actors/cluster/catalog_codec.hpp"
+#include "actors/kit/lists.hpp"
 #include "apps/shoal/command_line.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
+#include "storage/base/units.hpp"
+#include "storage/succinct/sample_rate.hpp"
 
 namespace shoal {
 namespace {
@@ -19,19 +22,37 @@ Result<> set_quorum(wire::Quorum::Builder out, const std::string& name, const st
   return {};
 }
 
+Result<> set_sample_rates(wire::Settings::Builder out, const std::string& value) {
+  std::vector<std::uint32_t> rates;
+  for (const std::string& word : split(value, ',')) {
+    const auto rate = parse_count(word);
+    if (word != "auto" && !is_sample_rate(rate.value_or(0))) {
+      return invalid(
+          "a sample rate is auto, or a power of two from 1 to {}, not {}.\nGive one, or one for each "
+          "replica, as in sample-rate=8,64,64.",
+          sample_rate_max, quote(word));
+    }
+    rates.push_back(rate.value_or(0));
+  }
+  out.setSampleRates(as_list(rates));
+  return {};
+}
+
 Result<> set(wire::Settings::Builder out, const std::string& word) {
-  const std::vector<std::string> names = {"keep",       "replicas",    "reads",    "writes",
-                                          "read-zones", "write-zones", "conflicts"};
+  const std::vector<std::string> names = {"keep",       "replicas",    "reads",     "writes",
+                                          "read-zones", "write-zones", "conflicts", "sample-rate"};
   const std::size_t equals = word.find('=');
   const std::string name = word.substr(0, equals);
   if (equals == std::string::npos || std::ranges::count(names, name) == 0) {
     return invalid(
         "{} is not a setting.{}\nA read-only store has keep=N and replicas=N. A read-write store has "
         "reads=N, "
-        "writes=N, read-zones=N, write-zones=N and conflicts=siblings|last-write-wins.",
+        "writes=N, read-zones=N, write-zones=N and conflicts=siblings|last-write-wins. A searchable store "
+        "has those, keep=N and sample-rate=auto|N|N,N,N.",
         quote(word), equals == std::string::npos ? "" : suggest_nearest(name, names));
   }
   const std::string value = word.substr(equals + 1);
+  if (name == "sample-rate") return set_sample_rates(out, value);
   if (name.starts_with("read")) return set_quorum(out.getReads(), name, value);
   if (name.starts_with("write")) return set_quorum(out.getWrites(), name, value);
   if (name == "keep") {

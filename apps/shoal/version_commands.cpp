@@ -23,7 +23,7 @@ Result<Exit> versions(const Arguments& arguments, Target& target) {
   SHOAL_TRY(target.expect_store(arguments.operands[0]));
   SHOAL_LET(state, target.describe());
   SHOAL_LET(store, state.catalog->find_store(arguments.operands[0]));
-  if (store->writable) return has_no_versions(arguments.operands[0]);
+  if (!store->has_versions()) return has_no_versions(arguments.operands[0]);
   std::vector<Json> items;
   Table rows = {{"VERSION", "RECORDS", "SIZE", "CREATED"}};
   for (const Version& version : store->versions) {

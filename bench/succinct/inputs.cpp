@@ -37,30 +37,6 @@ std::string comment(std::mt19937_64& random) {
   return text.substr(start, 10 + random() % 34);
 }
 
-Input load(const std::string& name) {
-  Input input{name};
-  if (name == "oui") {
-    input.path = "/usr/share/ieee-data/oui.csv";
-    input.reading.key = "Assignment";
-  } else if (name == "cities") {
-    input.path = "/usr/share/libtimezonemap/ui/cities15000.txt";
-    input.reading = {.key = "id", .format = "tsv"};
-    input.reading.columns =
-        "id,name,ascii,others,latitude,longitude,class,code,country,countries,admin1,admin2,admin3,admin4,"
-        "population,elevation,model,zone,changed";
-  } else {
-    const char* const wanted = std::getenv("SHOAL_BENCH_ORDER_BYTES");
-    input.path = new_folder() + "/orders.csv";
-    input.reading = {.key = "order,line", .delimiter = "|"};
-    must(write_file_atomically(input.path,
-                               generate_orders(must(parse_size(wanted != nullptr ? wanted : "100MB")))));
-  }
-  input.bytes = must(read_file(input.path, std::uint64_t{1} << 32));
-  return input;
-}
-
-}  // namespace
-
 std::string generate_orders(std::uint64_t bytes) {
   constexpr const char* instructions[] = {"DELIVER IN PERSON", "COLLECT COD", "NONE", "TAKE BACK RETURN"};
   constexpr const char* modes[] = {"REG AIR", "AIR", "RAIL", "SHIP", "TRUCK", "MAIL", "FOB"};
@@ -86,6 +62,36 @@ std::string generate_orders(std::uint64_t bytes) {
     }
   }
   return text;
+}
+
+Input load(const std::string& name) {
+  Input input{name};
+  if (name == "oui") {
+    input.path = "/usr/share/ieee-data/oui.csv";
+    input.reading.key = "Assignment";
+  } else if (name == "cities") {
+    input.path = "/usr/share/libtimezonemap/ui/cities15000.txt";
+    input.reading = {.key = "id", .format = "tsv"};
+    input.reading.columns =
+        "id,name,ascii,others,latitude,longitude,class,code,country,countries,admin1,admin2,admin3,admin4,"
+        "population,elevation,model,zone,changed";
+  } else {
+    const char* const wanted = std::getenv("SHOAL_BENCH_ORDER_BYTES");
+    return orders_of(must(parse_size(wanted != nullptr ? wanted : "100MB")));
+  }
+  input.bytes = must(read_file(input.path, std::uint64_t{1} << 32));
+  return input;
+}
+
+}  // namespace
+
+Input orders_of(std::uint64_t bytes) {
+  Input input{"orders",
+              new_folder() + "/orders.csv",
+              {.key = "order,line", .delimiter = "|"},
+              generate_orders(bytes)};
+  must(write_file_atomically(input.path, input.bytes));
+  return input;
 }
 
 std::vector<StoredRecord> Input::records() const {

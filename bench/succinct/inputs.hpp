@@ -29,7 +29,7 @@ inline constexpr const char* input_names[] = {"oui", "cities", "orders"};
 const Input& input_named(const std::string& name);
 
 /// A table shaped like the order lines of a wholesaler, with a header. Its key is `order,line`.
-std::string generate_orders(std::uint64_t bytes);
+Input orders_of(std::uint64_t bytes);
 
 /// A new folder, which lasts as long as the program.
 std::string new_folder();

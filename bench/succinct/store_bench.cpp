@@ -2,6 +2,8 @@
 
 #include <benchmark/benchmark.h>
 #include <fmt/core.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include <map>
 
@@ -11,6 +13,7 @@
 #include "storage/records/file_reader.hpp"
 #include "storage/succinct/sample_rate.hpp"
 #include "storage/succinct/segments/searchable_partition.hpp"
+#include "storage/succinct/segments/segment.hpp"
 
 namespace shoal::bench {
 namespace {
@@ -19,10 +22,8 @@ struct OpenStore {
   explicit OpenStore(const Input& input) {
     const std::string folder = new_folder();
     const auto source = must(open_records({input.path}, input.reading));
-    const BuildOptions options{.partitions = 8,
-                               .on_duplicate = DuplicatePolicy::keep_last,
-                               .layout = BuildLayout::records,
-                               .durable = false};
+    const BuildOptions options{
+        .partitions = 8, .on_duplicate = DuplicatePolicy::keep_last, .layout = BuildLayout::records};
     const Manifest manifest = must(build_chunks(*source, folder, options)).manifest;
     manifest_bytes = encode_manifest(manifest).size();
     for (std::uint32_t i = 0; i < options.partitions; ++i)
@@ -46,10 +47,14 @@ struct OpenStore {
   std::vector<std::shared_ptr<const SearchablePartition>> partitions;
 };
 
-void store(benchmark::State& state, const char* name) {
+const OpenStore& store_of(const Input& input) {
   static std::map<std::string, OpenStore> stores;
+  return stores.try_emplace(input.name, input).first->second;
+}
+
+void store(benchmark::State& state, const char* name) {
   const Input& input = input_named(name);
-  const OpenStore& opened = stores.try_emplace(name, input).first->second;
+  const OpenStore& opened = store_of(input);
   std::uint64_t bytes = opened.manifest_bytes;
   for (const auto& partition : opened.partitions) {
     must(partition->segments().set_sample_rate(state.range(0)));
@@ -64,6 +69,33 @@ void store(benchmark::State& state, const char* name) {
   state.counters["size"] = static_cast<double>(bytes) / input.bytes.size();
   state.counters["matches"] = static_cast<double>(matches) / state.iterations();
 }
+
+/// Has the kernel drop a shard's mapped pages, as it would if memory were short.
+void evict(const SearchablePartition& partition) {
+  for (const auto& segment : partition.segments().all) {
+    const SectionFile& file = segment->index().file();
+    const char* const first = file.sections().front().data();
+    ::madvise(const_cast<char*>(first) - reinterpret_cast<std::uintptr_t>(first) % ::sysconf(_SC_PAGESIZE),
+              file.bytes(), MADV_PAGEOUT);
+  }
+}
+
+/// Before each 200 searches, so many of the eight shards are put out of memory.
+void evicted(benchmark::State& state) {
+  const Input& input = input_named("orders");
+  const OpenStore& opened = store_of(input);
+  for (const auto& partition : opened.partitions)
+    must(partition->segments().set_sample_rate(sample_rate_default));
+  const std::vector<std::string>& texts = input.search_texts();
+  while (state.KeepRunningBatch(texts.size())) {
+    state.PauseTiming();
+    for (std::int64_t i = 0; i < state.range(0); ++i) evict(*opened.partitions[i]);
+    state.ResumeTiming();
+    for (const std::string& text : texts) opened.search(text);
+  }
+  state.SetItemsProcessed(state.iterations());
+}
+BENCHMARK(evicted)->Arg(1)->Arg(4)->Iterations(200)->UseRealTime();
 
 void fts5(benchmark::State& state, const char* name) {
   const Input& input = input_named(name);

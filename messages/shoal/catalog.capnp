@@ -73,6 +73,12 @@ struct Store {
   versions @7 :List(Version);
   pending @8 :Pending;
   writable @9 :Writable;
+  searchable @10 :Searchable;
+
+  struct Searchable {
+    partitions @0 :UInt32;
+    sampleRates @1 :List(UInt32);
+  }
 
   struct Writable {
     engine @0 :Text;
@@ -91,6 +97,10 @@ struct Store {
     bytes @3 :UInt64;
     created @4 :Int64;
     wasLive @5 :Bool;
+    layout @6 :UInt8;
+    # As in the manifest.
+
+    generation @7 :UInt64;
   }
 
   struct Pending {
@@ -109,6 +119,8 @@ struct Settings {
   reads @2 :Client.Quorum;
   writes @3 :Client.Quorum;
   conflicts @4 :Conflicts;
+  sampleRates @5 :List(UInt32);
+  # One, or one for each replica. 0 adapts to load.
 
   const majority :UInt32 = 0xffffffff;
   # As a quorum's replicas: more than half, however many there come to be.

@@ -15,6 +15,8 @@ struct Request {
     get @3 :Get;
     scan @4 :Scan;
     write @5 :Write;
+    search @6 :Search;
+    extract @7 :Extract;
   }
 }
 
@@ -27,6 +29,8 @@ struct Response {
     get @3 :Get.Reply;
     scan @4 :Scan.Reply;
     write @5 :Write.Reply;
+    search @6 :Search.Reply;
+    extract @7 :Extract.Reply;
   }
 }
 
@@ -141,6 +145,69 @@ struct Write {
     hasValue @0 :Bool;
     value @1 :Data;
     # What a transform made, unless the write was sent again and a later one had already replaced it.
+  }
+}
+
+struct Search {
+  # Reads one page of a searchable store's matches. All pages of a search come from one version.
+
+  store @0 :Text;
+  version @1 :UInt64;
+  # 0 means the version that is live at the first page.
+
+  text @2 :Data;
+  field @3 :Data;
+  # Each at most 16 KiB. No field means every field.
+
+  match @4 :Match;
+  ignoreCase @5 :Bool;
+  want @6 :Want;
+  limit @7 :UInt64;
+  # For this page and all after it. 0 means none.
+
+  cursor @8 :Data;
+  # Empty for the first page. Send the same text, field, match, ignoreCase and want with it.
+
+  enum Match {
+    contains @0;
+    exact @1;
+    prefix @2;
+    regex @3;
+  }
+
+  enum Want {
+    keys @0;
+    records @1;
+    count @2;
+  }
+
+  struct Reply {
+    version @0 :UInt64;
+    count @1 :UInt64;
+    # Of the matches in this page.
+
+    keys @2 :List(Data);
+    values @3 :List(Data);
+    offsets @4 :List(UInt64);
+    # In a flat store, in place of keys.
+
+    cursor @5 :Data;
+    # Empty after the last page. A page may have no matches and not be the last.
+  }
+}
+
+struct Extract {
+  # Reads bytes of a flat store.
+
+  store @0 :Text;
+  version @1 :UInt64;
+  offset @2 :UInt64;
+  length @3 :UInt32;
+
+  struct Reply {
+    version @0 :UInt64;
+    bytes @1 :Data;
+    # The start of the range: at most 1 MiB, and empty only at the store's end.
   }
 }
 

@@ -6,8 +6,7 @@
 #include "runtime/client/session.hpp"
 #include "runtime/process/runtime.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/chunks/builder.hpp"
-#include "storage/records/file_reader.hpp"
+#include "storage/chunks/file_build.hpp"
 
 namespace shoal {
 namespace {
@@ -69,14 +68,14 @@ Result<std::uint64_t> Client::push(std::string_view store, const std::vector<std
                             .force = options.force};
   SHOAL_LET(state, session_->describe());
   SHOAL_TRY(request.check(*state.catalog));
-  SHOAL_LET(records,
-            open_records(files, {.key = options.key, .format = options.format, .columns = options.columns}));
+  BuildOptions building{.on_duplicate = policy_for(options.on_duplicate),
+                        .compress = options.compress,
+                        .layout = options.searchable ? BuildLayout::records : BuildLayout::chunks};
+  SHOAL_TRY(request.shape_build(*state.catalog, building));
   SHOAL_LET(scratch, ScratchFolder::create({}));
-  SHOAL_TRY(build_chunks(*records, scratch->path(),
-                         {.partitions = state.catalog->ring.partitions(),
-                          .on_duplicate = policy_for(options.on_duplicate),
-                          .compress = options.compress,
-                          .durable = false}));
+  SHOAL_TRY(build_from_files(files,
+                             {.key = options.key, .format = options.format, .columns = options.columns},
+                             scratch->path(), building));
   SHOAL_LET(order, request.order(scratch->path()));
   SHOAL_LET(pushed, session_->push(order));
   return pushed->getVersion();
@@ -85,7 +84,7 @@ Result<std::uint64_t> Client::push(std::string_view store, const std::vector<std
 Result<std::vector<VersionInfo>> Client::versions(std::string_view store) const {
   SHOAL_LET(state, session_->describe());
   SHOAL_LET(found, state.catalog->find_store(store));
-  if (found->writable) return has_no_versions(store);
+  if (!found->has_versions()) return has_no_versions(store);
   std::vector<VersionInfo> versions;
   versions.reserve(found->versions.size());
   for (const Version& version : found->versions) {

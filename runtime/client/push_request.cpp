@@ -2,8 +2,10 @@
 
 #include "actors/cluster/catalog_changes.hpp"
 #include "actors/cluster/catalog_codec.hpp"
+#include "actors/cluster/searchable_rules.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
+#include "storage/chunks/builder.hpp"
 #include "storage/chunks/manifest.hpp"
 
 namespace shoal {
@@ -22,6 +24,16 @@ void PushRequest::write_terms(wire::PushTerms::Builder out) const {
 Result<> PushRequest::check(const Catalog& catalog) const {
   SHOAL_TRY(check_store_name(store));
   return check_push_terms(catalog, *Message<wire::PushTerms>::build([&](auto out) { write_terms(out); }));
+}
+
+Result<> PushRequest::shape_build(const Catalog& catalog, BuildOptions& options) const {
+  const auto found = catalog.find_store(store);
+  const Store* existing = found ? *found : nullptr;
+  if (existing != nullptr && existing->searchable) options.layout = BuildLayout::records;
+  const bool searchable = options.layout != BuildLayout::chunks;
+  options.partitions = partitions_for_push(catalog.ring, existing, searchable);
+  options.durable = false;
+  return check_push_kind(store, existing, searchable);
 }
 
 Result<PushOrder> PushRequest::order(const std::string& folder, Sharing sharing) const {

@@ -7,6 +7,8 @@
 
 namespace shoal {
 
+struct BuildOptions;
+
 /// What a user asks of a push, apart from its records.
 struct PushRequest {
   /// Random. A push that is sent again with the same id is applied once.
@@ -21,6 +23,8 @@ struct PushRequest {
 
   /// Finds what is wrong before any time is spent on a build.
   Result<> check(const Catalog& catalog) const;
+  /// Makes a scratch build fit the store. One that is searchable stays so, whether or not that is asked for.
+  Result<> shape_build(const Catalog& catalog, BuildOptions& options) const;
 
   /// What nodes that can see the build's folder may do with it. The others are sent its files.
   enum class Sharing { none, read, take };

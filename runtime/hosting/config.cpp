@@ -1,6 +1,7 @@
 #include "runtime/hosting/config.hpp"
 
 #include <toml++/toml.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <sstream>
@@ -91,23 +92,33 @@ Result<> read_zones(const toml::node& zones, ClusterConfig& config) {
   return {};
 }
 
+Result<> read_size(const toml::table& table, std::string_view key, std::optional<std::uint64_t>& into) {
+  const toml::node* size = table.get(key);
+  if (size == nullptr) return {};
+  const auto bytes = parse_size(size->is_integer() ? std::to_string(size->as_integer()->get())
+                                                   : size->value_or(std::string()));
+  if (!bytes) return complain(*size, "{}: {}", key, bytes.error().message);
+  into = *bytes;
+  return {};
+}
+
+std::uint64_t machine_memory_bytes() {
+  return static_cast<std::uint64_t>(::sysconf(_SC_PHYS_PAGES)) * ::sysconf(_SC_PAGESIZE);
+}
+
 Result<> read_root(const toml::table& root, ClusterConfig& config) {
   SHOAL_LET(format, read_number(root, "format", 1, 1'000'000));
   if (format > format_version) return newer_format("configuration", *format, format_version);
-  SHOAL_TRY(
-      check_keys(root, {"format", "cluster", "id", "dir", "partitions", "fetch_rate", "nodes", "zones"}));
+  SHOAL_TRY(check_keys(root, {"format", "cluster", "id", "dir", "partitions", "fetch_rate", "search_memory",
+                              "nodes", "zones"}));
   SHOAL_TRY(read_text(root, "cluster", config.cluster));
   SHOAL_TRY(read_text(root, "dir", config.dir));
   SHOAL_LET(id, read_number(root, "id", 0, node_id_max));
   config.id = id;
   SHOAL_LET(partitions, read_number(root, "partitions", 1, partitions_max));
   config.partitions = partitions.value_or(partitions_default);
-  if (const toml::node* rate = root.get("fetch_rate")) {
-    const auto bytes = parse_size(rate->is_integer() ? std::to_string(rate->as_integer()->get())
-                                                     : rate->value_or(std::string()));
-    if (!bytes) return complain(*rate, "fetch_rate: {}", bytes.error().message);
-    config.fetch_rate = *bytes;
-  }
+  SHOAL_TRY(read_size(root, "fetch_rate", config.fetch_rate));
+  SHOAL_TRY(read_size(root, "search_memory", config.search_memory));
   const toml::array* nodes = root.get_as<toml::array>("nodes");
   if (nodes == nullptr || !nodes->is_array_of_tables()) {
     return invalid("has no nodes.\nAdd a [[nodes]] table for each, with its id and address.");
@@ -137,6 +148,7 @@ Result<ClusterConfig> ClusterConfig::read(const std::string& path) {
 Result<> ClusterConfig::write() const {
   toml::table root{{"format", format_version}, {"cluster", cluster}, {"partitions", partitions}};
   if (fetch_rate) root.insert("fetch_rate", static_cast<std::int64_t>(*fetch_rate));
+  if (search_memory) root.insert("search_memory", static_cast<std::int64_t>(*search_memory));
   toml::array members;
   for (const auto& [node, member] : nodes) {
     toml::table table{{"id", node}};
@@ -173,6 +185,7 @@ NodeSettings ClusterConfig::settings(NodeId node) const {
                         .folder = node_folder(node),
                         .ring = ring(),
                         .fetch_rate = fetch_rate.value_or(0),
+                        .search_memory_bytes = search_memory.value_or(machine_memory_bytes() / 4),
                         .shards = std::clamp(std::thread::hardware_concurrency(), 1U, 16U)};
   for (const auto& [other, member] : nodes) settings.addresses[other] = member.address;
   return settings;

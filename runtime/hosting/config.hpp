@@ -25,6 +25,7 @@ struct ClusterConfig {
   /// Relative to the file. By default `node-ID`.
   std::string dir;
   std::optional<std::uint64_t> fetch_rate;
+  std::optional<std::uint64_t> search_memory;
 
   /// Where the file is.
   std::string path;

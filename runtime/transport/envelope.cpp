@@ -3,6 +3,7 @@
 #include <capnp/serialize.h>
 #include <shoal/consensus.capnp.h>
 #include <shoal/replication.capnp.h>
+#include <shoal/search.capnp.h>
 #include <shoal/transfer.capnp.h>
 
 #include <algorithm>
@@ -45,7 +46,8 @@ std::unordered_map<std::uint64_t, Kind> kinds_of(RequestList<More...> /*more*/) 
 /// Null for a kind that is only sent within a process.
 const Kind* find_kind(std::uint64_t kind) {
   static const auto known =
-      kinds_of<wire::Get, wire::Scan, wire::Describe, wire::ReadKeys, wire::ReadPage, wire::Heartbeat,
+      kinds_of<wire::Get, wire::Scan, wire::Search, wire::Extract, wire::SearchShards, wire::ExtractPiece,
+               wire::ShowShards, wire::Describe, wire::ReadKeys, wire::ReadPage, wire::Heartbeat,
                wire::Change, wire::Prepare, wire::Accept, wire::Learn, wire::StartPush, wire::PollPush,
                wire::ReadUpload, wire::CheckPush, wire::StageVersion, wire::ListHeld, wire::ReadFile,
                wire::ReportDamage, wire::Write, wire::Coordinate, wire::ReadStates, wire::MergeStates,
@@ -143,6 +145,8 @@ Result<Letter> open_request(const Message<wire::Request>& request, Time now) {
   const Time deadline = now + (timeout == 0ms ? timeout_default : std::min(timeout, timeout_max));
   if (request->isGet()) return make_letter(request.part(request->getGet()), deadline);
   if (request->isScan()) return make_letter(request.part(request->getScan()), deadline);
+  if (request->isSearch()) return make_letter(request.part(request->getSearch()), deadline);
+  if (request->isExtract()) return make_letter(request.part(request->getExtract()), deadline);
   if (request->isWrite()) return make_letter(request.part(request->getWrite()), deadline);
   if (!request->isInternal() || find_kind(request->getInternal().getKind()) == nullptr) {
     return invalid("the request is empty, or of a kind that this release does not know");
@@ -160,6 +164,8 @@ void write_response(wire::Response::Builder out, ReturnAddress to, const Result<
   if (!answer) return write_failure(out.initFailure(), answer.error());
   if (to.form == wire::Request::GET) return out.setGet((*answer)->as<wire::Get::Reply>());
   if (to.form == wire::Request::SCAN) return out.setScan((*answer)->as<wire::Scan::Reply>());
+  if (to.form == wire::Request::SEARCH) return out.setSearch((*answer)->as<wire::Search::Reply>());
+  if (to.form == wire::Request::EXTRACT) return out.setExtract((*answer)->as<wire::Extract::Reply>());
   if (to.form == wire::Request::WRITE) return out.setWrite((*answer)->as<wire::Write::Reply>());
   out.initInternal().setAs<capnp::AnyStruct>(**answer);
 }

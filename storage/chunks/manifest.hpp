@@ -7,6 +7,8 @@
 #include <string_view>
 #include <vector>
 
+#include "storage/chunks/build_layout.hpp"
+
 namespace shoal {
 
 inline constexpr std::string_view manifest_file_name = "manifest";
@@ -16,14 +18,6 @@ inline constexpr std::size_t manifest_bytes_max = std::size_t{32} << 20;
 struct FileSummary {
   std::uint64_t bytes = 0;
   std::uint64_t checksum = 0;
-};
-
-/// What the chunks of a build are. In all but the first each is a segment: see storage/succinct.
-enum class BuildLayout : std::uint8_t {
-  chunks,   ///< Records that are found by key alone.
-  records,  ///< Searchable records, whose JSON members are their fields.
-  lines,    ///< Searchable records that are one field each.
-  flat,     ///< One searchable run of bytes. Its bytes count as its records.
 };
 
 struct ChunkSummary {

@@ -35,6 +35,7 @@ class FileReader final : public RecordSource {
     const InputFile& file = files_[current_];
     SHOAL_LET(stored, open_input_file(file, [this](std::size_t bytes) { count_read(bytes); }));
     SHOAL_LET(opened, open_file(file.name(), std::move(stored), settings_));
+    gives_lines_ = opened.format == Format::lines;
     SHOAL_LET(records, open_format(std::move(opened)));
     records_ = std::move(records);
     return {};
@@ -46,6 +47,8 @@ class FileReader final : public RecordSource {
     if (!found) failure_ = found.error();
     return found;
   }
+
+  bool gives_lines() const override { return gives_lines_; }
 
   Place describe(std::uint64_t origin) const override {
     const Origins::Position position = origins_.find(origin);
@@ -99,6 +102,7 @@ class FileReader final : public RecordSource {
   FirstTable first_table_;
   std::uint64_t lines_read_ = 0;
   std::size_t current_ = 0;
+  bool gives_lines_ = false;
   std::unique_ptr<FileRecords> records_;
   Origins origins_;
   std::optional<Error> failure_;  ///< Repeated, so that no caller can read on past a lost record.

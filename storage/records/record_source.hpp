@@ -36,6 +36,9 @@ class RecordSource {
   /// Reads the next record, whose views last until the next call. False at the end.
   virtual Result<bool> next(Record& record) = 0;
 
+  /// Whether its values are lines of a file, which are not to be taken apart even if they are JSON.
+  virtual bool gives_lines() const { return false; }
+
   /// The place of any record that was read.
   virtual Place describe(std::uint64_t origin) const = 0;
 };

@@ -2,6 +2,7 @@
 
 #include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
+#include "storage/succinct/writes/searchable_engine.hpp"
 #include "storage/versioned/transforms.hpp"
 
 namespace shoal {
@@ -23,6 +24,9 @@ Result<const typename Table::mapped_type*> find_named(const Table& table, std::s
 Extensions with_built_ins(Extensions extensions) {
   extensions.engines.emplace(default_engine, open_rocksdb_engine);
   extensions.engines.emplace("memory", open_memory_engine);
+  extensions.engines["searchable"] = [](const std::string& folder) {
+    return SearchableEngine::open(folder, FieldRule::members, searchable_partitions_default);
+  };
   extensions.transforms.emplace("append", append_to_list);
   extensions.transforms.emplace("sublist", take_sublist);
   extensions.transforms.emplace("fields", project_fields);

@@ -2,25 +2,12 @@
 
 #include "storage/base/errors.hpp"
 #include "storage/ring/key_digest.hpp"
+#include "storage/versioned/engine_keys.hpp"
 
 namespace shoal {
 namespace {
 
-// A state is stored under 's', its key's place on the ring (big-endian), and its key.
 constexpr std::string_view ledger_key = "ledger";
-constexpr std::size_t prefix_bytes = 5;
-
-void write_engine_key(std::string& out, std::string_view key, std::uint32_t ring) {
-  out.assign({'s', static_cast<char>(ring >> 24), static_cast<char>(ring >> 16), static_cast<char>(ring >> 8),
-              static_cast<char>(ring)});
-  out += key;
-}
-
-std::uint32_t ring_of(std::string_view engine_key) {
-  std::uint32_t ring = 0;
-  for (const unsigned char byte : engine_key.substr(1, prefix_bytes - 1)) ring = ring << 8 | byte;
-  return ring;
-}
 
 }  // namespace
 
@@ -63,9 +50,9 @@ Result<> ReplicaData::scan(const Bookmark& from, std::uint32_t last, const Visit
   std::string start;
   write_engine_key(start, from.key, from.ring);
   const auto scanned = engine_->entries(start, [&](std::string_view engine_key, std::string_view state) {
-    if (engine_key.size() < prefix_bytes || engine_key.front() != 's') return false;
+    if (!is_state_key(engine_key)) return false;
     const std::uint32_t ring = ring_of(engine_key);
-    return ring <= last && visit(engine_key.substr(prefix_bytes), ring, state);
+    return ring <= last && visit(users_key(engine_key), ring, state);
   });
   return scanned ? scanned : noted(scanned.error());
 }
@@ -137,7 +124,7 @@ void ReplicaData::Transaction::mark_filled(std::uint32_t partition) {
 Result<> ReplicaData::Transaction::commit() {
   std::vector<Engine::Change> changes;
   for (const auto& [engine_key, edit] : edits_) {
-    SHOAL_LET(after, KeySums::of(std::string_view(engine_key).substr(prefix_bytes), edit.state));
+    SHOAL_LET(after, KeySums::of(users_key(engine_key), edit.state));
     if (after.hash == edit.before.hash) continue;
     KeySums& sums = ledger_.partitions[KeyDigest{0, edit.ring}.partition(ledger_.partitions.size())].sums;
     sums.subtract(edit.before);

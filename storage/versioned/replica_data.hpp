@@ -41,6 +41,8 @@ class ReplicaData {
   std::shared_ptr<const Ledger> ledger() const;
   /// Whether any call has met damage.
   bool is_damaged() const { return damaged_; }
+  /// For an error from the engine, which it gives back.
+  Error noted(Error error) const;
   Engine& engine() const { return *engine_; }
 
   /// Leaves `state` empty for a key that is not there. `ring` is that of the key's digest.
@@ -57,7 +59,6 @@ class ReplicaData {
 
   Result<std::optional<Ledger>> read_ledger() const;
   Result<> store(std::vector<Engine::Change> changes, Ledger ledger);
-  Error noted(Error error) const;
 
   std::unique_ptr<Engine> engine_;
   mutable std::mutex mutex_;

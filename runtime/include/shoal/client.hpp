@@ -5,6 +5,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <shoal/query.hpp>
 #include <shoal/result.hpp>
 #include <string>
 #include <string_view>
@@ -116,6 +117,21 @@ struct PushOptions {
   bool compress = false;
   bool swap = true;
   bool force = false;
+  bool searchable = false;
+};
+
+struct SearchOptions {
+  /// Whether hits have their values.
+  bool records = false;
+  /// 0 is none.
+  std::uint64_t limit = 0;
+};
+
+/// A record that matches or, in a flat store, the offset of a match. The views last until its visit returns.
+struct Hit {
+  std::string_view key;
+  std::string_view value;
+  std::uint64_t offset = 0;
 };
 
 /// A connection to a cluster, which sends each read straight to a replica and fails over between them.
@@ -174,6 +190,14 @@ class Client {
   /// `visit` returns false.
   Result<> scan(std::string_view store,
                 const std::function<bool(std::string_view key, std::string_view value)>& visit) const;
+
+  /// Visits a searchable store's matches, in no particular order, until `visit` returns false. After a
+  /// failure those that were visited may not be all.
+  Result<> search(std::string_view store, const Query& query, const std::function<bool(const Hit&)>& visit,
+                  const SearchOptions& options = {}) const;
+  Result<std::uint64_t> count(std::string_view store, const Query& query) const;
+  /// Bytes of a flat store. There are fewer than `length` only at its end.
+  Result<std::string> extract(std::string_view store, std::uint64_t offset, std::size_t length) const;
 
   /// Builds a version from files and makes it live, creating the store if need be. Gives its number.
   Result<std::uint64_t> push(std::string_view store, const std::vector<std::string>& files,

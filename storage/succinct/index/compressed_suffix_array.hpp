@@ -107,9 +107,6 @@ class CompressedSuffixArray {
   mutable std::shared_ptr<const Layers> layers_;
 };
 
-/// What a layer's file adds to the name of the index's, before the rate.
-inline constexpr std::string_view layer_file_infix = ".layer-";
-
 template <class Walk, class Begin, class Step>
 Result<> CompressedSuffixArray::walk(Begin begin, Step step) const {
   constexpr std::size_t lanes = 128;

@@ -31,7 +31,7 @@ const std::vector<Instructions>& usable_instructions();
 /// For each row, the row of the suffix that is one symbol shorter (Ψ).
 ///
 /// An **entry** is that row with the rank of the suffix's first symbol above it, so entries increase from the
-/// first row to the last. They are stored in blocks of 64, as docs/chunk-format.md describes.
+/// first row to the last. They are stored in blocks of 64, as docs/search-format.md describes.
 /// Whatever the bytes hold, no call reads outside them, except for the eight bytes before the blocks.
 class NextCharIdx {
  public:

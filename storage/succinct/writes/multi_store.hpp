@@ -53,7 +53,7 @@ class MultiStore {
   /// Of the writes that are not yet compressed.
   std::uint64_t loose_bytes() const;
 
-  /// Does all the work that is due.
+  /// Does all the work that is due. Only a merge heeds `stop`.
   Result<> compact(const std::stop_token& stop = {});
 
  private:
@@ -88,7 +88,7 @@ class MultiStore {
   void wake_compactor();
   void compact_when_woken(const std::stop_token& stop);
 
-  Result<> compress_logs(const std::stop_token& stop);
+  Result<> compress_logs();
   Result<bool> merge_compressed(const std::stop_token& stop);
   /// `between` is called after each segment.
   Result<std::shared_ptr<const SuccinctStore>> compress(const std::vector<const WriteTier*>& sources,

@@ -1,6 +1,5 @@
 // Moving a multi-store's writes down through its tiers.
 
-#include "storage/base/background.hpp"
 #include "storage/succinct/writes/multi_store.hpp"
 
 namespace shoal {
@@ -8,11 +7,6 @@ namespace {
 
 /// So many SuccinctStores of like size become one.
 constexpr std::size_t merged_stores_min = 4;
-
-Result<> check_running(const std::stop_token& stop) {
-  if (stop.stop_requested()) return make_error(ErrorCode::unavailable, "the store is closing");
-  return {};
-}
 
 }  // namespace
 
@@ -26,8 +20,10 @@ void MultiStore::wake_compactor() {
 }
 
 void MultiStore::compact_when_woken(const std::stop_token& stop) {
-  enter_background();
   std::unique_lock lock(mutex_);
+  // A command that opens the store for a moment should begin nothing that it would have to abandon.
+  const auto is_behind = [&] { return tiers_->full_log_bytes() >= options_.suffix_stores_bytes; };
+  changed_.wait_for(lock, stop, std::chrono::seconds(1), is_behind);
   while (changed_.wait(lock, stop, [&] { return is_due_; }) && !stop.stop_requested()) {
     is_due_ = false;
     lock.unlock();
@@ -39,11 +35,16 @@ void MultiStore::compact_when_woken(const std::stop_token& stop) {
     changed_.wait_for(lock, stop, std::chrono::seconds(2), [] { return false; });
     is_due_ = true;
   }
+  // Otherwise every later opening would have to replay these logs.
+  if (!is_behind()) return;
+  lock.unlock();
+  (void)compress_logs();
+  sweep();
 }
 
 Result<> MultiStore::compact(const std::stop_token& stop) {
   for (;;) {
-    const Result<> compressed = compress_logs(stop);
+    const Result<> compressed = compress_logs();
     const Result<bool> merged = compressed ? merge_compressed(stop) : compressed.error();
     sweep();
     if (!merged) return merged.error();
@@ -51,8 +52,7 @@ Result<> MultiStore::compact(const std::stop_token& stop) {
   }
 }
 
-Result<> MultiStore::compress_logs(const std::stop_token& stop) {
-  SHOAL_TRY(check_running(stop));
+Result<> MultiStore::compress_logs() {
   const auto held = tiers();
   const std::span<const NumberedLog> full = std::span(held->logs).subspan(1);
   if (held->full_log_bytes() < options_.suffix_stores_bytes) {
@@ -61,7 +61,7 @@ Result<> MultiStore::compress_logs(const std::stop_token& stop) {
   }
   std::vector<const WriteTier*> sources;
   for (const NumberedLog& log : full) sources.push_back(log.store.get());
-  SHOAL_LET(store, compress(sources, held->compressed.empty(), [&] { return check_running(stop); }));
+  SHOAL_LET(store, compress(sources, held->compressed.empty(), [] { return Result<>(); }));
   auto compressed = held->compressed;
   compressed.insert(compressed.begin(), store);
   return commit(std::move(compressed), held->logs.front().number);
@@ -78,9 +78,12 @@ Result<bool> MultiStore::merge_compressed(const std::stop_token& stop) {
     sources.push_back(store.get());
     symbols += store->symbols();
   }
-  if (sources.size() < merged_stores_min) return false;
+  if (sources.size() < merged_stores_min || stop.stop_requested()) return false;
   // A merge may be long, so logs are compressed in the course of it. Their stores come before all of these.
-  SHOAL_LET(merged, compress(sources, sources.size() == before.size(), [&] { return compress_logs(stop); }));
+  SHOAL_LET(merged, compress(sources, sources.size() == before.size(), [&]() -> Result<> {
+              if (stop.stop_requested()) return make_error(ErrorCode::unavailable, "the store is closing");
+              return compress_logs();
+            }));
   auto after = tiers()->compressed;
   const auto first = std::ranges::find(after, before.front());
   after.insert(after.erase(first, first + static_cast<std::ptrdiff_t>(sources.size())), merged);

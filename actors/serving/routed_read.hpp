@@ -1,0 +1,54 @@
+#pragma once
+
+#include "actors/replication/writable_store.hpp"
+#include "actors/serving/read_router.hpp"
+#include "storage/versioned/key_state.hpp"
+
+namespace shoal {
+
+/// One read, through all of its attempts.
+struct ReadRouter::Read {
+  std::string_view store_name;
+  std::uint64_t pinned_version = 0;
+  std::uint64_t epoch_min = 0;
+  Time deadline;
+  std::uint64_t pinned_store = 0;
+  wire::Quorum::Reader reads;
+  /// For a read-write store: to be given the keys' states in place of their newest values.
+  bool wants_states = false;
+  UnixMs time = 0;
+  /// A Search or an Extract, which need a searchable store.
+  bool is_search = false;
+  std::uint64_t pinned_generation = 0;
+
+  CatalogPointer catalog;
+  const Store* store = nullptr;
+  /// Its build is 0 if the catalog no longer lists it. Nodes keep such a version while it is being read.
+  Version version;
+
+  Duration patience = 500ms;
+  Duration pause = 5ms;
+  Time give_up = never;
+
+  WritableStore writable() const { return {catalog, catalog->stores.find(store_name)->first, store}; }
+
+  void write_route(wire::Route::Builder out) const {
+    auto name = out.initVersion();
+    name.setStore({store_name.data(), store_name.size()});
+    name.setStoreId(store->id);
+    name.setNumber(version.number);
+    name.setBuild(version.build);
+    out.setEpoch(catalog->epoch);
+    out.setPinned(pinned_version != 0);
+  }
+
+  Message<wire::ReadKeys> request(const Keys& keys) const {
+    const auto fill = [&](wire::ReadKeys::Builder out) {
+      write_route(out.initRoute());
+      pack(out.initKeys(), keys);
+    };
+    return Message<wire::ReadKeys>::build(fill, packed_bytes(keys));
+  }
+};
+
+}  // namespace shoal

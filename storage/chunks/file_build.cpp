@@ -1,0 +1,29 @@
+#include "storage/chunks/file_build.hpp"
+
+#include "storage/base/errors.hpp"
+#include "storage/records/file_reader.hpp"
+#include "storage/succinct/segments/flat_builder.hpp"
+
+namespace shoal {
+
+Result<BuildReport> build_from_files(const std::vector<std::string>& paths, const ReaderOptions& reading,
+                                     const std::string& folder, BuildOptions options) {
+  const bool searchable = options.layout != BuildLayout::chunks;
+  if (reading.format != "flat") {
+    SHOAL_LET(records, open_records(paths, reading));
+    if (searchable && records->gives_lines()) options.layout = BuildLayout::lines;
+    return build_chunks(*records, folder, options);
+  }
+  if (!searchable)
+    return invalid("--format flat has no records, so it can only be searched\nAdd --searchable.");
+  if (!(reading.key + reading.encoding + reading.delimiter + reading.columns + reading.quote).empty() ||
+      reading.skip_rows || reading.pad_rows) {
+    return invalid(
+        "--format flat keeps a file's bytes as they are\nLeave out --key and the flags that say how to read "
+        "it.");
+  }
+  options.layout = BuildLayout::flat;
+  return build_flat(paths, reading, folder, options);
+}
+
+}  // namespace shoal

@@ -1,0 +1,15 @@
+#pragma once
+
+#include <vector>
+
+#include "storage/chunks/builder.hpp"
+#include "storage/records/reader_options.hpp"
+
+namespace shoal {
+
+/// Reads users' files into a build, as build_chunks() does. For a searchable one give the layout `records`:
+/// the files' format may make it `lines` or `flat`.
+Result<BuildReport> build_from_files(const std::vector<std::string>& paths, const ReaderOptions& reading,
+                                     const std::string& folder, BuildOptions options);
+
+}  // namespace shoal

@@ -1,0 +1,158 @@
+#include <shoal/search.capnp.h>
+
+#include "storage/base/file.hpp"
+#include "storage/chunks/file_build.hpp"
+#include "tests/simulation/sim_cluster.hpp"
+
+namespace shoal::testing {
+namespace {
+
+constexpr int line_count = 200;
+
+/// Three nodes whose searchable store "s" has the lines "line 1" to "line 200".
+struct SearchScene : SimCluster {
+  explicit SearchScene(std::uint64_t seed = 1) : SimCluster(seed, 3) {
+    std::string lines;
+    for (int line = 1; line <= line_count; ++line) lines += fmt::format("line {}\n", line);
+    must(make_folder(input / "build"));
+    build_bytes = must(build_from_files({input.write("lines", lines)}, {.format = "lines"}, input / "build",
+                                        {.partitions = 8, .layout = BuildLayout::records, .durable = false}))
+                      .manifest.bytes();
+    must(wait(user->push({.folder = input / "build"})));
+    settle();
+  }
+
+  static Message<wire::Search> request(std::string_view text) {
+    return Message<wire::Search>::build([&](wire::Search::Builder out) {
+      out.setStore("s");
+      out.setText(as_data(text));
+    });
+  }
+
+  /// All of it fits in one page.
+  Result<std::set<std::string>> search(std::string_view text) {
+    SHOAL_LET(page, wait(user->send(request(text))));
+    BOOST_REQUIRE(page->getCursor().size() == 0);
+    std::set<std::string> keys;
+    for (const auto key : page->getKeys()) BOOST_REQUIRE(keys.emplace(as_view(key)).second);
+    return keys;
+  }
+
+  Answer<wire::Write> write(const std::string& key, std::optional<std::string_view> value) {
+    return wait(user->send(Message<wire::Write>::build([&](wire::Write::Builder out) {
+      out.setStore("s");
+      auto update = out.initUpdates(1)[0];
+      update.setKey(as_data(key));
+      value ? update.setPut(as_data(*value)) : update.setDelete();
+    })));
+  }
+
+  void pin_rates(std::initializer_list<std::uint32_t> rates) {
+    must(wait(user->change([&](auto out) { out.initConfigure().setSampleRates(rates); })));
+  }
+
+  /// Counts the partitions that each node is asked to search, from now on.
+  void watch_requests() {
+    world.wiretap = [this](const Letter& letter) {
+      if (letter.kind != capnp::typeId<wire::SearchShards>()) return;
+      const auto sent = with_type<wire::SearchShards>(letter.body);
+      for (const auto place : sent->getPlaces()) ++asked[letter.to.node][place.getPartition()];
+    };
+  }
+
+  TempFolder input{TempFolder::Medium::memory};
+  std::uint64_t build_bytes = 0;
+  std::map<NodeId, std::map<std::uint32_t, int>> asked;
+  std::unique_ptr<SimClient> user = client();
+};
+
+BOOST_AUTO_TEST_SUITE(searchable)
+
+BOOST_AUTO_TEST_CASE(a_burst_of_searches_is_spread_over_the_replicas) {
+  SearchScene scene;
+  must(scene.search("line"));
+  scene.watch_requests();
+  std::vector<Later<wire::Search>> burst(30);
+  for (auto& later : burst) later = scene.user->send(SearchScene::request("line 7"));
+  for (const auto& later : burst) BOOST_TEST(must(scene.wait(later))->getCount() == 11U);
+  for (NodeId node = 0; node < 3; ++node) BOOST_TEST(scene.asked[node][0] == 10);
+}
+
+BOOST_AUTO_TEST_CASE(among_idle_replicas_a_search_goes_to_the_one_with_the_most_layers) {
+  SearchScene scene;
+  scene.pin_rates({128, 4, 128});
+  scene.world.run_for(5s);
+  // It has yet to hear the rates.
+  for (int i = 0; i < 3; ++i) must(scene.search("line"));
+  scene.watch_requests();
+  must(scene.search("line"));
+  const Placement& placement = *scene.latest().stores.at("s").placement;
+  for (std::uint32_t partition = 0; partition < placement.size(); ++partition)
+    BOOST_TEST(scene.asked[placement[partition][1]][partition] == 1);
+}
+
+BOOST_AUTO_TEST_CASE(a_lost_replica_is_copied_without_its_layers) {
+  SearchScene scene;
+  scene.pin_rates({1});
+  scene.world.run_for(5s);
+  const std::vector<std::string> files = scene.files(2, "version-1");
+  scene.crash(2);
+  must(remove_path(scene.folder(2)));
+  std::uint64_t copied = 0;
+  scene.world.wiretap = [&](const Letter& letter) {
+    if (letter.kind == capnp::typeId<wire::ReadFile>())
+      copied += with_type<wire::ReadFile>(letter.body)->getRange().getLength();
+  };
+  scene.start(2);
+  scene.settle();
+  BOOST_TEST(scene.files(2, "version-1") == files);
+  BOOST_TEST(copied <= scene.build_bytes);
+}
+
+BOOST_AUTO_TEST_CASE(an_answer_has_every_acknowledged_write_while_nodes_crash_and_return) {
+  for (std::uint64_t seed = 1; seed <= 4; ++seed) {
+    SearchScene scene(seed);
+    std::set<std::string> expected;
+    for (int line = 1; line <= line_count; ++line) expected.insert(std::to_string(line));
+    std::optional<NodeId> down;
+    for (int round = 0; round < 40; ++round) {
+      BOOST_TEST_INFO_SCOPE("seed " << seed << ", round " << round);
+      if (scene.world.chance(0.3)) {
+        if (down) scene.start(*down);
+        down = down ? std::nullopt : std::optional<NodeId>(scene.world.pick(3));
+        if (down) scene.crash(*down);
+        BOOST_REQUIRE(must(scene.search("line")) == expected);
+      }
+      const std::string key = std::to_string(line_count - 10 + scene.world.pick(20));
+      const std::optional<std::string_view> values[] = {"a line", "other", std::nullopt};
+      const std::size_t choice = scene.world.pick(3);
+      must(scene.write(key, values[choice]));
+      choice == 0 ? void(expected.insert(key)) : void(expected.erase(key));
+      BOOST_REQUIRE(must(scene.search("line")) == expected);
+    }
+  }
+}
+
+BOOST_AUTO_TEST_CASE(on_a_lossy_network_a_search_is_whole_or_fails) {
+  SearchScene scene;
+  scene.world.weather = {.drop = 0.2, .duplicate = 0.1, .lag = 0.1};
+  int answered = 0;
+  for (int round = 0; round < 40; ++round) {
+    const auto keys = scene.search("line");
+    if (keys) BOOST_TEST_REQUIRE(keys->size() == std::size_t{line_count});
+    answered += keys ? 1 : 0;
+  }
+  BOOST_TEST(answered > 20);
+}
+
+BOOST_AUTO_TEST_CASE(a_tombstone_goes_on_hiding_a_pushed_record) {
+  SearchScene scene;
+  must(scene.write("200", std::nullopt));
+  scene.world.run_for(5min);
+  BOOST_TEST(must(scene.search("line 200")).empty());
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+}  // namespace
+}  // namespace shoal::testing
