@@ -7,6 +7,8 @@
 #include <string_view>
 #include <vector>
 
+#include "storage/chunks/build_layout.hpp"
+
 namespace shoal {
 
 inline constexpr std::string_view manifest_file_name = "manifest";
@@ -32,7 +34,9 @@ struct Manifest {
   std::vector<std::vector<ChunkSummary>> partitions;
   bool compressed = false;
   std::string dictionary;
+  BuildLayout layout = BuildLayout::chunks;
 
+  bool searchable() const { return layout != BuildLayout::chunks; }
   std::uint64_t records() const;
   std::uint64_t partition_records(std::uint32_t partition) const;
   /// The size of one partition's files.
@@ -57,5 +61,9 @@ struct ChunkFileName {
   /// Accepts only what text() writes.
   static std::optional<ChunkFileName> parse(std::string_view name);
 };
+
+/// The path of a chunk's files, less their endings.
+std::string segment_path(const std::string& folder, std::uint32_t partition, std::uint32_t replica,
+                         std::uint32_t chunk);
 
 }  // namespace shoal
