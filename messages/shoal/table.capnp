@@ -1,0 +1,61 @@
+@0xbad620fa5a50b29a;
+# What a cold table holds. Stored on the table's device.
+
+using Cxx = import "/capnp/c++.capnp";
+$Cxx.namespace("shoal::wire");
+
+struct TableManifest {
+  columns @0 :List(TableColumn);
+  segments @1 :List(Segment);
+
+  inPlace @2 :InPlace;
+  # Set if the segments are a user's own CSV or JSON objects.
+
+  struct TableColumn {
+    name @0 :Text;
+    kind @1 :UInt8;
+    # boolean, integer, decimal, double, date, timestamp, text.
+
+    scale @2 :UInt8;
+    required @3 :Bool;
+    spelling @4 :UInt8;
+    # How objects that are queried in place write the column's values.
+  }
+
+  struct Segment {
+    object @0 :Text;
+    group @1 :UInt32;
+    bytes @2 :UInt64;
+    pageRows @3 :List(UInt32);
+    chunks @4 :List(Chunk);
+    # One for each column.
+
+    checksum @5 :UInt64;
+    # XXH3-64 of a whole object that is queried in place.
+  }
+
+  struct Chunk {
+    offset @0 :UInt64;
+    bytes @1 :UInt64;
+    checksum @2 :UInt64;
+    textBytes @3 :UInt64;
+    nulls @4 :UInt64;
+    bounded @5 :Bool;
+    least @6 :Data;
+    greatest @7 :Data;
+    # Bounds on the values that are not NULL, as SQL writes them.
+  }
+
+  struct InPlace {
+    # The flags for reading files that have the same names.
+
+    format @0 :Text;
+    encoding @1 :Text;
+    delimiter @2 :Text;
+    columns @3 :Text;
+    quote @4 :Text;
+    padRows @5 :Bool;
+    skipsRows @6 :Bool;
+    skipRows @7 :UInt64;
+  }
+}

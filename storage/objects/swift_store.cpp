@@ -1,0 +1,155 @@
+#include <pugixml.hpp>
+
+#include "storage/base/errors.hpp"
+#include "storage/objects/store_kinds.hpp"
+#include "storage/objects/web_client.hpp"
+
+namespace shoal {
+namespace {
+
+struct SwiftToken {
+  std::string storage_url;
+  std::string token;
+};
+
+class SwiftStore final : public ObjectStore {
+ public:
+  /// `login` has no URL if the token was given, and cannot be renewed.
+  SwiftStore(BucketPlace place, WebRequest login, SwiftToken token, const ObjectStoreOptions& options)
+      : place_(std::move(place)),
+        login_(std::move(login)),
+        page_objects_(options.page_objects),
+        web_(options.retry_ms),
+        token_(std::move(token)) {}
+
+  Result<> put(const std::string& name, std::string_view bytes, Tier) override {
+    SHOAL_TRY(check_object_name(name));
+    const WebRequest request{
+        "PUT",
+        path_of(name),
+        {"Content-Type: application/octet-stream", "ETag: " + hex_of(digest_of("MD5", bytes))},
+        bytes};
+    SHOAL_LET(response, send(request));
+    if (response.status == 404) return no_container();
+    if (response.is_success()) return {};
+    // The bytes were damaged on the way.
+    SHOAL_LET(repeated, response.status == 422 ? send(request) : response);
+    return repeated.is_success() ? Result<>() : refusal(name, repeated);
+  }
+
+  Result<ObjectState> read(const std::string& name, std::span<const ByteRange> ranges,
+                           std::span<char> into) override {
+    SHOAL_TRY(check_object_name(name));
+    return read_by_ranges(url_of(name), ranges, into,
+                          [&](const std::string& range) -> Result<std::optional<WebResponse>> {
+                            SHOAL_LET(response, send({"GET", path_of(name), {range}}));
+                            if (!response.is_success() && response.status != 416)
+                              return refusal(name, response);
+                            return std::optional(std::move(response));
+                          });
+  }
+
+  Result<std::vector<ObjectInfo>> list(const std::string& prefix) override {
+    SHOAL_TRY(check_object_name(prefix));
+    std::vector<ObjectInfo> objects;
+    for (std::string marker; objects.size() <= listed_objects_max;) {
+      SHOAL_LET(response,
+                send({"GET", fmt::format("/{}?format=xml&limit={}&prefix={}&marker={}",
+                                         percent_encode(place_.bucket), page_objects_,
+                                         percent_encode(place_.prefix + prefix), percent_encode(marker))}));
+      if (response.status == 404) return no_container();
+      pugi::xml_document document;
+      const bool is_readable =
+          response.body.empty() || document.load_buffer(response.body.data(), response.body.size());
+      if (!response.is_success() || !is_readable) return refusal(prefix, response);
+      const std::string previous = marker;
+      for (const pugi::xml_node entry : document.child("container").children("object")) {
+        marker = entry.child_value("name");
+        if (marker.starts_with(place_.prefix) && !marker.ends_with('/'))
+          objects.push_back({marker.substr(place_.prefix.size()), entry.child("bytes").text().as_ullong()});
+      }
+      if (marker <= previous) return objects;
+    }
+    return make_error(ErrorCode::too_large, "{} has more than {} objects", url_of(prefix),
+                      listed_objects_max);
+  }
+
+  Result<> remove(const std::string& name) override {
+    SHOAL_TRY(check_object_name(name));
+    SHOAL_LET(response, send({"DELETE", path_of(name)}));
+    if (!response.is_success() && response.status != 404) return refusal(name, response);
+    return {};
+  }
+
+ private:
+  std::string path_of(const std::string& name) const {
+    return "/" + percent_encode(place_.bucket + "/" + place_.prefix + name, "/");
+  }
+  std::string url_of(const std::string& name) const {
+    return fmt::format("swift://{}/{}{}", place_.bucket, place_.prefix, name);
+  }
+  Error no_container() const {
+    return invalid("there is no container {}\nCreate it first.", quote(place_.bucket));
+  }
+
+  Error refusal(const std::string& name, const WebResponse& response) const {
+    if (response.status == 404) return missing_object(url_of(name));
+    const bool is_forbidden = response.status == 401 || response.status == 403;
+    return make_error(ErrorCode::failed, "{}: the server answered {}{}", url_of(name), response.status,
+                      is_forbidden ? "\nCheck ST_AUTH, ST_USER and ST_KEY, or renew OS_AUTH_TOKEN." : "");
+  }
+
+  /// Logs in if the token is still the one that has `expired`, so that many threads do it once.
+  Result<SwiftToken> find_token(const std::string& expired) {
+    const std::lock_guard lock(mutex_);
+    if (token_.token != expired || login_.url.empty()) return token_;
+    auto response = web_.send(login_);
+    if (!response) return response.error().at("logging in to Swift");
+    if (!response->is_success() || response->header("x-auth-token").empty()) {
+      return make_error(ErrorCode::failed,
+                        "Swift answered {} to the login\nCheck ST_AUTH, ST_USER and ST_KEY.",
+                        response->status);
+    }
+    return token_ = {response->header("x-storage-url"), response->header("x-auth-token")};
+  }
+
+  /// The request's URL is a path within the account.
+  Result<WebResponse> send(const WebRequest& request) {
+    for (std::string expired;;) {
+      SHOAL_LET(token, find_token(expired));
+      WebRequest full = request;
+      full.url = token.storage_url + request.url;
+      full.headers.push_back("X-Auth-Token: " + token.token);
+      auto response = web_.send(full);
+      if (!response) return response.error().at(url_of(""));
+      if (response->status != 401 || !expired.empty()) return response;
+      expired = token.token;
+    }
+  }
+
+  BucketPlace place_;
+  WebRequest login_;
+  unsigned page_objects_;
+  WebClient web_;
+  std::mutex mutex_;
+  SwiftToken token_;
+};
+
+}  // namespace
+
+Result<std::unique_ptr<ObjectStore>> open_swift_store(BucketPlace place, const Credentials& credentials,
+                                                      const ObjectStoreOptions& options) {
+  SwiftToken token{credentials.find({"OS_STORAGE_URL"}), credentials.find({"OS_AUTH_TOKEN"})};
+  WebRequest login;
+  if (token.storage_url.empty() || token.token.empty()) {
+    SHOAL_LET(url, credentials.require("ST_AUTH"));
+    SHOAL_LET(user, credentials.require("ST_USER"));
+    SHOAL_LET(key, credentials.require("ST_KEY"));
+    login = {"GET", url, {"X-Auth-User: " + user, "X-Auth-Key: " + key}};
+    token = {};
+  }
+  return std::unique_ptr<ObjectStore>(
+      std::make_unique<SwiftStore>(std::move(place), std::move(login), std::move(token), options));
+}
+
+}  // namespace shoal

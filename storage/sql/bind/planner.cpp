@@ -1,0 +1,39 @@
+#include "storage/sql/bind/planner.hpp"
+
+#include "storage/base/limits.hpp"
+#include "storage/sql/bind/binder.hpp"
+#include "storage/sql/plan/optimizer.hpp"
+
+namespace shoal {
+
+Result<> Binder::Descent::check() const {
+  if (depth_ > nesting_max) return nested_too_deeply();
+  return {};
+}
+
+Result<QueryPlan> plan_query(std::string sql, const FindTable& find_table, std::int64_t now_us) {
+  SHOAL_LET(syntax, SyntaxTree::parse(std::move(sql)));
+  if (syntax.statements().empty())
+    return invalid("there is no query\nWrite one, such as SELECT count(*) FROM t.");
+  if (syntax.statements().size() > 1)
+    return syntax.unsupported(syntax.statements()[1]->stmt_location, "a second statement");
+  const SyntaxNode* statement = syntax.statements().front()->stmt;
+  const bool is_explain = statement->node_case == PG_QUERY__NODE__NODE_EXPLAIN_STMT;
+  if (is_explain) {
+    if (statement->explain_stmt->n_options != 0)
+      return syntax.unsupported(offset_of(*statement->explain_stmt->options[0]), "an option of EXPLAIN");
+    statement = statement->explain_stmt->query;
+  }
+  if (statement->node_case != PG_QUERY__NODE__NODE_SELECT_STMT) {
+    return syntax.at(
+        0, invalid("{} is not supported: only SELECT and EXPLAIN are\nTables are written by `shoal archive`.",
+                   name_of_construct(*statement)));
+  }
+  Binder binder(syntax, find_table, now_us);
+  SHOAL_LET(selection, binder.bind_select(*statement->select_stmt, nullptr));
+  if (selection.names.empty()) return syntax.unsupported(0, "a SELECT with no columns");
+  SHOAL_LET(blocks, optimize(selection.block, binder.maker()));
+  return QueryPlan{std::move(blocks), std::move(selection.names), is_explain};
+}
+
+}  // namespace shoal

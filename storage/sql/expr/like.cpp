@@ -1,0 +1,93 @@
+#include <cstring>
+#include <optional>
+
+#include "storage/base/errors.hpp"
+#include "storage/sql/expr/characters.hpp"
+#include "storage/sql/expr/kernels.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr std::size_t nowhere = std::string_view::npos;
+
+/// A pattern as the runs between its `%` signs. Taking the first place for each run never needs undoing.
+class LikePattern {
+ public:
+  static Result<LikePattern> parse(std::string_view text) {
+    LikePattern pattern;
+    for (std::size_t at = 0; at < text.size(); ++at) {
+      Run& run = pattern.runs_.back();
+      if (text[at] == '%') {
+        pattern.runs_.emplace_back();
+      } else if (text[at] == '_') {
+        run.emplace_back();
+      } else if (text[at] == '\\' && ++at == text.size()) {
+        return invalid("the LIKE pattern {} ends with its escape character\nWrite it twice to match it.",
+                       quote(text));
+      } else {
+        run.back() += text[at];
+      }
+    }
+    return pattern;
+  }
+
+  bool matches(std::string_view text) const {
+    std::size_t at = match_at(runs_.front(), text, 0);
+    if (runs_.size() == 1) return at == text.size();
+    for (std::size_t run = 1; run + 1 < runs_.size() && at != nowhere; ++run) at = find(runs_[run], text, at);
+    if (at == nowhere) return false;
+    if (runs_.back().size() == 1) return text.substr(at).ends_with(runs_.back().front());
+    for (; at < text.size(); at += character_bytes(text.substr(at), 1)) {
+      if (match_at(runs_.back(), text, at) == text.size()) return true;
+    }
+    return false;
+  }
+
+ private:
+  /// Literal texts, with any one character between each and the next.
+  struct Run : std::vector<std::string> {
+    Run() : vector(1) {}
+  };
+
+  /// Where the match ends.
+  static std::size_t match_at(const Run& run, std::string_view text, std::size_t at) {
+    for (const std::string& literal : run) {
+      if (&literal != run.data()) {
+        if (at == text.size()) return nowhere;
+        at += character_bytes(text.substr(at), 1);
+      }
+      if (!text.substr(at).starts_with(literal)) return nowhere;
+      at += literal.size();
+    }
+    return at;
+  }
+
+  static std::size_t find(const Run& run, std::string_view text, std::size_t at) {
+    for (; (at = text.find(run.front(), at)) != nowhere; at += character_bytes(text.substr(at), 1)) {
+      if (const std::size_t end = match_at(run, text, at); end != nowhere || at == text.size()) return end;
+    }
+    return nowhere;
+  }
+
+  std::vector<Run> runs_{1};
+};
+
+}  // namespace
+
+Result<Column> match_like(const KernelOperand& texts, const KernelOperand& patterns, std::size_t rows) {
+  Column result = Column::allocate(boolean_type, rows);
+  LikePattern pattern;
+  for (std::size_t row = 0; row < rows; ++row) {
+    if (row == 0 || patterns.step != 0) {
+      SHOAL_LET(parsed, LikePattern::parse(patterns.column.values<std::string_view>()[row]));
+      pattern = std::move(parsed);
+    }
+    result.values<std::int64_t>()[row] =
+        pattern.matches(texts.column.values<std::string_view>()[row * texts.step]);
+  }
+  result.take_nulls_of(texts.column);
+  result.take_nulls_of(patterns.column);
+  return result;
+}
+
+}  // namespace shoal

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstring>
+
+#include "storage/tables/column.hpp"
+
+namespace shoal {
+
+// Hashes and equality of the keys that joins and groups are made by. Here NULL equals NULL.
+
+/// Spreads the bits, and maps no two numbers to one.
+inline std::uint64_t mix_bits(std::uint64_t bits) {
+  bits = (bits ^ (bits >> 32)) * 0xd6e8feb86659fd93;
+  bits = (bits ^ (bits >> 32)) * 0xd6e8feb86659fd93;
+  return bits ^ (bits >> 32);
+}
+
+template <class T>
+bool same_slot(T one, T other) {
+  return one == other;
+}
+inline bool same_slot(double one, double other) {
+  return order_of(one, other) == 0;
+}
+inline bool same_slot(std::string_view one, std::string_view other) {
+  if (one.size() != other.size()) return false;
+  return one.empty() || (one.front() == other.front() &&
+                         (one.size() == 1 || std::memcmp(one.data(), other.data(), one.size()) == 0));
+}
+
+std::vector<std::uint64_t> hash_keys(std::span<const Column> keys, std::size_t rows);
+
+/// Whether keys like these that are not NULL are equal whenever their hashes are.
+bool hash_decides(std::span<const Column> keys);
+
+inline bool same_value(const Column& one, std::size_t row, const Column& other, std::size_t other_row) {
+  return one.is_null(row) == other.is_null(other_row) && with_layout(one.type, [&]<class T>(T) {
+           return same_slot(one.values<T>()[row], other.values<T>()[other_row]);
+         });
+}
+
+}  // namespace shoal

@@ -1,0 +1,100 @@
+#include "storage/sql/mjoin/block_rows.hpp"
+
+#include <numeric>
+
+#include "storage/base/errors.hpp"
+#include "storage/sql/expr/evaluate.hpp"
+
+namespace shoal {
+namespace {
+
+bool is_marked(std::vector<std::uint64_t>& marks, std::int64_t row) {
+  return ((std::atomic_ref(marks[row / 64]).load(std::memory_order_relaxed) >> (row % 64)) & 1) != 0;
+}
+
+std::span<const std::int64_t> row_numbers(const Relation& relation, const RowBatch& rows) {
+  return {rows.column(*relation.row_id).values<std::int64_t>(), rows.rows};
+}
+
+}  // namespace
+
+BlockRows::BlockRows(const QueryBlock& block, Workspace& workspace, EmitRows emit)
+    : block_(block),
+      workspace_(workspace),
+      ending_(make_ending(block, workspace, std::move(emit))),
+      marks_(block.relations.size()) {
+  for (const Relation& relation : block.relations) {
+    prepared_columns_.push_back(relation.kept);
+    if (relation.row_id) prepared_columns_.back().insert(*relation.row_id);
+  }
+}
+
+BlockRows::~BlockRows() {
+  for (const auto& marks : marks_) workspace_.release(marks.size() * sizeof(std::uint64_t));
+}
+
+Result<RowBatch> BlockRows::prepare(std::size_t relation, const RowBatch& source,
+                                    std::uint64_t first_row) const {
+  const Relation& input = block_.relations[relation];
+  RowBatch rows{source.rows};
+  for (const Relation::Field& field : input.fields)
+    rows.columns.emplace_back(source.column(field.source)).id = field.column->column;
+  if (input.row_id) {
+    Column& numbers = rows.columns.emplace_back(Column::allocate(integer_type, rows.rows));
+    numbers.id = *input.row_id;
+    std::iota(numbers.values<std::int64_t>(), numbers.values<std::int64_t>() + rows.rows, first_row);
+  }
+  return filter_batch(rows, input.filters, prepared_columns_[relation]);
+}
+
+Result<> BlockRows::make_marks(std::size_t relation, std::uint64_t rows) {
+  if (!block_.relations[relation].row_id) return {};
+  const std::uint64_t words = rows / 64 + 1;
+  // Marks cannot spill. They are small, so they take their room even if stored rows have used it up.
+  if (words * sizeof(std::uint64_t) > workspace_.limits().memory_bytes / 4) return workspace_.out_of_room();
+  workspace_.reserve(words * sizeof(std::uint64_t));
+  marks_[relation].resize(words);
+  return {};
+}
+
+Result<> BlockRows::add_pairs(const RowBatch& pairs, unsigned worker) {
+  for (std::size_t relation = 0; relation < marks_.size(); ++relation) {
+    if (!block_.relations[relation].row_id) continue;
+    std::vector<std::uint64_t>& marks = marks_[relation];
+    for (const std::int64_t row : row_numbers(block_.relations[relation], pairs)) {
+      if (!is_marked(marks, row))
+        std::atomic_ref(marks[row / 64]).fetch_or(std::uint64_t{1} << (row % 64), std::memory_order_relaxed);
+    }
+  }
+  return block_.join == JoinKind::mark ? Result<>() : add_joined(pairs, worker);
+}
+
+Result<> BlockRows::add_settled(std::size_t relation, const RowBatch& rows, unsigned worker) {
+  const auto numbers = row_numbers(block_.relations[relation], rows);
+  if (block_.join == JoinKind::mark) {
+    RowBatch marked = rows;
+    Column& truths = marked.columns.emplace_back(Column::allocate(boolean_type, rows.rows));
+    truths.id = block_.mark->column;
+    for (std::size_t row = 0; row < rows.rows; ++row)
+      truths.values<std::int64_t>()[row] = is_marked(marks_[relation], numbers[row]);
+    return add_joined(marked, worker);
+  }
+  RowNumbers unpaired;
+  for (std::uint32_t row = 0; row < rows.rows; ++row) {
+    if (!is_marked(marks_[relation], numbers[row])) unpaired.push_back(row);
+  }
+  RowBatch padded = rows.gather(unpaired);
+  for (const Relation::Field& field : block_.relations[1 - relation].fields) {
+    padded.columns.emplace_back(Column::repeat(field.column->type, null_value, padded.rows)).id =
+        field.column->column;
+  }
+  return add_joined(padded, worker);
+}
+
+Result<> BlockRows::add_joined(const RowBatch& rows, unsigned worker) {
+  SHOAL_LET(kept, filter_batch(rows, block_.filters, block_.needed));
+  if (kept.rows != 0) SHOAL_TRY(ending_->add(kept, worker));
+  return {};
+}
+
+}  // namespace shoal

@@ -1,0 +1,339 @@
+#include "storage/sql/mjoin/sql_query.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "storage/base/errors.hpp"
+#include "storage/base/units.hpp"
+#include "storage/sql/mjoin/mjoin.hpp"
+#include "storage/sql/plan/assembly.hpp"
+#include "storage/sql/plan/explain.hpp"
+#include "storage/tables/segment_reader.hpp"
+
+namespace shoal {
+namespace {
+
+/// Small segments are scanned together until each thread has this many pages.
+constexpr std::size_t pages_per_thread = 8;
+
+/// A plan that reads no table, and gives the lines that describe `plan`.
+QueryPlan plan_of_explanation(const QueryPlan& plan) {
+  QueryPlan shown{.names = {"QUERY PLAN"}};
+  const ExprPointer column = column_expr(0, text_type, "line");
+  for (const std::string& line : explain_plan(plan))
+    shown.blocks.push_back(
+        end_with_outputs(flow_of(Relation()), {{column, constant_expr(text_type, {.text = line})}}));
+  Flow all = flow_of(shown.blocks.front());
+  all.relations.front().sources = shown.blocks;
+  all.relations.front().kept = all.needed = {0};
+  shown.blocks.push_back(end_with_all(std::move(all)));
+  return shown;
+}
+
+Result<> check_cache(const QueryPlan& plan, std::uint64_t cache_bytes) {
+  const std::uint64_t needed = cache_bytes_needed(plan);
+  if (needed <= cache_bytes) return {};
+  return invalid(
+      "a cache of {} is too small: this query needs {} bytes, for one segment of each table in a join\nAdd "
+      "--cache {}, or archive with fewer --segment-rows.",
+      format_size(cache_bytes), needed, needed);
+}
+
+}  // namespace
+
+/// An arrival, while its pages are read.
+struct SqlQuery::Scan {
+  Demand demand;
+  std::string_view bytes;
+  std::optional<SegmentReader> reader;
+  std::vector<std::uint64_t> first_rows;  ///< Of each page.
+  /// For each of the demand's readers, each page's rows, unless they were streamed or there are none.
+  std::vector<std::vector<std::unique_ptr<RowPart>>> parts;
+  std::deque<std::atomic<bool>> has_streamed;
+};
+
+std::string SegmentRequest::place() const {
+  return fmt::format("table {}, segment {} (device {}, group {})", quote(table->name),
+                     table->segments[segment].object, quote(table->device), table->segments[segment].group);
+}
+
+Result<std::unique_ptr<SqlQuery>> SqlQuery::start(QueryPlan plan, QueryLimits limits,
+                                                  FetchStrategy strategy) {
+  if (plan.is_explain) plan = plan_of_explanation(plan);
+  SHOAL_TRY(check_cache(plan, limits.cache_bytes));
+  std::unique_ptr<SqlQuery> query(new SqlQuery(std::move(plan), std::move(limits), strategy));
+  for (const auto& join : query->joins_) SHOAL_TRY(join->start());
+  SHOAL_TRY(query->advance(false));
+  query->queue_demands(std::nullopt);
+  return query;
+}
+
+SqlQuery::SqlQuery(QueryPlan plan, QueryLimits limits, FetchStrategy strategy)
+    : plan_(std::move(plan)),
+      strategy_(strategy),
+      workspace_(std::move(limits)),
+      readers_(plan_.blocks.size()),
+      result_(workspace_) {
+  std::map<BlockPointer, std::size_t> numbers;
+  for (const BlockPointer& block : plan_.blocks) {
+    const std::size_t number = numbers[block] = joins_.size();
+    joins_.push_back(std::make_unique<MJoin>(
+        *block, workspace_,
+        [this, number](const RowBatch& rows, unsigned worker) { return emit(number, rows, worker); }));
+    for (std::size_t index = 0; index < block->relations.size(); ++index) {
+      const Relation& relation = block->relations[index];
+      for (const BlockPointer& source : relation.sources)
+        readers_[numbers.at(source)].push_back({number, index});
+      if (!relation.table || first_rows_.contains(relation.table.get())) continue;
+      std::vector<std::uint64_t>& first_rows = first_rows_[relation.table.get()] = {0};
+      for (const TableSegment& segment : relation.table->segments)
+        first_rows.push_back(first_rows.back() + segment.rows());
+      counts_.segments += relation.table->segments.size();
+    }
+  }
+}
+
+SqlQuery::~SqlQuery() = default;
+
+std::vector<SqlType> SqlQuery::types() const {
+  std::vector<SqlType> types;
+  for (const ExprPointer& column : plan_.blocks.back()->result_columns()) types.push_back(column->type);
+  return types;
+}
+
+bool SqlQuery::is_done() const {
+  return joins_.back()->is_done();
+}
+
+Result<> SqlQuery::emit(std::size_t block, const RowBatch& rows, unsigned worker) {
+  if (block + 1 == joins_.size()) return result_.add(rows);
+  for (const Reader& reader : readers_[block])
+    SHOAL_TRY(joins_[reader.block]->receive(reader.relation, rows, worker));
+  return {};
+}
+
+/// One demand serves every block that reads a table.
+void SqlQuery::queue_demands(std::optional<std::size_t> only_block) {
+  std::vector<std::pair<ColdTablePointer, std::vector<Reader>>> tables;
+  for (std::size_t block = only_block.value_or(0); block < (only_block ? *only_block + 1 : joins_.size());
+       ++block) {
+    const std::vector<Relation>& relations = plan_.blocks[block]->relations;
+    for (std::size_t index = 0; index < relations.size(); ++index) {
+      if (!relations[index].table) continue;
+      auto known = std::ranges::find(tables, relations[index].table, &decltype(tables)::value_type::first);
+      if (known == tables.end()) known = tables.insert(known, {relations[index].table, {}});
+      known->second.push_back({block, index});
+    }
+  }
+  // A conventional join reads the small tables first, to build its hash tables.
+  std::ranges::stable_sort(tables, {},
+                           [&](const auto& entry) { return first_rows_.at(entry.first.get()).back(); });
+  for (std::uint32_t number = 0; number < tables.size(); ++number) {
+    const auto& [table, readers] = tables[number];
+    for (std::size_t segment = 0; segment < table->segments.size(); ++segment)
+      queued_.push_back({{0, table, segment, number}, readers});
+  }
+  if (only_block)
+    std::ranges::stable_sort(queued_, {}, [](const Demand& demand) { return demand.request.segment; });
+}
+
+/// A round of reissues serves one block, since that is all that the cache is sure to have room for.
+void SqlQuery::start_reissue() {
+  auto join = std::ranges::find_if(joins_, &MJoin::holds_tables);
+  if (join == joins_.end()) join = std::ranges::find_if_not(joins_, &MJoin::is_done);
+  (*join)->pin();
+  queue_demands(join - joins_.begin());
+}
+
+std::vector<SegmentRequest> SqlQuery::take_requests() {
+  std::vector<SegmentRequest> requests;
+  for (bool has_reissued = false; !is_done() && (strategy_ == FetchStrategy::skipper || open_.empty());) {
+    if (queued_.empty()) {
+      if (!open_.empty() || std::exchange(has_reissued, true)) break;
+      start_reissue();
+      continue;
+    }
+    Demand demand = std::move(queued_.front());
+    queued_.pop_front();
+    std::erase_if(demand.readers, [&](Reader reader) {
+      return !joins_[reader.block]->wants({reader.relation, demand.request.segment});
+    });
+    if (demand.readers.empty()) continue;
+    ColumnIds columns;
+    for (const Reader& reader : demand.readers) {
+      for (const Relation::Field& field : plan_.blocks[reader.block]->relations[reader.relation].fields)
+        columns.insert(field.source);
+    }
+    demand.columns.assign(columns.begin(), columns.end());
+    demand.request.id = ++counts_.requests;
+    demand.request.ranges = ranges_for(*demand.request.table, demand.request.segment, demand.columns);
+    requests.push_back(demand.request);
+    open_.emplace(requests.back().id, std::move(demand));
+  }
+  return requests;
+}
+
+Result<> SqlQuery::accept(std::span<const SegmentArrival> arrivals) {
+  while (!arrivals.empty() && !is_done()) {
+    std::size_t count = 0;
+    for (std::size_t pages = 0;
+         count < arrivals.size() && pages < pages_per_thread * workspace_.limits().threads; ++count) {
+      const auto open = open_.find(arrivals[count].id);
+      if (open != open_.end())
+        pages += open->second.request.table->segments[open->second.request.segment].page_rows.size();
+    }
+    SHOAL_TRY(scan(arrivals.first(count)));
+    SHOAL_TRY(advance(false));
+    arrivals = arrivals.subspan(count);
+  }
+  return {};
+}
+
+Result<> SqlQuery::scan(std::span<const SegmentArrival> arrivals) {
+  std::deque<Scan> scans;
+  std::vector<std::pair<Scan*, std::size_t>> pages;
+  for (const SegmentArrival& arrival : arrivals) {
+    auto open = open_.extract(arrival.id);
+    if (open.empty()) continue;
+    ++counts_.fetches;
+    Scan& scan = scans.emplace_back();
+    scan.demand = std::move(open.mapped());
+    scan.bytes = arrival.bytes;
+    const SegmentRequest& request = scan.demand.request;
+    std::erase_if(scan.demand.readers, [&](Reader reader) {
+      return !joins_[reader.block]->wants({reader.relation, request.segment});
+    });
+    const std::vector<std::uint32_t>& page_rows = request.table->segments[request.segment].page_rows;
+    std::exclusive_scan(page_rows.begin(), page_rows.end(), std::back_inserter(scan.first_rows),
+                        first_rows_.at(request.table.get())[request.segment]);
+    for (std::size_t reader = 0; reader < scan.demand.readers.size(); ++reader) {
+      scan.parts.emplace_back(page_rows.size());
+      scan.has_streamed.emplace_back(false);
+    }
+    for (std::size_t page = 0; page < page_rows.size() && !scan.parts.empty(); ++page)
+      pages.emplace_back(&scan, page);
+  }
+  SHOAL_TRY(workspace_.for_each(scans.size(), [&](std::size_t index, unsigned) -> Result<> {
+    const Demand& demand = scans[index].demand;
+    auto reader = SegmentReader::open(*demand.request.table, demand.request.segment, demand.columns,
+                                      scans[index].bytes);
+    if (!reader) return reader.error().at(demand.request.place());
+    scans[index].reader = *std::move(reader);
+    return {};
+  }));
+  SHOAL_TRY(workspace_.for_each(pages.size(), [&](std::size_t index, unsigned worker) {
+    return scan_page(*pages[index].first, pages[index].second, worker);
+  }));
+  for (Scan& scan : scans) {
+    for (std::size_t index = 0; index < scan.parts.size(); ++index) {
+      MJoin& join = *joins_[scan.demand.readers[index].block];
+      const SegmentPlace place{scan.demand.readers[index].relation, scan.demand.request.segment};
+      std::erase(scan.parts[index], nullptr);
+      if (scan.has_streamed[index]) {
+        join.end_streamed(place);
+      } else if (scan.parts[index].empty()) {
+        join.prune(place);
+      } else {
+        SHOAL_TRY(admit(join, place,
+                        RowParts(std::move_iterator(scan.parts[index].begin()),
+                                 std::move_iterator(scan.parts[index].end()))));
+      }
+    }
+  }
+  return {};
+}
+
+Result<> SqlQuery::scan_page(Scan& scan, std::size_t page, unsigned worker) {
+  const auto rows = scan.reader->read_page(page);
+  if (!rows) return rows.error().at(scan.demand.request.place());
+  for (std::size_t index = 0; index < scan.parts.size(); ++index) {
+    const auto [block, relation] = scan.demand.readers[index];
+    SHOAL_LET(prepared, joins_[block]->prepare(relation, *rows, scan.first_rows[page]));
+    if (prepared.rows == 0) continue;
+    if (joins_[block]->streams(relation)) {
+      scan.has_streamed[index] = true;
+      SHOAL_TRY(joins_[block]->stream(prepared, worker));
+    } else {
+      scan.parts[index][page] = std::make_unique<RowPart>(workspace_, with_own_text(std::move(prepared)));
+    }
+  }
+  return {};
+}
+
+Result<> SqlQuery::admit(MJoin& join, SegmentPlace place, RowParts parts) {
+  std::uint64_t bytes = 0;
+  for (const auto& part : parts) bytes += part->bytes();
+  for (bool has_pressed = false; join.wants(place);) {
+    if (join.streams(place.relation)) {
+      SHOAL_TRY(workspace_.for_each(parts.size(), [&](std::size_t index, unsigned worker) {
+        return join.stream(*parts[index]->load(), worker);
+      }));
+      join.end_streamed(place);
+    } else if (bytes <= workspace_.cache_room()) {
+      join.hold(place, std::move(parts));
+      break;
+    } else {
+      SHOAL_LET(has_evicted, evict(join, place, has_pressed));
+      if (has_evicted) continue;
+      if (!std::exchange(has_pressed, true)) {
+        SHOAL_TRY(advance(true));
+        continue;
+      }
+      // All that is left in the cache must stay. So the arrival goes to disk itself, or is asked for again.
+      return join.hold_on_disk(place, std::move(parts));
+    }
+  }
+  return {};
+}
+
+Result<bool> SqlQuery::evict(const MJoin& for_join, SegmentPlace arrival, bool may_drop) {
+  if (!may_drop && workspace_.limits().spill_bytes == 0) return false;
+  MJoin* owner = nullptr;
+  std::optional<EvictionChoice> victim;
+  for (const auto& join : joins_) {
+    const auto choice =
+        join->choose_victim(join.get() == &for_join ? std::optional(arrival) : std::nullopt, may_drop);
+    if (!choice || (victim && victim->worth <= choice->worth)) continue;
+    owner = join.get();
+    victim = choice;
+  }
+  if (owner == nullptr) return false;
+  SHOAL_LET(has_spilled, owner->spill({victim->relation, victim->segment}));
+  if (!has_spilled && may_drop) owner->drop({victim->relation, victim->segment});
+  return has_spilled || may_drop;
+}
+
+Result<> SqlQuery::advance(bool is_pressed) {
+  for (std::size_t block = 0; block < joins_.size(); ++block) {
+    if (joins_[block]->is_done()) continue;
+    SHOAL_TRY(joins_[block]->advance(is_pressed));
+    if (!joins_[block]->is_done()) continue;
+    for (const Reader& reader : readers_[block]) SHOAL_TRY(joins_[reader.block]->end_source(reader.relation));
+  }
+  for (std::size_t block = joins_.size() - 1; block-- > 0;) {
+    if (std::ranges::all_of(readers_[block], [&](Reader reader) { return joins_[reader.block]->is_done(); }))
+      joins_[block]->abandon();
+  }
+  SHOAL_LET(parts, result_.take());
+  std::ranges::move(parts, std::back_inserter(ready_));
+  return {};
+}
+
+Result<std::optional<RowBatch>> SqlQuery::take_rows() {
+  if (ready_.empty()) return std::optional<RowBatch>();
+  SHOAL_LET(rows, ready_.front()->load());
+  ready_.pop_front();
+  return std::optional(std::move(rows));
+}
+
+QueryCounts SqlQuery::counts() const {
+  QueryCounts counts = counts_;
+  double pruned = 0;
+  for (const auto& join : joins_) pruned += join->subplans_pruned();
+  counts.subplans_pruned = static_cast<std::uint64_t>(std::clamp(pruned, 0.0, 1e18));
+  counts.peak_cache_bytes = workspace_.cached_bytes_peak();
+  counts.spilled_bytes = workspace_.spilled_bytes();
+  return counts;
+}
+
+}  // namespace shoal

@@ -1,0 +1,21 @@
+#pragma once
+
+#include "storage/sql/plan/query_plan.hpp"
+
+namespace shoal {
+
+// What a table's manifest can tell about a query before anything is fetched.
+
+/// For each segment of a relation's table, whether no row of it can pass the filters.
+std::vector<bool> rule_out_segments(const Relation& relation);
+
+/// Two rows: bounds on the values of `expr` in a segment, NULL apart. Empty if none are known.
+std::optional<Column> bounds_in(const Relation& relation, std::size_t segment, const Expr& expr);
+
+/// The most that a segment can take in the cache.
+std::uint64_t cached_bytes_max(const Relation& relation, std::size_t segment);
+
+/// A guess at how many values `expr` takes in the relation's whole table. Empty if it has no table.
+std::optional<double> guess_distinct(const Relation& relation, const Expr& expr);
+
+}  // namespace shoal

@@ -1,0 +1,39 @@
+#include "storage/sql/run/workspace.hpp"
+
+#include "storage/base/errors.hpp"
+#include "storage/base/units.hpp"
+
+namespace shoal {
+
+bool Workspace::try_reserve(std::uint64_t bytes) {
+  if ((stored_bytes_ += bytes) <= limits_.memory_bytes / 2) return true;
+  stored_bytes_ -= bytes;
+  return false;
+}
+
+Error Workspace::out_of_room() const {
+  return make_error(ErrorCode::failed,
+                    "the query needs more than its memory limit of {}, and {}\nRaise --memory or --spill.",
+                    format_size(limits_.memory_bytes),
+                    limits_.spill_bytes == 0 ? "spilling is off" : "has no more room to spill");
+}
+
+void Workspace::add_cached(std::uint64_t bytes) {
+  cached_bytes_ += bytes;
+  cached_bytes_peak_ = std::max(cached_bytes_peak_, cached_bytes_);
+}
+
+Result<> Workspace::check_cancelled() const {
+  if (is_cancelled_) return Error{ErrorCode::failed, "the query was cancelled"};
+  return {};
+}
+
+Result<> Workspace::for_each(std::size_t count,
+                             const std::function<Result<>(std::size_t index, unsigned worker)>& job) {
+  return run_in_parallel(count, limits_.threads, [&](std::size_t index, unsigned worker) -> Result<> {
+    SHOAL_TRY(check_cancelled());
+    return job(index, worker);
+  });
+}
+
+}  // namespace shoal

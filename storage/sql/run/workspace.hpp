@@ -1,0 +1,74 @@
+#pragma once
+
+#include <atomic>
+
+#include "storage/tables/in_parallel.hpp"
+#include "storage/tables/scratch_file.hpp"
+
+namespace shoal {
+
+/// What one query may use.
+struct QueryLimits {
+  /// For segments that wait for their partners.
+  std::uint64_t cache_bytes = std::uint64_t{1} << 30;
+  /// For all else: hash tables, groups, sorts and the rows between blocks.
+  std::uint64_t memory_bytes = std::uint64_t{512} << 20;
+  /// Of local disk, for what fits in neither. 0 turns spilling off.
+  std::uint64_t spill_bytes = std::uint64_t{64} << 30;
+  std::string spill_folder;
+  unsigned threads = 1;
+};
+
+/// Takes a batch on one of a query's threads.
+using EmitRows = std::function<Result<>(const RowBatch& batch, unsigned worker)>;
+
+/// A query's memory, disk and threads. Safe across threads.
+///
+/// Half of the memory is for rows that are stored, and is counted here. The other half is shared out by
+/// fixed fractions among the operators, which spill when they have used theirs.
+class Workspace {
+ public:
+  explicit Workspace(QueryLimits limits)
+      : limits_(std::move(limits)), spill_(limits_.spill_folder, limits_.spill_bytes) {}
+
+  const QueryLimits& limits() const { return limits_; }
+  ScratchFile& spill() { return spill_; }
+  std::uint64_t spilled_bytes() const { return spill_.bytes_written(); }
+  std::uint64_t spill_room() const {
+    return spill_.bytes_max() - std::min(spill_.bytes_max(), spill_.bytes_used());
+  }
+
+  [[nodiscard]] bool try_reserve(std::uint64_t bytes);
+  /// Takes room that may not be there, which makes stored rows spill sooner.
+  void reserve(std::uint64_t bytes) { stored_bytes_ += bytes; }
+  void release(std::uint64_t bytes) { stored_bytes_ -= bytes; }
+  Error out_of_room() const;
+
+  /// For the hash tables of the one join that is being run. It borrows what the cache does not use.
+  std::uint64_t join_bytes_max() const { return limits_.memory_bytes / 4 + cache_room(); }
+  /// For one thread's groups, or its rows to sort.
+  std::uint64_t thread_bytes_max() const { return limits_.memory_bytes / 8 / limits_.threads; }
+
+  // Only for the thread that drives the query.
+  void add_cached(std::uint64_t bytes);
+  void remove_cached(std::uint64_t bytes) { cached_bytes_ -= bytes; }
+  std::uint64_t cache_room() const { return limits_.cache_bytes - cached_bytes_; }
+  std::uint64_t cached_bytes_peak() const { return cached_bytes_peak_; }
+
+  void cancel() { is_cancelled_ = true; }
+  Result<> check_cancelled() const;
+
+  /// As run_in_parallel(). A job must not call it again.
+  Result<> for_each(std::size_t count,
+                    const std::function<Result<>(std::size_t index, unsigned worker)>& job);
+
+ private:
+  QueryLimits limits_;
+  ScratchFile spill_;
+  std::atomic<std::uint64_t> stored_bytes_ = 0;
+  std::atomic<bool> is_cancelled_ = false;
+  std::uint64_t cached_bytes_ = 0;
+  std::uint64_t cached_bytes_peak_ = 0;
+};
+
+}  // namespace shoal

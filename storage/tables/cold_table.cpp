@@ -1,0 +1,155 @@
+#include "storage/tables/cold_table.hpp"
+
+#include <shoal/table.capnp.h>
+
+#include <algorithm>
+#include <numeric>
+
+#include "storage/base/sealed.hpp"
+#include "storage/tables/column.hpp"
+
+namespace shoal {
+namespace {
+
+using Stored = wire::TableManifest;
+
+constexpr SealedFormat table_format{"SHOALTAB", 1, "table manifest"};
+
+void write_segment(Stored::Segment::Builder out, const TableSegment& segment) {
+  out.setObject(segment.object);
+  out.setGroup(segment.group);
+  out.setBytes(segment.bytes);
+  out.setChecksum(segment.checksum);
+  out.setPageRows(kj::arrayPtr(segment.page_rows.data(), segment.page_rows.size()));
+  auto chunks = out.initChunks(segment.chunks.size());
+  for (unsigned index = 0; index < chunks.size(); ++index) {
+    const ColumnChunk& chunk = segment.chunks[index];
+    auto stored = chunks[index];
+    stored.setOffset(chunk.offset);
+    stored.setBytes(chunk.bytes);
+    stored.setChecksum(chunk.checksum);
+    stored.setTextBytes(chunk.text_bytes);
+    stored.setNulls(chunk.nulls);
+    stored.setBounded(chunk.is_bounded);
+    stored.setLeast(as_data(chunk.least));
+    stored.setGreatest(as_data(chunk.greatest));
+  }
+}
+
+TableSegment read_segment(Stored::Segment::Reader in) {
+  TableSegment segment{in.getObject(), in.getGroup(), in.getBytes(), in.getChecksum()};
+  for (const std::uint32_t rows : in.getPageRows()) segment.page_rows.push_back(rows);
+  for (const auto chunk : in.getChunks()) {
+    segment.chunks.push_back({chunk.getOffset(), chunk.getBytes(), chunk.getChecksum(), chunk.getTextBytes(),
+                              chunk.getNulls(), chunk.getBounded(), std::string(as_view(chunk.getLeast())),
+                              std::string(as_view(chunk.getGreatest()))});
+  }
+  return segment;
+}
+
+void write_in_place(Stored::InPlace::Builder out, const ReaderOptions& options) {
+  out.setFormat(options.format);
+  out.setEncoding(options.encoding);
+  out.setDelimiter(options.delimiter);
+  out.setColumns(options.columns);
+  out.setQuote(options.quote);
+  out.setPadRows(options.pad_rows);
+  out.setSkipsRows(options.skip_rows.has_value());
+  out.setSkipRows(options.skip_rows.value_or(0));
+}
+
+ReaderOptions read_in_place(Stored::InPlace::Reader in) {
+  return {.format = in.getFormat(),
+          .encoding = in.getEncoding(),
+          .delimiter = in.getDelimiter(),
+          .columns = in.getColumns(),
+          .skip_rows = in.getSkipsRows() ? std::optional(in.getSkipRows()) : std::nullopt,
+          .quote = in.getQuote(),
+          .pad_rows = in.getPadRows()};
+}
+
+ColdTable read_table(Stored::Reader in) {
+  ColdTable table;
+  for (const auto column : in.getColumns()) {
+    table.columns.push_back({column.getName(),
+                             {static_cast<TypeKind>(column.getKind()), column.getScale()},
+                             column.getRequired(),
+                             static_cast<CellSpelling>(column.getSpelling())});
+  }
+  for (const auto segment : in.getSegments()) table.segments.push_back(read_segment(segment));
+  if (in.hasInPlace()) table.in_place = read_in_place(in.getInPlace());
+  return table;
+}
+
+bool is_consistent(const ColdTable& table) {
+  for (const TableColumn& column : table.columns) {
+    if (column.type.kind > TypeKind::text || column.type.scale > scale_max ||
+        column.spelling > CellSpelling::month_first)
+      return false;
+  }
+  for (const TableSegment& segment : table.segments) {
+    const auto lies_outside = [&](const ColumnChunk& chunk) {
+      return chunk.offset > segment.bytes || chunk.bytes > segment.bytes - chunk.offset;
+    };
+    const auto is_too_long = [](std::uint32_t rows) { return rows > page_rows_max; };
+    if (segment.chunks.size() != table.columns.size() || std::ranges::any_of(segment.chunks, lies_outside) ||
+        std::ranges::any_of(segment.page_rows, is_too_long))
+      return false;
+  }
+  return true;
+}
+
+}  // namespace
+
+std::uint64_t TableSegment::rows() const {
+  return std::accumulate(page_rows.begin(), page_rows.end(), std::uint64_t{0});
+}
+
+std::uint64_t ColdTable::rows() const {
+  std::uint64_t total = 0;
+  for (const TableSegment& segment : segments) total += segment.rows();
+  return total;
+}
+
+std::uint64_t ColdTable::bytes() const {
+  std::uint64_t total = 0;
+  for (const TableSegment& segment : segments) total += segment.bytes;
+  return total;
+}
+
+std::vector<std::string> ColdTable::column_names() const {
+  std::vector<std::string> names(columns.size());
+  std::ranges::transform(columns, names.begin(), &TableColumn::name);
+  return names;
+}
+
+std::string encode_table(const ColdTable& table) {
+  capnp::MallocMessageBuilder message;
+  auto out = message.initRoot<Stored>();
+  auto columns = out.initColumns(table.columns.size());
+  for (unsigned index = 0; index < columns.size(); ++index) {
+    const TableColumn& column = table.columns[index];
+    columns[index].setName(column.name);
+    columns[index].setKind(static_cast<std::uint8_t>(column.type.kind));
+    columns[index].setScale(column.type.scale);
+    columns[index].setRequired(column.is_required);
+    columns[index].setSpelling(static_cast<std::uint8_t>(column.spelling));
+  }
+  auto segments = out.initSegments(table.segments.size());
+  for (unsigned index = 0; index < segments.size(); ++index)
+    write_segment(segments[index], table.segments[index]);
+  if (table.in_place) write_in_place(out.initInPlace(), *table.in_place);
+  return seal(table_format, out.asReader());
+}
+
+Result<ColdTable> decode_table(std::string_view bytes) {
+  SHOAL_LET(stored, unseal<Stored>(table_format, bytes));
+  try {
+    if (ColdTable table = read_table(*stored); is_consistent(table)) return table;
+  } catch (const kj::Exception&) {
+    // Reported below.
+  }
+  return Error{ErrorCode::damaged, "the table manifest is damaged: its content is malformed"};
+}
+
+}  // namespace shoal

@@ -1,0 +1,13 @@
+#pragma once
+
+#include <functional>
+#include <shoal/result.hpp>
+
+namespace shoal {
+
+/// Calls `job` with each number below `count`, on up to `threads` threads, of which the caller's is one.
+/// A job is told which of them runs it, counted from 0. After a failure no further job starts.
+Result<> run_in_parallel(std::size_t count, unsigned threads,
+                         const std::function<Result<>(std::size_t index, unsigned worker)>& job);
+
+}  // namespace shoal

@@ -1,0 +1,208 @@
+#include "storage/tables/intake/cell_pages.hpp"
+
+#include <algorithm>
+
+#include "storage/base/errors.hpp"
+#include "storage/base/limits.hpp"
+#include "storage/records/column_names.hpp"
+#include "storage/records/file_records.hpp"
+#include "storage/records/json/object_splitter.hpp"
+#include "storage/records/table/table_reader.hpp"
+#include "storage/tables/cold_table.hpp"
+#include "storage/tables/value_text.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr std::uint64_t page_bytes_max = std::uint64_t{8} << 20;
+/// With one more record of the greatest size, a segment still fits in a message.
+constexpr std::uint64_t segment_bytes_max = std::uint64_t{48} << 20;
+
+/// The text of each object or array that is a member of `object`. Empty if they nest past the limit.
+std::optional<std::vector<std::string_view>> nested_values(std::string_view object) {
+  std::vector<std::string_view> values;
+  std::size_t depth = 0;
+  std::size_t start = 0;
+  bool is_in_string = false;
+  for (std::size_t at = 0; at < object.size(); ++at) {
+    const char byte = object[at];
+    if (byte == '"') {
+      is_in_string = !is_in_string;
+    } else if (is_in_string) {
+      at += byte == '\\';
+    } else if (byte == '{' || byte == '[') {
+      if (++depth == 2) start = at;
+      if (depth > nesting_max) return {};
+    } else if (byte == '}' || byte == ']') {
+      if (depth == 0 || (depth == 1 && at + 1 != object.size())) return {};
+      if (--depth == 1) values.push_back(object.substr(start, at + 1 - start));
+    }
+  }
+  return values;
+}
+
+bool is_total_label(std::string_view cell) {
+  return cell.size() < 16 &&
+         (same_name(cell, "total") || same_name(cell, "totals") || same_name(cell, "grand total"));
+}
+
+}  // namespace
+
+Result<> CellPager::read_file(const std::string& name, InputBuffer stored, const ReadSettings& settings) {
+  file_ = name;
+  ReadSettings keyless = settings;
+  // A file that seems to have no columns is still a table, so the advice to name a key does not apply.
+  keyless.notify = [notify = settings.notify, name](const std::string& text) {
+    const bool is_about_key = text.find("read as lines") != std::string::npos;
+    notify(is_about_key ? name + ": read as numbered lines. If it has columns, add --format csv." : text);
+  };
+  SHOAL_LET(file, open_file(name, std::move(stored), keyless));
+  if (file.format == Format::lines) {
+    std::uint64_t lines_read = 0;
+    SHOAL_LET(records, open_line_records(std::move(file.input), settings, lines_read));
+    SHOAL_TRY(read_lines(*records));
+  } else if (file.format == Format::json || file.format == Format::jsonl) {
+    ObjectSplitter objects(std::move(file.input));
+    SHOAL_TRY(read_objects(objects));
+  } else {
+    SHOAL_LET(table,
+              TableReader::open(std::move(file.input), settings, file.format == Format::tsv ? '\t' : ','));
+    SHOAL_TRY(read_delimited(table));
+    if (ends_in_total_)
+      settings.notify(name +
+                      ": the last row seems to be a total, but is read as a row. If it is none, remove it.");
+  }
+  return flush();
+}
+
+Result<> CellPager::read_delimited(TableReader& table) {
+  ends_in_total_ = false;
+  if (table.columns().empty()) return {};
+  if (first_delimited_file_.empty()) {
+    first_delimited_file_ = file_;
+    first_delimited_columns_ = table.columns();
+  }
+  std::vector<std::size_t> positions;
+  for (const std::string& name : table.columns()) {
+    const auto known = find_column(name, first_delimited_columns_);
+    const auto position = known ? find_or_add(first_delimited_columns_[*known]) : known;
+    if (known && !position) return position.error().at(table.place());
+    if (!known || table.columns().size() != first_delimited_columns_.size() ||
+        std::ranges::count(positions, *position) != 0) {
+      return invalid(
+          "{}: the columns differ from those of {}\n{}\nFiles read together need the same columns. If some "
+          "have no header, add --columns.",
+          table.place(), first_delimited_file_, list_columns(table.columns()));
+    }
+    positions.push_back(*position);
+  }
+  for (;;) {
+    SHOAL_LET(found, table.next());
+    if (!found) return {};
+    const Cells cells = table.cells();
+    for (std::size_t index = 0; index < cells.size(); ++index)
+      put(positions[index], {.text = cells[index], .is_null = cells[index].empty()});
+    ends_in_total_ = (cells[0].size() >= 5 && ((cells[0][0] | ' ') == 't' || (cells[0][0] | ' ') == 'g')) &&
+                     is_total_label(cells[0]);
+    SHOAL_TRY(end_row(table.line()));
+  }
+}
+
+Result<> CellPager::read_objects(ObjectSplitter& objects) {
+  for (;;) {
+    SHOAL_LET(found, objects.next());
+    if (!found) return {};
+    Result<> taken = parser_.parse(objects.text());
+    if (taken) taken = put_fields();
+    if (!taken) return taken.error().at(objects.place());
+    SHOAL_TRY(end_row(objects.line()));
+  }
+}
+
+Result<> CellPager::read_lines(FileRecords& records) {
+  for (Record record;;) {
+    SHOAL_LET(found, records.next(record));
+    if (!found) return {};
+    SHOAL_TRY(put_named("number", {.text = record.key}));
+    SHOAL_TRY(put_named("line", {.text = record.value}));
+    SHOAL_TRY(end_row(record.origin));
+  }
+}
+
+Result<> CellPager::add_record(const std::string& source, std::string_view key, std::string_view value) {
+  file_ = source;
+  SHOAL_TRY(put_named(key_column, {.text = key}));
+  const bool is_object =
+      value.starts_with('{') && value.ends_with('}') && nested_values(value) && parser_.parse(value);
+  if (const auto taken = is_object ? put_fields() : put_named(value_column, {.text = value}); !taken) {
+    return taken.error().at(fmt::format("{}, key {}", source, quote(key)));
+  }
+  return end_row(++records_);
+}
+
+Result<> CellPager::put_fields() {
+  std::vector<std::string_view> nested;
+  std::size_t next_nested = 0;
+  for (const JsonField& field : parser_.fields()) {
+    SqlValue cell{.text = field.text, .is_null = field.kind == JsonField::Kind::null};
+    if (field.kind == JsonField::Kind::container) {
+      if (nested.empty()) nested = nested_values(parser_.compact_text()).value();
+      cell.text = nested.at(next_nested++);
+    }
+    SHOAL_TRY(put_named(field.name, cell));
+  }
+  return {};
+}
+
+Result<> CellPager::put_named(std::string_view name, const SqlValue& cell) {
+  SHOAL_LET(column, find_or_add(name));
+  if (cells_[column].column().size > lines_.column().size)
+    return invalid("the field {} is there more than once\nRemove all but one.", quote(name));
+  put(column, cell);
+  return {};
+}
+
+Result<std::size_t> CellPager::find_or_add(std::string_view name) {
+  if (const auto found = positions_.find(name); found != positions_.end()) return found->second;
+  if (names_.size() == table_columns_max) {
+    return make_error(ErrorCode::too_large, "{} would be one more than the limit of {} columns in a table",
+                      quote(name), table_columns_max);
+  }
+  cells_.emplace_back(text_type, names_.size());
+  while (cells_.back().column().size < lines_.column().size) cells_.back().add(null_value);
+  positions_.emplace(name, names_.size());
+  names_.emplace_back(name);
+  return names_.size() - 1;
+}
+
+void CellPager::put(std::size_t column, const SqlValue& cell) {
+  cells_[column].add(cell);
+  page_bytes_ += cell.is_null ? 1 : cell.text.size() + 1;
+}
+
+Result<> CellPager::end_row(std::uint64_t line) {
+  lines_.add({.number = line});
+  const std::size_t rows = lines_.column().size;
+  for (std::size_t column = 0; column < cells_.size(); ++column) {
+    if (cells_[column].column().size < rows) put(column, null_value);
+  }
+  const bool ends_segment =
+      ++rows_in_segment_ == segment_rows_ || bytes_in_segment_ + page_bytes_ >= segment_bytes_max;
+  if (ends_segment || rows == page_rows_max || page_bytes_ >= page_bytes_max) SHOAL_TRY(flush());
+  if (ends_segment) {
+    ++segment_;
+    rows_in_segment_ = bytes_in_segment_ = 0;
+  }
+  return {};
+}
+
+Result<> CellPager::flush() {
+  if (lines_.column().size == 0) return {};
+  CellPage page{
+      .cells = {lines_.column().size}, .file = file_, .lines = lines_.finish(), .segment = segment_};
+  for (ColumnBuilder& column : cells_) page.cells.columns.push_back(column.finish());
+  bytes_in_segment_ += std::exchange(page_bytes_, 0);
+  return receive_(std::move(page));
+}
+
+}  // namespace shoal

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <optional>
+
+#include "storage/tables/calendar.hpp"
+#include "storage/tables/cold_table.hpp"
+#include "storage/tables/decimal.hpp"
+
+namespace shoal {
+
+// The values that cells of users' files stand for.
+
+struct NumberCell {
+  std::optional<Decimal> exact;  ///< Empty if it has too many digits.
+  double real = 0;               ///< Set only if there is an exponent or no exact value.
+  bool has_exponent = false;
+  bool has_point = false;
+  bool is_grouped = false;
+  /// A leading zero or plus sign, which the number would lose: it may be a code or a telephone number.
+  bool is_padded = false;
+  unsigned digits = 0;
+  unsigned whole_digits = 0;
+};
+
+/// Reads a trimmed cell, whose thousands may be set apart by spaces, apostrophes or the mark that is not
+/// the decimal one.
+std::optional<NumberCell> parse_number_cell(std::string_view cell, CellSpelling spelling);
+
+DateOrder date_order_of(CellSpelling spelling);
+
+/// Empty unless the column's type holds the cell's value exactly. A blank cell is NULL, except as text.
+std::optional<SqlValue> parse_cell(std::string_view cell, const TableColumn& column);
+
+}  // namespace shoal

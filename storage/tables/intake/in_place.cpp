@@ -1,0 +1,99 @@
+#include "storage/tables/intake/in_place.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "storage/base/checksum.hpp"
+#include "storage/base/errors.hpp"
+#include "storage/records/column_names.hpp"
+#include "storage/tables/segment_writer.hpp"
+
+namespace shoal {
+namespace {
+
+class ObjectBytes final : public ByteSource {
+ public:
+  explicit ObjectBytes(std::string_view bytes) : rest_(bytes) {}
+
+  Result<std::size_t> read(std::span<char> into) override {
+    const std::size_t count = rest_.copy(into.data(), into.size());
+    rest_.remove_prefix(count);
+    return count;
+  }
+
+ private:
+  std::string_view rest_;
+};
+
+Result<> page_object(CellPager& pager, const std::string& name, std::string_view bytes,
+                     const ReaderOptions& options) {
+  SHOAL_LET(settings, parse_settings(options));
+  return pager.read_file(name, InputBuffer(std::make_unique<ObjectBytes>(bytes)), settings);
+}
+
+/// Which of one object's cells a column comes from. A name that is another column's belongs to that one.
+std::optional<std::size_t> source_of(ColumnId column, const std::vector<std::string>& columns,
+                                     const std::vector<std::string>& names) {
+  const auto found = find_column(columns[column], names);
+  if (!found || (names[*found] != columns[column] && std::ranges::count(columns, names[*found]) != 0))
+    return {};
+  return *found;
+}
+
+}  // namespace
+
+Result<ColdTable> survey_in_place(std::vector<TableSegment> segments, const ReaderOptions& options,
+                                  TypingOptions typing,
+                                  const std::function<Result<std::string>(const TableSegment&)>& fetch) {
+  TypeSurvey survey(std::move(typing));
+  CellPager pager(UINT64_MAX, [&](const CellPage& page) {
+    survey.observe(page);
+    return Result<>();
+  });
+  for (const TableSegment& segment : segments) {
+    SHOAL_LET(bytes, fetch(segment));
+    SHOAL_TRY(page_object(pager, segment.object, bytes, options));
+  }
+  SHOAL_LET(choices, survey.decide(
+                         pager.names(), options.on_notice ? options.on_notice : [](const std::string&) {}));
+  if (choices.empty()) return invalid("the objects have no columns");
+
+  ColdTable table{.in_place = options};
+  table.in_place->on_notice = nullptr;
+  table.in_place->on_progress = nullptr;
+  for (const TypeSurvey::Choice& choice : choices) table.columns.push_back(choice.column);
+  std::vector<ColumnId> columns(choices.size());
+  std::iota(columns.begin(), columns.end(), 0);
+  for (TableSegment& found : segments) {
+    SHOAL_LET(bytes, fetch(found));
+    SHOAL_LET(pages, read_in_place(table, found.object, bytes, columns));
+    SegmentWriter writer(columns.size(), SegmentWriter::Output::statistics);
+    for (const RowBatch& page : pages) writer.add_page(page);
+    TableSegment& segment = table.segments.emplace_back(writer.finish().segment);
+    segment.object = std::move(found.object);
+    segment.group = found.group;
+    segment.bytes = bytes.size();
+    segment.checksum = checksum(bytes);
+  }
+  return table;
+}
+
+Result<std::vector<RowBatch>> read_in_place(const ColdTable& table, const std::string& name,
+                                            std::string_view bytes, const std::vector<ColumnId>& columns) {
+  const std::vector<std::string> column_names = table.column_names();
+  std::vector<RowBatch> pages;
+  CellPager pager(UINT64_MAX, [&](const CellPage& page) -> Result<> {
+    std::vector<TypeSurvey::Choice> choices(columns.size());
+    for (std::size_t index = 0; index < columns.size(); ++index)
+      choices[index] = {table.columns[columns[index]],
+                        source_of(columns[index], column_names, pager.names())};
+    SHOAL_LET(batch, convert_page(page, choices));
+    for (Column& column : batch.columns) column.id = columns[column.id];
+    pages.push_back(std::move(batch));
+    return {};
+  });
+  SHOAL_TRY(page_object(pager, name, bytes, *table.in_place));
+  return pages;
+}
+
+}  // namespace shoal

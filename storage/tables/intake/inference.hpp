@@ -1,0 +1,86 @@
+#pragma once
+
+#include <array>
+
+#include "storage/records/bytes/input_files.hpp"
+#include "storage/tables/intake/cell_pages.hpp"
+#include "storage/tables/intake/cell_values.hpp"
+
+namespace shoal {
+
+/// What the user has said about the input's columns.
+struct TypingOptions {
+  /// From a schema, or of the table that is added to. If empty, the types are inferred.
+  std::vector<TableColumn> declared;
+  DateOrder date_order = DateOrder::unknown;
+  char decimal_mark = 0;  ///< '.', ',' or 0 to detect it.
+};
+
+/// Looks at every cell of an input, then chooses types that lose nothing.
+///
+/// A column stays text if any of its cells would not survive another type, or if its cells can be read in two
+/// ways. A declared type settles the first doubt, but makes the second an error.
+class TypeSurvey {
+ public:
+  /// A column of the table, and which column of the cells it comes from, if any.
+  struct Choice {
+    TableColumn column;
+    std::optional<std::size_t> source;
+  };
+
+  explicit TypeSurvey(TypingOptions options) : options_(std::move(options)) {}
+
+  void observe(const CellPage& page);
+  Result<std::vector<Choice>> decide(const std::vector<std::string>& names, const Notify& notify) const;
+
+ private:
+  struct NumberReading {
+    bool fits = true;
+    bool is_padded = false;
+    bool is_wide = false;  ///< Past 64 bits.
+    bool has_exponent = false;
+    bool has_point = false;
+    unsigned digits = 0;
+    unsigned whole_digits = 0;
+    unsigned scale = 0;
+
+    void observe(const std::optional<NumberCell>& number);
+    SqlType type() const;
+  };
+
+  /// What one column's cells could all be.
+  struct Evidence {
+    bool has_values = false;
+    bool is_boolean = true;
+    NumberReading point;
+    NumberReading comma;
+    bool is_day_first = true;
+    bool is_month_first = true;
+    bool has_time = false;
+    bool has_zone = false;
+    /// The first cell that has two readings, and its place.
+    std::string doubt;
+    bool doubts_comma = false;
+    /// Which reading lasted longer. Under it, a bad cell is the first that fails.
+    bool leans_to_comma = false;
+    bool leans_to_month_first = false;
+
+    bool is_time() const { return is_day_first || is_month_first; }
+    bool is_open() const { return is_boolean || point.fits || comma.fits || is_time(); }
+    /// Whether the cell has two readings.
+    bool observe(std::string_view cell);
+  };
+
+  SqlType infer(const Evidence& evidence) const;
+  Result<CellSpelling> choose_spelling(const Evidence& evidence, const TableColumn& column) const;
+  Result<std::vector<Choice>> match_declared(const std::vector<std::string>& names) const;
+
+  TypingOptions options_;
+  std::vector<Evidence> evidence_;
+};
+
+/// The rows of a page, with their types. Each column's id is its place among `choices`.
+/// A cell that does not fit is an error that names its place.
+Result<RowBatch> convert_page(const CellPage& page, const std::vector<TypeSurvey::Choice>& choices);
+
+}  // namespace shoal

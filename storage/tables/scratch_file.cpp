@@ -1,0 +1,59 @@
+#include "storage/tables/scratch_file.hpp"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <cstdlib>
+
+#include "storage/base/errors.hpp"
+#include "storage/tables/page_codec.hpp"
+
+namespace shoal {
+
+Result<> ScratchFile::open() {
+  const std::lock_guard lock(opening_);
+  if (file_) return {};
+  const char* temporary = std::getenv("TMPDIR");
+  if (folder_.empty()) folder_ = temporary != nullptr && *temporary != 0 ? temporary : "/tmp";
+  std::string path = folder_ + "/.shoal-rows-XXXXXX";
+  const int descriptor = ::mkostemp(path.data(), O_CLOEXEC);
+  if (descriptor < 0) return file_error("create a file in", folder_, errno);
+  ::close(descriptor);
+  auto file = File::open(path, File::Mode::update);
+  ::unlink(path.c_str());
+  if (!file) return file.error();
+  file_ = *std::move(file);
+  return {};
+}
+
+Result<std::optional<ByteRange>> ScratchFile::write(const RowBatch& batch) {
+  if (used_ >= bytes_max_) return std::optional<ByteRange>();
+  const std::string bytes = encode_batch(batch);
+  Result<> written = Error{ErrorCode::disk_full, {}};
+  ByteRange range{0, bytes.size()};
+  if ((used_ += bytes.size()) <= bytes_max_) {
+    range.offset = end_.fetch_add(bytes.size());
+    written = open();
+    if (written) written = file_->write_at(range.offset, bytes);
+  }
+  if (written) return std::optional(range);
+  used_ -= bytes.size();
+  if (written.error().code == ErrorCode::disk_full) return std::optional<ByteRange>();
+  return written.error();
+}
+
+Result<RowBatch> ScratchFile::read(ByteRange range) const {
+  const auto memory = allocate_bytes(range.bytes);
+  char* bytes = static_cast<char*>(memory.get());
+  SHOAL_LET(count, file_->read_at(range.offset, {bytes, range.bytes}));
+  return decode_batch({bytes, count});
+}
+
+void ScratchFile::release(ByteRange range) {
+  // A small hole frees little and costs a call. Whatever is not punched out is freed when the file closes.
+  if (range.bytes >= 16 << 10)
+    ::fallocate(file_->descriptor(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, range.offset, range.bytes);
+  used_ -= range.bytes;
+}
+
+}  // namespace shoal

@@ -1,0 +1,160 @@
+#include "storage/base/text.hpp"
+#include "storage/sql/bind/planner.hpp"
+#include "storage/tables/intake/in_place.hpp"
+#include "storage/tables/page_codec.hpp"
+#include "storage/tables/segment_reader.hpp"
+#include "storage/tables/value_text.hpp"
+#include "tests/storage/sql/test_tables.hpp"
+
+namespace shoal::testing {
+namespace {
+
+std::string describe(const Column& column) {
+  std::string text = column.type.name() + ":";
+  for (std::size_t row = 0; row < column.size; ++row)
+    text += " " + (column.is_null(row) ? "NULL" : format_value(column.type, column.at(row)));
+  return text;
+}
+
+/// Archives a file as one segment, and describes each column that is read back.
+struct Intake {
+  std::vector<std::string> read(const std::string& name, const std::string& text, TypingOptions typing = {}) {
+    TableIntake intake(
+        {.typing = std::move(typing), .notify = [&](const std::string& notice) { notices += notice; }});
+    must(intake.read_files({folder.write(name, text)}, {}));
+    const auto columns = intake.settle_columns();
+    const auto made = columns ? intake.make_segment(0) : columns.error();
+    if (!made) return {made.error().message};
+    const ColdTable table{*columns, {made->segment}};
+    std::vector<std::string> described;
+    for (ColumnId id = 0; id < columns->size(); ++id) {
+      const ByteRange range = ranges_for(table, 0, {id}).at(0);
+      const std::string bytes = made->bytes.substr(range.offset, range.bytes);
+      described.push_back(
+          describe(must(must(SegmentReader::open(table, 0, {id}, bytes)).read_page(0)).columns.at(0)));
+    }
+    return described;
+  }
+
+  std::string column_of(const std::vector<std::string>& cells, TypingOptions typing = {}) {
+    return read("in.tsv", "n\tv\n1\t" + join(cells, "\n1\t") + "\n", std::move(typing)).back();
+  }
+
+  TempFolder folder{TempFolder::Medium::memory};
+  std::string notices;
+};
+
+BOOST_FIXTURE_TEST_SUITE(tables, Intake)
+
+BOOST_AUTO_TEST_CASE(inference_gives_a_type_only_where_nothing_is_lost) {
+  BOOST_TEST(column_of({"1", "", " -20 "}) == "bigint: 1 NULL -20");
+  BOOST_TEST(column_of({"1", "007"}) == "text: 1 007");
+  BOOST_TEST(column_of({"1", "12345678901234567890"}) == "text: 1 12345678901234567890");
+  BOOST_TEST(column_of({"+15550100", "+15550101"}) == "text: +15550100 +15550101");
+  BOOST_TEST(column_of({"12E45", "10000"}) == "text: 12E45 10000");
+  BOOST_TEST(column_of({"1", "n/a"}) == "text: 1 n/a");
+  BOOST_TEST(column_of({"1.5", "0.125", "3"}) == "decimal(38,3): 1.500 0.125 3.000");
+  BOOST_TEST(column_of({"1.5e-3", "2"}) == "double precision: 0.0015 2");
+  BOOST_TEST(column_of({"TRUE", "false"}) == "boolean: true false");
+  BOOST_TEST(column_of({"2024-01-31 10:00:00+02:00"}) == "text: 2024-01-31 10:00:00+02:00");
+  BOOST_TEST(notices.empty());
+}
+
+BOOST_AUTO_TEST_CASE(decimal_commas_and_common_dates_are_understood) {
+  BOOST_TEST(column_of({"1,5", "1.234,50"}) == "decimal(38,2): 1.50 1234.50");
+  BOOST_TEST(column_of({"1,234.5", "12"}) == "decimal(38,1): 1234.5 12.0");
+  BOOST_TEST(column_of({"1,234", "1,234,567"}) == "bigint: 1234 1234567");
+  BOOST_TEST(column_of({"01.02.2024", "31.12.2024"}) == "date: 2024-02-01 2024-12-31");
+  BOOST_TEST(column_of({"1/2/2024", "12/31/2024 1:05 PM"}) ==
+             "timestamp: 2024-01-02 00:00:00 2024-12-31 13:05:00");
+  BOOST_TEST(column_of({"5 Jan 2024", "March 7, 2024", "09-Feb-2024", "2024/3/1"}) ==
+             "date: 2024-01-05 2024-03-07 2024-02-09 2024-03-01");
+  BOOST_TEST(column_of({"2024-01-31T23:59:59.25Z"}) == "timestamp: 2024-01-31 23:59:59.25");
+}
+
+BOOST_AUTO_TEST_CASE(a_cell_with_two_readings_is_reported_and_stays_text_until_a_flag_settles_it) {
+  BOOST_TEST(column_of({"01/01/2024", "01/02/2024"}) == "text: 01/01/2024 01/02/2024");
+  BOOST_TEST(contains(
+      notices, "in.tsv line 3) could start with the day or the month. To say which, add --date-order"));
+  BOOST_TEST(column_of({"01/02/2024"}, {.date_order = DateOrder::day_first}) == "date: 2024-02-01");
+  BOOST_TEST(column_of({"1,234"}) == "text: 1,234");
+  BOOST_TEST(contains(notices, "--decimal comma"));
+  BOOST_TEST(column_of({"1,234"}, {.decimal_mark = ','}) == "decimal(38,3): 1.234");
+  BOOST_TEST(read("mixed.tsv", "a\tb\n1,5\t1.234\n").at(1) == "text: 1.234");
+}
+
+BOOST_AUTO_TEST_CASE(a_schema_sets_the_types_and_a_cell_that_does_not_fit_is_named) {
+  const auto typed = [](const std::string& type) {
+    return TypingOptions{must(parse_schema("CREATE TABLE t (N int, V " + type + ")", "t"))};
+  };
+  BOOST_TEST(column_of({"007", "1.0"}, typed("integer")) == "bigint: 7 1");
+  BOOST_TEST(column_of({"1,5"}, typed("numeric(9,2)")) == "decimal(38,2): 1.50");
+  BOOST_TEST(column_of({"2024-01-31 10:00+02"}, typed("timestamp")) == "timestamp: 2024-01-31 08:00:00");
+  BOOST_TEST(contains(column_of({"1", "1.005"}, typed("numeric(9,2)")),
+                      R"(line 3: column "v" has the type decimal(38,2), which cannot hold "1.005")"));
+  BOOST_TEST(contains(column_of({"1,5", "oops"}, typed("numeric(9,2)")), R"("oops")"));
+  BOOST_TEST(contains(column_of({"x", ""}, typed("text NOT NULL")), "line 3: column \"v\" is NOT NULL"));
+  BOOST_TEST(contains(column_of({"01/02/2024"}, typed("date")), "--date-order"));
+  BOOST_TEST(contains(must_fail(parse_schema("CREATE TABLE t (a int,\n b jsonb)", "t")).message,
+                      "line 2, column 2: the type jsonb"));
+  BOOST_TEST(must(parse_schema("CREATE TABLE a (x int); CREATE TABLE b (y date, PRIMARY KEY (y))", "b"))
+                 .at(0)
+                 .name == "y");
+}
+
+BOOST_AUTO_TEST_CASE(json_fields_become_columns_as_they_appear) {
+  const auto columns =
+      read("in.jsonl", "{\"a\": 1, \"o\": {\"x\": [\"}\"]}}\n{\"a\": null, \"late\": \"\"}\n");
+  BOOST_TEST(join(columns, "; ") == R"(bigint: 1 NULL; text: {"x":["}"]} NULL; text: NULL )");
+}
+
+BOOST_AUTO_TEST_CASE(objects_are_read_in_place_and_a_change_is_noticed) {
+  std::map<std::string, std::string> objects{{"a.csv", "id,v\n1,\"1,5\"\n"}, {"b.csv", "v,id\n2,7\n"}};
+  const ColdTable table = must(decode_table(
+      encode_table(must(survey_in_place({{"a.csv"}, {"b.csv"}}, {}, {}, [&](const TableSegment& segment) {
+        return objects.at(segment.object);
+      })))));
+  BOOST_TEST(table.segments.at(1).chunks.at(0).least == "7");
+  BOOST_TEST(
+      describe(must(must(SegmentReader::open(table, 1, {1}, objects.at("b.csv"))).read_page(0)).column(1)) ==
+      "decimal(38,1): 2.0");
+  BOOST_TEST(contains(must_fail(SegmentReader::open(table, 1, {1}, "v,id\n3,7\n")).message, "has changed"));
+}
+
+BOOST_AUTO_TEST_CASE(pages_keep_every_value_and_damaged_ones_are_safe_to_read) {
+  std::mt19937_64 random(1);
+  for (unsigned round = 0; round < 260; ++round) {
+    const SqlType type = std::array{integer_type, decimal_type(2), real_type, text_type}[round % 4];
+    ColumnBuilder builder(type);
+    for (std::size_t rows = random() % 200; rows > 0; --rows) {
+      const auto bits = static_cast<std::int64_t>(random()) >> (round / 4 % 64);
+      builder.add({Int128{bits} * (round % 8 == 1 ? bits : 1), static_cast<double>(bits) / 3,
+                   std::to_string(bits), round % 3 == 0 && random() % 4 == 0});
+    }
+    const Column column = builder.finish();
+    std::string page;
+    encode_page(column, PageCompression::zstd, page);
+    BOOST_REQUIRE(describe(must(decode_page(page, type, column.size))) == describe(column));
+    must_fail(decode_page(page.substr(0, page.size() - 1), type, column.size));
+    page[8 + random() % (page.size() - 8)] ^= static_cast<char>(1 + random() % 255);
+    if (const auto misread = decode_page(page, type, column.size))
+      BOOST_TEST(describe(*misread).starts_with(type.name()));
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_manifest_that_is_damaged_or_newer_is_refused) {
+  std::string bytes = encode_table({.columns = {{"a", integer_type}}});
+  bytes[20] ^= 1;
+  BOOST_TEST((must_fail(decode_table(bytes)).code == ErrorCode::damaged));
+  bytes[8] = 2;
+  BOOST_TEST(contains(must_fail(decode_table(bytes)).message, "format"));
+  BOOST_TEST(contains(
+      must_fail(decode_table(encode_table({.columns = {{"a", integer_type}}, .segments = {{"no chunks"}}})))
+          .message,
+      "malformed"));
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+}  // namespace
+}  // namespace shoal::testing

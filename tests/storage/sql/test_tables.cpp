@@ -1,0 +1,92 @@
+#include "tests/storage/sql/test_tables.hpp"
+
+#include <algorithm>
+
+#include "storage/base/errors.hpp"
+#include "storage/base/text.hpp"
+#include "storage/sql/bind/planner.hpp"
+#include "storage/sql/plan/explain.hpp"
+#include "storage/tables/value_text.hpp"
+
+namespace shoal::testing {
+namespace {
+
+Result<> collect_rows(SqlQuery& query, QueryOutcome& outcome) {
+  while (query.has_rows()) {
+    SHOAL_LET(batch, query.take_rows());
+    for (std::size_t row = 0; row < batch->rows; ++row) {
+      std::vector<std::string> cells;
+      for (const Column& column : batch->columns)
+        cells.push_back(column.is_null(row) ? "NULL" : format_value(column.type, column.at(row)));
+      outcome.rows.push_back(join(cells, "|"));
+    }
+  }
+  return {};
+}
+
+}  // namespace
+
+void TestTables::add(const std::string& name, std::string_view csv, std::uint64_t segment_rows,
+                     const std::string& columns) {
+  IntakeOptions options{.segment_rows = segment_rows, .scratch_folder = folder_.path()};
+  if (!columns.empty())
+    options.typing.declared = must(parse_schema("CREATE TABLE t (" + columns + ")", name));
+  TableIntake intake(options);
+  must(intake.read_files({folder_.write(name + ".csv", csv)}, {}));
+  ColdTable table{.columns = must(intake.settle_columns())};
+  for (std::size_t index = 0; index < intake.segments(); ++index) {
+    auto made = must(intake.make_segment(index));
+    made.segment.object = name + "/" + std::to_string(index);
+    objects[made.segment.object] = made.bytes;
+    table.segments.push_back(made.segment);
+  }
+  table = must(decode_table(encode_table(table)));
+  table.name = name;
+  table.device = "memory";
+  tables_[name] = std::make_shared<ColdTable>(table);
+}
+
+Result<QueryOutcome> TestTables::run(const std::string& sql, QuerySetting setting) const {
+  const auto find_table = [&](const std::string& name) -> Result<ColdTablePointer> {
+    if (!tables_.contains(name)) return invalid("there is no table {}", quote(name));
+    return tables_.at(name);
+  };
+  SHOAL_LET(plan, plan_query(sql, find_table, 1'700'000'000'000'000));
+  if (setting.cache_factor != 0)
+    setting.limits.cache_bytes =
+        static_cast<std::uint64_t>(setting.cache_factor * static_cast<double>(cache_bytes_needed(plan)));
+  setting.limits.spill_folder = folder_.path();
+  SHOAL_LET(query, SqlQuery::start(std::move(plan), setting.limits, setting.strategy));
+  QueryOutcome outcome{query->names()};
+  std::mt19937_64 random(setting.seed);
+  std::vector<SegmentRequest> open;
+  while (!query->is_done()) {
+    std::ranges::move(query->take_requests(), std::back_inserter(open));
+    BOOST_REQUIRE_MESSAGE(!open.empty() && query->counts().fetches < 1'000'000,
+                          "the query makes no progress: " << sql);
+    std::deque<std::string> bytes;
+    std::vector<SegmentArrival> arrivals;
+    for (std::size_t count = 1 + random() % 3; count > 0 && !open.empty(); --count) {
+      const auto request =
+          open.begin() + static_cast<std::ptrdiff_t>(setting.seed == 0 ? 0 : random() % open.size());
+      const std::string& object = objects.at(request->table->segments[request->segment].object);
+      bytes.emplace_back();
+      for (const ByteRange& range : request->ranges) bytes.back() += object.substr(range.offset, range.bytes);
+      arrivals.push_back({request->id, bytes.back()});
+      open.erase(request);
+    }
+    SHOAL_TRY(query->accept(arrivals));
+    SHOAL_TRY(collect_rows(*query, outcome));
+  }
+  SHOAL_TRY(collect_rows(*query, outcome));
+  outcome.counts = query->counts();
+  BOOST_REQUIRE(outcome.counts.peak_cache_bytes <= setting.limits.cache_bytes);
+  return outcome;
+}
+
+std::string TestTables::answer(const std::string& sql) const {
+  const auto outcome = run(sql);
+  return outcome ? join(outcome->rows, "; ") : outcome.error().message;
+}
+
+}  // namespace shoal::testing
