@@ -1,5 +1,7 @@
 #pragma once
 
+#include <shoal/client.capnp.h>
+
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -25,6 +27,9 @@ class Json {
   template <class T>
   Json(const std::optional<T>& value) : Json(value ? Json(*value) : Json()) {}
 
+  /// The shortest text that reads back as it. Null unless it is finite.
+  static Json number(double value);
+
   using Fields = std::vector<std::pair<std::string_view, Json>>;
   static Json object(const Fields& fields);
   static Json array(const std::vector<Json>& items);
@@ -39,5 +44,11 @@ void print_json(const Json& value);
 
 /// One line of `get --json` or `dump --json`. A missing key has no value.
 void print_record_json(std::string_view key, std::optional<std::string_view> value, std::uint64_t version);
+/// The same, for a read-write store.
+void print_record_json(std::string_view key, std::optional<std::string_view> value,
+                       wire::Detail::Reader detail);
+
+/// The line of `put --json`. A transform has a value.
+void print_written_json(std::string_view key, std::optional<std::string_view> value);
 
 }  // namespace shoal
