@@ -9,8 +9,9 @@
 
 namespace shoal {
 
-/// Blocking work has two queues, so that a vote never waits behind a file transfer.
-enum class Lane { urgent, bulk };
+/// Blocking work has three queues, so that a vote never waits behind a file transfer, nor a transfer behind
+/// SQL.
+enum class Lane { urgent, bulk, query };
 
 /// Where an actor runs.
 enum class Seat {

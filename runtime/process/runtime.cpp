@@ -76,7 +76,7 @@ std::shared_ptr<Mailbox> Runtime::connect(const std::string& address, Addressee 
 }
 
 void Runtime::run_blocking(Lane lane, std::function<void()> job) {
-  (lane == Lane::urgent ? urgent_ : bulk_).run(std::move(job));
+  (lane == Lane::urgent ? urgent_ : lane == Lane::bulk ? bulk_ : queries_).run(std::move(job));
 }
 
 void Runtime::run_in_seat(Seat seat, std::function<void()> turn) {

@@ -44,6 +44,7 @@ class Runtime final : public Environment {
   JobLane readers_{"shoal-read", 64, false};
   JobLane urgent_{"shoal-urgent", 8, false};
   JobLane bulk_{"shoal-bulk", 8, true};
+  JobLane queries_{"shoal-query", 64, true};
 
   std::mutex mutex_;
   std::mt19937_64 random_;

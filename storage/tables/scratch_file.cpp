@@ -14,7 +14,7 @@ Result<> ScratchFile::open() {
   const std::lock_guard lock(opening_);
   if (file_) return {};
   const char* temporary = std::getenv("TMPDIR");
-  if (folder_.empty()) folder_ = temporary != nullptr && *temporary != 0 ? temporary : "/tmp";
+  if (folder_.empty()) folder_ = temporary != nullptr && *temporary != 0 ? temporary : "/var/tmp";
   std::string path = folder_ + "/.shoal-rows-XXXXXX";
   const int descriptor = ::mkostemp(path.data(), O_CLOEXEC);
   if (descriptor < 0) return file_error("create a file in", folder_, errno);

@@ -13,7 +13,7 @@ namespace shoal {
 /// Batches on local disk, in a file that has no name and so ends with the process. Safe across threads.
 class ScratchFile {
  public:
-  /// The file is made at the first write. An empty `folder` is the system's one for temporary files.
+  /// The file is made at the first write. An empty `folder` is $TMPDIR, or else /var/tmp.
   ScratchFile(std::string folder, std::uint64_t bytes_max)
       : folder_(std::move(folder)), bytes_max_(bytes_max) {}
 

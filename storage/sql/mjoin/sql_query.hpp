@@ -47,7 +47,7 @@ struct QueryCounts {
 /// A running query. It says which segments it wants, and is handed them in any order.
 ///
 /// It touches no device and no clock. Calls compute, on the caller's thread and others, and may use the local
-/// disk. One thread uses it at a time, except for cancel(). After an error it is of no more use.
+/// disk. One thread uses it at a time. After an error it is of no more use.
 class SqlQuery {
  public:
   /// Does all that needs no segment. Refuses a cache that is too small for one segment of each relation.
@@ -66,9 +66,6 @@ class SqlQuery {
   /// The next rows of the result, if there are any yet.
   Result<std::optional<RowBatch>> take_rows();
   bool has_rows() const { return !ready_.empty(); }
-
-  /// Makes the call that is under way, and any later one, fail soon.
-  void cancel() { workspace_.cancel(); }
 
   QueryCounts counts() const;
 

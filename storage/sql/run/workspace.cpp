@@ -24,7 +24,8 @@ void Workspace::add_cached(std::uint64_t bytes) {
 }
 
 Result<> Workspace::check_cancelled() const {
-  if (is_cancelled_) return Error{ErrorCode::failed, "the query was cancelled"};
+  if (limits_.is_cancelled && *limits_.is_cancelled)
+    return Error{ErrorCode::failed, "the query was cancelled"};
   return {};
 }
 

@@ -17,6 +17,8 @@ struct QueryLimits {
   std::uint64_t spill_bytes = std::uint64_t{64} << 30;
   std::string spill_folder;
   unsigned threads = 1;
+  /// Setting it, from any thread, makes the call that is under way and every later one fail soon.
+  std::shared_ptr<std::atomic<bool>> is_cancelled;
 };
 
 /// Takes a batch on one of a query's threads.
@@ -55,7 +57,6 @@ class Workspace {
   std::uint64_t cache_room() const { return limits_.cache_bytes - cached_bytes_; }
   std::uint64_t cached_bytes_peak() const { return cached_bytes_peak_; }
 
-  void cancel() { is_cancelled_ = true; }
   Result<> check_cancelled() const;
 
   /// As run_in_parallel(). A job must not call it again.
@@ -66,7 +67,7 @@ class Workspace {
   QueryLimits limits_;
   ScratchFile spill_;
   std::atomic<std::uint64_t> stored_bytes_ = 0;
-  std::atomic<bool> is_cancelled_ = false;
+
   std::uint64_t cached_bytes_ = 0;
   std::uint64_t cached_bytes_peak_ = 0;
 };

@@ -3,10 +3,10 @@
 #include <algorithm>
 
 #include "storage/base/errors.hpp"
-#include "storage/base/limits.hpp"
 #include "storage/records/column_names.hpp"
 #include "storage/records/file_records.hpp"
 #include "storage/records/json/object_splitter.hpp"
+#include "storage/records/json/raw_json.hpp"
 #include "storage/records/table/table_reader.hpp"
 #include "storage/tables/cold_table.hpp"
 #include "storage/tables/value_text.hpp"
@@ -17,29 +17,6 @@ namespace {
 constexpr std::uint64_t page_bytes_max = std::uint64_t{8} << 20;
 /// With one more record of the greatest size, a segment still fits in a message.
 constexpr std::uint64_t segment_bytes_max = std::uint64_t{48} << 20;
-
-/// The text of each object or array that is a member of `object`. Empty if they nest past the limit.
-std::optional<std::vector<std::string_view>> nested_values(std::string_view object) {
-  std::vector<std::string_view> values;
-  std::size_t depth = 0;
-  std::size_t start = 0;
-  bool is_in_string = false;
-  for (std::size_t at = 0; at < object.size(); ++at) {
-    const char byte = object[at];
-    if (byte == '"') {
-      is_in_string = !is_in_string;
-    } else if (is_in_string) {
-      at += byte == '\\';
-    } else if (byte == '{' || byte == '[') {
-      if (++depth == 2) start = at;
-      if (depth > nesting_max) return {};
-    } else if (byte == '}' || byte == ']') {
-      if (depth == 0 || (depth == 1 && at + 1 != object.size())) return {};
-      if (--depth == 1) values.push_back(object.substr(start, at + 1 - start));
-    }
-  }
-  return values;
-}
 
 bool is_total_label(std::string_view cell) {
   return cell.size() < 16 &&
@@ -61,6 +38,9 @@ Result<> CellPager::read_file(const std::string& name, InputBuffer stored, const
     std::uint64_t lines_read = 0;
     SHOAL_LET(records, open_line_records(std::move(file.input), settings, lines_read));
     SHOAL_TRY(read_lines(*records));
+  } else if (file.format == Format::dump) {
+    SHOAL_LET(records, open_dump_records(std::move(file.input), settings));
+    SHOAL_TRY(read_dump(*records));
   } else if (file.format == Format::json || file.format == Format::jsonl) {
     ObjectSplitter objects(std::move(file.input));
     SHOAL_TRY(read_objects(objects));
@@ -129,25 +109,37 @@ Result<> CellPager::read_lines(FileRecords& records) {
   }
 }
 
+Result<> CellPager::read_dump(FileRecords& records) {
+  for (Record record;;) {
+    SHOAL_LET(found, records.next(record));
+    if (!found) return {};
+    SHOAL_TRY(put_record(record.key, record.value));
+    SHOAL_TRY(end_row(record.origin));
+  }
+}
+
 Result<> CellPager::add_record(const std::string& source, std::string_view key, std::string_view value) {
   file_ = source;
-  SHOAL_TRY(put_named(key_column, {.text = key}));
-  const bool is_object =
-      value.starts_with('{') && value.ends_with('}') && nested_values(value) && parser_.parse(value);
-  if (const auto taken = is_object ? put_fields() : put_named(value_column, {.text = value}); !taken) {
-    return taken.error().at(fmt::format("{}, key {}", source, quote(key)));
-  }
+  SHOAL_TRY(put_record(key, value));
   return end_row(++records_);
 }
 
+Result<> CellPager::put_record(std::string_view key, std::string_view value) {
+  SHOAL_TRY(put_named(key_column, {.text = key}));
+  const bool is_object = value.starts_with('{') && check_json(value) && parser_.parse(value);
+  if (const auto taken = is_object ? put_fields() : put_named(value_column, {.text = value}); !taken) {
+    return taken.error().at(fmt::format("{}, key {}", file_, quote(key)));
+  }
+  return {};
+}
+
 Result<> CellPager::put_fields() {
-  std::vector<std::string_view> nested;
-  std::size_t next_nested = 0;
+  std::vector<JsonMember> members;
   for (const JsonField& field : parser_.fields()) {
     SqlValue cell{.text = field.text, .is_null = field.kind == JsonField::Kind::null};
     if (field.kind == JsonField::Kind::container) {
-      if (nested.empty()) nested = nested_values(parser_.compact_text()).value();
-      cell.text = nested.at(next_nested++);
+      if (members.empty()) members = json_members(parser_.compact_text());
+      cell.text = members.at(&field - parser_.fields().data()).value;
     }
     SHOAL_TRY(put_named(field.name, cell));
   }

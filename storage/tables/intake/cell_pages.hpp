@@ -51,8 +51,10 @@ class CellPager {
   Result<> read_delimited(TableReader& table);
   Result<> read_objects(ObjectSplitter& objects);
   Result<> read_lines(FileRecords& records);
+  Result<> read_dump(FileRecords& records);
 
   Result<std::size_t> find_or_add(std::string_view name);
+  Result<> put_record(std::string_view key, std::string_view value);
   Result<> put_fields();
   Result<> put_named(std::string_view name, const SqlValue& cell);
   void put(std::size_t column, const SqlValue& cell);

@@ -38,7 +38,8 @@ Result<> TableIntake::set_aside(CellPage page) {
   SHOAL_LET(range, scratch_.write(page.cells));
   if (!range)
     return Error{ErrorCode::disk_full,
-                 "there is no room to set the input aside\nFree some, or point TMPDIR at a larger disk."};
+                 "there is no room to set the input aside\nFree some, or name a folder on a larger disk with "
+                 "--scratch."};
   pages_.push_back({*range, std::move(page.file), page.segment});
   return {};
 }

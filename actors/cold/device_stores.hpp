@@ -1,0 +1,27 @@
+#pragma once
+
+#include <map>
+#include <mutex>
+
+#include "actors/cold/cold_catalog.hpp"
+#include "storage/objects/object_store.hpp"
+
+namespace shoal {
+
+/// The object stores of one device's groups, each opened when it is first used. Safe across threads.
+class DeviceStores {
+ public:
+  explicit DeviceStores(Device device) : device_(std::move(device)) {}
+
+  const Device& device() const { return device_; }
+
+  /// May block, to read the credentials. The store lasts as long as this object.
+  Result<ObjectStore*> of_group(std::uint32_t group);
+
+ private:
+  Device device_;
+  std::mutex mutex_;
+  std::map<std::uint32_t, std::unique_ptr<ObjectStore>> stores_;
+};
+
+}  // namespace shoal

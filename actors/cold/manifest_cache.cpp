@@ -1,0 +1,71 @@
+#include "actors/cold/manifest_cache.hpp"
+
+#include <algorithm>
+
+#include "actors/cold/device_homes.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr std::size_t tables_max = 64;
+constexpr Duration read_patience = 60s;
+
+Task<Answer<wire::ReadObject>> read_manifest(Actor& actor, const NodeContext& node, Device device,
+                                             Message<wire::ReadObject> request) {
+  for (DeviceHomes homes(node, device);;) {
+    auto reply = co_await actor.call(homes.mailbox(), request, actor.now() + read_patience);
+    if (reply) co_return reply;
+    SHOAL_CO_LET(pause, homes.record_failure(reply.error(), actor.now()));
+    co_await actor.sleep(pause);
+  }
+}
+
+Message<wire::ReadObject> manifest_request(const Device& device, std::string_view table,
+                                           const TablePart& part, std::uint64_t epoch) {
+  return Message<wire::ReadObject>::build([&](wire::ReadObject::Builder out) {
+    out.initPlace().setDevice(*device);
+    out.getPlace().setName(part.manifest_object(table));
+    out.setBytes(part.manifest_bytes);
+    out.setEpoch(epoch);
+  });
+}
+
+}  // namespace
+
+ColdTablePointer ManifestCache::find(const TableEntry& entry) {
+  const std::lock_guard lock(mutex_);
+  const auto found = std::ranges::find(tables_, entry.revision, &decltype(tables_)::value_type::first);
+  if (found == tables_.end()) return nullptr;
+  tables_.splice(tables_.begin(), tables_, found);
+  return found->second;
+}
+
+void ManifestCache::keep(const TableEntry& entry, ColdTablePointer table) {
+  const std::lock_guard lock(mutex_);
+  tables_.remove_if([&](const auto& kept) { return kept.second->name == entry.name; });
+  tables_.emplace_front(entry.revision, std::move(table));
+  if (tables_.size() > tables_max) tables_.pop_back();
+}
+
+Task<Result<ColdTablePointer>> ManifestCache::load(Actor& actor, const NodeContext& node,
+                                                   CatalogPointer catalog, TableEntry entry) {
+  if (ColdTablePointer kept = find(entry)) co_return kept;
+  const auto table = std::make_shared<ColdTable>();
+  table->name = entry.name;
+  const std::string place = "table " + quote(entry.name);
+  const std::vector<TablePart> parts = entry.live_parts();
+  for (const TablePart& part : parts) {
+    SHOAL_CO_LET(device, find_device(*catalog, part.device));
+    const auto request = manifest_request(device, entry.name, part, catalog->epoch);
+    const auto reply = co_await read_manifest(actor, node, device, request);
+    if (!reply) co_return reply.error().at(place);
+    const auto added = co_await actor.blocking(
+        Lane::query, [&] { return add_part(*table, part, as_view((*reply)->getBytes())); });
+    if (!added) co_return added.error().at(place);
+  }
+  keep(entry, table);
+  co_return ColdTablePointer(table);
+}
+
+}  // namespace shoal

@@ -1,0 +1,76 @@
+#include "actors/cold/query_messages.hpp"
+
+#include "actors/kit/lists.hpp"
+#include "storage/base/errors.hpp"
+#include "storage/tables/page_codec.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr std::uint64_t taken_bytes_max = 1 << 20;
+constexpr std::uint64_t page_bytes_max = 16 << 20;
+
+void add_pages(const RowBatch& batch, std::vector<ResultPage>& pages) {
+  if (batch.rows > page_rows_max || (batch.rows > 1 && batch.bytes() > page_bytes_max)) {
+    add_pages(batch.slice(0, batch.rows / 2), pages);
+    return add_pages(batch.slice(batch.rows / 2, batch.rows - batch.rows / 2), pages);
+  }
+  ResultPage& page = pages.emplace_back(ResultPage{static_cast<std::uint32_t>(batch.rows)});
+  for (const Column& column : batch.columns)
+    encode_page(column, PageCompression::none, page.columns.emplace_back());
+}
+
+void write_want(wire::WantSegments::Want::Builder out, const SegmentRequest& request) {
+  const TableSegment& segment = request.table->segments[request.segment];
+  out.setId(request.id);
+  out.setObject(segment.object);
+  out.setGroup(segment.group);
+  out.setRelation(request.relation);
+  std::vector<std::uint64_t> numbers;
+  for (const ByteRange& range : request.ranges) numbers.insert(numbers.end(), {range.offset, range.bytes});
+  out.setRanges(as_list(numbers));
+}
+
+}  // namespace
+
+Result<std::vector<ResultPage>> take_result_pages(SqlQuery& query) {
+  std::vector<ResultPage> pages;
+  for (std::uint64_t bytes = 0; bytes < taken_bytes_max && query.has_rows();) {
+    SHOAL_LET(batch, query.take_rows());
+    bytes += batch->bytes();
+    add_pages(*batch, pages);
+  }
+  return pages;
+}
+
+Message<wire::PollQuery::Reply> poll_reply(const QueryStatus& status, const ResultPage& page, bool is_done) {
+  return Message<wire::PollQuery::Reply>::build([&](wire::PollQuery::Reply::Builder out) {
+    auto headings = out.initColumns(status.names.size());
+    for (unsigned index = 0; index < headings.size(); ++index) {
+      headings[index].setName(status.names[index]);
+      headings[index].setKind(static_cast<std::uint8_t>(status.types[index].kind));
+      headings[index].setScale(status.types[index].scale);
+    }
+    out.setRows(page.rows);
+    auto pages = out.initPages(page.columns.size());
+    for (unsigned index = 0; index < pages.size(); ++index) pages.set(index, as_data(page.columns[index]));
+    out.setDone(is_done);
+    out.setSegments(status.counts.segments);
+    out.setRequests(status.counts.requests);
+    out.setFetches(status.counts.fetches);
+    out.setGroupSwitches(status.group_switches);
+    out.setSubplansPruned(status.counts.subplans_pruned);
+    out.setPeakCacheBytes(status.counts.peak_cache_bytes);
+    out.setRestoring(status.restoring);
+  });
+}
+
+Message<wire::WantSegments> want_message(wire::ColdDevice::Reader device,
+                                         const std::vector<SegmentRequest>& requests) {
+  return Message<wire::WantSegments>::build([&](wire::WantSegments::Builder out) {
+    out.setDevice(device);
+    fill_list(out.initWants(requests.size()), requests, write_want);
+  });
+}
+
+}  // namespace shoal

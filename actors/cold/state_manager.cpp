@@ -1,0 +1,233 @@
+#include <algorithm>
+#include <deque>
+
+#include "actors/cold/deliveries.hpp"
+#include "actors/cold/manifest_cache.hpp"
+#include "actors/cold/protocols.hpp"
+#include "actors/cold/query_messages.hpp"
+#include "actors/kit/failures.hpp"
+#include "actors/kit/signal.hpp"
+#include "storage/base/errors.hpp"
+#include "storage/chunks/workers.hpp"
+#include "storage/sql/bind/planner.hpp"
+
+namespace shoal {
+namespace {
+
+/// Short, since a client hears of progress, and can cancel, only between polls.
+constexpr Duration poll_wait = 200ms;
+constexpr Duration catalog_patience = 10s;
+constexpr std::uint32_t segment_wait_ms = 1000;
+
+using LoadedTables = std::map<std::string, Result<ColdTablePointer>>;
+
+class StateManagerActor final : public MJoinStateManager {
+ public:
+  StateManagerActor(const NodeContext& node, Message<wire::StartQuery> request,
+                    std::shared_ptr<ManifestCache> manifests)
+      : node_(node), request_(std::move(request)), manifests_(std::move(manifests)) {}
+
+  void on_start() override { start(run()); }
+
+  Reply<wire::PollQuery> handle(Message<wire::PollQuery> /*request*/, Time /*deadline*/) override {
+    if (pages_.empty() && !outcome_) co_await has_news_.wait(now() + poll_wait);
+    if (pages_.empty() && outcome_ && !*outcome_) co_return outcome_->error();
+    ResultPage page;
+    if (!pages_.empty()) {
+      page = std::move(pages_.front());
+      pages_.pop_front();
+      was_polled_.notify();
+    }
+    co_return poll_reply(status_, page, pages_.empty() && outcome_ && *outcome_);
+  }
+
+  /// Answers once no thread is at work for the query, so that the actor can stop without waiting.
+  Reply<wire::EndQuery> handle(Message<wire::EndQuery> /*request*/, Time /*deadline*/) override {
+    *is_cancelled_ = true;
+    proxy_ = nullptr;
+    was_polled_.notify();
+    while (!outcome_) co_await has_news_.wait();
+    co_return Message<wire::EndQuery::Reply>();
+  }
+
+ private:
+  /// Runs a job of the query's on another thread. If the actor stops meanwhile, the query is cancelled first.
+  template <class Job>
+  Task<std::invoke_result_t<Job>> compute(Job job) {
+    struct Cancellation {
+      std::atomic<bool>* flag;
+      Task<std::invoke_result_t<Job>> work;
+      ~Cancellation() {
+        if (flag != nullptr) *flag = true;
+      }
+    };
+    Cancellation guard{is_cancelled_.get(), blocking(Lane::query, job)};
+    auto& work = guard.work;
+    auto result = co_await work;
+    guard.flag = nullptr;
+    co_return result;
+  }
+
+  Task<> run() {
+    Result<> outcome;
+    try {
+      outcome = co_await execute();
+    } catch (const std::exception& exception) {
+      outcome = make_error(ErrorCode::failed, "the query failed: {}", exception.what());
+    }
+    proxy_ = nullptr;
+    // A large cache takes a while to free, and the client need not wait for that.
+    environment().run_blocking(Lane::query, [query = std::shared_ptr(std::move(query_))] {});
+    outcome_ = outcome;
+    has_news_.notify();
+  }
+
+  Task<Result<>> execute() {
+    SHOAL_CO_TRY(co_await await_catalog());
+    SHOAL_CO_LET(names,
+                 co_await compute([&] { return names_of_tables(std::string(as_view(request_->getSql()))); }));
+    const LoadedTables tables = co_await load_tables(names);
+    const auto now_us = static_cast<std::int64_t>(environment().unix_ms()) * 1000;
+    SHOAL_CO_LET(query, co_await compute([&] { return start_query(tables, now_us); }));
+    query_ = std::move(query);
+    status_.names = query_->names();
+    status_.types = query_->types();
+    for (;;) {
+      SHOAL_CO_TRY(co_await send_requests());
+      status_.counts = query_->counts();
+      if (query_->is_done()) proxy_ = nullptr;
+      SHOAL_CO_TRY(co_await offer_rows());
+      if (query_->is_done()) co_return Result<>();
+      SHOAL_CO_TRY(co_await take_segments());
+    }
+  }
+
+  Task<Result<>> await_catalog() {
+    for (const Time until = now() + catalog_patience; !*is_cancelled_ && now() < until;) {
+      catalog_ = node_.catalog.get();
+      if (catalog_ && catalog_->epoch >= request_->getEpoch()) co_return Result<>();
+      co_await sleep(20ms);
+    }
+    co_return Error{ErrorCode::unavailable, "the node's catalog is behind the client's"};
+  }
+
+  /// A name that is no table is an error only if the query turns out to mean a table by it.
+  Task<LoadedTables> load_tables(std::vector<std::string> names) {
+    LoadedTables tables;
+    std::map<std::string, Result<ColdTablePointer>> by_true_name;
+    for (const std::string& name : names) {
+      const Result<TableEntry> entry = find_table(*catalog_, name);
+      if (entry && !by_true_name.contains(entry->name)) {
+        auto table = co_await manifests_->load(*this, node_, catalog_, *entry);
+        by_true_name.emplace(entry->name, std::move(table));
+      }
+      tables.emplace(name, entry ? by_true_name.at(entry->name) : entry.error());
+    }
+    co_return tables;
+  }
+
+  Result<std::unique_ptr<SqlQuery>> start_query(const LoadedTables& tables, std::int64_t now_us) const {
+    SHOAL_LET(plan, plan_query(
+                        std::string(as_view(request_->getSql())),
+                        [&](const std::string& name) { return tables.at(name); }, now_us));
+    const QueryLimits limits{request_->getCacheBytes(), request_->getMemoryBytes(), request_->getSpillBytes(),
+                             node_.settings.folder,     Workers::cores(),           is_cancelled_};
+    return SqlQuery::start(std::move(plan), limits,
+                           request_->getPull() ? FetchStrategy::pull : FetchStrategy::skipper);
+  }
+
+  Task<Result<>> send_requests() {
+    std::map<std::string, std::vector<SegmentRequest>> by_device;
+    for (SegmentRequest& request : query_->take_requests()) {
+      by_device[request.table->device].push_back(request);
+      open_.emplace(request.id, std::move(request));
+    }
+    for (const auto& [name, requests] : by_device) {
+      SHOAL_CO_TRY(check_running());
+      if (!proxy_) proxy_ = group().spawn(make_client_proxy(node_, catalog_->epoch));
+      SHOAL_CO_LET(device, find_device(*catalog_, name));
+      const auto wants = want_message(*device, requests);
+      SHOAL_CO_TRY(co_await call(*proxy_, wants, never));
+    }
+    co_return Result<>();
+  }
+
+  /// Waits for one segment, then takes those that have come with it.
+  Task<Result<>> take_segments() {
+    if (open_.empty())
+      co_return Error{ErrorCode::failed, "internal error: the query is unfinished, but wants no segment"};
+    std::vector<Delivery> deliveries;
+    std::vector<SegmentArrival> arrivals;
+    for (std::uint64_t bytes = 0;
+         !open_.empty() && bytes < read_ahead_bytes_max && arrivals.size() < read_ahead_segments_max;) {
+      SHOAL_CO_TRY(check_running());
+      const auto request = Message<wire::NextSegment>::build(
+          [&](auto out) { out.setWaitMs(arrivals.empty() ? segment_wait_ms : 0); });
+      SHOAL_CO_LET(delivery, co_await call(*proxy_, request, never));
+      status_.restoring = delivery->getRestoring();
+      if (delivery->getId() == 0 && !arrivals.empty()) break;
+      if (delivery->getId() == 0) continue;
+      const SegmentRequest answered = std::move(open_.extract(delivery->getId()).mapped());
+      if (delivery->hasFailure()) co_return explain_failure(answered, read_failure(delivery->getFailure()));
+      status_.group_switches += delivery->getSwitches();
+      bytes += delivery->getBytes().size();
+      arrivals.push_back({answered.id, as_view(delivery->getBytes())});
+      deliveries.push_back(delivery);
+    }
+    auto accepted = co_await compute([&] { return query_->accept(arrivals); });
+    co_return accepted;
+  }
+
+  Error explain_failure(const SegmentRequest& request, const Error& error) const {
+    const auto revision_in = [&](const Catalog& catalog) {
+      const auto entry = read_entry(catalog, request.table->name);
+      return entry ? entry->revision : 0;
+    };
+    Error explained = error.at(request.place());
+    if (revision_in(*catalog_) != revision_in(*node_.catalog.get()))
+      explained.message += "\nThe table was changed while the query ran. Run it again.";
+    return explained;
+  }
+
+  /// The query takes no more segments while its client is behind.
+  Task<Result<>> offer_rows() {
+    while (query_->has_rows()) {
+      while (!pages_.empty() && !*is_cancelled_) co_await was_polled_.wait();
+      SHOAL_CO_TRY(check_running());
+      SHOAL_CO_LET(pages, co_await compute([&] { return take_result_pages(*query_); }));
+      std::ranges::move(pages, std::back_inserter(pages_));
+      has_news_.notify();
+    }
+    co_return Result<>();
+  }
+
+  Result<> check_running() const {
+    if (*is_cancelled_) return Error{ErrorCode::failed, "the query was cancelled"};
+    return {};
+  }
+
+  const NodeContext& node_;
+  Message<wire::StartQuery> request_;
+  std::shared_ptr<ManifestCache> manifests_;
+  std::shared_ptr<std::atomic<bool>> is_cancelled_ = std::make_shared<std::atomic<bool>>(false);
+  CatalogPointer catalog_;
+  std::unique_ptr<SqlQuery> query_;
+  std::shared_ptr<ActorMailbox> proxy_;
+  std::map<std::uint32_t, SegmentRequest> open_;
+
+  QueryStatus status_;
+  std::deque<ResultPage> pages_;
+  std::optional<Result<>> outcome_;
+  Signal has_news_{*this};
+  Signal was_polled_{*this};
+};
+
+}  // namespace
+
+std::unique_ptr<MJoinStateManager> make_state_manager(const NodeContext& node,
+                                                      Message<wire::StartQuery> request,
+                                                      std::shared_ptr<ManifestCache> manifests) {
+  return std::make_unique<StateManagerActor>(node, std::move(request), std::move(manifests));
+}
+
+}  // namespace shoal

@@ -1,0 +1,144 @@
+"""Measures SQL on cold tables against its targets, with DuckDB as the peer. Exits 1 if one is missed."""
+
+import argparse
+import math
+import os
+import statistics
+import sys
+import tempfile
+import time
+from functools import cached_property
+from pathlib import Path
+
+from plots import draw
+from shared_device import LAYOUTS, SharedDevice
+from shoal_command import Shoal
+from tpch import TABLES, Tpch
+
+SEGMENT_ROWS = 131_072
+PARTS = ("queries", "cache", "growth", "clients", "fairness", "sweeps")
+
+
+class Benchmark:
+    def __init__(self, folder: Path, plots: Path | None) -> None:
+        self.folder = folder
+        self.plots = plots
+        self.has_missed = False
+
+    def at_most(self, what: str, measured: float, target: float) -> None:
+        self.has_missed |= measured > target
+        print(f"{'met   ' if measured <= target else 'MISSED'}  {what}: {measured:.3g} (at most {target:.3g})", flush=True)
+
+    @cached_property
+    def tpch(self) -> Tpch:
+        return Tpch(1, self.folder / "scale-1")
+
+    @cached_property
+    def tenth(self) -> Tpch:
+        return Tpch(0.1, self.folder / "scale-0.1")
+
+    def loaded(self, tpch: Tpch) -> Shoal:
+        """All eight tables, on a local folder."""
+        shoal = Shoal(tpch.folder / "cluster")
+        if shoal.attempt("table", "show", TABLES[-1]).returncode != 0:
+            shoal.run("device", "add", "local", tpch.folder / "device")
+            tpch.archive(shoal, "--device", "local", "--segment-rows", SEGMENT_ROWS)
+        return shoal
+
+    def prepare(self) -> None:
+        self.loaded(self.tpch)
+        self.loaded(self.tenth)
+        for layout in ("five", "skewed"):
+            SharedDevice(self.tpch, layout, SEGMENT_ROWS)
+        for layout in ("five", *LAYOUTS):
+            SharedDevice(self.tenth, layout, SEGMENT_ROWS // 10)
+
+    def queries(self) -> None:
+        shoal = self.loaded(self.tpch)
+        self.tpch.database.sql(f"SET threads = {len(os.sched_getaffinity(0))}")
+        ratios = []
+        with shoal.nodes(1):
+            for number, query in self.tpch.queries.items():
+                self.tpch.check(query, shoal.sql(query).rows)
+                ours, theirs = [], []
+                for _ in range(3):
+                    ours.append(shoal.sql(query).stats["seconds"])
+                    start = time.perf_counter()
+                    self.tpch.database.sql(query).fetchall()
+                    theirs.append(time.perf_counter() - start)
+                ratios.append(statistics.median(ours) / statistics.median(theirs))
+                print(f"Q{number}: {statistics.median(ours):.3f} s, DuckDB {statistics.median(theirs):.3f} s")
+        self.at_most("The 22 queries over DuckDB's time, geometric mean", statistics.geometric_mean(ratios), 4)
+
+    def cache(self) -> None:
+        shoal = self.loaded(self.tpch)
+        query = self.tpch.queries[5]
+        cache = sum(shoal.json("table", "show", table)["bytes"] for table in TABLES if "part" not in table) // 10
+        for flags in (("--spill", 0), ()):
+            result = shoal.sql(query, "--cache", cache, *flags)
+            self.tpch.check(query, result.rows)
+            print(f"Q5 with a cache of {cache / 1e6:.1f} MB {' '.join(map(str, flags))}: {result.stats}")
+        self.at_most("Q5's fetches for each segment, with a cache of 10%", result.stats["fetches"] / result.stats["segments"], 1)
+
+    def growth(self) -> None:
+        cache_mb, constant_mb = 16, 512
+        seconds = []
+        for tpch in (self.tenth, self.tpch):
+            shoal = self.loaded(tpch)
+            with shoal.nodes(1):
+                runs = [shoal.sql(tpch.queries[5], "--cache", f"{cache_mb}MB").stats["seconds"] for _ in range(5)]
+                node = Path("/proc", str(shoal.json("cluster", "status")["nodes"][0]["pid"]), "status")
+                peak_mb = int(node.read_text().split("VmHWM:")[1].split()[0]) / 1000
+            seconds.append(statistics.median(runs))
+            print(f"Q5 in {tpch.folder.name}: {seconds[-1]:.3f} s, {peak_mb:.0f} MB")
+        self.at_most("Q5's time at ten times the segments, as a multiple", seconds[1] / seconds[0], 12)
+        self.at_most("The node's peak memory beyond the cache, in MB", peak_mb - cache_mb, constant_mb)
+
+    def clients(self) -> None:
+        device = SharedDevice(self.tpch, "five", SEGMENT_ROWS)
+        skipper = device.run(segment_ms=20)
+        pull = device.run(segment_ms=20, strategy="pull")
+        ideal = device.run(segment_ms=20, switch_segments=0)
+        print(f"Q12, mean: {skipper.mean:.2f} s, pull {pull.mean:.2f} s in {pull.switches} switches, never switching {ideal.mean:.2f} s")
+        self.at_most("Group switches for five clients", skipper.switches, 5)
+        self.at_most("Mean query time over pull's", skipper.mean / pull.mean, 1 / 3)
+        self.at_most("Mean query time over that with no switch time", skipper.mean / ideal.mean, 1.2)
+
+    def fairness(self) -> None:
+        device = SharedDevice(self.tpch, "skewed", SEGMENT_ROWS)
+        alone = device.run(segment_ms=6, clients=1, repeats=3).mean
+        runs = {name: device.run(segment_ms=6, scheduler=name, repeats=10) for name in ("rank", "fcfs", "max-queries")}
+        for name, run in runs.items():
+            l2_stretch = math.hypot(*run.seconds) / alone
+            print(f"{name}: maximum stretch {max(run.seconds) / alone:.1f}, L2 stretch {l2_stretch:.1f}, total {sum(run.seconds):.1f} s, {run.switches} switches")
+        self.at_most("Rank's maximum stretch over Max-Queries'", max(runs["rank"].seconds) / max(runs["max-queries"].seconds), 1)
+        self.at_most("Rank's total time over FCFS's", sum(runs["rank"].seconds) / sum(runs["fcfs"].seconds), 1)
+
+    def sweeps(self) -> None:
+        strategies = ("skipper", "pull")
+        five = SharedDevice(self.tenth, "five", SEGMENT_ROWS // 10)
+        by_switch = {f"{4 * times} ms": [five.run(4, times, strategy).mean for strategy in strategies] for times in range(5)}
+        devices = {name: SharedDevice(self.tenth, name, SEGMENT_ROWS // 10) for name in LAYOUTS}
+        by_layout = {name: [device.run(4, 1, strategy).mean for strategy in strategies] for name, device in devices.items()}
+        for name, title, means in (("switch-time", "Five clients, by switch time", by_switch), ("layouts", "Four clients, by layout", by_layout)):
+            print(title, {label: [round(mean, 2) for mean in pair] for label, pair in means.items()})
+            if self.plots:
+                (self.plots / f"sql-{name}.svg").write_text(draw(f"{title}: mean seconds for Q12", strategies, means))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=("prepare", *PARTS), default=PARTS)
+    parser.add_argument("--data", type=Path, help="keep the generated data here, for later runs")
+    parser.add_argument("--plots", type=Path, help="write the sweeps' plots to this folder")
+    # The other benchmarks take flags of their own, which are given to all.
+    arguments, _ = parser.parse_known_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        benchmark = Benchmark((arguments.data or Path(scratch)).resolve(), arguments.plots)
+        for part in arguments.only:
+            getattr(benchmark, part)()
+    return 1 if benchmark.has_missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

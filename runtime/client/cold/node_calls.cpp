@@ -1,0 +1,92 @@
+#include "runtime/client/cold/node_calls.hpp"
+
+#include <algorithm>
+
+#include "runtime/process/runtime.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+
+NodeCalls::NodeCalls(Session& session, ClusterState state) : session_(session), state_(std::move(state)) {
+  for (const auto& [id, address] : state_.addresses)
+    mailboxes_[id] = session.runtime().connect(address, {state_.cluster, id});
+}
+
+Result<AnyMessage> NodeCalls::ask_any(std::vector<NodeId> nodes, const Letter& letter, Duration patience) {
+  {
+    const std::lock_guard lock(mutex_);
+    std::ranges::stable_partition(nodes, [&](NodeId node) { return !failed_.contains(node); });
+  }
+  Result<AnyMessage> answer = Error{ErrorCode::unavailable, "no node of the cluster can answer"};
+  for (const NodeId node : nodes) {
+    if (!mailboxes_.contains(node)) continue;
+    const Time deadline = from_now(patience);
+    const Awaited<AnyMessage> awaited;
+    mailboxes_.at(node)->post(
+        {letter.kind, letter.body, deadline,
+         ReplyTo::calling([awaited](Result<AnyMessage> reply) { awaited.deliver(std::move(reply)); })});
+    answer = awaited.take(deadline);
+    if (answer || !is_transient(answer.error())) return answer;
+    answer = answer.error().at(fmt::format("node {}", node));
+    const std::lock_guard lock(mutex_);
+    failed_.insert(node);
+  }
+  return answer;
+}
+
+void write_place(wire::ObjectPlace::Builder out, const Device& device, std::uint32_t group,
+                 const std::string& name) {
+  out.setDevice(*device);
+  out.setGroup(group);
+  out.setName(name);
+}
+
+Result<> NodeCalls::put(const Device& device, std::uint32_t group, const std::string& name,
+                        std::string_view bytes, bool is_cold) {
+  SHOAL_TRY(ask_device(device, Message<wire::PutObject>::build([&](wire::PutObject::Builder out) {
+                         write_place(out.initPlace(), device, group, name);
+                         out.setBytes(as_data(bytes));
+                         out.setCold(is_cold);
+                       })));
+  return {};
+}
+
+Result<std::string> NodeCalls::read(const Device& device, std::uint32_t group, const ObjectInfo& object) {
+  SHOAL_LET(reply, ask_device(device, Message<wire::ReadObject>::build([&](wire::ReadObject::Builder out) {
+                                write_place(out.initPlace(), device, group, object.name);
+                                out.setBytes(object.bytes);
+                                out.setEpoch(state_.catalog->epoch);
+                              })));
+  return std::string(as_view(reply->getBytes()));
+}
+
+Result<std::vector<ObjectInfo>> NodeCalls::list(const Device& device, std::uint32_t group,
+                                                const std::string& prefix) {
+  SHOAL_LET(reply, ask_device(device, Message<wire::ListObjects>::build([&](auto out) {
+                                write_place(out.initPlace(), device, group, prefix);
+                              })));
+  std::vector<ObjectInfo> objects(std::min(reply->getNames().size(), reply->getBytes().size()));
+  for (unsigned index = 0; index < objects.size(); ++index)
+    objects[index] = {reply->getNames()[index], reply->getBytes()[index]};
+  return objects;
+}
+
+Result<> NodeCalls::remove(const Device& device, std::uint32_t group, const std::string& prefix) {
+  SHOAL_TRY(ask_device(device, Message<wire::RemoveObjects>::build(
+                                   [&](auto out) { write_place(out.initPlace(), device, group, prefix); })));
+  return {};
+}
+
+Result<> put_document(Session& session, const std::string& name, std::uint64_t revision,
+                      std::string_view content) {
+  SHOAL_TRY(session.ask(Message<wire::Change>::build([&](wire::Change::Builder out) {
+    out.setId(session.runtime().random());
+    auto document = out.initPutDocument();
+    document.setName(name);
+    document.setRevision(revision);
+    document.setContent(as_data(content));
+  })));
+  return {};
+}
+
+}  // namespace shoal
