@@ -5,13 +5,16 @@
 
 #include "actors/replication/write_request.hpp"
 #include "storage/base/errors.hpp"
+#include "storage/versioned/attempts.hpp"
 
 namespace shoal {
 namespace {
 
 /// Longer than a read's: a coordinator that is given up may still apply the write.
 constexpr Duration first_patience = 3s;
-/// How long a write keeps trying once every replica has failed it.
+/// A large write is given longer, at this pace.
+constexpr std::uint64_t slowest_bytes_per_ms = 2000;
+/// How long a write keeps trying once every replica has refused it.
 constexpr Duration outage_wait = 2s;
 /// Leaves each of a caller's own retries room for the router's.
 constexpr std::uint64_t attempts_per_retry = 1024;
@@ -92,8 +95,12 @@ Reply<wire::Write> WriteRouter::send(Message<wire::Write> request, Time deadline
   Progress write{request, std::move(keys)};
   const bool has_own_id = request->getId() != 0;
   write.id =
-      has_own_id ? RequestId{request->getId(), 0, request->getRetries() * attempts_per_retry} : take_lane();
+      has_own_id
+          ? RequestId{request->getId(), 0,
+                      attempt_number(request->getRetries() * attempts_per_retry, request->getRetries() > 0)}
+          : take_lane();
   write.may_be_applied = has_own_id && request->getRetries() > 0;
+  write.patience += 1ms * (request->totalSize().wordCount * sizeof(capnp::word) / slowest_bytes_per_ms);
   write.unsent.resize(write.keys.size());
   std::iota(write.unsent.begin(), write.unsent.end(), 0);
 
@@ -107,7 +114,7 @@ Reply<wire::Write> WriteRouter::send(Message<wire::Write> request, Time deadline
 Task<Result<>> WriteRouter::send_all(Progress& write, Time deadline) {
   const Time last_retry = actor_.now() + retry_window;
   Time give_up = never;
-  for (Duration pause = 10ms;; ++write.id.attempt) {
+  for (Duration pause = 10ms;;) {
     SHOAL_CO_LET(store, co_await find_store(as_view(write.request->getStore()), deadline));
     if (write.may_be_applied && write.generation != 0 && write.generation != store.settings().generation)
       co_return make_error(ErrorCode::failed, "the store was emptied meanwhile");
@@ -123,14 +130,16 @@ Task<Result<>> WriteRouter::send_all(Progress& write, Time deadline) {
     if (is_fenced) write.tried.clear();
     for (const NodeId node : write.tried) view_.doubt(node);
     if (!is_fenced && write.tried.size() == tried_before) {
-      give_up = std::min(give_up, actor_.now() + outage_wait);
+      // Replicas that time out may only be slow, and are given all the time that there is.
+      give_up = write.may_be_applied ? never : std::min(give_up, actor_.now() + outage_wait);
       co_await actor_.sleep(std::min(pause, deadline - actor_.now()));
       pause = std::min<Duration>(pause * 2, 250ms);
-      write.patience = std::min<Duration>(write.patience * 2, retry_window);
+      write.patience = std::min<Duration>(write.patience * 2, 1min);
       write.tried.clear();
     }
     if (actor_.now() >= std::min({deadline, give_up, write.may_be_applied ? last_retry : never}))
       co_return *write.failure;
+    write.id.attempt = attempt_number(tries_before(write.id.attempt) + 1, write.may_be_applied);
   }
 }
 

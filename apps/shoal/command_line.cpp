@@ -67,6 +67,11 @@ Result<> Arguments::read_words(const std::vector<Command>& commands, int count, 
   for (int index = 0;;) {
     const std::string word = optind < count ? words[std::max(optind, 1)] : "";
     const std::string typed = word.substr(0, word.find('='));
+    // No flag starts with a digit, so this is a negative number.
+    if (optind > 0 && word.size() > 1 && word[0] == '-' && word[1] >= '0' && word[1] <= '9') {
+      operands.emplace_back(words[optind++]);
+      continue;
+    }
     // The leading dash has operands returned in order, as 1, whatever POSIXLY_CORRECT says.
     const int found = getopt_long(count, words, "-:h", options.data(), &index);
     if (found == -1) break;

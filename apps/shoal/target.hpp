@@ -15,6 +15,8 @@ class Target {
   /// Null with --connect.
   const ClusterFolder* folder() const { return folder_ ? &*folder_ : nullptr; }
   const std::shared_ptr<Runtime>& runtime();
+  /// Whether the nodes run in this process.
+  bool is_hosting() const { return hosting_.has_value(); }
 
   /// The cluster as it is now. A folder that does not exist is not created, and has an empty cluster.
   Result<ClusterState> describe();

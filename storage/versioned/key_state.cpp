@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <tuple>
 
+#include "storage/versioned/attempts.hpp"
+
 namespace shoal {
 namespace {
 
@@ -26,15 +28,22 @@ bool is_news(const Sibling& sibling, const KeyState& other) {
 }
 
 /// Ages are counted from the newest receipt, so that every replica drops the same ones. That of a request
-/// that was sent again outlasts the rest: its leftover may be on a node that is down.
+/// whose earlier try is unaccounted for has no age limit, and half the room to itself: the try may be on a
+/// node that is down, or in the socket of one that is frozen.
 void prune(std::vector<WriteReceipt>& receipts) {
   if (receipts.size() < 2) return;
   const UnixMs newest = std::ranges::max(receipts, {}, &WriteReceipt::written).written;
-  const auto is_old = [&](const WriteReceipt& receipt) { return newest - receipt.written > receipt_life_ms; };
-  std::erase_if(receipts,
-                [&](const WriteReceipt& receipt) { return receipt.request.attempt == 0 && is_old(receipt); });
-  while (receipts.size() > receipts_max)
-    receipts.erase(std::ranges::min_element(receipts, {}, &WriteReceipt::written));
+  const auto lasts = [](const WriteReceipt& receipt) { return follows_doubt(receipt.request.attempt); };
+  std::erase_if(receipts, [&](const WriteReceipt& receipt) {
+    return !lasts(receipt) && newest - receipt.written > receipt_life_ms;
+  });
+  while (receipts.size() > receipts_max) {
+    const bool are_too_many =
+        static_cast<std::size_t>(std::ranges::count_if(receipts, lasts)) > receipts_max / 2;
+    receipts.erase(std::ranges::min_element(receipts, {}, [&](const WriteReceipt& receipt) {
+      return std::pair(lasts(receipt) != are_too_many, receipt.written);
+    }));
+  }
 }
 
 void insert_receipt(std::vector<WriteReceipt>& receipts, const WriteReceipt& receipt) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "storage/base/errors.hpp"
+#include "storage/versioned/attempts.hpp"
 #include "storage/versioned/transforms.hpp"
 
 namespace shoal {
@@ -91,9 +92,17 @@ void claim(KeyState& state, const RequestId& applied, const UpdateStamp& stamp) 
 
 /// Whether a receipt that a retry could still need may have been pushed out by newer ones.
 bool may_have_forgotten(const KeyState& state, UnixMs now) {
-  return state.receipts.size() >= receipts_max &&
-         std::ranges::all_of(state.receipts,
-                             [&](const WriteReceipt& held) { return held.written + receipt_life_ms > now; });
+  // Each kind is pushed out oldest first, so one that has grown old shows that no younger one of its kind has
+  // gone.
+  const auto has_old = [&](bool lasting) {
+    return std::ranges::any_of(state.receipts, [&](const WriteReceipt& held) {
+      return follows_doubt(held.request.attempt) == lasting && held.written + receipt_life_ms <= now;
+    });
+  };
+  const auto lasting = static_cast<std::size_t>(std::ranges::count_if(
+      state.receipts, follows_doubt, [](const WriteReceipt& held) { return held.request.attempt; }));
+  return state.receipts.size() >= receipts_max && ((lasting <= receipts_max / 2 && !has_old(false)) ||
+                                                   (lasting >= receipts_max / 2 && !has_old(true)));
 }
 
 }  // namespace
@@ -101,11 +110,12 @@ bool may_have_forgotten(const KeyState& state, UnixMs now) {
 Result<> apply_update(KeyState& state, const KeyUpdate& update, const UpdateStamp& stamp, std::string& made) {
   if (state.has_applied(stamp.request)) {
     const RequestId applied = state.find_receipt(stamp.request.lane)->request;
-    if (applied.sequence == stamp.request.sequence && applied.attempt + 1 < stamp.request.attempt)
+    if (applied.sequence == stamp.request.sequence &&
+        tries_before(applied.attempt) + 1 < tries_before(stamp.request.attempt))
       claim(state, applied, stamp);
     return {};
   }
-  if (stamp.request.attempt > 0 && may_have_forgotten(state, stamp.now)) {
+  if (follows_doubt(stamp.request.attempt) && may_have_forgotten(state, stamp.now)) {
     return make_error(ErrorCode::timeout,
                       "too many clients are writing it to tell whether a retry is needed");
   }

@@ -49,7 +49,7 @@ BOOST_AUTO_TEST_CASE(a_lost_condition_exits_4_and_an_old_context_makes_siblings)
 }
 
 BOOST_AUTO_TEST_CASE(transforms_work_on_writes_and_on_reads_of_either_kind_of_store) {
-  BOOST_TEST(output({"put", "w", "n", "--transform", "increment", "--", "-2"}) == "-2\n");
+  BOOST_TEST(output({"put", "w", "n", "-2", "--transform", "increment"}) == "-2\n");
   for (const char* element : {"1", "\"two\"", "3"})
     output({"put", "w", "list", element, "--transform", "append"});
   BOOST_TEST(output({"get", "w", "list", "--transform", "sublist=1:2"}) == "[\"two\"]\n");
@@ -62,10 +62,16 @@ BOOST_AUTO_TEST_CASE(transforms_work_on_writes_and_on_reads_of_either_kind_of_st
 }
 
 BOOST_AUTO_TEST_CASE(a_value_expires) {
-  output({"put", "w", "long", "v", "--ttl", "1h"});
+  output({"put", "w", "long", "v", "--ttl", "400d"});
   output({"put", "w", "short", "v", "--ttl", "200ms"});
   await("the value to expire", [&] { return run({"get", "w", "short"}).code == 1; });
   BOOST_TEST(json({"get", "w", "long"}).has("expires_unix_ms"));
+}
+
+BOOST_AUTO_TEST_CASE(a_write_to_memory_that_ends_with_the_command_warns) {
+  output({"store", "create", "m", "--engine", "memory"});
+  BOOST_TEST(exits(run({"put", "m", "k", "v"}), 0, "will not outlast"));
+  BOOST_TEST(run({"put", "w", "k", "v"}).err.empty());
 }
 
 BOOST_AUTO_TEST_CASE(a_dump_loads_back_exactly) {

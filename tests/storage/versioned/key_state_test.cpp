@@ -2,6 +2,7 @@
 #include <set>
 
 #include "storage/base/errors.hpp"
+#include "storage/versioned/attempts.hpp"
 #include "storage/versioned/transforms.hpp"
 #include "storage/versioned/update.hpp"
 #include "tests/support/testing.hpp"
@@ -10,6 +11,7 @@ namespace shoal::testing {
 namespace {
 
 const TransformFunction append = append_to_list;
+const std::uint64_t retry = attempt_number(1, true);
 
 /// One key at one replica, kept as bytes between steps as a real one is.
 struct Copy {
@@ -140,14 +142,14 @@ BOOST_AUTO_TEST_CASE(a_request_that_comes_again_changes_nothing_even_after_later
   must(a.apply({.values = {{"1"}}, .transform = &append}, {7}));
   must(a.apply({.values = {{"2"}}, .transform = &append}, {8}));
   b.take(a);
-  for (const std::uint64_t attempt : {0, 1, 5})
+  for (const std::uint64_t attempt : {0, 3, 11})
     must(b.apply({.values = {{"1"}}, .transform = &append}, {7, 0, attempt}));
   BOOST_TEST(merged() == "[1,2]");
 }
 
 BOOST_AUTO_TEST_CASE(a_write_applied_at_two_coordinators_counts_once_and_stays_deleted) {
   a.put("x", {7});
-  b.put("x", {7, 0, 1});
+  b.put("x", {7, 0, retry});
   BOOST_TEST(merged() == "x");
   b.now += 100 * receipt_life_ms;
   must(b.apply({}, {8}));
@@ -156,8 +158,8 @@ BOOST_AUTO_TEST_CASE(a_write_applied_at_two_coordinators_counts_once_and_stays_d
 
 BOOST_AUTO_TEST_CASE(an_attempt_between_the_first_and_the_acknowledged_one_is_a_leftover) {
   a.put("x", {7});
-  b.put("x", {7, 0, 1});
-  a.put("x", {7, 0, 2});
+  b.put("x", {7, 0, retry});
+  a.put("x", {7, 0, attempt_number(2, true)});
   BOOST_TEST(merged() == "x");
   must(a.apply({}, {8}));
   BOOST_TEST(merged() == "");
@@ -168,7 +170,7 @@ BOOST_AUTO_TEST_CASE(a_leftover_transform_stays_only_if_it_carries_another_write
   b.take(a);
   const Copy start = a;
   must(a.apply({.values = {{"1"}}, .transform = &append}, {7}));
-  must(b.apply({.values = {{"1"}}, .transform = &append}, {7, 0, 1}));
+  must(b.apply({.values = {{"1"}}, .transform = &append}, {7, 0, retry}));
   BOOST_TEST(merged() == "[0,1]");
   a = start;
   must(a.apply({.values = {{"9"}}, .transform = &append}, {6}));
@@ -179,10 +181,18 @@ BOOST_AUTO_TEST_CASE(a_leftover_transform_stays_only_if_it_carries_another_write
 BOOST_AUTO_TEST_CASE(a_retry_that_may_have_been_forgotten_is_not_applied) {
   for (std::uint64_t lane = 1; lane <= receipts_max + 10; ++lane, ++a.now) a.put("v", {lane});
   BOOST_TEST(a.state().receipts.size() == receipts_max);
-  BOOST_TEST((must_fail(a.apply({{{"v"}}}, {1, 0, 1})).code == ErrorCode::timeout));
+  BOOST_TEST((must_fail(a.apply({{{"v"}}}, {1, 0, retry})).code == ErrorCode::timeout));
+  a.put("after a plain refusal", {999, 0, attempt_number(1, false)});
   a.now += 2 * receipt_life_ms;
-  a.put("later", {1000, 0, 1});
+  a.put("later", {1000, 0, retry});
   BOOST_TEST(a.state().receipts.size() == 1U);
+}
+
+BOOST_AUTO_TEST_CASE(a_try_that_was_held_up_is_known_after_any_number_of_other_clients) {
+  a.put("old", {7, 0, retry});
+  for (std::uint64_t lane = 100; lane < 100 + 2 * receipts_max; ++lane, ++a.now) must(a.apply({}, {lane}));
+  a.put("old", {7});
+  BOOST_TEST(a.values() == "");
 }
 
 BOOST_AUTO_TEST_CASE(a_condition_fails_after_any_write_since_its_read) {
