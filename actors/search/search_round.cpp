@@ -131,7 +131,7 @@ Task<Result<std::vector<SearchRound::Page>>> SearchRound::gather(std::optional<w
       bytes += (*page)->getKeys().getBytes().size() + (*page)->getValues().getBytes().size();
       pages.push_back(*page);
     }
-    SHOAL_CO_TRY(outcome);
+    if (!outcome) co_return outcome.error();
   }
   co_return pages;
 }

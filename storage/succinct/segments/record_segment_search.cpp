@@ -49,7 +49,8 @@ class RecordSegment::FieldFilter {
 
 RowRanges RecordSegment::keep_field_starts(const RowRanges& ranges, FieldFilter& filter) const {
   RowRanges starts;
-  for (Symbol symbol = first_joint; symbol < first_joint + outline().table.joints.size(); ++symbol) {
+  const Symbol joints_end = first_joint + outline().table.joints.size();
+  for (Symbol symbol = first_joint; symbol < joints_end; ++symbol) {
     const std::uint16_t field = filter.joint(symbol).field_after;
     if (filter.excludes(field)) continue;
     for (const RowRange range : ranges) {
