@@ -83,7 +83,7 @@ BOOST_AUTO_TEST_CASE(real_files_give_the_keys_of_a_scan_through_rates_writes_and
   output(Words{"push", "cities", "--searchable"} + cities);
   for (const std::string store : {"vendors", "cities"})
     BOOST_TEST(
-        exits(shell("cmp <(shoal dump " + store + " | sort) <(shoal dump plain_" + store + " | sort)"), 0));
+        exits(shell(fmt::format("cmp <(shoal dump {0} | sort) <(shoal dump plain_{0} | sort)", store)), 0));
 
   KeySet cisco = scan("plain_vendors", "Organization Name", "Cisco");
   const KeySet russian = scan("plain_cities", "others", "Новго");
