@@ -106,8 +106,8 @@ bool starts_as_dump(std::string_view text) {
   text.remove_prefix(std::min(text.find_first_not_of(" \t\r\n"), text.size()));
   text = text.substr(0, text.find('\n'));
   // A long key can push "found" out of the sample, but no other file has a key in base64.
-  return text.starts_with(R"({"key_base64":)") ||
-         (text.starts_with(R"({"key":)") && text.find(R"("found":)") != std::string_view::npos);
+  const auto has = [&](std::string_view name) { return text.find(name) != std::string_view::npos; };
+  return text.starts_with('{') && (has(R"("key_base64":)") || (has(R"("key":)") && has(R"("found":)")));
 }
 
 Result<> refuse_foreign_format(std::string_view start) {
