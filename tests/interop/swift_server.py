@@ -23,6 +23,9 @@ eventlet = import_module("eventlet")
 class TokenCache(dict[str, Any]):
     """Takes the place of memcached."""
 
+    def __bool__(self) -> bool:
+        return True
+
     def get(self, key: str, *_: object, **__: object) -> Any:  # noqa: ANN401
         return super().get(key)
 

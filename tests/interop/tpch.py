@@ -15,6 +15,7 @@ class Tpch:
         """Writes each table as CSV and Parquet, unless the folder has them. Queries read the Parquet."""
         self.folder = folder
         self.database = importlib.import_module("duckdb").connect(config={"autoinstall_known_extensions": False})
+        self.database.sql("SET enable_progress_bar = false")
         package = Path(str(importlib.import_module("duckdb_extension_tpch").__file__)).parent
         self.database.load_extension(str(next(package.rglob("*.duckdb_extension"))))
         self.queries: dict[int, str] = dict(self.database.sql("FROM tpch_queries()").fetchall())

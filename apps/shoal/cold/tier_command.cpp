@@ -1,4 +1,4 @@
-#include <array>
+#include <cmath>
 
 #include "apps/shoal/cold/cold_commands.hpp"
 #include "apps/shoal/console.hpp"

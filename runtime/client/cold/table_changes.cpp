@@ -68,7 +68,12 @@ Result<bool> TableChange::begin(const Device& device, bool is_borrowed) {
               if (find_part(entry, part_.id) == nullptr) entry.parts.push_back(part_);
               return {};
             }));
-  return find_part(begun, part_.id)->state == State::WRITING;
+  const State state = find_part(begun, part_.id)->state;
+  if (state == State::RETIRED)
+    return make_error(ErrorCode::failed,
+                      "the change to the table {} was interrupted\n`shoal table show {}` says how it stands.",
+                      quote(table_), table_);
+  return state == State::WRITING;
 }
 
 Result<> TableChange::commit(const ColdTable& contents, std::string_view manifest, Mode mode) {

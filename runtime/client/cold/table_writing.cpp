@@ -6,6 +6,7 @@
 #include "actors/cold/ring_objects.hpp"
 #include "runtime/client/push_request.hpp"
 #include "runtime/client/scratch_folder.hpp"
+#include "runtime/process/runtime.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/units.hpp"
 #include "storage/chunks/builder.hpp"
@@ -110,7 +111,8 @@ Result<> write_to_ring(NodeCalls& nodes, const TableOrder& order, SegmentMaker& 
   RingBlocks blocks(maker, manifest_object);
   SHOAL_TRY(build_chunks(blocks, scratch->path(),
                          {.partitions = nodes.state().catalog->ring.partitions(), .durable = false}));
-  const PushRequest request{.id = order.id, .store = ring_store_of(manifest_object), .force = true};
+  const PushRequest request{
+      .id = nodes.session().runtime().random(), .store = ring_store_of(manifest_object), .force = true};
   SHOAL_LET(push, request.order(scratch->path(),
                                 order.shares_disk ? PushRequest::Sharing::take : PushRequest::Sharing::none));
   SHOAL_TRY(nodes.session().push(push));

@@ -11,6 +11,8 @@
 namespace shoal {
 namespace {
 
+constexpr std::uint64_t unpacked_bytes_max = std::uint64_t{1} << 30;
+
 class ObjectBytes final : public ByteSource {
  public:
   explicit ObjectBytes(std::string_view bytes) : rest_(bytes) {}
@@ -82,6 +84,7 @@ Result<std::vector<RowBatch>> read_in_place(const ColdTable& table, const std::s
                                             std::string_view bytes, const std::vector<ColumnId>& columns) {
   const std::vector<std::string> column_names = table.column_names();
   std::vector<RowBatch> pages;
+  std::uint64_t unpacked_bytes = 0;
   CellPager pager(UINT64_MAX, [&](const CellPage& page) -> Result<> {
     std::vector<TypeSurvey::Choice> choices(columns.size());
     for (std::size_t index = 0; index < columns.size(); ++index)
@@ -89,6 +92,11 @@ Result<std::vector<RowBatch>> read_in_place(const ColdTable& table, const std::s
                         source_of(columns[index], column_names, pager.names())};
     SHOAL_LET(batch, convert_page(page, choices));
     for (Column& column : batch.columns) column.id = columns[column.id];
+    unpacked_bytes += batch.bytes();
+    if (unpacked_bytes > unpacked_bytes_max)
+      return make_error(ErrorCode::too_large,
+                        "{} unpacks to more than the limit of {} MiB\nSplit it, or use `shoal archive`.",
+                        name, unpacked_bytes_max >> 20);
     pages.push_back(std::move(batch));
     return {};
   });
