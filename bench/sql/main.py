@@ -27,7 +27,10 @@ class Benchmark:
 
     def at_most(self, what: str, measured: float, target: float) -> None:
         self.has_missed |= measured > target
-        print(f"{'met   ' if measured <= target else 'MISSED'}  {what}: {measured:.3g} (at most {target:.3g})", flush=True)
+        print(
+            f"{'met   ' if measured <= target else 'MISSED'}  {what}: {measured:.3g} (at most {target:.3g})",
+            flush=True,
+        )
 
     @cached_property
     def tpch(self) -> Tpch:
@@ -68,17 +71,25 @@ class Benchmark:
                     theirs.append(time.perf_counter() - start)
                 ratios.append(statistics.median(ours) / statistics.median(theirs))
                 print(f"Q{number}: {statistics.median(ours):.3f} s, DuckDB {statistics.median(theirs):.3f} s")
-        self.at_most("The 22 queries over DuckDB's time, geometric mean", statistics.geometric_mean(ratios), 4)
+        self.at_most(
+            "The 22 queries over DuckDB's time, geometric mean", statistics.geometric_mean(ratios), 4
+        )
 
     def cache(self) -> None:
         shoal = self.loaded(self.tpch)
         query = self.tpch.queries[5]
-        cache = sum(shoal.json("table", "show", table)["bytes"] for table in TABLES if "part" not in table) // 10
+        cache = (
+            sum(shoal.json("table", "show", table)["bytes"] for table in TABLES if "part" not in table) // 10
+        )
         for flags in (("--spill", 0), ()):
             result = shoal.sql(query, "--cache", cache, *flags)
             self.tpch.check(query, result.rows)
             print(f"Q5 with a cache of {cache / 1e6:.1f} MB {' '.join(map(str, flags))}: {result.stats}")
-        self.at_most("Q5's fetches for each segment, with a cache of 10%", result.stats["fetches"] / result.stats["segments"], 1)
+        self.at_most(
+            "Q5's fetches for each segment, with a cache of 10%",
+            result.stats["fetches"] / result.stats["segments"],
+            1,
+        )
 
     def growth(self) -> None:
         cache_mb, constant_mb = 16, 512
@@ -86,7 +97,9 @@ class Benchmark:
         for tpch in (self.tenth, self.tpch):
             shoal = self.loaded(tpch)
             with shoal.nodes(1):
-                runs = [shoal.sql(tpch.queries[5], "--cache", f"{cache_mb}MB").stats["seconds"] for _ in range(5)]
+                runs = [
+                    shoal.sql(tpch.queries[5], "--cache", f"{cache_mb}MB").stats["seconds"] for _ in range(5)
+                ]
                 node = Path("/proc", str(shoal.json("cluster", "status")["nodes"][0]["pid"]), "status")
                 peak_mb = int(node.read_text().split("VmHWM:")[1].split()[0]) / 1000
             seconds.append(statistics.median(runs))
@@ -99,7 +112,9 @@ class Benchmark:
         skipper = device.run(segment_ms=20)
         pull = device.run(segment_ms=20, strategy="pull")
         ideal = device.run(segment_ms=20, switch_segments=0)
-        print(f"Q12, mean: {skipper.mean:.2f} s, pull {pull.mean:.2f} s in {pull.switches} switches, never switching {ideal.mean:.2f} s")
+        print(
+            f"Q12, mean: {skipper.mean:.2f} s, pull {pull.mean:.2f} s in {pull.switches} switches, never switching {ideal.mean:.2f} s"
+        )
         self.at_most("Group switches for five clients", skipper.switches, 5)
         self.at_most("Mean query time over pull's", skipper.mean / pull.mean, 1 / 3)
         self.at_most("Mean query time over that with no switch time", skipper.mean / ideal.mean, 1.2)
@@ -107,23 +122,45 @@ class Benchmark:
     def fairness(self) -> None:
         device = SharedDevice(self.tpch, "skewed", SEGMENT_ROWS)
         alone = device.run(segment_ms=6, clients=1, repeats=3).mean
-        runs = {name: device.run(segment_ms=6, scheduler=name, repeats=10) for name in ("rank", "fcfs", "max-queries")}
+        runs = {
+            name: device.run(segment_ms=6, scheduler=name, repeats=10)
+            for name in ("rank", "fcfs", "max-queries")
+        }
         for name, run in runs.items():
             l2_stretch = math.hypot(*run.seconds) / alone
-            print(f"{name}: maximum stretch {max(run.seconds) / alone:.1f}, L2 stretch {l2_stretch:.1f}, total {sum(run.seconds):.1f} s, {run.switches} switches")
-        self.at_most("Rank's maximum stretch over Max-Queries'", max(runs["rank"].seconds) / max(runs["max-queries"].seconds), 1)
-        self.at_most("Rank's total time over FCFS's", sum(runs["rank"].seconds) / sum(runs["fcfs"].seconds), 1)
+            print(
+                f"{name}: maximum stretch {max(run.seconds) / alone:.1f}, L2 stretch {l2_stretch:.1f}, total {sum(run.seconds):.1f} s, {run.switches} switches"
+            )
+        self.at_most(
+            "Rank's maximum stretch over Max-Queries'",
+            max(runs["rank"].seconds) / max(runs["max-queries"].seconds),
+            1,
+        )
+        self.at_most(
+            "Rank's total time over FCFS's", sum(runs["rank"].seconds) / sum(runs["fcfs"].seconds), 1
+        )
 
     def sweeps(self) -> None:
         strategies = ("skipper", "pull")
         five = SharedDevice(self.tenth, "five", SEGMENT_ROWS // 10)
-        by_switch = {f"{4 * times} ms": [five.run(4, times, strategy).mean for strategy in strategies] for times in range(5)}
+        by_switch = {
+            f"{4 * times} ms": [five.run(4, times, strategy).mean for strategy in strategies]
+            for times in range(5)
+        }
         devices = {name: SharedDevice(self.tenth, name, SEGMENT_ROWS // 10) for name in LAYOUTS}
-        by_layout = {name: [device.run(4, 1, strategy).mean for strategy in strategies] for name, device in devices.items()}
-        for name, title, means in (("switch-time", "Five clients, by switch time", by_switch), ("layouts", "Four clients, by layout", by_layout)):
+        by_layout = {
+            name: [device.run(4, 1, strategy).mean for strategy in strategies]
+            for name, device in devices.items()
+        }
+        for name, title, means in (
+            ("switch-time", "Five clients, by switch time", by_switch),
+            ("layouts", "Four clients, by layout", by_layout),
+        ):
             print(title, {label: [round(mean, 2) for mean in pair] for label, pair in means.items()})
             if self.plots:
-                (self.plots / f"sql-{name}.svg").write_text(draw(f"{title}: mean seconds for Q12", strategies, means))
+                (self.plots / f"sql-{name}.svg").write_text(
+                    draw(f"{title}: mean seconds for Q12", strategies, means)
+                )
 
 
 def main() -> int:

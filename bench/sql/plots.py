@@ -19,7 +19,9 @@ def draw(title: str, series: Sequence[str], values: dict[str, list[float]]) -> s
         for index, value in enumerate(cluster):
             left = middle + (index - len(cluster) / 2) * BAR
             height = (BASE - TOP) * value / tallest
-            shapes.append(f'<rect x="{left:.0f}" y="{BASE - height:.0f}" width="{BAR - 2}" height="{height:.0f}" fill="{COLOURS[index]}"/>')
+            shapes.append(
+                f'<rect x="{left:.0f}" y="{BASE - height:.0f}" width="{BAR - 2}" height="{height:.0f}" fill="{COLOURS[index]}"/>'
+            )
             shapes.append(text(left + BAR / 2, BASE - height - 4, f"{value:.2f}"))
     size = f'width="{WIDTH}" height="{HEIGHT}"'
     opening = f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="sans-serif" font-size="13">'

@@ -51,10 +51,18 @@ class SharedDevice:
                 for client, groups in enumerate(EVERY_LAYOUT[layout]):
                     for half, group in enumerate(groups):
                         flags = ("--device", "cold", "--group", group, "--segment-rows", segment_rows)
-                        writer.run("archive", f"{table}{client}", self.half_of(table, half), *flags, *["--append"] * half)
+                        writer.run(
+                            "archive",
+                            f"{table}{client}",
+                            self.half_of(table, half),
+                            *flags,
+                            *["--append"] * half,
+                        )
             (self.folder / "written").touch()
         tables = [writer.json("table", "show", f"{table}0") for table in COLUMNS]
-        self.segment_bytes = sum(table["bytes"] for table in tables) / sum(table["segments"] for table in tables)
+        self.segment_bytes = sum(table["bytes"] for table in tables) / sum(
+            table["segments"] for table in tables
+        )
 
     def half_of(self, table: str, half: int) -> Path:
         path = self.tpch.folder / f"{table}-half-{half}.csv"
@@ -64,7 +72,15 @@ class SharedDevice:
             rows.limit(count, half * count).write_csv(str(path), header=True)
         return path
 
-    def run(self, segment_ms: int, switch_segments: int = 1, strategy: str = "skipper", scheduler: str = "rank", repeats: int = 1, clients: int | None = None) -> Run:
+    def run(
+        self,
+        segment_ms: int,
+        switch_segments: int = 1,
+        strategy: str = "skipper",
+        scheduler: str = "rank",
+        repeats: int = 1,
+        clients: int | None = None,
+    ) -> Run:
         """In the paper a switch and the transfer of a segment each took about ten seconds."""
         with tempfile.TemporaryDirectory() as scratch:
             shoal = Shoal(Path(scratch, "cluster"))
@@ -74,13 +90,35 @@ class SharedDevice:
                 return [shoal.sql(query, "--strategy", strategy) for _ in range(repeats)]
 
             with shoal.nodes(1), ThreadPoolExecutor(self.clients) as threads:
-                emulation = ("--switch-time", f"{segment_ms * switch_segments}ms", "--bandwidth", round(self.segment_bytes * 1000 / segment_ms))
-                shoal.run("device", "add", "cold", self.folder / "device", "--groups", GROUPS, "--scheduler", scheduler, *emulation)
+                emulation = (
+                    "--switch-time",
+                    f"{segment_ms * switch_segments}ms",
+                    "--bandwidth",
+                    round(self.segment_bytes * 1000 / segment_ms),
+                )
+                shoal.run(
+                    "device",
+                    "add",
+                    "cold",
+                    self.folder / "device",
+                    "--groups",
+                    GROUPS,
+                    "--scheduler",
+                    scheduler,
+                    *emulation,
+                )
                 for table in COLUMNS:
                     for client in range(self.clients):
                         shoal.run("table", "attach", f"{table}{client}", "--device", "cold")
-                results = [result for ran in threads.map(run_client, range(clients or self.clients)) for result in ran]
+                results = [
+                    result
+                    for ran in threads.map(run_client, range(clients or self.clients))
+                    for result in ran
+                ]
         self.tpch.check(self.tpch.queries[12], results[0].rows)
         if any(result.rows != results[0].rows for result in results):
             raise AssertionError("the clients' answers differ")
-        return Run([result.stats["seconds"] for result in results], sum(result.stats["group_switches"] for result in results))
+        return Run(
+            [result.stats["seconds"] for result in results],
+            sum(result.stats["group_switches"] for result in results),
+        )

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <array>
 #include <charconv>
 #include <cmath>
 
@@ -48,7 +49,9 @@ std::optional<Int128> parse_number(SqlType type, std::string_view text) {
 std::string format_real(double real) {
   if (std::isnan(real)) return "NaN";
   if (std::isinf(real)) return real < 0 ? "-Infinity" : "Infinity";
-  return fmt::format("{}", real);
+  if (std::abs(real) < 1e15) return fmt::format("{}", real);
+  std::array<char, 32> text{};
+  return {text.data(), std::to_chars(text.begin(), text.end(), real, std::chars_format::scientific).ptr};
 }
 
 }  // namespace

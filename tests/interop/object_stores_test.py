@@ -15,8 +15,12 @@ QUERY = "SELECT count(*), sum(n) FROM numbers"
 ANSWER = [["50", "1225"]]
 
 
-def send(method: str, url: str, headers: dict[str, str] | None = None, body: bytes = b"") -> tuple[dict[str, str], str]:
-    request = urllib.request.Request(url, body, {"Content-Type": "text/plain", **(headers or {})}, method=method)
+def send(
+    method: str, url: str, headers: dict[str, str] | None = None, body: bytes = b""
+) -> tuple[dict[str, str], str]:
+    request = urllib.request.Request(
+        url, body, {"Content-Type": "text/plain", **(headers or {})}, method=method
+    )
     with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=60) as response:
         return {name.lower(): value for name, value in response.headers.items()}, response.read().decode()
 
@@ -35,14 +39,18 @@ class SwiftTest(DeviceTest):
     def setUpClass(cls) -> None:
         folder = cls.enterClassContext(tempfile.TemporaryDirectory())
         words = ["/usr/bin/python3", "-B", str(Path(__file__).with_name("swift_server.py")), folder]
-        server = cls.enterClassContext(subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True))
+        server = cls.enterClassContext(
+            subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        )
         assert server.stdout is not None and server.stdin is not None
         cls.addClassCleanup(server.stdin.close)
         cls.url = f"http://127.0.0.1:{int(server.stdout.readline())}"
 
     def swift(self, method: str, path: str, body: bytes = b"") -> str:
         login, _ = send("GET", f"{self.url}/auth/v1.0", {"X-Auth-User": "test:tester", "X-Auth-Key": SECRET})
-        return send(method, f"{login['x-storage-url']}/{path}", {"X-Auth-Token": login["x-auth-token"]}, body)[1]
+        return send(
+            method, f"{login['x-storage-url']}/{path}", {"X-Auth-Token": login["x-auth-token"]}, body
+        )[1]
 
     def fault(self, status: int, method: str = "GET") -> int:
         return int(send(method, f"{self.url}/fault/{status}")[1])
@@ -51,7 +59,11 @@ class SwiftTest(DeviceTest):
         return {"ST_AUTH": f"{self.url}/auth/v1.0", "ST_USER": "test:tester", "ST_KEY": key}
 
     def s3_login(self, key: str) -> dict[str, str]:
-        return {"AWS_ENDPOINT_URL": self.url, "AWS_ACCESS_KEY_ID": "test:tester", "AWS_SECRET_ACCESS_KEY": key}
+        return {
+            "AWS_ENDPOINT_URL": self.url,
+            "AWS_ACCESS_KEY_ID": "test:tester",
+            "AWS_SECRET_ACCESS_KEY": key,
+        }
 
     def check_device(self, shoal: Shoal, bucket: str) -> None:
         shoal.run("archive", "numbers", self.numbers, "--device", "cold", "--segment-rows", 7)
@@ -63,7 +75,9 @@ class SwiftTest(DeviceTest):
 
         # More objects than a page of the listing holds, under names that must be escaped.
         for number in range(5):
-            self.swift("PUT", f"{bucket}/p/group-1/in%20place/a%2Bb%26%C3%A9{number}.csv", b"n,m\n%d,1\n" % number)
+            self.swift(
+                "PUT", f"{bucket}/p/group-1/in%20place/a%2Bb%26%C3%A9{number}.csv", b"n,m\n%d,1\n" % number
+            )
         shoal.run("table", "attach", "raw", "--device", "cold", "--objects", "in place/")
         self.assertEqual(shoal.sql("SELECT count(*), sum(n) FROM raw").rows, [["5", "10"]])
 
@@ -86,7 +100,9 @@ class SwiftTest(DeviceTest):
     def test_s3_protocol(self) -> None:
         self.swift("PUT", "second")
         credentials = self.folder / "credentials"
-        credentials.write_text("".join(f"export {name}='{value}'\n" for name, value in self.s3_login(SECRET).items()))
+        credentials.write_text(
+            "".join(f"export {name}='{value}'\n" for name, value in self.s3_login(SECRET).items())
+        )
         shoal = Shoal(self.folder / "cluster")
         shoal.run("device", "add", "cold", "s3://second/p", "--groups", 2, "--credentials", credentials)
         self.check_device(shoal, "second")
@@ -109,10 +125,15 @@ class ArchiveClassTest(DeviceTest):
         self.addCleanup(server.stop)
         url = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
         send("PUT", f"{url}/vault")
-        shoal = Shoal(self.folder / "cluster", {"AWS_ENDPOINT_URL": url, "AWS_ACCESS_KEY_ID": "key", "AWS_SECRET_ACCESS_KEY": "secret"})
+        shoal = Shoal(
+            self.folder / "cluster",
+            {"AWS_ENDPOINT_URL": url, "AWS_ACCESS_KEY_ID": "key", "AWS_SECRET_ACCESS_KEY": "secret"},
+        )
         shoal.run("device", "add", "cold", "s3://vault", "--storage-class", "GLACIER")
         shoal.run("archive", "numbers", self.numbers, "--device", "cold", "--segment-rows", 10)
-        keys = importlib.import_module("moto.s3.models").s3_backends["123456789012"]["aws"].buckets["vault"].keys
+        keys = (
+            importlib.import_module("moto.s3.models").s3_backends["123456789012"]["aws"].buckets["vault"].keys
+        )
         segments = [keys[name] for name in keys if name.endswith(".segment")]
 
         def count_restored() -> int:

@@ -29,7 +29,9 @@ class Shoal:
         return [os.environ["SHOAL_PROGRAM"], "--dir", str(self.folder), *map(str, arguments)]
 
     def attempt(self, *arguments: object) -> subprocess.CompletedProcess[str]:
-        return subprocess.run(self.words(*arguments), env=self.environment, capture_output=True, text=True, timeout=900)
+        return subprocess.run(
+            self.words(*arguments), env=self.environment, capture_output=True, text=True, timeout=900
+        )
 
     def run(self, *arguments: object) -> subprocess.CompletedProcess[str]:
         done = self.attempt(*arguments)
@@ -42,7 +44,9 @@ class Shoal:
 
     def sql(self, query: str, *flags: object) -> QueryResult:
         done = self.run("sql", "--stats", *flags, "--", query)
-        return QueryResult(list(csv.reader(io.StringIO(done.stdout)))[1:], json.loads(done.stderr.splitlines()[-1]))
+        return QueryResult(
+            list(csv.reader(io.StringIO(done.stdout)))[1:], json.loads(done.stderr.splitlines()[-1])
+        )
 
     @contextmanager
     def nodes(self, count: int) -> Iterator[None]:

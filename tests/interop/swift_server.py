@@ -63,14 +63,18 @@ class Faults:
             count_and_start("503 Service Unavailable", [])
             return []
         request["swift.cache"] = self.cache
-        request["QUERY_STRING"] = request.get("QUERY_STRING", "").replace("limit=1000", f"limit={PAGE_OBJECTS}")
+        request["QUERY_STRING"] = request.get("QUERY_STRING", "").replace(
+            "limit=1000", f"limit={PAGE_OBJECTS}"
+        )
         return self.application(request, count_and_start)
 
 
 def serve(application: Application) -> int:
     listener = eventlet.listen(("127.0.0.1", 0))
     protocol = import_module("swift.common.wsgi").SwiftHttpProtocol
-    eventlet.spawn(import_module("eventlet.wsgi").server, listener, application, log_output=False, protocol=protocol)
+    eventlet.spawn(
+        import_module("eventlet.wsgi").server, listener, application, log_output=False, protocol=protocol
+    )
     return int(listener.getsockname()[1])
 
 
@@ -82,7 +86,12 @@ def main() -> None:
     # Otherwise it logs to a syslog socket.
     utils.ThreadSafeSysLogHandler = lambda *_, **__: logging.NullHandler()
     (folder / "disk").mkdir(parents=True)
-    settings = {"swift_dir": str(folder), "devices": str(folder), "mount_check": "false", "account_autocreate": "true"}
+    settings = {
+        "swift_dir": str(folder),
+        "devices": str(folder),
+        "mount_check": "false",
+        "account_autocreate": "true",
+    }
     for kind, module in (("account", "account"), ("container", "container"), ("object", "obj")):
         port = serve(import_module(f"swift.{module}.server").app_factory(settings))
         device = {"id": 0, "region": 1, "zone": 1, "ip": "127.0.0.1", "port": port, "device": "disk"}

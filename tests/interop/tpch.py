@@ -14,7 +14,9 @@ class Tpch:
     def __init__(self, scale: float, folder: Path) -> None:
         """Writes each table as CSV and Parquet, unless the folder has them. Queries read the Parquet."""
         self.folder = folder
-        self.database = importlib.import_module("duckdb").connect(config={"autoinstall_known_extensions": False})
+        self.database = importlib.import_module("duckdb").connect(
+            config={"autoinstall_known_extensions": False}
+        )
         self.database.sql("SET enable_progress_bar = false")
         package = Path(str(importlib.import_module("duckdb_extension_tpch").__file__)).parent
         self.database.load_extension(str(next(package.rglob("*.duckdb_extension"))))

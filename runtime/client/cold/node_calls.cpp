@@ -12,6 +12,37 @@ NodeCalls::NodeCalls(Session& session, ClusterState state) : session_(session), 
     mailboxes_[id] = session.runtime().connect(address, {state_.cluster, id});
 }
 
+Result<AnyMessage> NodeCalls::ask_one(NodeId node, const Letter& letter, Time deadline) {
+  constexpr Duration liveness_interval = 5s;
+  const Awaited<std::optional<Result<AnyMessage>>> awaited;
+  const auto deliver = [awaited](Result<AnyMessage> reply) {
+    awaited.deliver(std::optional(std::move(reply)));
+  };
+  mailboxes_.at(node)->post({letter.kind, letter.body, deadline, ReplyTo::calling(deliver)});
+  // An object store may take minutes, so the wait is long, but only while the node is up.
+  for (;;) {
+    const auto outcome = awaited.take(std::min(deadline, from_now(liveness_interval)));
+    if (outcome) return **outcome;
+    if (from_now({}) >= deadline) return outcome.error();
+    if (is_reported_down(node)) return Error{ErrorCode::timeout, "its peers say that it is down"};
+  }
+}
+
+/// The node itself cannot be asked, since it may have stopped reading from this client until an upload ends.
+bool NodeCalls::is_reported_down(NodeId node) {
+  const auto request = Message<wire::Describe>::build([](auto out) { out.setEpoch(newest_epoch); });
+  for (const auto& [other, mailbox] : mailboxes_) {
+    if (other == node) continue;
+    const Time until = from_now(2s);
+    const auto reply = send_request(*mailbox, request, until).take(until);
+    if (!reply) continue;
+    for (const auto member : (*reply)->getMembers()) {
+      if (member.getId() == node) return !member.getUp();
+    }
+  }
+  return false;
+}
+
 Result<AnyMessage> NodeCalls::ask_any(std::vector<NodeId> nodes, const Letter& letter, Duration patience) {
   {
     const std::lock_guard lock(mutex_);
@@ -20,12 +51,7 @@ Result<AnyMessage> NodeCalls::ask_any(std::vector<NodeId> nodes, const Letter& l
   Result<AnyMessage> answer = Error{ErrorCode::unavailable, "no node of the cluster can answer"};
   for (const NodeId node : nodes) {
     if (!mailboxes_.contains(node)) continue;
-    const Time deadline = from_now(patience);
-    const Awaited<AnyMessage> awaited;
-    mailboxes_.at(node)->post(
-        {letter.kind, letter.body, deadline,
-         ReplyTo::calling([awaited](Result<AnyMessage> reply) { awaited.deliver(std::move(reply)); })});
-    answer = awaited.take(deadline);
+    answer = ask_one(node, letter, from_now(patience));
     if (answer || !is_transient(answer.error())) return answer;
     answer = answer.error().at(fmt::format("node {}", node));
     const std::lock_guard lock(mutex_);

@@ -38,6 +38,8 @@ class NodeCalls {
  private:
   static constexpr Duration object_patience = 10min;
 
+  Result<AnyMessage> ask_one(NodeId node, const Letter& letter, Time deadline);
+  bool is_reported_down(NodeId node);
   Result<AnyMessage> ask_any(std::vector<NodeId> nodes, const Letter& letter, Duration patience);
 
   Session& session_;

@@ -64,6 +64,11 @@ Result<ExprPointer> written_cast(const ExprPointer& value, const PgQuery__TypeNa
     type = own;
   }
   SHOAL_LET(cast, cast_expr(value, type));
+  if (last_name(SHOAL_NODES(name, names)) == "bpchar") {
+    // Trailing spaces mean nothing in a char(n).
+    SHOAL_LET(cut, written.precision ? call_expr("left", {cast, integer_expr(*written.precision)}) : cast);
+    return call_expr("rtrim", {cut});
+  }
   if (!written.precision) return cast;
   if (!type.is_exact() && !type.is(TypeKind::text))
     return invalid("a cast to {} with a precision is not supported", type.name());

@@ -60,7 +60,8 @@ class Calculation {
           const auto found =
               divides ? multiply_divide(one, factor, other) : multiply_divide(one, other, factor);
           out = found.value_or(0);
-          return found.has_value();
+          // A result that is too small for its scale is as far out of range as one that is too large.
+          return found && (out != 0 || one == 0 || other == 0);
         },
         divides);
   }
@@ -97,7 +98,7 @@ Result<Column> calculate(ExprOp op, SqlType type, const KernelOperand& left, con
 Error out_of_range(SqlType type) {
   return invalid("overflow: a result is out of range for {}{}", type.name(),
                  type.is(TypeKind::integer)   ? "\nCast an operand to numeric."
-                 : type.is(TypeKind::decimal) ? "\nRound an operand, or cast it to double precision."
+                 : type.is(TypeKind::decimal) ? "\nCast an operand to double precision."
                                               : "");
 }
 

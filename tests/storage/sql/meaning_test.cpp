@@ -37,6 +37,7 @@ BOOST_AUTO_TEST_CASE(numbers_are_exact_and_integers_divide_towards_zero) {
       {{"SELECT 7 / 2, -7 / 2, -7 % 3, 7.0 / 2, 0.1 + 0.2, 1.5 * -2.25, 2 ^ 10",
         "3|-3|-1|3.5000000000000000|0.3|-3.375|1024"},
        {"SELECT 2 / 3.0, 1e21 / 7, 5.5 % 2", "0.6666666666666667|142857142857142857142.8571428571428571|1.5"},
+       {"SELECT 1e15::float8, 1e14::float8, 'ab '::char(4) = 'ab'", "1e+15|100000000000000|true"},
        {"SELECT (10 / 3.0) * (1000000 / 3.0)", "1111111.111111111099999889"},
        {"SELECT round(2.5), round(-2.5), round(2.5::float8), round(1234.567, 2), round(1250, -2), "
         "trunc(-1.99, 1)",
@@ -56,6 +57,7 @@ BOOST_AUTO_TEST_CASE(overflow_and_division_by_zero_are_errors_unless_guarded) {
   expect_errors({{"SELECT 9223372036854775807 + id FROM items", "overflow"},
                  {"SELECT (-9223372036854775807 - 1) / -1", "overflow"},
                  {"SELECT 1e37 * 100", "overflow"},
+                 {"SELECT 1e-11 * 1e-11", "out of range"},
                  {"SELECT 1e308::float8 * 10", "overflow"},
                  {"SELECT 3000000000::int", "overflow"},
                  {"SELECT 123.4::numeric(3,1)", "overflow"},
