@@ -113,7 +113,8 @@ class Benchmark:
         pull = device.run(segment_ms=20, strategy="pull")
         ideal = device.run(segment_ms=20, switch_segments=0)
         print(
-            f"Q12, mean: {skipper.mean:.2f} s, pull {pull.mean:.2f} s in {pull.switches} switches, never switching {ideal.mean:.2f} s"
+            f"Q12, mean: {skipper.mean:.2f} s, pull {pull.mean:.2f} s in {pull.switches} switches, "
+            f"never switching {ideal.mean:.2f} s"
         )
         self.at_most("Group switches for five clients", skipper.switches, 5)
         self.at_most("Mean query time over pull's", skipper.mean / pull.mean, 1 / 3)
@@ -129,7 +130,8 @@ class Benchmark:
         for name, run in runs.items():
             l2_stretch = math.hypot(*run.seconds) / alone
             print(
-                f"{name}: maximum stretch {max(run.seconds) / alone:.1f}, L2 stretch {l2_stretch:.1f}, total {sum(run.seconds):.1f} s, {run.switches} switches"
+                f"{name}: maximum stretch {max(run.seconds) / alone:.1f}, L2 stretch {l2_stretch:.1f}, "
+                f"total {sum(run.seconds):.1f} s, {run.switches} switches"
             )
         self.at_most(
             "Rank's maximum stretch over Max-Queries'",

@@ -20,7 +20,8 @@ def draw(title: str, series: Sequence[str], values: dict[str, list[float]]) -> s
             left = middle + (index - len(cluster) / 2) * BAR
             height = (BASE - TOP) * value / tallest
             shapes.append(
-                f'<rect x="{left:.0f}" y="{BASE - height:.0f}" width="{BAR - 2}" height="{height:.0f}" fill="{COLOURS[index]}"/>'
+                f'<rect x="{left:.0f}" y="{BASE - height:.0f}" width="{BAR - 2}" '
+                f'height="{height:.0f}" fill="{COLOURS[index]}"/>'
             )
             shapes.append(text(left + BAR / 2, BASE - height - 4, f"{value:.2f}"))
     size = f'width="{WIDTH}" height="{HEIGHT}"'
