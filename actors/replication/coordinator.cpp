@@ -127,7 +127,7 @@ Reply<wire::Coordinate> Coordinator::write(Message<wire::Coordinate> request, Ti
 
 Result<std::shared_ptr<Coordinator::Write>> Coordinator::prepare(const Message<wire::Coordinate>& request,
                                                                  const LocalReplica& replica) {
-  const auto write = std::make_shared<Write>(node_, request, replica);
+  auto write = std::make_shared<Write>(node_, request, replica);
   if (replica.store->is_flat()) return is_flat(replica.name);
   SHOAL_LET(keys, check_write(request->getWrite()));
   SHOAL_LET(reads, replica.reads(request->getWrite().getReads()));
@@ -220,7 +220,8 @@ Task<> Coordinator::copy(std::shared_ptr<Copying> copying, std::size_t batch_num
   if (canvass.meets(write.writes) || !canvass.can_meet(write.writes)) copying->decided.send(AnyMessage());
   if (copying->awaited.erase(batch.node) > 0 && copying->awaited.empty())
     copying->reached_all.send(AnyMessage());
-  if ((copy_bytes_[batch.node] -= bytes) == 0) copy_bytes_.erase(batch.node);
+  copy_bytes_[batch.node] -= bytes;
+  if (copy_bytes_[batch.node] == 0) copy_bytes_.erase(batch.node);
   if (copy_bytes_.empty()) quiet_.notify();
 }
 

@@ -31,7 +31,8 @@ Result<std::optional<ByteRange>> ScratchFile::write(const RowBatch& batch) {
   const std::string bytes = encode_batch(batch);
   Result<> written = Error{ErrorCode::disk_full, {}};
   ByteRange range{0, bytes.size()};
-  if ((used_ += bytes.size()) <= bytes_max_) {
+  const std::uint64_t used = used_ += bytes.size();
+  if (used <= bytes_max_) {
     range.offset = end_.fetch_add(bytes.size());
     written = open();
     if (written) written = file_->write_at(range.offset, bytes);

@@ -33,7 +33,8 @@ std::pair<NodeId, std::uint64_t> read_prefix(std::string_view entry) {
 
 void HintLog::Totals::count(std::string_view entry, int sign) {
   const NodeId node = read_prefix(entry).first;
-  if ((by_node[node] += sign) == 0) by_node.erase(node);
+  by_node[node] += sign;
+  if (by_node[node] == 0) by_node.erase(node);
   hints += sign;
   key_bytes += sign * static_cast<std::int64_t>(entry.size() - prefix_bytes);
 }

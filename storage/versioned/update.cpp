@@ -37,6 +37,7 @@ void add_stamped(KeyState& state, Sibling sibling, const UpdateStamp& stamp) {
 Result<std::vector<Sibling>> make_siblings(const KeyUpdate& update, const Sibling* newest,
                                            std::string& made) {
   std::vector<Sibling> siblings;
+  siblings.reserve(update.values.size());
   for (const KeyUpdate::Value& value : update.values)
     siblings.push_back({.expires = value.expires, .value = value.bytes});
   if (siblings.empty()) siblings.emplace_back();

@@ -42,7 +42,7 @@ Result<Device> place_folders(NodeCalls& nodes, const Device& device) {
     }
   }
   if (owners.empty()) return written.error();
-  const Device first = with_nodes(device, {owners.front()});
+  Device first = with_nodes(device, {owners.front()});
   for (std::uint32_t group = 0; group < device->getGroups(); ++group) (void)nodes.remove(first, group, probe);
   if (written) return with_nodes(device, owners);
   // A folder that cannot be written is still of use if it has tables to attach.
@@ -56,7 +56,7 @@ Result<Device> place_folders(NodeCalls& nodes, const Device& device) {
 Result<Device> add_device(Session& session, const Device& device) {
   const std::string name = device->getName();
   SHOAL_LET(state, session.describe());
-  if (const auto known = find_device(*state.catalog, name)) {
+  if (auto known = find_device(*state.catalog, name)) {
     if (encode_device(*with_nodes(*known, {})) == encode_device(*with_nodes(device, {}))) return known;
     return invalid("there is already a device {}\nChoose another name, or first run `shoal device drop {}`.",
                    quote(name), name);

@@ -102,6 +102,7 @@ class ResultReader {
 /// Each query starts at a different node, which spreads them.
 std::vector<NodeId> order_nodes(const ClusterState& state, std::uint64_t random) {
   std::vector<NodeId> nodes;
+  nodes.reserve(state.addresses.size());
   for (const auto& [id, address] : state.addresses) nodes.push_back(id);
   if (!nodes.empty())
     std::rotate(nodes.begin(), nodes.begin() + static_cast<std::ptrdiff_t>(random % nodes.size()),

@@ -28,7 +28,7 @@ class AggregateMaker {
       return invalid("{}() needs a number, not {}\nAdd a cast, as in {}(x::numeric).", name, arg->type.name(),
                      name);
     SHOAL_LET(number, cast_expr(arg, arg->type.is(TypeKind::integer) ? decimal_type(0) : arg->type));
-    const ExprPointer sum = add(AggregateKind::sum, number);
+    ExprPointer sum = add(AggregateKind::sum, number);
     if (name == "sum") return sum;
     const ExprPointer count = add(AggregateKind::count, arg);
     return name == "avg" ? binary_expr("/", sum, count) : spread(name, number, sum, count);

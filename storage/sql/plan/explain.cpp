@@ -57,6 +57,7 @@ class Explanation {
 
   std::string describe_sources(const Relation& relation) const {
     std::vector<std::string> names;
+    names.reserve(relation.sources.size());
     for (const BlockPointer& source : relation.sources) names.push_back(name_of(source));
     return names.empty() ? "one row" : "read " + join(names, ", ");
   }
@@ -71,6 +72,7 @@ class Explanation {
       groups_.emplace(table.device, table.segments[segment].group);
     }
     std::vector<std::string> numbers;
+    numbers.reserve(groups.size());
     for (const std::uint32_t group : groups) numbers.push_back(std::to_string(group));
     return fmt::format("scan {}{}: {} of {} segments, {} of {} columns, device {}, groups [{}]", table.name,
                        relation.name == table.name ? "" : " AS " + relation.name,

@@ -6,7 +6,8 @@
 namespace shoal {
 
 bool Workspace::try_reserve(std::uint64_t bytes) {
-  if ((stored_bytes_ += bytes) <= limits_.memory_bytes / 2) return true;
+  const std::uint64_t stored = stored_bytes_ += bytes;
+  if (stored <= limits_.memory_bytes / 2) return true;
   stored_bytes_ -= bytes;
   return false;
 }
