@@ -76,6 +76,7 @@ void SchemaCheck::check_pointer(const Pointer& expected, capnp::AnyPointer::Read
       return read_each<capnp::Data>(pointer);
     case Sort::bits:
       return (void)pointer.getAs<capnp::List<bool>>();
+    // NOLINTBEGIN(bugprone-suspicious-semicolon): it is inside KJ_REQUIRE.
     case Sort::numbers:
       KJ_REQUIRE(pointer.getAs<capnp::AnyList>().getElementSize() == expected.number_size,
                  "a list has the wrong type");
@@ -88,6 +89,7 @@ void SchemaCheck::check_pointer(const Pointer& expected, capnp::AnyPointer::Read
                  "a list has the wrong type");
       // A list of empty structs can claim more elements than its message has bytes.
       KJ_REQUIRE(list.size() <= elements_left, "a list is longer than its message");
+      // NOLINTEND(bugprone-suspicious-semicolon)
       elements_left -= list.size();
       for (const auto item : list) expected.inner.front().check_struct(item, elements_left);
   }

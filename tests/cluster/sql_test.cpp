@@ -21,10 +21,13 @@ struct ColdTables : LocalCluster {
 
   /// The tables a and b, of six segments each.
   void archive_both(const Words& flags) {
-    for (const char* table : {"a", "b"}) output(Words{"archive", table, "numbers.csv", "--segment-rows", "100"} + flags);
+    for (const char* table : {"a", "b"})
+      output(Words{"archive", table, "numbers.csv", "--segment-rows", "100"} + flags);
   }
 
-  std::string sql(const std::string& query, const Words& flags = {}) { return output(Words{"sql", query} + flags); }
+  std::string sql(const std::string& query, const Words& flags = {}) {
+    return output(Words{"sql", query} + flags);
+  }
 
   static Json stats_in(const Outcome& outcome) {
     BOOST_TEST_REQUIRE(exits(outcome, 0));
@@ -32,7 +35,9 @@ struct ColdTables : LocalCluster {
     return Json::parse(lines_of(outcome.err).back());
   }
 
-  Json join_stats(const Words& flags = {}) { return stats_in(run(Words{"sql", join_query, "--stats"} + flags)); }
+  Json join_stats(const Words& flags = {}) {
+    return stats_in(run(Words{"sql", join_query, "--stats"} + flags));
+  }
   Words segment_files() const { return matching(folder / "cold/*/_tables/*/*/*.segment"); }
 };
 
@@ -40,8 +45,10 @@ BOOST_FIXTURE_TEST_SUITE(cold_tables, ColdTables)
 
 BOOST_AUTO_TEST_CASE(the_registry_is_archived_and_queried_with_no_other_set_up) {
   BOOST_TEST(contains(output({"archive", "vendors", "/usr/share/ieee-data/oui.csv"}), "32,530 rows"));
-  BOOST_TEST(sql(R"(SELECT "Organization Name", count(*) FROM vendors GROUP BY 1 ORDER BY 2 DESC LIMIT 1)") == "Organization Name,count\n\"Apple, Inc.\",1053\n");
-  BOOST_TEST(sql("SELECT count(DISTINCT assignment) AS n, min(assignment) FROM Vendors", {"--json"}) == "{\"n\":32527,\"min\":\"000000\"}\n");
+  BOOST_TEST(sql(R"(SELECT "Organization Name", count(*) FROM vendors GROUP BY 1 ORDER BY 2 DESC LIMIT 1)") ==
+             "Organization Name,count\n\"Apple, Inc.\",1053\n");
+  BOOST_TEST(sql("SELECT count(DISTINCT assignment) AS n, min(assignment) FROM Vendors", {"--json"}) ==
+             "{\"n\":32527,\"min\":\"000000\"}\n");
   BOOST_TEST(exits(run({"sql", "SELECT 1 FROM vendor"}), 2, R"(Did you mean "vendors")"));
   BOOST_TEST(json({"store", "list"}).items().empty());
   output({"table", "drop", "vendors", "--yes"});
@@ -54,14 +61,19 @@ BOOST_AUTO_TEST_CASE(one_query_shows_which_keys_changed_between_two_versions_of_
   output({"push", "s", folder.write("2.csv", "id,v\n007,1\nb,5\nd,4\n"), "--key", "id"});
   output({"archive", "s1", "--store", "s", "--version", "1"});
   output({"archive", "s2", "--store", "s"});
-  BOOST_TEST(sql("SELECT _key, s1.v AS before, s2.v AS after FROM s1 FULL JOIN s2 USING (_key) WHERE s1.v IS DISTINCT FROM s2.v ORDER BY 1") == "_key,before,after\nb,2,5\nc,3,\nd,,4\n");
+  BOOST_TEST(sql("SELECT _key, s1.v AS before, s2.v AS after FROM s1 FULL JOIN s2 USING (_key) WHERE s1.v IS "
+                 "DISTINCT FROM s2.v ORDER BY 1") == "_key,before,after\nb,2,5\nc,3,\nd,,4\n");
 }
 
 BOOST_AUTO_TEST_CASE(results_keep_their_text_in_every_format_and_reading_makes_no_folder) {
-  const std::string query = R"(SELECT E'a,"b"\n' AS t, '' AS e, NULL AS n, 1.50 AS d, true AS b, 'NaN'::float8 AS f)";
+  const std::string query =
+      R"(SELECT E'a,"b"\n' AS t, '' AS e, NULL AS n, 1.50 AS d, true AS b, 'NaN'::float8 AS f)";
   BOOST_TEST(sql(query) == "t,e,n,d,b,f\n\"a,\"\"b\"\"\n\",\"\",,1.50,true,NaN\n");
-  BOOST_TEST(sql(query, {"--format", "json"}) == R"({"t":"a,\"b\"\n","e":"","n":null,"d":1.50,"b":true,"f":"NaN"})" "\n");
-  BOOST_TEST(sql(R"(SELECT 12 AS num, E'\x1b' AS t)", {"--format", "table"}) == "num  t\n---  ----\n 12  \\x1b\n(1 row)\n");
+  BOOST_TEST(sql(query, {"--format", "json"}) ==
+             R"({"t":"a,\"b\"\n","e":"","n":null,"d":1.50,"b":true,"f":"NaN"})"
+             "\n");
+  BOOST_TEST(sql(R"(SELECT 12 AS num, E'\x1b' AS t)", {"--format", "table"}) ==
+             "num  t\n---  ----\n 12  \\x1b\n(1 row)\n");
   BOOST_TEST(exits(run({"sql", "SELECT * FROM t"}), 2, "there is no table"));
   BOOST_TEST(contains(output({"advise", "tiers"}), "1.703"));
   BOOST_TEST(!exists(folder / "shoal-data"));
@@ -86,7 +98,8 @@ BOOST_AUTO_TEST_CASE(a_missing_or_damaged_segment_fails_the_query_and_is_named) 
   output({"archive", "a", "numbers.csv", "--device", "cold", "--group", "1"});
   const std::string file = segment_files().at(0);
   overwrite(file, 40, "damage");
-  BOOST_TEST(exits(run({"sql", "SELECT sum(n) FROM a"}), 3, "0.segment (device \"cold\", group 1): it is damaged"));
+  BOOST_TEST(
+      exits(run({"sql", "SELECT sum(n) FROM a"}), 3, "0.segment (device \"cold\", group 1): it is damaged"));
   must(remove_path(file));
   BOOST_TEST(exits(run({"sql", "SELECT count(*) FROM a"}), 3, file + " is missing"));
 }
@@ -94,7 +107,9 @@ BOOST_AUTO_TEST_CASE(a_missing_or_damaged_segment_fails_the_query_and_is_named) 
 BOOST_AUTO_TEST_CASE(an_archive_that_fails_or_is_killed_leaves_the_old_table) {
   output({"device", "add", "cold", "cold", "--groups", "2"});
   archive_both({"--device", "cold"});
-  BOOST_TEST(exits(run({"archive", "a", "-", "--append", "--segment-rows", "1"}, {.input = "n,mixed\n1,1\n2,2\nx,3\n"}), 2, "line 4"));
+  BOOST_TEST(exits(
+      run({"archive", "a", "-", "--append", "--segment-rows", "1"}, {.input = "n,mixed\n1,1\n2,2\nx,3\n"}), 2,
+      "line 4"));
   BOOST_TEST(exits(run({"archive", "a", "-"}, {.input = "n,mixed\n"}), 2, "--force"));
   BOOST_TEST(segment_files().size() == 12);
 
@@ -147,10 +162,13 @@ BOOST_AUTO_TEST_CASE(queries_outlive_the_node_of_a_scheduler_and_of_a_replica) {
     return true;
   };
   std::string answer;
-  must(run_sql(client, join_query, [&](const SqlRow& row) {
+  must(run_sql(
+      client, join_query,
+      [&](const SqlRow& row) {
         answer += fmt::format("{},{}", row.at(0).value(), row.at(1).value());
         return true;
-      }, options));
+      },
+      options));
   BOOST_TEST(has_killed);
   BOOST_TEST(answer == "600,179700");
   BOOST_TEST(sql(join_query) == join_answer);
@@ -164,7 +182,8 @@ BOOST_AUTO_TEST_CASE(a_query_streams_is_cancelled_and_fails_alone) {
   Process streaming = start({"sql", "SELECT n FROM slow"});
   await("the first group's rows", [&] { return lines_of(streaming.out()).size() == 301; });
   Process endless = start({"sql", "SELECT count(*) FROM a, a b, a c, a d, a e"});
-  BOOST_TEST(exits(run({"sql", "SELECT * FROM a, b ORDER BY 1", "--memory", "1MB", "--spill", "0"}), 3, "memory limit"));
+  BOOST_TEST(exits(run({"sql", "SELECT * FROM a, b ORDER BY 1", "--memory", "1MB", "--spill", "0"}), 3,
+                   "memory limit"));
   BOOST_TEST(sql(join_query) == join_answer);
   BOOST_TEST(shell("shoal sql 'SELECT a.n FROM a, b' | head -1").out == "n\n");
   for (Process* query : {&streaming, &endless}) {
