@@ -133,7 +133,8 @@ BOOST_AUTO_TEST_CASE(requests_that_are_meant_for_within_a_node_are_refused_from_
 BOOST_AUTO_TEST_CASE(packed_values_tell_missing_from_empty_and_sizes_that_lie_are_refused) {
   const FoundValues sent = {"a", std::nullopt, "", "bcd"};
   FoundValues values;
-  must(unpack_values(*Message<wire::Packed>::build([&](auto out) { pack(out, sent); }), sent.size(), values));
+  const auto packed = Message<wire::Packed>::build([&](auto out) { pack(out, sent); });
+  must(unpack_values(*packed, sent.size(), values));
   BOOST_TEST((values == sent));
 
   const auto lying = Message<wire::Packed>::build([&](wire::Packed::Builder out) {
