@@ -25,7 +25,7 @@ install(FILES cmake/ShoalConfig.cmake cmake/dependencies.cmake ${PROJECT_BINARY_
 
 # Only these headers and this schema are public.
 install(DIRECTORY messages/include/ runtime/include/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
-install(FILES messages/shoal/client.capnp ${PROJECT_BINARY_DIR}/generated/shoal/client.capnp.h
+install(FILES messages/api/shoal/client.capnp ${PROJECT_BINARY_DIR}/generated/shoal/client.capnp.h
         DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/shoal)
 
 if(PROJECT_IS_TOP_LEVEL)

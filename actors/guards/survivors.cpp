@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "actors/kit/lists.hpp"
-#include "actors/replication/writable_store.hpp"
+#include "actors/routing/writable_store.hpp"
 #include "storage/base/errors.hpp"
 
 namespace shoal {

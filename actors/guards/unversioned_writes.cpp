@@ -1,7 +1,7 @@
 #include "actors/guards/unversioned_writes.hpp"
 
-#include "actors/cluster/write_pause.hpp"
-#include "actors/replication/writable_store.hpp"
+#include "actors/catalog/write_pause.hpp"
+#include "actors/routing/writable_store.hpp"
 #include "storage/base/errors.hpp"
 
 namespace shoal {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "actors/cluster/catalog.hpp"
-#include "actors/cluster/node_context.hpp"
+#include "actors/catalog/catalog.hpp"
+#include "actors/catalog/node_context.hpp"
 #include "actors/kit/actor.hpp"
 
 namespace shoal {

@@ -5,10 +5,10 @@
 #include <algorithm>
 #include <shoal/message.hpp>
 
-#include "actors/cluster/catalog_changes.hpp"
-#include "actors/cluster/rebalance_rules.hpp"
+#include "actors/catalog/catalog_changes.hpp"
+#include "actors/catalog/rebalance_rules.hpp"
 #include "actors/kit/lists.hpp"
-#include "actors/replication/writable_store.hpp"
+#include "actors/routing/writable_store.hpp"
 #include "storage/ring/planner.hpp"
 
 namespace shoal {

@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
-#include "actors/cluster/rebalance_rules.hpp"
-#include "actors/cold/cold_catalog.hpp"
+#include "actors/catalog/rebalance_rules.hpp"
+#include "actors/catalog/cold_catalog.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/units.hpp"
 

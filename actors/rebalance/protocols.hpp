@@ -3,7 +3,7 @@
 #include <shoal/consensus.capnp.h>
 #include <shoal/rebalance.capnp.h>
 
-#include "actors/cluster/node_context.hpp"
+#include "actors/catalog/node_context.hpp"
 #include "actors/kit/actor.hpp"
 
 namespace shoal {

@@ -2,17 +2,17 @@
 
 #include <algorithm>
 
-#include "actors/cluster/catalog_changes.hpp"
-#include "actors/cluster/catalog_codec.hpp"
+#include "actors/catalog/catalog_changes.hpp"
+#include "actors/catalog/catalog_codec.hpp"
 #include "actors/guards/survivors.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/kit/signal.hpp"
 #include "actors/rebalance/plan.hpp"
 #include "actors/rebalance/protocols.hpp"
-#include "actors/replication/writable_store.hpp"
+#include "actors/routing/writable_store.hpp"
 #include "actors/versions/holdings.hpp"
-#include "actors/versions/throttle.hpp"
+#include "actors/kit/throttle.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
 

@@ -4,7 +4,7 @@
 #include "actors/rebalance/next_step.hpp"
 #include "actors/rebalance/protocols.hpp"
 #include "actors/replication/repair_run.hpp"
-#include "actors/versions/throttle.hpp"
+#include "actors/kit/throttle.hpp"
 #include "storage/base/errors.hpp"
 
 namespace shoal {

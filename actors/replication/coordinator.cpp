@@ -3,12 +3,12 @@
 #include <algorithm>
 #include <numeric>
 
-#include "actors/cluster/catalog_codec.hpp"
-#include "actors/cluster/searchable_rules.hpp"
-#include "actors/cluster/write_pause.hpp"
-#include "actors/replication/quorum_read.hpp"
-#include "actors/replication/write_request.hpp"
-#include "actors/search/local_shards.hpp"
+#include "actors/catalog/catalog_codec.hpp"
+#include "actors/catalog/searchable_rules.hpp"
+#include "actors/catalog/write_pause.hpp"
+#include "actors/routing/quorum_read.hpp"
+#include "actors/routing/write_request.hpp"
+#include "actors/replication/local_shards.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/base/memory_budget.hpp"

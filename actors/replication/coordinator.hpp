@@ -1,7 +1,7 @@
 #pragma once
 
 #include "actors/replication/commit_queue.hpp"
-#include "actors/serving/cluster_view.hpp"
+#include "actors/routing/cluster_view.hpp"
 
 namespace shoal {
 

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "actors/replication/writable_store.hpp"
-#include "storage/versioned/ring_set.hpp"
+#include "actors/routing/writable_store.hpp"
+#include "storage/writes/ring_set.hpp"
 
 namespace shoal {
 

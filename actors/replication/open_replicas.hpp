@@ -1,9 +1,9 @@
 #pragma once
 
-#include "actors/cluster/node_context.hpp"
+#include "actors/catalog/node_context.hpp"
 #include "actors/kit/actor.hpp"
-#include "actors/replication/writable_store.hpp"
-#include "storage/versioned/replica_data.hpp"
+#include "actors/routing/writable_store.hpp"
+#include "storage/writes/replica_data.hpp"
 
 namespace shoal {
 

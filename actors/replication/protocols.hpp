@@ -4,7 +4,7 @@
 #include <shoal/replication.capnp.h>
 #include <shoal/transfer.capnp.h>
 
-#include "actors/cluster/node_context.hpp"
+#include "actors/catalog/node_context.hpp"
 #include "actors/kit/actor.hpp"
 
 namespace shoal {

@@ -7,7 +7,7 @@
 
 #include <algorithm>
 
-#include "actors/cluster/damage_log.hpp"
+#include "actors/catalog/damage_log.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/replication/replica_folders.hpp"
 #include "storage/base/errors.hpp"

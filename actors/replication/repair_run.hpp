@@ -2,7 +2,7 @@
 
 #include "actors/replication/coverage.hpp"
 #include "actors/replication/open_replicas.hpp"
-#include "actors/replication/state_page.hpp"
+#include "actors/routing/state_page.hpp"
 
 namespace shoal {
 

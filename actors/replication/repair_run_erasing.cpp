@@ -4,7 +4,7 @@
 
 #include "actors/kit/lists.hpp"
 #include "actors/replication/repair_run.hpp"
-#include "actors/search/local_shards.hpp"
+#include "actors/replication/local_shards.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/ring/key_digest.hpp"
 

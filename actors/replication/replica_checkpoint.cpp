@@ -1,9 +1,9 @@
 #include "actors/replication/replica_checkpoint.hpp"
 
-#include "actors/cluster/checkpoint.hpp"
+#include "actors/catalog/checkpoint.hpp"
 #include "actors/replication/open_replicas.hpp"
 #include "actors/replication/replica_folders.hpp"
-#include "storage/versioned/rocks_database.hpp"
+#include "storage/writes/engines/rocks_database.hpp"
 
 namespace shoal {
 

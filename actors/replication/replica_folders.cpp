@@ -2,13 +2,13 @@
 
 #include <algorithm>
 
-#include "actors/cluster/checkpoint.hpp"
-#include "actors/cluster/damage_log.hpp"
+#include "actors/catalog/checkpoint.hpp"
+#include "actors/catalog/damage_log.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/sealed.hpp"
 #include "storage/base/units.hpp"
-#include "storage/succinct/writes/searchable_engine.hpp"
-#include "storage/versioned/built_ins.hpp"
+#include "storage/writes/searchable/searchable_engine.hpp"
+#include "storage/writes/engines/built_ins.hpp"
 
 namespace shoal {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "actors/replication/shared_replicas.hpp"
-#include "storage/versioned/replica_data.hpp"
+#include "storage/writes/replica_data.hpp"
 
 namespace shoal {
 

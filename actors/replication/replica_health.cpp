@@ -1,10 +1,10 @@
 #include "actors/replication/replica_health.hpp"
 
-#include "actors/cluster/checkpoint.hpp"
-#include "actors/cluster/damage_log.hpp"
+#include "actors/catalog/checkpoint.hpp"
+#include "actors/catalog/damage_log.hpp"
 #include "actors/replication/repair_run.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/versioned/rocks_database.hpp"
+#include "storage/writes/engines/rocks_database.hpp"
 
 namespace shoal {
 namespace {

@@ -1,7 +1,7 @@
 #include <algorithm>
 
-#include "actors/cluster/checkpoint.hpp"
-#include "actors/cluster/damage_log.hpp"
+#include "actors/catalog/checkpoint.hpp"
+#include "actors/catalog/damage_log.hpp"
 #include "actors/kit/signal.hpp"
 #include "actors/replication/open_replicas.hpp"
 #include "actors/replication/protocols.hpp"

@@ -2,12 +2,12 @@
 
 #include <algorithm>
 
-#include "actors/cluster/checkpoint.hpp"
-#include "actors/cluster/damage_log.hpp"
+#include "actors/catalog/checkpoint.hpp"
+#include "actors/catalog/damage_log.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/memory_budget.hpp"
-#include "storage/versioned/built_ins.hpp"
+#include "storage/writes/engines/built_ins.hpp"
 
 namespace shoal {
 namespace {

@@ -1,11 +1,11 @@
 #pragma once
 
-#include "actors/cluster/node_context.hpp"
+#include "actors/catalog/node_context.hpp"
 #include "actors/kit/environment.hpp"
 #include "actors/replication/replaced_folder.hpp"
-#include "actors/replication/writable_store.hpp"
-#include "storage/versioned/rocks_database.hpp"
-#include "storage/versioned/salvage.hpp"
+#include "actors/routing/writable_store.hpp"
+#include "storage/writes/engines/rocks_database.hpp"
+#include "storage/writes/engines/salvage.hpp"
 
 namespace shoal {
 

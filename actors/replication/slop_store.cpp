@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include "actors/cluster/damage_log.hpp"
+#include "actors/catalog/damage_log.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/kit/signal.hpp"
 #include "actors/replication/open_replicas.hpp"
@@ -10,8 +10,8 @@
 #include "storage/base/file.hpp"
 #include "storage/base/memory_budget.hpp"
 #include "storage/ring/key_digest.hpp"
-#include "storage/versioned/built_ins.hpp"
-#include "storage/versioned/hint_log.hpp"
+#include "storage/writes/engines/built_ins.hpp"
+#include "storage/writes/hint_log.hpp"
 
 namespace shoal {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "actors/cluster/damage_log.hpp"
+#include "actors/catalog/damage_log.hpp"
 #include "actors/replication/replica_health.hpp"
 #include "actors/scrub/table_scrub.hpp"
 

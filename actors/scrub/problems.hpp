@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/cluster/node_context.hpp"
+#include "actors/catalog/node_context.hpp"
 #include "actors/versions/holdings.hpp"
 
 namespace shoal {

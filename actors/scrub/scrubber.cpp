@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "actors/cluster/catalog.hpp"
-#include "actors/cluster/damage_log.hpp"
+#include "actors/catalog/catalog.hpp"
+#include "actors/catalog/damage_log.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/kit/signal.hpp"
@@ -11,7 +11,7 @@
 #include "actors/scrub/protocols.hpp"
 #include "actors/scrub/table_scrub.hpp"
 #include "actors/scrub/version_scrub.hpp"
-#include "actors/versions/throttle.hpp"
+#include "actors/kit/throttle.hpp"
 #include "storage/base/errors.hpp"
 
 namespace shoal {

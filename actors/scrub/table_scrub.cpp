@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <set>
 
-#include "actors/cluster/damage_log.hpp"
-#include "actors/cold/device_homes.hpp"
-#include "actors/cold/device_stores.hpp"
+#include "actors/catalog/damage_log.hpp"
+#include "actors/devices/device_homes.hpp"
+#include "actors/devices/device_stores.hpp"
 #include "storage/base/checksum.hpp"
 #include "storage/base/errors.hpp"
 

@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "actors/versions/version_folder.hpp"
-#include "storage/chunks/file_check.hpp"
+#include "storage/forms/lookup/file_check.hpp"
 
 namespace shoal {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <shoal/message.hpp>
 
-#include "actors/cluster/catalog.hpp"
+#include "actors/catalog/catalog.hpp"
 #include "actors/versions/holdings.hpp"
 
 namespace shoal {

@@ -1,6 +1,6 @@
 #include "actors/versions/derived_build.hpp"
 
-#include "actors/cluster/catalog_changes.hpp"
+#include "actors/catalog/catalog_changes.hpp"
 #include "storage/base/errors.hpp"
 
 namespace shoal {

@@ -2,8 +2,8 @@
 
 #include <shoal/reads.capnp.h>
 
-#include "actors/versions/throttle.hpp"
-#include "storage/chunks/manifest.hpp"
+#include "actors/kit/throttle.hpp"
+#include "storage/forms/lookup/manifest.hpp"
 #include "storage/ring/ring.hpp"
 
 namespace shoal {

@@ -3,8 +3,8 @@
 #include "actors/versions/protocols.hpp"
 #include "actors/versions/version_folder.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/chunks/patch.hpp"
-#include "storage/chunks/remote_build.hpp"
+#include "storage/forms/lookup/patch.hpp"
+#include "storage/build/remote_build.hpp"
 
 namespace shoal {
 namespace {

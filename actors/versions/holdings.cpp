@@ -4,7 +4,7 @@
 
 #include "storage/base/checksum.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/succinct/segments/searchable_partition.hpp"
+#include "storage/forms/search/segments/searchable_partition.hpp"
 
 namespace shoal {
 namespace {

@@ -7,7 +7,7 @@
 #include <mutex>
 #include <set>
 
-#include "storage/chunks/partition.hpp"
+#include "storage/forms/lookup/partition.hpp"
 
 namespace shoal {
 

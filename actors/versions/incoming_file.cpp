@@ -1,7 +1,7 @@
 #include "actors/versions/incoming_file.hpp"
 
 #include "storage/base/errors.hpp"
-#include "storage/chunks/file_check.hpp"
+#include "storage/forms/lookup/file_check.hpp"
 
 namespace shoal {
 namespace {

@@ -4,7 +4,7 @@
 
 #include "storage/base/checksum.hpp"
 #include "storage/base/file.hpp"
-#include "storage/chunks/manifest.hpp"
+#include "storage/forms/lookup/manifest.hpp"
 
 namespace shoal {
 

@@ -4,8 +4,8 @@
 #include "actors/versions/version_folder.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/units.hpp"
-#include "storage/chunks/file_check.hpp"
-#include "storage/chunks/splice.hpp"
+#include "storage/forms/lookup/file_check.hpp"
+#include "storage/forms/lookup/splice.hpp"
 
 namespace shoal {
 namespace {

@@ -2,7 +2,7 @@
 
 #include "actors/versions/holdings.hpp"
 #include "actors/versions/remains.hpp"
-#include "storage/chunks/salvage.hpp"
+#include "storage/forms/lookup/salvage.hpp"
 
 namespace shoal {
 

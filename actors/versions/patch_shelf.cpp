@@ -5,7 +5,7 @@
 #include "actors/kit/actor_group.hpp"
 #include "actors/versions/incoming_file.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/chunks/patcher.hpp"
+#include "storage/forms/lookup/patcher.hpp"
 
 namespace shoal {
 namespace {

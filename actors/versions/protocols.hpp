@@ -4,7 +4,7 @@
 #include <shoal/scrub.capnp.h>
 #include <shoal/transfer.capnp.h>
 
-#include "actors/serving/protocols.hpp"
+#include "actors/routing/protocols.hpp"
 
 namespace shoal {
 

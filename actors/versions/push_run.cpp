@@ -4,12 +4,12 @@
 
 #include <algorithm>
 
-#include "actors/cluster/catalog_codec.hpp"
+#include "actors/catalog/catalog_codec.hpp"
 #include "actors/guards/unversioned_writes.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/versions/derived_build.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/chunks/remote_build.hpp"
+#include "storage/build/remote_build.hpp"
 #include "storage/objects/object_store.hpp"
 
 namespace shoal {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/cluster/catalog.hpp"
+#include "actors/catalog/catalog.hpp"
 #include "actors/versions/holdings.hpp"
 #include "actors/versions/protocols.hpp"
 #include "actors/versions/staging_plan.hpp"

@@ -1,5 +1,5 @@
 #include "actors/kit/failures.hpp"
-#include "actors/serving/cluster_view.hpp"
+#include "actors/routing/cluster_view.hpp"
 #include "actors/versions/protocols.hpp"
 #include "actors/versions/version_folder.hpp"
 #include "storage/base/errors.hpp"

@@ -1,9 +1,9 @@
 #include "actors/versions/remains.hpp"
 
-#include "actors/cluster/catalog.hpp"
+#include "actors/catalog/catalog.hpp"
 #include "actors/versions/version_folder.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/chunks/file_check.hpp"
+#include "storage/forms/lookup/file_check.hpp"
 
 namespace shoal {
 namespace {

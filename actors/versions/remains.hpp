@@ -2,7 +2,7 @@
 
 #include <shoal/scrub.capnp.h>
 
-#include "actors/cluster/node_context.hpp"
+#include "actors/catalog/node_context.hpp"
 #include "actors/kit/actor.hpp"
 #include "actors/versions/fetch_plan.hpp"
 

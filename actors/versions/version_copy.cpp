@@ -4,11 +4,11 @@
 
 #include <algorithm>
 
-#include "actors/cluster/catalog.hpp"
+#include "actors/catalog/catalog.hpp"
 #include "actors/kit/lists.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/chunks/file_check.hpp"
-#include "storage/chunks/remote_build.hpp"
+#include "storage/forms/lookup/file_check.hpp"
+#include "storage/build/remote_build.hpp"
 #include "storage/objects/object_store.hpp"
 
 namespace shoal {

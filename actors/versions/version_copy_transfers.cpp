@@ -3,15 +3,15 @@
 
 #include <algorithm>
 
-#include "actors/cluster/catalog.hpp"
+#include "actors/catalog/catalog.hpp"
 #include "actors/kit/actor_group.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/versions/accepted_losses.hpp"
 #include "actors/versions/version_copy.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/units.hpp"
-#include "storage/succinct/sample_rate.hpp"
-#include "storage/succinct/segments/searchable_partition.hpp"
+#include "storage/forms/search/sample_rate.hpp"
+#include "storage/forms/search/segments/searchable_partition.hpp"
 
 namespace shoal {
 namespace {

@@ -2,9 +2,9 @@
 
 #include <fmt/core.h>
 
-#include "actors/cluster/damage_log.hpp"
-#include "actors/cold/cold_catalog.hpp"
-#include "actors/cold/ring_objects.hpp"
+#include "actors/catalog/damage_log.hpp"
+#include "actors/catalog/cold_catalog.hpp"
+#include "actors/devices/ring_objects.hpp"
 
 namespace shoal {
 

@@ -5,9 +5,9 @@
 #include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/units.hpp"
-#include "storage/chunks/patch.hpp"
-#include "storage/succinct/index/section_file.hpp"
-#include "storage/succinct/sample_rate.hpp"
+#include "storage/forms/lookup/patch.hpp"
+#include "storage/forms/search/index/section_file.hpp"
+#include "storage/forms/search/sample_rate.hpp"
 
 namespace shoal {
 namespace {

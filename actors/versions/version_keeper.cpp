@@ -1,13 +1,13 @@
 #include <algorithm>
 
-#include "actors/cluster/catalog.hpp"
+#include "actors/catalog/catalog.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/versions/accepted_losses.hpp"
 #include "actors/versions/store_folders.hpp"
 #include "actors/versions/version_copy.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
-#include "storage/chunks/fingerprints.hpp"
+#include "storage/forms/lookup/fingerprints.hpp"
 
 namespace shoal {
 namespace {

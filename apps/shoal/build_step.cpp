@@ -2,7 +2,7 @@
 
 #include <future>
 
-#include "actors/cluster/schema_rules.hpp"
+#include "actors/catalog/schema_rules.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/report.hpp"
@@ -12,9 +12,9 @@
 #include "storage/base/file.hpp"
 #include "storage/base/priority.hpp"
 #include "storage/base/units.hpp"
-#include "storage/chunks/file_build.hpp"
+#include "storage/build/file_build.hpp"
 #include "storage/objects/object_store.hpp"
-#include "storage/records/serialized_records.hpp"
+#include "storage/ingest/serialized_records.hpp"
 
 namespace shoal {
 namespace {

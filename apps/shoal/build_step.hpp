@@ -1,11 +1,11 @@
 #pragma once
 
 #include "apps/shoal/command_line.hpp"
-#include "storage/chunks/build_destination.hpp"
-#include "storage/chunks/change_patches.hpp"
-#include "storage/chunks/change_source.hpp"
-#include "storage/records/file_reader.hpp"
-#include "storage/serializers/schema_choice.hpp"
+#include "storage/build/build_destination.hpp"
+#include "storage/build/change_patches.hpp"
+#include "storage/build/change_source.hpp"
+#include "storage/ingest/file_reader.hpp"
+#include "storage/schemas/schema_choice.hpp"
 
 namespace shoal {
 

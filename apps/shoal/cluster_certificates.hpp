@@ -1,6 +1,6 @@
 #pragma once
 
-#include "runtime/hosting/config.hpp"
+#include "runtime/node/config.hpp"
 
 namespace shoal {
 

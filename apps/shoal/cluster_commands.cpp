@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "actors/cluster/catalog_codec.hpp"
+#include "actors/catalog/catalog_codec.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/local_cluster.hpp"

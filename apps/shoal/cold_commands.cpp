@@ -1,4 +1,4 @@
-#include "apps/shoal/cold/cold_commands.hpp"
+#include "apps/shoal/tables/cold_commands.hpp"
 
 #include "apps/shoal/commands.hpp"
 

@@ -1,8 +1,8 @@
 #include <algorithm>
 #include <array>
 
-#include "actors/cluster/schema_rules.hpp"
-#include "actors/cluster/writable_rules.hpp"
+#include "actors/catalog/schema_rules.hpp"
+#include "actors/catalog/writable_rules.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/removed_on_signal.hpp"
@@ -13,7 +13,7 @@
 #include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 #include "storage/base/units.hpp"
-#include "storage/chunks/record_diff.hpp"
+#include "storage/build/record_diff.hpp"
 
 namespace shoal {
 namespace {

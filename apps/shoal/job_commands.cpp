@@ -7,7 +7,7 @@
 #include "apps/shoal/report.hpp"
 #include "runtime/client/scratch_folder.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/chunks/build_destination.hpp"
+#include "storage/build/build_destination.hpp"
 
 namespace shoal {
 namespace {

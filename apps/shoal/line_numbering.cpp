@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "actors/cluster/schema_rules.hpp"
+#include "actors/catalog/schema_rules.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/units.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "actors/cluster/catalog_changes.hpp"
+#include "actors/catalog/catalog_changes.hpp"
 #include "apps/shoal/cluster_certificates.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/node_processes.hpp"

@@ -2,7 +2,7 @@
 
 #include <shoal/reads.capnp.h>
 
-#include "runtime/hosting/cluster_folder.hpp"
+#include "runtime/node/cluster_folder.hpp"
 
 namespace shoal {
 

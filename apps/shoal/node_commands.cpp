@@ -7,10 +7,10 @@
 #include <algorithm>
 #include <tuple>
 
-#include "actors/cluster/rebalance_rules.hpp"
+#include "actors/catalog/rebalance_rules.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/target.hpp"
-#include "runtime/hosting/joining.hpp"
+#include "runtime/node/joining.hpp"
 #include "runtime/process/allocator.hpp"
 #include "runtime/process/stop_signals.hpp"
 #include "storage/base/errors.hpp"

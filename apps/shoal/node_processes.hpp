@@ -1,6 +1,6 @@
 #pragma once
 
-#include "runtime/hosting/cluster_folder.hpp"
+#include "runtime/node/cluster_folder.hpp"
 
 namespace shoal {
 

@@ -1,8 +1,8 @@
 #include <fmt/format.h>
 
-#include "actors/cluster/catalog_changes.hpp"
-#include "actors/cluster/schema_rules.hpp"
-#include "actors/cluster/version_rules.hpp"
+#include "actors/catalog/catalog_changes.hpp"
+#include "actors/catalog/schema_rules.hpp"
+#include "actors/catalog/version_rules.hpp"
 #include "apps/shoal/build_step.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"

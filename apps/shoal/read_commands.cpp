@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include "actors/cluster/writable_rules.hpp"
+#include "actors/catalog/writable_rules.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/key_lines.hpp"

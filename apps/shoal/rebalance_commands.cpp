@@ -1,4 +1,4 @@
-#include "actors/cluster/catalog_codec.hpp"
+#include "actors/catalog/catalog_codec.hpp"
 #include "actors/kit/lists.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"

@@ -1,7 +1,7 @@
 #include <fmt/format.h>
 
-#include "actors/cluster/rebalance_rules.hpp"
-#include "actors/cluster/vote.hpp"
+#include "actors/catalog/rebalance_rules.hpp"
+#include "actors/consensus/vote.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/report.hpp"

@@ -5,8 +5,8 @@
 #include "apps/shoal/target.hpp"
 #include "runtime/client/followed_schemas.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/records/bytes/input_files.hpp"
-#include "storage/serializers/serializer.hpp"
+#include "storage/ingest/bytes/input_files.hpp"
+#include "storage/schemas/serializer.hpp"
 
 namespace shoal {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "apps/shoal/command_line.hpp"
-#include "storage/serializers/schema_choice.hpp"
+#include "storage/schemas/schema_choice.hpp"
 
 namespace shoal {
 

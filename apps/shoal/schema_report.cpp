@@ -1,12 +1,12 @@
 #include "apps/shoal/schema_report.hpp"
 
-#include "actors/cluster/schema_rules.hpp"
+#include "actors/catalog/schema_rules.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/report.hpp"
 #include "apps/shoal/target.hpp"
 #include "runtime/reports/schema_json.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/serializers/stored_schema.hpp"
+#include "storage/schemas/stored_schema.hpp"
 
 namespace shoal {
 namespace {

@@ -5,7 +5,7 @@
 #include <thread>
 
 #include "actors/kit/failures.hpp"
-#include "actors/replication/writable_store.hpp"
+#include "actors/routing/writable_store.hpp"
 #include "runtime/process/ask_nodes.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/units.hpp"

@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include "actors/cluster/tokens.hpp"
+#include "actors/catalog/tokens.hpp"
 #include "apps/shoal/cluster_certificates.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"

@@ -1,6 +1,6 @@
-#include "actors/cluster/catalog_changes.hpp"
-#include "actors/cluster/schema_rules.hpp"
-#include "actors/replication/writable_store.hpp"
+#include "actors/catalog/catalog_changes.hpp"
+#include "actors/catalog/schema_rules.hpp"
+#include "actors/routing/writable_store.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/quorum_flags.hpp"
 #include "apps/shoal/rebalance_watch.hpp"
@@ -11,7 +11,7 @@
 #include "apps/shoal/store_settings.hpp"
 #include "apps/shoal/target.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/versioned/built_ins.hpp"
+#include "storage/writes/engines/built_ins.hpp"
 
 namespace shoal {
 namespace {

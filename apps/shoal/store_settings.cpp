@@ -2,15 +2,15 @@
 
 #include <algorithm>
 
-#include "actors/cluster/catalog_changes.hpp"
-#include "actors/cluster/catalog_codec.hpp"
+#include "actors/catalog/catalog_changes.hpp"
+#include "actors/catalog/catalog_codec.hpp"
 #include "actors/kit/lists.hpp"
 #include "apps/shoal/command_line.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 #include "storage/base/units.hpp"
-#include "storage/succinct/sample_rate.hpp"
-#include "storage/tails/quantities.hpp"
+#include "storage/forms/search/sample_rate.hpp"
+#include "storage/hedging/quantities.hpp"
 
 namespace shoal {
 namespace {

@@ -2,7 +2,7 @@
 
 #include "apps/shoal/command_line.hpp"
 #include "runtime/client/session.hpp"
-#include "runtime/hosting/cluster_folder.hpp"
+#include "runtime/node/cluster_folder.hpp"
 
 namespace shoal {
 

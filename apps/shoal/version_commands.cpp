@@ -1,4 +1,4 @@
-#include "actors/cluster/writable_rules.hpp"
+#include "actors/catalog/writable_rules.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/report.hpp"

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "actors/cluster/schema_rules.hpp"
+#include "actors/catalog/schema_rules.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/key_lines.hpp"

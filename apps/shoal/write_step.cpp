@@ -1,6 +1,6 @@
 #include "apps/shoal/write_step.hpp"
 
-#include "actors/replication/writable_store.hpp"
+#include "actors/routing/writable_store.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/quorum_flags.hpp"
 #include "runtime/client/write_message.hpp"

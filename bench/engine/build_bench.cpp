@@ -8,8 +8,8 @@
 #include "bench/support/records.hpp"
 #include "bench/support/scratch.hpp"
 #include "storage/base/file.hpp"
-#include "storage/chunks/builder.hpp"
-#include "storage/chunks/format.hpp"
+#include "storage/build/builder.hpp"
+#include "storage/forms/lookup/format.hpp"
 
 namespace shoal::bench {
 namespace {

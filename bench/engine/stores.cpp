@@ -6,7 +6,7 @@
 #include <cerrno>
 
 #include "bench/support/records.hpp"
-#include "storage/chunks/builder.hpp"
+#include "storage/build/builder.hpp"
 
 namespace shoal::bench {
 namespace {

@@ -9,7 +9,7 @@
 
 #include "bench/support/scratch.hpp"
 #include "storage/base/file.hpp"
-#include "storage/chunks/partition.hpp"
+#include "storage/forms/lookup/partition.hpp"
 
 namespace shoal::bench {
 

@@ -10,8 +10,8 @@
 #include "bench/succinct/sdsl_index.hpp"
 #include "bench/support/scratch.hpp"
 #include "storage/base/file.hpp"
-#include "storage/succinct/index/compressed_suffix_array.hpp"
-#include "storage/succinct/segments/record_text.hpp"
+#include "storage/forms/search/index/compressed_suffix_array.hpp"
+#include "storage/forms/search/segments/record_text.hpp"
 
 namespace shoal::bench {
 namespace {

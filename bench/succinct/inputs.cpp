@@ -10,9 +10,9 @@
 #include "storage/base/file.hpp"
 #include "storage/base/text.hpp"
 #include "storage/base/units.hpp"
-#include "storage/records/file_reader.hpp"
-#include "storage/records/text/unicode.hpp"
-#include "storage/succinct/search/fields.hpp"
+#include "storage/ingest/file_reader.hpp"
+#include "storage/base/unicode.hpp"
+#include "storage/forms/search/matching/fields.hpp"
 
 namespace shoal::bench {
 namespace {

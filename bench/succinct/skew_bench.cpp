@@ -12,7 +12,7 @@
 
 #include "bench/succinct/served_stores.hpp"
 #include "bench/support/scratch.hpp"
-#include "storage/succinct/sample_rate.hpp"
+#include "storage/forms/search/sample_rate.hpp"
 
 namespace shoal::bench {
 namespace {

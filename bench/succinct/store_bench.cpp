@@ -10,11 +10,11 @@
 
 #include "bench/succinct/fts_table.hpp"
 #include "bench/support/scratch.hpp"
-#include "storage/chunks/builder.hpp"
-#include "storage/records/file_reader.hpp"
-#include "storage/succinct/sample_rate.hpp"
-#include "storage/succinct/segments/searchable_partition.hpp"
-#include "storage/succinct/segments/segment.hpp"
+#include "storage/build/builder.hpp"
+#include "storage/ingest/file_reader.hpp"
+#include "storage/forms/search/sample_rate.hpp"
+#include "storage/forms/search/segments/searchable_partition.hpp"
+#include "storage/forms/search/segments/segment.hpp"
 
 namespace shoal::bench {
 namespace {

@@ -3,7 +3,7 @@
 #include <cstdlib>
 #include <cstring>
 
-#include "storage/chunks/format.hpp"
+#include "storage/forms/lookup/format.hpp"
 
 namespace shoal::bench {
 namespace {

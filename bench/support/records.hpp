@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "storage/records/record_source.hpp"
+#include "storage/ingest/record_source.hpp"
 
 namespace shoal::bench {
 

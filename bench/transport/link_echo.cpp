@@ -1,6 +1,6 @@
 #include "bench/support/scratch.hpp"
 #include "bench/transport/echo.hpp"
-#include "runtime/gateways/native_door.hpp"
+#include "runtime/gateways/native/native_door.hpp"
 #include "runtime/process/runtime.hpp"
 #include "runtime/transport/link.hpp"
 

@@ -24,12 +24,12 @@ target_link_libraries(fuzz PRIVATE ${fuzzer})
 add_dependencies(in_process_tests fuzz)
 
 # Only the parsers report their coverage, so that the other tests stay quick.
-file(GLOB_RECURSE parsers CONFIGURE_DEPENDS storage/records/*.cpp)
-list(APPEND parsers storage/base/sealed.cpp storage/chunks/manifest.cpp storage/chunks/chunk.cpp
-     storage/tables/cold_table.cpp storage/tables/page_codec.cpp storage/versioned/key_state_codec.cpp
-     storage/chunks/patch.cpp storage/succinct/index/section_file.cpp storage/succinct/segments/outline.cpp
-     storage/succinct/segments/record_segment.cpp storage/succinct/writes/write_log.cpp
-     storage/versioned/ledger.cpp actors/cluster/catalog_codec.cpp runtime/transport/frames.cpp
+file(GLOB_RECURSE parsers CONFIGURE_DEPENDS storage/ingest/*.cpp)
+list(APPEND parsers storage/base/sealed.cpp storage/forms/lookup/manifest.cpp storage/forms/lookup/chunk.cpp
+     storage/forms/columns/cold_table.cpp storage/forms/columns/page_codec.cpp storage/writes/key_state_codec.cpp
+     storage/forms/lookup/patch.cpp storage/forms/search/index/section_file.cpp storage/forms/search/segments/outline.cpp
+     storage/forms/search/segments/record_segment.cpp storage/writes/searchable/write_log.cpp
+     storage/writes/ledger.cpp actors/catalog/catalog_codec.cpp runtime/transport/frames.cpp
      runtime/transport/envelope.cpp runtime/transport/schema_check.cpp runtime/gateways/redis/resp_parser.cpp
      runtime/gateways/redis/glob.cpp runtime/gateways/http/request_parser.cpp)
 set_source_files_properties(${parsers} DIRECTORY storage actors runtime

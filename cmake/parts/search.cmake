@@ -3,18 +3,18 @@
 target_link_libraries(shoal_storage PRIVATE divsufsort re2)
 
 if(SHOAL_BUILD_TESTS)
-  shoal_test(storage/succinct unit re2)
+  shoal_test(storage/forms/search unit re2)
 endif()
 
 # The tests labelled `concurrent`, under ThreadSanitizer. Only the files whose state threads share are compiled
 # again; the rest come from the library as they are.
-file(GLOB shared_state CONFIGURE_DEPENDS storage/succinct/index/compressed_suffix_array*.cpp
-     storage/succinct/index/section_file.cpp storage/succinct/segments/record_segment*.cpp
-     storage/succinct/writes/*_store*.cpp storage/succinct/writes/write_log.cpp)
+file(GLOB shared_state CONFIGURE_DEPENDS storage/forms/search/index/compressed_suffix_array*.cpp
+     storage/forms/search/index/section_file.cpp storage/forms/search/segments/record_segment*.cpp
+     storage/writes/searchable/*_store*.cpp storage/writes/searchable/write_log.cpp)
 set_source_files_properties(${shared_state} DIRECTORY . storage PROPERTIES UNITY_GROUP shared_state)
 if(SHOAL_BUILD_TESTS AND NOT SHOAL_SANITIZERS)
-  add_executable(succinct_race_tests ${shared_state} tests/storage/succinct/index_test.cpp
-                                     tests/storage/succinct/multi_store_test.cpp tests/storage/succinct/random_data.cpp)
+  add_executable(succinct_race_tests ${shared_state} tests/storage/forms/search/index_test.cpp
+                                     tests/storage/forms/search/multi_store_test.cpp tests/storage/forms/search/random_data.cpp)
   shoal_target(succinct_race_tests)
   set_target_properties(succinct_race_tests PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests
                                                        EXPORT_COMPILE_COMMANDS OFF)

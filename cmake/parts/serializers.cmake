@@ -10,7 +10,7 @@ if(SHOAL_PROTOBUF_ARCHIVE)
 endif()
 
 if(SHOAL_BUILD_TESTS)
-  shoal_test(storage/serializers unit)
+  shoal_test(storage/schemas unit)
 
   add_executable(typed_reader tests/interop/typed_reader.cpp)
   shoal_target(typed_reader)

@@ -2,13 +2,13 @@
 
 #include <shoal/arrow.hpp>
 
-#include "actors/replication/writable_store.hpp"
+#include "actors/routing/writable_store.hpp"
 #include "runtime/client/push_records.hpp"
 #include "runtime/client/record_load.hpp"
 #include "runtime/client/standalone_build.hpp"
 #include "storage/arrow/arrow_source.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/chunks/file_build.hpp"
+#include "storage/build/file_build.hpp"
 
 namespace shoal {
 namespace {

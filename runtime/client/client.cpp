@@ -1,6 +1,6 @@
 #include <shoal/client.hpp>
 
-#include "actors/cluster/writable_rules.hpp"
+#include "actors/catalog/writable_rules.hpp"
 #include "runtime/client/push_records.hpp"
 #include "runtime/client/session.hpp"
 #include "runtime/process/runtime.hpp"

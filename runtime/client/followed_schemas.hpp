@@ -4,7 +4,7 @@
 
 #include <mutex>
 
-#include "actors/cluster/schema_rules.hpp"
+#include "actors/catalog/schema_rules.hpp"
 
 namespace shoal {
 

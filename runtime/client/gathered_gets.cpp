@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "actors/serving/packed.hpp"
+#include "actors/routing/packed.hpp"
 #include "runtime/client/sliced_read.hpp"
 #include "runtime/process/waiting.hpp"
 #include "runtime/transport/event_loop.hpp"

@@ -8,7 +8,7 @@
 #include <unordered_map>
 
 #include "actors/kit/letter.hpp"
-#include "storage/records/record_source.hpp"
+#include "storage/ingest/record_source.hpp"
 
 namespace shoal {
 

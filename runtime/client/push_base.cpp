@@ -3,11 +3,11 @@
 #include <algorithm>
 
 #include "actors/kit/lists.hpp"
-#include "runtime/client/cold/node_calls.hpp"
+#include "runtime/client/node_calls.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/chunks/builder.hpp"
-#include "storage/chunks/fingerprints.hpp"
-#include "storage/chunks/patcher.hpp"
+#include "storage/build/builder.hpp"
+#include "storage/forms/lookup/fingerprints.hpp"
+#include "storage/forms/lookup/patcher.hpp"
 
 namespace shoal {
 namespace {

@@ -6,7 +6,7 @@
 #include <optional>
 #include <shoal/message.hpp>
 
-#include "storage/chunks/manifest.hpp"
+#include "storage/forms/lookup/manifest.hpp"
 
 namespace shoal {
 

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "runtime/client/session.hpp"
-#include "storage/chunks/builder.hpp"
-#include "storage/records/reader_options.hpp"
+#include "storage/build/builder.hpp"
+#include "storage/ingest/settings/reader_options.hpp"
 
 namespace shoal {
 

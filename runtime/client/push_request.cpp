@@ -1,14 +1,14 @@
 #include "runtime/client/push_request.hpp"
 
-#include "actors/cluster/catalog_changes.hpp"
-#include "actors/cluster/catalog_codec.hpp"
-#include "actors/cluster/searchable_rules.hpp"
+#include "actors/catalog/catalog_changes.hpp"
+#include "actors/catalog/catalog_codec.hpp"
+#include "actors/catalog/searchable_rules.hpp"
 #include "actors/kit/lists.hpp"
 #include "runtime/client/push_base.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
-#include "storage/chunks/builder.hpp"
-#include "storage/chunks/manifest.hpp"
+#include "storage/build/builder.hpp"
+#include "storage/forms/lookup/manifest.hpp"
 #include "storage/objects/object_store.hpp"
 
 namespace shoal {

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "actors/cluster/catalog.hpp"
+#include "actors/catalog/catalog.hpp"
 #include "actors/versions/protocols.hpp"
 
 namespace shoal {

@@ -9,9 +9,9 @@
 #include "storage/base/errors.hpp"
 #include "storage/base/units.hpp"
 #include "storage/objects/object_store.hpp"
-#include "storage/records/serialized_records.hpp"
-#include "storage/versioned/built_ins.hpp"
-#include "storage/versioned/seen_keys.hpp"
+#include "storage/ingest/serialized_records.hpp"
+#include "storage/writes/engines/built_ins.hpp"
+#include "storage/writes/seen_keys.hpp"
 
 namespace shoal {
 namespace {

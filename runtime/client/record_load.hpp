@@ -3,8 +3,8 @@
 #include "runtime/client/load_stream.hpp"
 #include "runtime/client/scratch_folder.hpp"
 #include "runtime/client/session.hpp"
-#include "storage/chunks/builder.hpp"
-#include "storage/records/reader_options.hpp"
+#include "storage/build/builder.hpp"
+#include "storage/ingest/settings/reader_options.hpp"
 
 namespace shoal {
 

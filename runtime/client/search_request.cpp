@@ -1,6 +1,6 @@
 #include "runtime/client/search_request.hpp"
 
-#include "actors/search/search_codec.hpp"
+#include "actors/routing/search_codec.hpp"
 #include "runtime/client/session.hpp"
 #include "storage/base/errors.hpp"
 

@@ -1,6 +1,6 @@
 #include "runtime/client/session.hpp"
 
-#include "actors/cluster/catalog_codec.hpp"
+#include "actors/catalog/catalog_codec.hpp"
 #include "actors/kit/mailboxes.hpp"
 #include "actors/versions/protocols.hpp"
 #include "runtime/client/gathered_gets.hpp"

@@ -4,9 +4,9 @@
 
 #include <shoal/client.hpp>
 
-#include "actors/cluster/catalog.hpp"
+#include "actors/catalog/catalog.hpp"
 #include "actors/kit/actor_group.hpp"
-#include "actors/serving/protocols.hpp"
+#include "actors/routing/protocols.hpp"
 #include "runtime/client/detailed_read.hpp"
 #include "runtime/process/waiting.hpp"
 

@@ -1,7 +1,7 @@
 #include "runtime/client/standalone_build.hpp"
 
 #include "storage/base/errors.hpp"
-#include "storage/chunks/build_destination.hpp"
+#include "storage/build/build_destination.hpp"
 #include "storage/objects/object_store.hpp"
 
 namespace shoal {

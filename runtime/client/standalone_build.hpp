@@ -1,7 +1,7 @@
 #pragma once
 
 #include "runtime/client/scratch_folder.hpp"
-#include "storage/chunks/builder.hpp"
+#include "storage/build/builder.hpp"
 
 namespace shoal {
 

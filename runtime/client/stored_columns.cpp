@@ -1,7 +1,7 @@
 #include "runtime/client/stored_columns.hpp"
 
-#include "actors/cluster/column_rules.hpp"
-#include "runtime/client/cold/node_calls.hpp"
+#include "actors/catalog/column_rules.hpp"
+#include "runtime/client/node_calls.hpp"
 #include "runtime/client/push_base.hpp"
 #include "storage/base/errors.hpp"
 

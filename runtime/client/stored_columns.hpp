@@ -1,7 +1,7 @@
 #pragma once
 
 #include "runtime/client/session.hpp"
-#include "storage/records/record_columns.hpp"
+#include "storage/ingest/record_columns.hpp"
 
 namespace shoal {
 

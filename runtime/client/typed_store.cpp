@@ -5,7 +5,7 @@
 #include "runtime/client/sliced_read.hpp"
 #include "runtime/client/write_message.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/serializers/stored_schema.hpp"
+#include "storage/schemas/stored_schema.hpp"
 
 namespace shoal {
 namespace {

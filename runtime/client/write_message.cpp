@@ -1,7 +1,7 @@
 #include "runtime/client/write_message.hpp"
 
-#include "actors/cluster/catalog.hpp"
-#include "actors/serving/packed.hpp"
+#include "actors/catalog/catalog.hpp"
+#include "actors/routing/packed.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 

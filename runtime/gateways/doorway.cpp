@@ -4,8 +4,8 @@
 #include <shoal/consensus.capnp.h>
 #include <shoal/search.capnp.h>
 
-#include "actors/cluster/catalog.hpp"
-#include "actors/cluster/rebalance_rules.hpp"
+#include "actors/catalog/catalog.hpp"
+#include "actors/catalog/rebalance_rules.hpp"
 #include "runtime/gateways/needs.hpp"
 #include "runtime/security/secrets.hpp"
 #include "storage/base/errors.hpp"

@@ -4,8 +4,8 @@
 #include <map>
 #include <mutex>
 
-#include "actors/cluster/node_context.hpp"
-#include "actors/cluster/tokens.hpp"
+#include "actors/catalog/node_context.hpp"
+#include "actors/catalog/tokens.hpp"
 #include "actors/kit/actor_group.hpp"
 #include "runtime/gateways/presence.hpp"
 #include "runtime/process/runtime.hpp"

@@ -9,8 +9,8 @@
 
 #include <unordered_map>
 
-#include "actors/cluster/catalog_codec.hpp"
-#include "actors/cluster/column_rules.hpp"
+#include "actors/catalog/catalog_codec.hpp"
+#include "actors/catalog/column_rules.hpp"
 #include "storage/base/errors.hpp"
 
 namespace shoal {

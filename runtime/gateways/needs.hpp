@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/cluster/tokens.hpp"
+#include "actors/catalog/tokens.hpp"
 #include "actors/kit/letter.hpp"
 
 namespace shoal {

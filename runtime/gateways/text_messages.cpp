@@ -1,7 +1,7 @@
 #include "runtime/gateways/text_messages.hpp"
 
-#include "actors/cluster/schema_rules.hpp"
-#include "actors/serving/packed.hpp"
+#include "actors/catalog/schema_rules.hpp"
+#include "actors/routing/packed.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 

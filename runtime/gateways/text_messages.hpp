@@ -5,7 +5,7 @@
 
 #include <shoal/client.capnp.h>
 
-#include "actors/cluster/catalog.hpp"
+#include "actors/catalog/catalog.hpp"
 #include "actors/kit/actor.hpp"
 
 namespace shoal {

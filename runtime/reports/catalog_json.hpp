@@ -5,7 +5,7 @@
 #include <array>
 #include <ctime>
 
-#include "actors/cold/cold_catalog.hpp"
+#include "actors/catalog/cold_catalog.hpp"
 #include "actors/kit/letter.hpp"
 #include "runtime/reports/json.hpp"
 

@@ -9,7 +9,7 @@
 #include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/base/text.hpp"
-#include "storage/serializers/dumped_value.hpp"
+#include "storage/schemas/dumped_value.hpp"
 
 namespace shoal {
 namespace {

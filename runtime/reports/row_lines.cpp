@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "storage/records/column_names.hpp"
+#include "storage/schemas/column_names.hpp"
 
 namespace shoal {
 namespace {

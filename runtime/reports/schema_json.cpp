@@ -1,7 +1,7 @@
 #include "runtime/reports/schema_json.hpp"
 
-#include "actors/cluster/catalog.hpp"
-#include "storage/serializers/stored_schema.hpp"
+#include "actors/catalog/catalog.hpp"
+#include "storage/schemas/stored_schema.hpp"
 
 namespace shoal {
 

@@ -5,13 +5,13 @@
 
 #include <algorithm>
 
-#include "actors/cluster/schema_rules.hpp"
+#include "actors/catalog/schema_rules.hpp"
 #include "actors/kit/lists.hpp"
-#include "actors/replication/writable_store.hpp"
+#include "actors/routing/writable_store.hpp"
 #include "runtime/reports/schema_json.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
-#include "storage/chunks/manifest.hpp"
+#include "storage/forms/lookup/manifest.hpp"
 
 namespace shoal {
 namespace {

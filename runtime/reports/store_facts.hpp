@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/cluster/catalog.hpp"
+#include "actors/catalog/catalog.hpp"
 #include "actors/kit/letter.hpp"
 #include "runtime/reports/json.hpp"
 

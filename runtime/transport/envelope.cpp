@@ -13,7 +13,7 @@
 #include <cstring>
 #include <unordered_map>
 
-#include "actors/cold/wiring.hpp"
+#include "actors/devices/wiring.hpp"
 #include "actors/kit/failures.hpp"
 #include "runtime/transport/schema_check.hpp"
 #include "storage/base/errors.hpp"

@@ -4,7 +4,7 @@
 
 #include "storage/arrow/arrow_source.hpp"
 #include "storage/base/random_access.hpp"
-#include "storage/objects/byte_range.hpp"
+#include "storage/base/byte_range.hpp"
 
 namespace shoal {
 

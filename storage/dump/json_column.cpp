@@ -7,7 +7,7 @@
 #include "storage/arrow/scalar_text.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
-#include "storage/records/json/raw_json.hpp"
+#include "storage/json/raw_json.hpp"
 
 namespace shoal {
 namespace {

@@ -6,7 +6,7 @@
 #include "storage/arrow/json_syntax.hpp"
 #include "storage/arrow/scalar_text.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/records/json/raw_json.hpp"
+#include "storage/json/raw_json.hpp"
 
 namespace shoal {
 namespace {

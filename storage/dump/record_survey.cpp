@@ -5,7 +5,7 @@
 #include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 #include "storage/dump/json_shape.hpp"
-#include "storage/records/json/raw_json.hpp"
+#include "storage/json/raw_json.hpp"
 
 namespace shoal {
 namespace {

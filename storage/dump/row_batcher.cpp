@@ -2,7 +2,7 @@
 
 #include "storage/base/base64.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/records/json/raw_json.hpp"
+#include "storage/json/raw_json.hpp"
 
 namespace shoal {
 namespace {

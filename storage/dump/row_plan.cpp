@@ -5,9 +5,9 @@
 
 #include "storage/base/errors.hpp"
 #include "storage/dump/schema_column.hpp"
-#include "storage/records/json/raw_json.hpp"
-#include "storage/records/record_columns.hpp"
-#include "storage/records/record_key.hpp"
+#include "storage/json/raw_json.hpp"
+#include "storage/ingest/record_columns.hpp"
+#include "storage/schemas/record_key.hpp"
 
 namespace shoal {
 

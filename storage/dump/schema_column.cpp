@@ -5,7 +5,7 @@
 
 #include "storage/arrow/json_syntax.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/serializers/data_type.hpp"
+#include "storage/schemas/data_type.hpp"
 
 namespace shoal {
 namespace {

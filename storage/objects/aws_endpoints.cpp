@@ -5,7 +5,7 @@
 
 #include "storage/base/errors.hpp"
 #include "storage/objects/web_client.hpp"
-#include "storage/tables/value_text.hpp"
+#include "storage/forms/columns/value_text.hpp"
 
 namespace shoal {
 namespace {

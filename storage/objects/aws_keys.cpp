@@ -6,8 +6,8 @@
 #include "storage/base/file.hpp"
 #include "storage/objects/command_output.hpp"
 #include "storage/objects/json_answer.hpp"
-#include "storage/tables/calendar.hpp"
-#include "storage/tables/value_text.hpp"
+#include "storage/forms/columns/calendar.hpp"
+#include "storage/forms/columns/value_text.hpp"
 
 namespace shoal {
 namespace {

@@ -1,6 +1,6 @@
 #include "storage/objects/json_answer.hpp"
 
-#include "storage/records/json/raw_json.hpp"
+#include "storage/json/raw_json.hpp"
 
 namespace shoal {
 

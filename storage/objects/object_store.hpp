@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-#include "storage/objects/byte_range.hpp"
+#include "storage/base/byte_range.hpp"
 #include "storage/objects/object_body.hpp"
 
 namespace shoal {

@@ -2,7 +2,7 @@
 
 #include "storage/base/errors.hpp"
 #include "storage/objects/json_answer.hpp"
-#include "storage/records/table/row_encoder.hpp"
+#include "storage/ingest/table/row_encoder.hpp"
 
 namespace shoal {
 namespace {

@@ -11,7 +11,7 @@
 #include "storage/base/file.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/base/units.hpp"
-#include "storage/tables/value_text.hpp"
+#include "storage/forms/columns/value_text.hpp"
 
 namespace shoal {
 namespace {

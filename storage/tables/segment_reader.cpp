@@ -1,12 +1,12 @@
-#include "storage/tables/segment_reader.hpp"
+#include "storage/forms/columns/segment_reader.hpp"
 
 #include <algorithm>
 
 #include "storage/base/checksum.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/tables/intake/in_place.hpp"
-#include "storage/tables/page_codec.hpp"
-#include "storage/tables/widening.hpp"
+#include "storage/forms/columns/in_place.hpp"
+#include "storage/forms/columns/page_codec.hpp"
+#include "storage/forms/columns/widening.hpp"
 
 namespace shoal {
 

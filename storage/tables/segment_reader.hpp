@@ -1,8 +1,8 @@
 #pragma once
 
-#include "storage/objects/byte_range.hpp"
-#include "storage/tables/cold_table.hpp"
-#include "storage/tables/column.hpp"
+#include "storage/base/byte_range.hpp"
+#include "storage/forms/columns/cold_table.hpp"
+#include "storage/forms/columns/column.hpp"
 
 namespace shoal {
 

@@ -1,8 +1,8 @@
 #include <random>
 #include <shoal/message.hpp>
 
-#include "actors/cluster/catalog_changes.hpp"
-#include "actors/cluster/catalog_codec.hpp"
+#include "actors/catalog/catalog_changes.hpp"
+#include "actors/catalog/catalog_codec.hpp"
 #include "tests/support/testing.hpp"
 
 namespace shoal::testing {

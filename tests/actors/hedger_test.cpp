@@ -1,12 +1,12 @@
-#include "storage/tails/hedger.hpp"
+#include "storage/hedging/hedger.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <random>
 
-#include "storage/tails/answer_delay.hpp"
-#include "storage/tails/quantities.hpp"
-#include "storage/tails/tail_advice.hpp"
+#include "storage/hedging/answer_delay.hpp"
+#include "storage/hedging/quantities.hpp"
+#include "storage/hedging/tail_advice.hpp"
 #include "tests/support/testing.hpp"
 
 namespace shoal::testing {

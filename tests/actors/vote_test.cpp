@@ -1,6 +1,6 @@
-#include "actors/cluster/vote.hpp"
+#include "actors/consensus/vote.hpp"
 
-#include "actors/cluster/vote_file.hpp"
+#include "actors/consensus/vote_file.hpp"
 #include "storage/base/file.hpp"
 #include "tests/support/testing.hpp"
 

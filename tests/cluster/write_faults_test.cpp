@@ -9,7 +9,7 @@
 #include <future>
 #include <random>
 
-#include "actors/replication/writable_store.hpp"
+#include "actors/routing/writable_store.hpp"
 #include "runtime/client/session.hpp"
 #include "runtime/process/ask_nodes.hpp"
 #include "storage/base/file.hpp"

@@ -6,7 +6,7 @@
 
 #include <algorithm>
 
-#include "actors/cluster/catalog.hpp"
+#include "actors/catalog/catalog.hpp"
 #include "runtime/gateways/http/request_parser.hpp"
 #include "runtime/gateways/needs.hpp"
 #include "runtime/gateways/redis/glob.hpp"

@@ -3,9 +3,9 @@
 #include <array>
 
 #include "storage/base/file.hpp"
-#include "storage/succinct/segments/record_segment.hpp"
-#include "storage/succinct/segments/segment_writer.hpp"
-#include "storage/succinct/writes/write_log.hpp"
+#include "storage/forms/search/segments/record_segment.hpp"
+#include "storage/forms/search/segments/segment_writer.hpp"
+#include "storage/writes/searchable/write_log.hpp"
 #include "tests/fuzz/fuzz_target.hpp"
 #include "tests/fuzz/resealed.hpp"
 

@@ -164,7 +164,7 @@ def name_store(message: Any) -> None:  # noqa: ANN401
 
 
 def native_connection(token: str) -> Connection:
-    connection = Connection(str(ROOT / "messages/shoal/client.capnp"), connect("address"))
+    connection = Connection(str(ROOT / "messages/api/shoal/client.capnp"), connect("address"))
     if token:
         connection.exchange(connection.schema.Request.new_message(authenticate={"token": token}).to_bytes())
     return connection

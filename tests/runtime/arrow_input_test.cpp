@@ -1,13 +1,13 @@
 #include <shoal/arrow.hpp>
 #include <shoal/node.hpp>
 
-#include "actors/cluster/column_rules.hpp"
-#include "runtime/client/cold/node_calls.hpp"
+#include "actors/catalog/column_rules.hpp"
+#include "runtime/client/node_calls.hpp"
 #include "runtime/client/stored_columns.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/limits.hpp"
-#include "storage/chunks/manifest.hpp"
-#include "tests/storage/records/arrow_rows.hpp"
+#include "storage/forms/lookup/manifest.hpp"
+#include "tests/storage/ingest/arrow_rows.hpp"
 #include "tests/support/testing.hpp"
 
 namespace shoal::testing {

@@ -1,4 +1,4 @@
-#include "runtime/hosting/config.hpp"
+#include "runtime/node/config.hpp"
 
 #include "storage/base/memory_budget.hpp"
 #include "tests/support/testing.hpp"

@@ -4,7 +4,7 @@
 #include <cstring>
 #include <random>
 
-#include "actors/serving/packed.hpp"
+#include "actors/routing/packed.hpp"
 #include "runtime/transport/address.hpp"
 #include "runtime/transport/envelope.hpp"
 #include "tests/support/testing.hpp"

@@ -2,8 +2,8 @@
 
 #include "storage/base/checksum.hpp"
 #include "storage/objects/object_store.hpp"
-#include "storage/tables/intake/table_intake.hpp"
-#include "storage/tables/page_codec.hpp"
+#include "storage/forms/columns/table_intake.hpp"
+#include "storage/forms/columns/page_codec.hpp"
 
 namespace shoal::testing {
 

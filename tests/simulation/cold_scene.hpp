@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/cold/cold_catalog.hpp"
+#include "actors/catalog/cold_catalog.hpp"
 #include "tests/simulation/sim_cluster.hpp"
 
 namespace shoal::testing {

@@ -1,12 +1,12 @@
 #include "tests/simulation/disk_scene.hpp"
 
 #include "actors/kit/failures.hpp"
-#include "actors/replication/writable_store.hpp"
+#include "actors/routing/writable_store.hpp"
 #include "runtime/client/write_message.hpp"
 #include "storage/base/checksum.hpp"
 #include "storage/base/file.hpp"
-#include "storage/chunks/file_build.hpp"
-#include "storage/versioned/ledger.hpp"
+#include "storage/build/file_build.hpp"
+#include "storage/writes/ledger.hpp"
 
 namespace shoal::testing {
 namespace {

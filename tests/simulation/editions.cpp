@@ -3,8 +3,8 @@
 #include "storage/base/checksum.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
-#include "storage/chunks/builder.hpp"
-#include "storage/records/file_reader.hpp"
+#include "storage/build/builder.hpp"
+#include "storage/ingest/file_reader.hpp"
 #include "tests/support/testing.hpp"
 
 namespace shoal::testing {

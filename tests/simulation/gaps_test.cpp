@@ -2,8 +2,8 @@
 
 #include "storage/base/file.hpp"
 #include "storage/ring/key_digest.hpp"
-#include "storage/versioned/built_ins.hpp"
-#include "storage/versioned/rocks_database.hpp"
+#include "storage/writes/engines/built_ins.hpp"
+#include "storage/writes/engines/rocks_database.hpp"
 #include "tests/simulation/writable_scene.hpp"
 
 namespace shoal::testing {

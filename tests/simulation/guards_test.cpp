@@ -1,6 +1,6 @@
-#include "actors/cluster/write_pause.hpp"
+#include "actors/catalog/write_pause.hpp"
 #include "storage/base/file.hpp"
-#include "storage/chunks/file_build.hpp"
+#include "storage/build/file_build.hpp"
 #include "tests/simulation/scene.hpp"
 #include "tests/simulation/writable_scene.hpp"
 

@@ -1,7 +1,7 @@
 #include "runtime/client/push_base.hpp"
 #include "storage/base/checksum.hpp"
-#include "storage/chunks/change_patches.hpp"
-#include "storage/chunks/change_source.hpp"
+#include "storage/build/change_patches.hpp"
+#include "storage/build/change_source.hpp"
 #include "tests/simulation/scene.hpp"
 
 namespace shoal::testing {

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "actors/cluster/catalog_codec.hpp"
+#include "actors/catalog/catalog_codec.hpp"
 #include "actors/kit/lists.hpp"
 #include "tests/simulation/scene.hpp"
 #include "tests/simulation/storm.hpp"

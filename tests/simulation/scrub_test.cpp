@@ -1,4 +1,4 @@
-#include "actors/cluster/damage_log.hpp"
+#include "actors/catalog/damage_log.hpp"
 #include "actors/scrub/problems.hpp"
 #include "tests/simulation/scene.hpp"
 

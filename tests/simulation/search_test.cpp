@@ -1,9 +1,9 @@
 #include <shoal/search.capnp.h>
 
 #include "actors/replication/open_replicas.hpp"
-#include "actors/search/shard_queues.hpp"
+#include "actors/shards/shard_queues.hpp"
 #include "storage/base/file.hpp"
-#include "storage/chunks/file_build.hpp"
+#include "storage/build/file_build.hpp"
 #include "storage/ring/key_digest.hpp"
 #include "tests/simulation/storm.hpp"
 

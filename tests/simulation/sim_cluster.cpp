@@ -2,13 +2,13 @@
 
 #include <algorithm>
 
-#include "actors/cluster/catalog_changes.hpp"
-#include "actors/cluster/catalog_codec.hpp"
+#include "actors/catalog/catalog_changes.hpp"
+#include "actors/catalog/catalog_codec.hpp"
 #include "actors/replication/open_replicas.hpp"
 #include "actors/versions/holdings.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/sealed.hpp"
-#include "storage/versioned/rocksdb_disk.hpp"
+#include "storage/writes/engines/rocksdb_disk.hpp"
 
 namespace shoal::testing {
 namespace {

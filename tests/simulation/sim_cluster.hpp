@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/cluster/catalog.hpp"
+#include "actors/catalog/catalog.hpp"
 #include "actors/node_actors.hpp"
 #include "actors/versions/protocols.hpp"
 #include "runtime/client/push_request.hpp"

@@ -2,7 +2,7 @@
 
 #include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
-#include "storage/versioned/built_ins.hpp"
+#include "storage/writes/engines/built_ins.hpp"
 
 namespace shoal::testing {
 

@@ -4,8 +4,8 @@
 
 #include <shoal/message.hpp>
 
-#include "actors/cluster/schema_rules.hpp"
-#include "actors/serving/packed.hpp"
+#include "actors/catalog/schema_rules.hpp"
+#include "actors/routing/packed.hpp"
 #include "runtime/gateways/http/http_message.hpp"
 #include "runtime/reports/json.hpp"
 #include "runtime/reports/record_json.hpp"

@@ -1,6 +1,6 @@
 #include "runtime/gateways/http/connection_actor.hpp"
 
-#include "actors/serving/protocols.hpp"
+#include "actors/routing/protocols.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/units.hpp"
 

@@ -1,10 +1,10 @@
 #pragma once
 
-#include "actors/cluster/node_context.hpp"
+#include "actors/catalog/node_context.hpp"
 #include "actors/kit/actor.hpp"
 #include "runtime/gateways/http/http_message.hpp"
 #include "runtime/reports/store_facts.hpp"
-#include "storage/tails/latency_histogram.hpp"
+#include "storage/hedging/latency_histogram.hpp"
 
 namespace shoal {
 

@@ -2,7 +2,7 @@
 
 #include <simdjson.h>
 
-#include "actors/serving/packed.hpp"
+#include "actors/routing/packed.hpp"
 #include "storage/base/base64.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"

@@ -1,6 +1,6 @@
 // Reading and writing keys.
 
-#include "actors/serving/packed.hpp"
+#include "actors/routing/packed.hpp"
 #include "runtime/client/write_message.hpp"
 #include "runtime/gateways/http/bodies.hpp"
 #include "runtime/gateways/http/json_body.hpp"

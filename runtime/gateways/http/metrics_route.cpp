@@ -6,15 +6,15 @@
 #include <limits>
 #include <sstream>
 
-#include "actors/cluster/damage_log.hpp"
-#include "actors/cold/cold_catalog.hpp"
+#include "actors/catalog/damage_log.hpp"
+#include "actors/catalog/cold_catalog.hpp"
 #include "actors/replication/open_replicas.hpp"
 #include "actors/scrub/problems.hpp"
-#include "actors/search/shard_queues.hpp"
-#include "actors/serving/read_counts.hpp"
-#include "actors/serving/read_gate.hpp"
+#include "actors/shards/shard_queues.hpp"
+#include "actors/routing/read_counts.hpp"
+#include "actors/shards/read_gate.hpp"
 #include "actors/versions/holdings.hpp"
-#include "actors/versions/throttle.hpp"
+#include "actors/kit/throttle.hpp"
 #include "runtime/gateways/http/routes.hpp"
 #include "runtime/reports/catalog_json.hpp"
 #include "storage/base/memory_budget.hpp"

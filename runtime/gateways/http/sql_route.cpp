@@ -1,4 +1,4 @@
-#include "runtime/client/cold/result_rows.hpp"
+#include "runtime/client/tables/result_rows.hpp"
 #include "runtime/gateways/http/bodies.hpp"
 #include "runtime/gateways/http/json_body.hpp"
 #include "runtime/gateways/http/routes.hpp"
@@ -6,7 +6,7 @@
 #include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 #include "storage/base/units.hpp"
-#include "storage/tables/value_text.hpp"
+#include "storage/forms/columns/value_text.hpp"
 
 namespace shoal {
 namespace {

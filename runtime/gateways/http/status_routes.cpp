@@ -7,7 +7,7 @@
 
 #include <algorithm>
 
-#include "actors/cluster/writable_rules.hpp"
+#include "actors/catalog/writable_rules.hpp"
 #include "actors/replication/open_replicas.hpp"
 #include "actors/versions/holdings.hpp"
 #include "runtime/gateways/http/routes.hpp"

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "actors/cluster/catalog.hpp"
+#include "actors/catalog/catalog.hpp"
 #include "runtime/gateways/redis/redis_call.hpp"
 #include "storage/base/errors.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "actors/serving/packed.hpp"
+#include "actors/routing/packed.hpp"
 #include "runtime/gateways/doorway.hpp"
 
 namespace shoal {

@@ -4,7 +4,7 @@
 
 #include "runtime/gateways/redis/redis_call.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/records/json/raw_json.hpp"
+#include "storage/json/raw_json.hpp"
 
 namespace shoal {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "actors/cluster/catalog.hpp"
-#include "actors/serving/packed.hpp"
+#include "actors/catalog/catalog.hpp"
+#include "actors/routing/packed.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 

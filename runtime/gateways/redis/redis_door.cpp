@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <unordered_set>
 
-#include "actors/serving/protocols.hpp"
+#include "actors/routing/protocols.hpp"
 #include "runtime/gateways/redis/command_runner.hpp"
 #include "runtime/gateways/redis/gathered_reads.hpp"
 #include "runtime/gateways/redis/ordered_replies.hpp"

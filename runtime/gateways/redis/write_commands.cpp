@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "actors/cluster/writable_rules.hpp"
-#include "actors/replication/writable_store.hpp"
+#include "actors/catalog/writable_rules.hpp"
+#include "actors/routing/writable_store.hpp"
 #include "runtime/client/write_message.hpp"
 #include "runtime/gateways/redis/redis_call.hpp"
 #include "storage/base/errors.hpp"

@@ -2,9 +2,9 @@
 #include <array>
 
 #include "storage/sql/bind/binder.hpp"
-#include "storage/tables/calendar.hpp"
-#include "storage/tables/decimal.hpp"
-#include "storage/tables/value_text.hpp"
+#include "storage/forms/columns/calendar.hpp"
+#include "storage/forms/columns/decimal.hpp"
+#include "storage/forms/columns/value_text.hpp"
 
 namespace shoal {
 namespace {

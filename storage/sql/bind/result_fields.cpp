@@ -5,7 +5,7 @@
 
 #include "storage/base/errors.hpp"
 #include "storage/sql/expr/functions.hpp"
-#include "storage/tables/arrow_columns.hpp"
+#include "storage/forms/columns/arrow_columns.hpp"
 
 namespace shoal {
 namespace {

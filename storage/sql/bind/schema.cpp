@@ -1,7 +1,7 @@
 #include <algorithm>
 
 #include "storage/base/errors.hpp"
-#include "storage/records/column_names.hpp"
+#include "storage/schemas/column_names.hpp"
 #include "storage/sql/bind/planner.hpp"
 #include "storage/sql/bind/syntax.hpp"
 

@@ -4,7 +4,7 @@
 
 #include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
-#include "storage/records/column_names.hpp"
+#include "storage/schemas/column_names.hpp"
 
 namespace shoal {
 namespace {

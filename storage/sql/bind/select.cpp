@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include "storage/records/column_names.hpp"
+#include "storage/schemas/column_names.hpp"
 #include "storage/sql/bind/binder.hpp"
 
 namespace shoal {

@@ -12,7 +12,7 @@
 #include "storage/base/text.hpp"
 #include "storage/sql/bind/planner.hpp"
 #include "storage/sql/expr/characters.hpp"
-#include "storage/tables/decimal.hpp"
+#include "storage/forms/columns/decimal.hpp"
 
 namespace shoal {
 namespace {

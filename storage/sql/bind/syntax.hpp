@@ -7,7 +7,7 @@
 #include <shoal/result.hpp>
 #include <span>
 
-#include "storage/tables/sql_type.hpp"
+#include "storage/forms/columns/sql_type.hpp"
 
 namespace shoal {
 

@@ -5,9 +5,9 @@
 #include "storage/base/text.hpp"
 #include "storage/sql/expr/functions.hpp"
 #include "storage/sql/expr/typing.hpp"
-#include "storage/tables/calendar.hpp"
-#include "storage/tables/decimal.hpp"
-#include "storage/tables/value_text.hpp"
+#include "storage/forms/columns/calendar.hpp"
+#include "storage/forms/columns/decimal.hpp"
+#include "storage/forms/columns/value_text.hpp"
 
 namespace shoal {
 namespace {

@@ -7,7 +7,7 @@
 #include "storage/sql/expr/characters.hpp"
 #include "storage/sql/expr/evaluate.hpp"
 #include "storage/sql/expr/functions.hpp"
-#include "storage/tables/value_text.hpp"
+#include "storage/forms/columns/value_text.hpp"
 
 namespace shoal {
 namespace {

@@ -3,7 +3,7 @@
 #include <functional>
 #include <set>
 
-#include "storage/tables/column.hpp"
+#include "storage/forms/columns/column.hpp"
 
 namespace shoal {
 

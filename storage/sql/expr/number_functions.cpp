@@ -5,7 +5,7 @@
 #include "storage/base/errors.hpp"
 #include "storage/sql/expr/functions.hpp"
 #include "storage/sql/expr/kernels.hpp"
-#include "storage/tables/decimal.hpp"
+#include "storage/forms/columns/decimal.hpp"
 
 namespace shoal {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <cstring>
 
-#include "storage/tables/column.hpp"
+#include "storage/forms/columns/column.hpp"
 
 namespace shoal {
 

@@ -4,7 +4,7 @@
 #include "storage/base/errors.hpp"
 #include "storage/sql/expr/functions.hpp"
 #include "storage/sql/expr/kernels.hpp"
-#include "storage/tables/calendar.hpp"
+#include "storage/forms/columns/calendar.hpp"
 
 namespace shoal {
 namespace {

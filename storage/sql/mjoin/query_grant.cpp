@@ -9,7 +9,7 @@
 #include "storage/base/errors.hpp"
 #include "storage/base/units.hpp"
 #include "storage/sql/plan/explain.hpp"
-#include "storage/tables/row_group_reader.hpp"
+#include "storage/forms/columns/row_group_reader.hpp"
 
 namespace shoal {
 namespace {

@@ -8,9 +8,9 @@
 #include "storage/sql/mjoin/mjoin.hpp"
 #include "storage/sql/plan/assembly.hpp"
 #include "storage/sql/plan/explain.hpp"
-#include "storage/tables/fetched_ranges.hpp"
-#include "storage/tables/row_group_reader.hpp"
-#include "storage/tables/segment_reader.hpp"
+#include "storage/forms/columns/fetched_ranges.hpp"
+#include "storage/forms/columns/row_group_reader.hpp"
+#include "storage/forms/columns/segment_reader.hpp"
 
 namespace shoal {
 namespace {

@@ -3,7 +3,7 @@
 #include <deque>
 #include <map>
 
-#include "storage/objects/byte_range.hpp"
+#include "storage/base/byte_range.hpp"
 #include "storage/sql/plan/query_plan.hpp"
 #include "storage/sql/run/stored_rows.hpp"
 

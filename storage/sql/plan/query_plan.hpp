@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "storage/sql/expr/expr.hpp"
-#include "storage/tables/cold_table.hpp"
+#include "storage/forms/columns/cold_table.hpp"
 
 namespace shoal {
 

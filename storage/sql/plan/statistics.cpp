@@ -4,7 +4,7 @@
 #include <limits>
 
 #include "storage/sql/expr/kernels.hpp"
-#include "storage/tables/value_text.hpp"
+#include "storage/forms/columns/value_text.hpp"
 
 namespace shoal {
 namespace {

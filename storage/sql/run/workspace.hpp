@@ -3,8 +3,8 @@
 #include <atomic>
 
 #include "storage/sql/run/query_limits.hpp"
-#include "storage/tables/in_parallel.hpp"
-#include "storage/tables/scratch_file.hpp"
+#include "storage/base/in_parallel.hpp"
+#include "storage/forms/columns/scratch_file.hpp"
 
 namespace shoal {
 

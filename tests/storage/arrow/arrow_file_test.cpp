@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "tests/storage/records/arrow_rows.hpp"
+#include "tests/storage/ingest/arrow_rows.hpp"
 #include "tests/support/testing.hpp"
 
 namespace shoal::testing {

@@ -7,7 +7,7 @@
 #include "storage/arrow/arrow_json.hpp"
 #include "storage/arrow/scalar_text.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/records/json/raw_json.hpp"
+#include "storage/json/raw_json.hpp"
 #include "tests/support/testing.hpp"
 
 namespace shoal::testing {

@@ -1,8 +1,8 @@
 #include "storage/base/errors.hpp"
 #include "storage/dump/record_survey.hpp"
 #include "storage/dump/row_batcher.hpp"
-#include "storage/records/record_columns.hpp"
-#include "storage/serializers/serializer.hpp"
+#include "storage/ingest/record_columns.hpp"
+#include "storage/schemas/serializer.hpp"
 #include "tests/support/testing.hpp"
 
 namespace shoal::testing {

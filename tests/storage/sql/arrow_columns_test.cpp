@@ -1,13 +1,13 @@
-#include "storage/tables/arrow_columns.hpp"
+#include "storage/forms/columns/arrow_columns.hpp"
 
 #include <fmt/core.h>
 
 #include "storage/arrow/arrow_array.hpp"
 #include "storage/arrow/arrow_json.hpp"
 #include "storage/base/text.hpp"
-#include "storage/tables/exact_conversion.hpp"
-#include "storage/tables/page_codec.hpp"
-#include "storage/tables/value_text.hpp"
+#include "storage/forms/columns/exact_conversion.hpp"
+#include "storage/forms/columns/page_codec.hpp"
+#include "storage/forms/columns/value_text.hpp"
 #include "tests/storage/sql/test_tables.hpp"
 
 namespace shoal::testing {

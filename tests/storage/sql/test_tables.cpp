@@ -6,7 +6,7 @@
 #include "storage/base/text.hpp"
 #include "storage/sql/bind/planner.hpp"
 #include "storage/sql/plan/explain.hpp"
-#include "storage/tables/value_text.hpp"
+#include "storage/forms/columns/value_text.hpp"
 
 namespace shoal::testing {
 namespace {

@@ -1,0 +1,23 @@
+#pragma once
+
+// The Arrow types of the records that were loaded into a store are a document of the catalog, which a node of
+// an earlier release passes on. It is named for the generation of the writes, so it follows them through a
+// rollback, and is gone when they are.
+
+#include "actors/catalog/catalog.hpp"
+
+namespace shoal {
+
+std::string columns_document(std::string_view store, std::uint64_t generation);
+
+/// Nothing for a document of another kind.
+std::optional<std::string_view> store_of_columns_document(std::string_view document);
+
+/// Anybody who may write to a store may put these, so they have a limit that leaves room for other documents.
+/// `after` is the catalog with that document changed.
+Result<> check_column_rules(const Catalog& after, std::string_view document);
+
+/// Removes those whose store or generation is gone.
+void forget_unused_columns(Catalog& catalog);
+
+}  // namespace shoal

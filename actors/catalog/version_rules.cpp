@@ -1,0 +1,107 @@
+#include "actors/catalog/version_rules.hpp"
+
+#include <algorithm>
+
+#include "storage/base/errors.hpp"
+#include "storage/base/text.hpp"
+#include "storage/base/units.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr std::size_t history_max = 256;
+
+void set_live(Store& store, std::uint64_t number) {
+  if (store.live == number) return;
+  if (store.live != 0) store.history.push_back(store.live);
+  if (store.history.size() > history_max) store.history.erase(store.history.begin());
+  store.live = number;
+  std::ranges::find(store.versions, number, &Version::number)->was_live = true;
+}
+
+std::string kept_versions(const Store& store) {
+  std::vector<std::string> numbers;
+  numbers.reserve(store.versions.size());
+  for (const Version& version : store.versions) numbers.push_back(std::to_string(version.number));
+  return join(numbers, ", ");
+}
+
+}  // namespace
+
+Result<> check_size(std::string_view name, const Store& store, std::uint64_t records) {
+  if (records == 0) return invalid("the push to {} has no records.\nIf that is meant, add --force.", name);
+  const Version* live = store.find_version(store.live);
+  if (live != nullptr && records * 2 < live->records) {
+    return invalid(
+        "the push has {} record{}, under half of the {} in version {} of {}.\nIf that is meant, add --force.",
+        format_count(records), records == 1 ? "" : "s", format_count(live->records), live->number, name);
+  }
+  return {};
+}
+
+Result<> check_base(std::string_view name, const Store* store, std::uint64_t base) {
+  const Version* live = store != nullptr ? store->find_version(store->live) : nullptr;
+  if (base == 0 || (live != nullptr && live->build == base)) return {};
+  return make_error(ErrorCode::conflict,
+                    "the changes were made against a version of {} that is no longer live{}.\nWork them out "
+                    "against the live one, or push all the records.",
+                    name, live != nullptr ? fmt::format(": version {} is", live->number) : "");
+}
+
+void add_version(Store& store, const Version& version, bool make_live) {
+  store.versions.push_back(version);
+  store.last_version = version.number;
+  if (make_live) set_live(store, version.number);
+  retire_versions(store, version.number);
+}
+
+Result<std::uint64_t> swap_version(std::string_view name, Store& store, std::uint64_t number) {
+  if (store.find_version(number) == nullptr) {
+    return invalid("{} has no version {}. It keeps {}.", name, number, kept_versions(store));
+  }
+  if (store.live == number) return number;
+  set_live(store, number);
+  retire_versions(store);
+  return number;
+}
+
+Result<std::uint64_t> roll_back(std::string_view name, Store& store) {
+  if (store.history.empty()) {
+    return invalid(
+        "{} has no earlier version to return to.\nIt keeps {}; `shoal swap` makes any of them live.", name,
+        kept_versions(store));
+  }
+  const std::uint64_t earlier = store.history.back();
+  if (store.find_version(earlier) == nullptr) {
+    return invalid(
+        "version {} of {} was live before, but is no longer kept.\nIt keeps {}; `shoal swap` makes any of "
+        "them live.",
+        earlier, name, kept_versions(store));
+  }
+  // The version that is rolled back must not come up again further back.
+  std::erase(store.history, store.live);
+  while (!store.history.empty() && store.history.back() == earlier) store.history.pop_back();
+  store.live = earlier;
+  return earlier;
+}
+
+void retire_versions(Store& store, std::uint64_t spared) {
+  std::vector<std::uint64_t> kept;
+  const auto keep = [&](std::uint64_t number, bool always = false) {
+    if (store.find_version(number) == nullptr || std::ranges::count(kept, number) > 0) return;
+    if (always || kept.size() < store.keep) kept.push_back(number);
+  };
+  keep(store.live, true);
+  keep(spared, true);
+  if (!store.history.empty()) keep(store.history.back());
+  const std::vector<Version> newest_first(store.versions.rbegin(), store.versions.rend());
+  for (const Version& version : newest_first) {
+    if (!version.was_live && version.number > store.live) keep(version.number);
+  }
+  std::for_each(store.history.rbegin(), store.history.rend(), keep);
+  for (const Version& version : newest_first) keep(version.number);
+  std::erase_if(store.versions,
+                [&](const Version& version) { return std::ranges::count(kept, version.number) == 0; });
+}
+
+}  // namespace shoal

@@ -1,0 +1,92 @@
+#include "actors/catalog/writable_rules.hpp"
+
+#include "actors/catalog/catalog_codec.hpp"
+#include "actors/catalog/searchable_rules.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+namespace {
+
+QuorumSize changed(QuorumSize quorum, wire::Quorum::Reader change) {
+  quorum = quorum.overridden_by(read_quorum(change));
+  if (quorum.replicas == wire::Settings::MAJORITY) quorum.replicas = 0;
+  return quorum;
+}
+
+Quorums changed(const Quorums& quorums, wire::Settings::Reader settings) {
+  return {changed(quorums.reads, settings.getReads()), changed(quorums.writes, settings.getWrites())};
+}
+
+/// Quorums that come with replicas that have yet to move are meant for those, and wait for them.
+Result<> apply_settings(const Ring& ring, Store& store, wire::Settings::Reader settings) {
+  if (settings.getKeep() != 0 && !store.searchable)
+    return invalid("keep is for stores that are pushed: this one has no versions");
+  Writable& writable = *store.writable;
+  if (settings.getConflicts() != wire::Settings::Conflicts::UNCHANGED)
+    writable.last_write_wins = settings.getConflicts() == wire::Settings::Conflicts::LAST_WRITE_WINS;
+  if (settings.hasReplication() && store.wanted_replication &&
+      (store.wanted_replication != store.replication || store.other_replication)) {
+    writable.wanted_quorums = changed(writable.wanted_quorums.value_or(writable.quorums()), settings);
+    return {};
+  }
+  if (settings.hasReplication()) writable.wanted_quorums.reset();
+  writable.set_quorums(changed(writable.quorums(), settings));
+  for (std::optional<Quorums>* later : {&writable.wanted_quorums, &writable.other_quorums}) {
+    if (*later) *later = changed(**later, settings);
+  }
+  const std::vector<NodeId> list = ring.preference_list(0, store.replication);
+  SHOAL_TRY(writable.reads.check("reads", ring, list));
+  return writable.writes.check("writes", ring, list);
+}
+
+}  // namespace
+
+Result<Store> make_writable_store(const Catalog& catalog, wire::Change::Create::Reader terms) {
+  Store store{.id = catalog.epoch,
+              .replication = read_replication(terms.getSettings().getReplication()),
+              .writable = Writable{terms.getEngine(), catalog.epoch, catalog.epoch}};
+  if (terms.getEngine() == searchable_engine)
+    store.searchable = Searchable{searchable_partitions(catalog.ring)};
+  SHOAL_TRY(catalog.ring.check(store.replication));
+  SHOAL_TRY(apply_settings(catalog.ring, store, terms.getSettings()));
+  return store;
+}
+
+bool needs_writable(wire::Change::Reader change) {
+  if (!change.isConfigure()) return change.isTruncate() || change.isFence();
+  const auto settings = change.getConfigure();
+  return settings.hasReads() || settings.hasWrites() ||
+         settings.getConflicts() != wire::Settings::Conflicts::UNCHANGED;
+}
+
+Result<> change_writable_store(const Catalog& catalog, std::string_view name, Store& store,
+                               wire::Change::Reader change) {
+  if (!store.writable && change.isConfigure())
+    return invalid(
+        "{} is read-only, so it has no quorums and no conflicts.\nIts settings are keep, replicas, hedge and "
+        "hedge-budget.",
+        name);
+  if (!store.writable) return is_read_only(name);
+  if (change.isSwap() || change.isRollback()) return has_no_versions(name);
+  Writable& writable = *store.writable;
+  writable.fence = catalog.epoch;
+  if (change.isTruncate()) writable.generation = catalog.epoch;
+  if (change.isTruncate()) writable.former_replicas.clear();
+  return change.isConfigure() ? apply_settings(catalog.ring, store, change.getConfigure()) : Result<>();
+}
+
+Error has_no_versions(std::string_view name) {
+  return invalid(
+      "{} is a read-write store, which has no versions.\n`shoal load {} FILE` writes a file's records to it.",
+      name, name);
+}
+
+Error is_read_only(std::string_view name) {
+  return invalid(
+      "{} is read-only.\nReplace its content with `shoal push {} FILE`. `shoal store create` makes a store "
+      "that "
+      "takes writes.",
+      name, name);
+}
+
+}  // namespace shoal

@@ -1,0 +1,13 @@
+#include "actors/devices/protocols.hpp"
+
+#include "actors/kit/typed_carrier.hpp"
+
+namespace shoal {
+
+template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<DeviceKeeper>, Seat);
+template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<GroupScheduler>, Seat);
+template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<ClientProxy>, Seat);
+template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<MJoinStateManager>, Seat);
+template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<QueryKeeper>, Seat);
+
+}  // namespace shoal

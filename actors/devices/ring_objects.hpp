@@ -1,0 +1,23 @@
+#pragma once
+
+#include <span>
+
+#include "actors/kit/actor.hpp"
+#include "storage/base/byte_range.hpp"
+
+namespace shoal {
+
+// The default device keeps the objects of a table's part as the records of one hidden read-only store, a
+// block to a record. So they are spread, replicated, repaired and moved as all chunk files are.
+
+inline constexpr std::uint64_t ring_block_bytes = 64 << 10;
+
+/// The store that has an object, or the objects of a part's folder.
+std::string ring_store_of(std::string_view object);
+std::string ring_key_of(std::string_view object, std::uint64_t block);
+
+/// Fills `into` with the ranges, through a node's router. `epoch` is that of a catalog that has the table.
+Task<Result<>> read_from_ring(Actor& actor, Mailbox& node, std::uint64_t epoch, std::string object,
+                              std::vector<ByteRange> ranges, std::span<char> into);
+
+}  // namespace shoal

@@ -1,0 +1,92 @@
+#include "actors/catalog/catalog_codec.hpp"
+#include "actors/routing/write_router.hpp"
+#include "actors/routing/read_counts.hpp"
+#include "actors/routing/read_router.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+namespace {
+
+/// Long enough for a node to give up on its voters, and say why.
+constexpr Duration change_patience = 8s;
+
+class Router final : public ClientHandler {
+ public:
+  explicit Router(Bootstrap bootstrap) : view_(*this, std::move(bootstrap)) {}
+
+  Reply<wire::Get> handle(Message<wire::Get> request, Time deadline) override {
+    return router_.get(std::move(request), deadline);
+  }
+
+  Reply<wire::GetPacked> handle(Message<wire::GetPacked> request, Time deadline) override {
+    return router_.get(std::move(request), deadline);
+  }
+
+  Reply<wire::Scan> handle(Message<wire::Scan> request, Time deadline) override {
+    return router_.scan(std::move(request), deadline);
+  }
+
+  Reply<wire::Write> handle(Message<wire::Write> request, Time deadline) override {
+    return writer_.write(std::move(request), router_.epoch_min(), deadline);
+  }
+
+  Reply<wire::Search> handle(Message<wire::Search> request, Time deadline) override {
+    return router_.search(std::move(request), deadline);
+  }
+
+  Reply<wire::Extract> handle(Message<wire::Extract> request, Time deadline) override {
+    return router_.extract(std::move(request), deadline);
+  }
+
+  Reply<wire::Describe> handle(Message<wire::Describe> request, Time deadline) override {
+    router_.require_epoch(request->getEpoch() == newest_epoch ? 0 : request->getEpoch());
+    if (!view_.catalog() || view_.epoch() < request->getEpoch()) {
+      SHOAL_CO_TRY(co_await view_.refresh(request->getEpoch(), deadline));
+    }
+    co_return Message<wire::Describe::Reply>::build([&](wire::Describe::Reply::Builder out) {
+      view_.write_members(out);
+      out.setEpoch(view_.epoch());
+      write_catalog(out.initCatalog(), *view_.catalog());
+    });
+  }
+
+  Reply<wire::Change> handle(Message<wire::Change> change, Time deadline) override {
+    std::set<NodeId> tried;
+    std::optional<Error> failure;
+    bool in_doubt = false;
+    while (now() < deadline) {
+      const auto node = co_await view_.refresh(0, std::min(deadline, now() + change_patience), tried);
+      if (!node && !failure) failure = node.error();
+      if (!node) break;
+      const auto reply =
+          co_await call(view_.mailbox(*node), change, std::min(deadline, now() + change_patience));
+      if (reply) router_.require_epoch((*reply)->getEpoch());
+      if (reply || is_verdict(reply.error()) || (!in_doubt && !is_transient(reply.error()))) co_return reply;
+      in_doubt |= reply.error().code == ErrorCode::timeout;
+      failure = reply.error().at(fmt::format("node {}", *node));
+      tried.insert(*node);
+    }
+    if (!failure) co_return make_error(ErrorCode::unavailable, "the time ran out before the change was sent");
+    if (!in_doubt) co_return *failure;
+    co_return make_error(ErrorCode::timeout,
+                         "{}\nThe change may have taken effect. Look before you try it again.",
+                         failure->message.substr(0, failure->message.find('\n')));
+  }
+
+  Reply<wire::ShowReads> handle(Message<wire::ShowReads> /*request*/, Time /*deadline*/) override {
+    co_return Message<wire::ShowReads::Reply>::build([&](auto out) { write_routed(out, view_); });
+  }
+
+ private:
+  ClusterView view_;
+  ReadRouter router_{*this, view_};
+  WriteRouter writer_{*this, view_};
+};
+
+}  // namespace
+
+std::unique_ptr<ClientHandler> make_client_handler(Bootstrap bootstrap) {
+  return std::make_unique<Router>(std::move(bootstrap));
+}
+
+}  // namespace shoal

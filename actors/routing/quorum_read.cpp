@@ -1,0 +1,150 @@
+#include "actors/routing/quorum_read.hpp"
+
+#include "actors/routing/state_page.hpp"
+#include "storage/base/errors.hpp"
+#include "storage/writes/searchable/searchable_shard.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr Duration repair_wait = 500ms;
+
+using Unfilled = capnp::List<std::uint32_t>::Reader;
+
+/// Replicas that differ over a pushed record are healed from the pushed files. Stored as a write, one
+/// replica's fault would hide the right record on the others for good.
+bool is_written(std::string_view state) {
+  const auto decoded = KeyState::decode(state);
+  return decoded && !SearchableShard::is_only_pushed(*decoded);
+}
+
+}  // namespace
+
+Result<> MergedStates::add(std::size_t index, std::string_view state) {
+  std::string_view& held = states_[index];
+  if (held.empty()) held = state;
+  if (state.empty() || held.data() == state.data() || held == state) return {};
+  SHOAL_LET(merged, KeyState::decode(held));
+  SHOAL_LET(other, KeyState::decode(state));
+  merged.merge(other);
+  held = merged_.emplace_back(merged.encode());
+  return {};
+}
+
+QuorumRead::QuorumRead(Actor& actor, ClusterView& view, const WritableStore& store, const Keys& keys)
+    : actor_(actor),
+      view_(view),
+      store_(store),
+      keys_(keys),
+      canvass_(view, store, store.partitions_of(keys)),
+      merged_(keys.size()) {}
+
+Task<Result<>> QuorumRead::ask(QuorumSize need, bool bare, Time deadline) {
+  return ask(need, bare, ReadTerms{store_.store->id, {HedgePolicy::When::off}, ReadKind::lookup, deadline});
+}
+
+Task<Result<>> QuorumRead::ask(QuorumSize need, bool bare, ReadTerms terms) {
+  const Canvass::Make make = [this, bare](const Canvass::Batch& batch, ReadStamp stamp) {
+    const Keys keys = pick(keys_, batch.items);
+    const auto fill = [&](wire::ReadStates::Builder out) {
+      pack(out.initKeys(), keys);
+      out.setBare(bare);
+      stamp.write(out.getRoute());
+    };
+    return make_letter(store_.request<wire::ReadStates>(fill, packed_bytes(keys)));
+  };
+  const Canvass::Take take = [this](const Canvass::Batch& batch,
+                                    const AnyMessage& answer) -> Result<Unfilled> {
+    const auto reply = with_type<wire::ReadStates::Reply>(answer);
+    Keys states;
+    SHOAL_TRY(unpack_states(reply->getStates(), batch.items.size(), states));
+    const Heard& heard = heard_.emplace_back(
+        Heard{reply, static_cast<std::size_t>(&batch - canvass_.batches().data()), std::move(states)});
+    for (std::size_t place = 0; place < heard.states.size(); ++place)
+      SHOAL_TRY(merged_.add(batch.items[place], heard.states[place]));
+    time_ = std::max(time_, reply->getNowUnixMs());
+    return reply->getUnfilled();
+  };
+  auto asked = co_await canvass_.run(actor_, need, terms, make, take);
+  co_return asked;
+}
+
+Task<> QuorumRead::repair(Time deadline) {
+  if (heard_.size() < 2) co_return;
+  Answers answers(actor_);
+  for (const Heard& heard : heard_) {
+    const Canvass::Batch& batch = canvass_.batches()[heard.batch];
+    std::vector<std::uint32_t> behind;
+    for (std::size_t place = 0; place < batch.items.size(); ++place) {
+      const std::string_view merged = states()[batch.items[place]];
+      if (heard.states[place] != merged && is_written(merged)) behind.push_back(batch.items[place]);
+    }
+    if (behind.empty()) continue;
+    answers.ask(0, view_.mailbox(batch.node),
+                store_.merge_request(pick(keys_, behind), pick(states(), behind)),
+                std::min(deadline, actor_.now() + repair_wait));
+  }
+  while (answers.left() > 0) (void)co_await answers;
+}
+
+namespace {
+
+/// Pages from several replicas end at different keys. Only what all of them have got past is whole.
+Result<MergedPage> merge_pages(const std::vector<StatePage>& pages) {
+  MergedPage merged;
+  for (const StatePage& page : pages) {
+    merged.time = std::max(merged.time, page.reply->getNowUnixMs());
+    if (!page.resume().empty() &&
+        (merged.resume.empty() || bookmark_of(page.resume()) < bookmark_of(merged.resume)))
+      merged.resume = page.resume();
+  }
+  const ReplicaData::Bookmark end = bookmark_of(merged.resume);
+  std::map<ReplicaData::Bookmark, std::size_t> places;
+  std::size_t count = 0;
+  for (const StatePage& page : pages) count += page.keys.size();
+  MergedStates states(count);
+  for (const StatePage& page : pages) {
+    for (std::size_t index = 0; index < page.keys.size(); ++index) {
+      auto after = ReplicaData::Bookmark::after(page.keys[index]);
+      if (!merged.resume.empty() && after > end) break;
+      SHOAL_TRY(
+          states.add(places.emplace(std::move(after), places.size()).first->second, page.states[index]));
+    }
+  }
+  for (const auto& [after, place] : places) {
+    merged.keys.push_back(after.key.substr(0, after.key.size() - 1));
+    merged.states.emplace_back(states.states()[place]);
+  }
+  return merged;
+}
+
+}  // namespace
+
+Task<Result<MergedPage>> read_merged_page(Actor& actor, ClusterView& view, WritableStore store,
+                                          std::uint32_t partition, std::string_view resume,
+                                          const ReadTerms& terms) {
+  SHOAL_CO_LET(need, store.reads({}));
+  const RingRange range = RingRange::of_partition(partition, store.partitions());
+  const Canvass::Make make = [&](const Canvass::Batch& /*batch*/, ReadStamp stamp) {
+    return make_letter(store.request<wire::ReadRange>([&](wire::ReadRange::Builder out) {
+      stamp.write(out.getRoute());
+      out.setFirst(range.first);
+      out.setLast(range.last);
+      out.setResume(as_data(resume));
+    }));
+  };
+  std::vector<StatePage> pages;
+  const Canvass::Take take = [&](const Canvass::Batch& /*batch*/,
+                                 const AnyMessage& answer) -> Result<Unfilled> {
+    const auto reply = with_type<wire::ReadRange::Reply>(answer);
+    SHOAL_LET(page, StatePage::open(reply));
+    pages.push_back(std::move(page));
+    return reply->getUnfilled();
+  };
+  Canvass canvass(view, store, {partition});
+  SHOAL_CO_TRY(co_await canvass.run(actor, need, terms, make, take));
+  if (!canvass.meets(need)) co_return canvass.shortfall(need);
+  co_return merge_pages(pages);
+}
+
+}  // namespace shoal

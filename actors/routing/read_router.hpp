@@ -1,0 +1,64 @@
+#pragma once
+
+#include "actors/routing/queue_board.hpp"
+#include "actors/routing/cluster_view.hpp"
+#include "actors/routing/packed.hpp"
+#include "actors/routing/scan_cursor.hpp"
+
+namespace shoal {
+
+class SearchRound;
+
+/// Sends reads to replicas and merges the answers, for clients and nodes alike.
+///
+/// Every request names one version, so an answer never mixes two; a read-write store is read from a quorum. A
+/// read is hedged and fails over between replicas, and begins again when the catalog that it started from
+/// turns out to be old.
+class ReadRouter {
+ public:
+  /// Without `extensions`, as in a client, a read with a transform is handed to a node.
+  ReadRouter(Actor& actor, ClusterView& view, const Extensions* extensions = nullptr)
+      : actor_(actor), view_(view), extensions_(extensions) {}
+
+  Reply<wire::Get> get(Message<wire::Get> request, Time deadline);
+  Reply<wire::GetPacked> get(Message<wire::GetPacked> request, Time deadline);
+  Reply<wire::Scan> scan(Message<wire::Scan> request, Time deadline);
+  Reply<wire::Search> search(Message<wire::Search> request, Time deadline);
+  Reply<wire::Extract> extract(Message<wire::Extract> request, Time deadline);
+
+  /// Later reads fail rather than use a catalog older than this.
+  void require_epoch(std::uint64_t epoch) { epoch_min_ = std::max(epoch_min_, epoch); }
+  std::uint64_t epoch_min() const { return epoch_min_; }
+
+ private:
+  struct Read;
+
+  /// Finds the store and version in the catalog, refreshing it if they are not there.
+  Task<Result<>> resolve(Read& read);
+  Result<> look_up(Read& read);
+  /// A change to a store's hedging makes no read stale, so a client that keeps reading looks for one.
+  Task<> refresh_unawaited();
+  /// Waits until another try is worthwhile, or gives the error that ends the read.
+  Task<Result<>> recover(Read& read, Error failure);
+
+  Reply<wire::GetPacked> get(Read& read, const Keys& keys);
+  Reply<wire::GetPacked> read_keys(const Read& read, const Keys& all_keys);
+  Reply<wire::Scan> read_page(const Read& read, const ScanCursor& cursor);
+  Reply<wire::GetPacked> read_quorum(Read& read, const Keys& keys);
+  Reply<wire::Scan> read_quorum_page(const Read& read, const ScanCursor& cursor);
+  Reply<wire::Get> hand_to_node(Message<wire::Get> request, Time deadline);
+
+  // In actors/routing/search_routing.cpp.
+  static Result<> look_up_searchable(Read& read);
+  SearchRound round_of(const Read& read);
+  Reply<wire::Scan> read_searchable_page(const Read& read, const ScanCursor& cursor);
+
+  Actor& actor_;
+  ClusterView& view_;
+  const Extensions* extensions_;
+  std::uint64_t epoch_min_ = 0;
+  Time refresh_at_ = never;
+  QueueBoard queues_;
+};
+
+}  // namespace shoal

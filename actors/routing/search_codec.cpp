@@ -1,0 +1,81 @@
+#include "actors/routing/search_codec.hpp"
+
+#include <shoal/message.hpp>
+
+#include "actors/kit/lists.hpp"
+#include "storage/base/errors.hpp"
+#include "storage/base/limits.hpp"
+#include "storage/base/varint.hpp"
+
+namespace shoal {
+
+static_assert(static_cast<int>(Query::Match::regex) == static_cast<int>(wire::Search::Match::REGEX) &&
+                  static_cast<int>(SearchPage::Want::count) == static_cast<int>(wire::Search::Want::COUNT),
+              "the lists are in the same order");
+
+void write_query(wire::Search::Builder out, const Query& query) {
+  out.setText(as_data(query.text));
+  out.setField(as_data(query.field));
+  out.setMatch(static_cast<wire::Search::Match>(query.match));
+  out.setIgnoreCase(query.ignore_case);
+}
+
+Result<Query> read_query(wire::Search::Reader in) {
+  if (in.getMatch() > wire::Search::Match::REGEX)
+    return invalid("this release does not know that way to match");
+  return Query{std::string(as_view(in.getText())), std::string(as_view(in.getField())),
+               static_cast<Query::Match>(in.getMatch()), in.getIgnoreCase()};
+}
+
+Result<SearchPage::Want> read_want(wire::Search::Reader in) {
+  if (in.getWant() > wire::Search::Want::COUNT)
+    return invalid("this release does not know that kind of result");
+  return static_cast<SearchPage::Want>(in.getWant());
+}
+
+void write_places(capnp::List<wire::ShardPlace>::Builder out, const ShardCursors& cursors) {
+  fill_list(out, cursors, [](wire::ShardPlace::Builder place, const auto& entry) {
+    place.setPartition(entry.first);
+    place.setBase(entry.second.base);
+    place.setInWrites(entry.second.in_writes);
+    if (!entry.second.key.empty()) place.setKey(as_data(entry.second.key));
+  });
+}
+
+ShardCursors read_places(capnp::List<wire::ShardPlace>::Reader in) {
+  ShardCursors cursors;
+  for (const auto place : in)
+    cursors[place.getPartition()] = {place.getBase(), place.getInWrites(),
+                                     std::string(as_view(place.getKey()))};
+  return cursors;
+}
+
+std::string SearchCursor::encode() const {
+  std::string out;
+  if (shards.empty()) return out;
+  for (const std::uint64_t number : {generation, std::uint64_t{field_is_known}, shards.size()})
+    put_varint(out, number);
+  for (const auto& [partition, cursor] : shards) {
+    for (const std::uint64_t number :
+         {std::uint64_t{partition}, cursor.base, std::uint64_t{cursor.in_writes}, cursor.key.size()})
+      put_varint(out, number);
+    out += cursor.key;
+  }
+  return out;
+}
+
+Result<SearchCursor> SearchCursor::decode(std::string_view bytes) {
+  if (bytes.empty()) return SearchCursor();
+  FieldReader in(bytes);
+  SearchCursor cursor{in.varint(), in.varint() != 0};
+  for (std::uint64_t left = std::min<std::uint64_t>(in.count(), partitions_max); left > 0 && in.ok();
+       --left) {
+    ShardCursor& shard = cursor.shards[in.varint()];
+    shard = {in.varint(), in.varint() != 0, std::string(in.bytes(in.varint()))};
+  }
+  if (!in.finished() || cursor.generation == 0)
+    return invalid("the cursor is not one that an earlier page gave");
+  return cursor;
+}
+
+}  // namespace shoal

@@ -1,0 +1,88 @@
+// The read router's part in searchable stores.
+
+#include "actors/catalog/searchable_rules.hpp"
+#include "actors/routing/search_round.hpp"
+#include "actors/routing/routed_read.hpp"
+#include "storage/base/errors.hpp"
+#include "storage/base/units.hpp"
+
+namespace shoal {
+
+Result<> ReadRouter::look_up_searchable(Read& read) {
+  const Store& store = *read.store;
+  if (read.pinned_generation != 0) {
+    read.store = store.with_generation(read.pinned_generation);
+    if (read.store == nullptr) {
+      return make_error(ErrorCode::failed,
+                        "{} was emptied, or the version that was being read is not kept any more",
+                        read.store_name);
+    }
+  } else if (read.pinned_version != 0) {
+    const Version* version = store.find_version(read.pinned_version);
+    if (version == nullptr) {
+      return invalid("{} has no version {}.\n`shoal versions {}` lists them.", read.store_name,
+                     read.pinned_version, read.store_name);
+    }
+    read.store = store.with_generation(version->generation);
+  }
+  if (!read.is_search && read.store->is_flat()) return is_flat(read.store_name);
+  return {};
+}
+
+SearchRound ReadRouter::round_of(const Read& read) {
+  return {actor_, view_, queues_, read.writable(), read.terms(ReadKind::search)};
+}
+
+Reply<wire::Search> ReadRouter::search(Message<wire::Search> request, Time deadline) {
+  SHOAL_CO_LET(cursor, SearchCursor::decode(as_view(request->getCursor())));
+  Read read{as_view(request->getStore()), request->getVersion(), epoch_min_, deadline};
+  read.pinned_generation = cursor.generation;
+  read.is_withdrawn = actor_.withdrawal();
+  read.is_search = true;
+  for (;;) {
+    if (!look_up(read)) SHOAL_CO_TRY(co_await resolve(read));
+    SearchRound round = round_of(read);
+    auto answer = co_await round.search(*request, cursor);
+    if (answer) co_return answer;
+    SHOAL_CO_TRY(co_await recover(read, answer.error()));
+  }
+}
+
+Reply<wire::Extract> ReadRouter::extract(Message<wire::Extract> request, Time deadline) {
+  Read read{as_view(request->getStore()), request->getVersion(), epoch_min_, deadline};
+  read.is_search = true;
+  const auto check = [&]() -> Result<> {
+    if (!read.store->is_flat()) {
+      return invalid(
+          "{} holds records, not one run of bytes.\n`shoal get` and `shoal dump` read them; --format flat "
+          "makes a flat store.",
+          read.store_name);
+    }
+    const std::uint64_t bytes = read.store->find_version(read.store->live)->records;
+    if (request->getOffset() <= bytes) return {};
+    return invalid("offset {} is past the end of {}, which has {} bytes", request->getOffset(),
+                   read.store_name, format_count(bytes));
+  };
+  for (;;) {
+    if (!look_up(read) || !check()) SHOAL_CO_TRY(co_await resolve(read));
+    SHOAL_CO_TRY(check());
+    SearchRound round = round_of(read);
+    auto answer = co_await round.extract(*request);
+    if (answer) co_return answer;
+    SHOAL_CO_TRY(co_await recover(read, answer.error()));
+  }
+}
+
+Reply<wire::Scan> ReadRouter::read_searchable_page(const Read& read, const ScanCursor& cursor) {
+  SHOAL_CO_LET(place, SearchCursor::decode(cursor.resume));
+  if (place.generation != 0 && place.generation != read.store->writable->generation)
+    co_return make_error(ErrorCode::failed, "it was replaced or emptied while it was being read");
+  const std::function<std::string(std::string)> wrap = [&](std::string next) {
+    return ScanCursor{read.store->live, 0, 0, read.store->id, std::move(next)}.encode();
+  };
+  SearchRound round = round_of(read);
+  auto page = co_await round.scan(std::move(place), wrap);
+  co_return page;
+}
+
+}  // namespace shoal

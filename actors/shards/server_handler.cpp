@@ -1,0 +1,87 @@
+#include <shoal/transfer.capnp.h>
+#include <unistd.h>
+
+#include "actors/catalog/catalog_codec.hpp"
+#include "actors/replication/open_replicas.hpp"
+#include "actors/routing/write_router.hpp"
+#include "actors/routing/read_counts.hpp"
+#include "actors/shards/read_gate.hpp"
+#include "actors/routing/read_router.hpp"
+#include "actors/versions/holdings.hpp"
+
+namespace shoal {
+namespace {
+
+class Server final : public ServerHandler {
+ public:
+  explicit Server(const NodeContext& node) : node_(node), view_(*this, node) {}
+
+  Reply<wire::Get> handle(Message<wire::Get> request, Time deadline) override {
+    return router_.get(std::move(request), deadline);
+  }
+
+  Reply<wire::GetPacked> handle(Message<wire::GetPacked> request, Time deadline) override {
+    return router_.get(std::move(request), deadline);
+  }
+
+  Reply<wire::Scan> handle(Message<wire::Scan> request, Time deadline) override {
+    return router_.scan(std::move(request), deadline);
+  }
+
+  Reply<wire::Write> handle(Message<wire::Write> request, Time deadline) override {
+    return writer_.write(std::move(request), router_.epoch_min(), deadline);
+  }
+
+  Reply<wire::Search> handle(Message<wire::Search> request, Time deadline) override {
+    return router_.search(std::move(request), deadline);
+  }
+
+  Reply<wire::Extract> handle(Message<wire::Extract> request, Time deadline) override {
+    return router_.extract(std::move(request), deadline);
+  }
+
+  Reply<wire::Describe> handle(Message<wire::Describe> request, Time deadline) override {
+    if (!node_.holdings.get())
+      SHOAL_CO_TRY(co_await call(node_.local(), Message<wire::AwaitReady>(), deadline));
+    while (now() > node_.awake_until.load() && now() < deadline) co_await sleep(10ms);
+    const CatalogPointer catalog = node_.catalog.get();
+    (void)view_.catalog();  // Which brings its members up to date.
+    const auto holdings = node_.holdings.get();
+    co_return Message<wire::Describe::Reply>::build([&](wire::Describe::Reply::Builder out) {
+      view_.write_members(out);
+      out.setNode(node_.settings.id);
+      out.setOrigin(catalog->origin);
+      out.setEpoch(catalog->epoch);
+      if (catalog->epoch > request->getEpoch()) write_catalog(out.initCatalog(), *catalog);
+      out.setClusterName(node_.settings.cluster);
+      out.setPid(getpid());
+      out.setFolder(node_.settings.folder);
+      out.setStanding(node_.standing && holdings->epoch == catalog->epoch);
+      out.setLacking(holdings->lacking + count_unfilled(node_));
+      out.setHints(node_.hints);
+      out.setRedis(node_.settings.redis_address);
+      out.setHttp(node_.settings.http_address);
+    });
+  }
+
+  Reply<wire::ShowReads> handle(Message<wire::ShowReads> /*request*/, Time /*deadline*/) override {
+    co_return Message<wire::ShowReads::Reply>::build([&](wire::ShowReads::Reply::Builder out) {
+      write_routed(out, view_);
+      node_.gate->write(out.initServed());
+    });
+  }
+
+ private:
+  const NodeContext& node_;
+  ClusterView view_;
+  ReadRouter router_{*this, view_, node_.settings.extensions.get()};
+  WriteRouter writer_{*this, view_};
+};
+
+}  // namespace
+
+std::unique_ptr<ServerHandler> make_server_handler(const NodeContext& node) {
+  return std::make_unique<Server>(node);
+}
+
+}  // namespace shoal

@@ -1,0 +1,65 @@
+#include "actors/shards/shard_choice.hpp"
+
+#include <shoal/reads.capnp.h>
+
+#include <atomic>
+
+#include "actors/catalog/catalog.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr std::size_t near_keys_max = 64;
+constexpr Duration near_time_max = 500us;
+/// A slow read on the I/O thread then holds up fewer others than a 99.9th percentile would show.
+constexpr int reads_after_slow_one = 1000;
+
+class ShardChoice final : public Mailbox {
+ public:
+  explicit ShardChoice(ShardMailboxes shards) : shards_(std::move(shards)) {}
+
+  void post(Letter letter) override {
+    if (is_bulk(letter)) return shards_.bulk->post(std::move(letter));
+    const bool is_alone = state_->under_way++ == 0;
+    const bool goes_near = is_alone && is_small(letter) && !sits_out();
+    const Time began = goes_near ? std::chrono::steady_clock::now() : never;
+    letter.reply_to = ReplyTo::calling(
+        [state = state_, began, reply_to = std::move(letter.reply_to)](Result<AnyMessage> answer) {
+          if (began != never && std::chrono::steady_clock::now() - began > near_time_max)
+            state->reads_to_sit_out = reads_after_slow_one;
+          --state->under_way;
+          reply_to.send(std::move(answer));
+        });
+    (goes_near ? shards_.near : shards_.usual)->post(std::move(letter));
+  }
+
+ private:
+  struct State {
+    std::atomic<int> under_way = 0;
+    /// A node starts with cold files.
+    std::atomic<int> reads_to_sit_out = reads_after_slow_one;
+  };
+
+  static bool is_bulk(const Letter& letter) {
+    return letter.kind != capnp::typeId<wire::ReadKeys>() ||
+           is_hidden_store(
+               as_view(with_type<wire::ReadKeys>(letter.body)->getRoute().getVersion().getStore()));
+  }
+
+  static bool is_small(const Letter& letter) {
+    return with_type<wire::ReadKeys>(letter.body)->getKeys().getSizes().size() <= near_keys_max;
+  }
+
+  bool sits_out() { return state_->reads_to_sit_out > 0 && state_->reads_to_sit_out-- > 0; }
+
+  ShardMailboxes shards_;
+  std::shared_ptr<State> state_ = std::make_shared<State>();
+};
+
+}  // namespace
+
+std::shared_ptr<Mailbox> choose_among(ShardMailboxes shards) {
+  return std::make_shared<ShardChoice>(std::move(shards));
+}
+
+}  // namespace shoal

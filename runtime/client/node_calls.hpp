@@ -1,0 +1,64 @@
+#pragma once
+
+#include <mutex>
+
+#include "actors/catalog/cold_catalog.hpp"
+#include "runtime/client/session.hpp"
+#include "storage/objects/object_store.hpp"
+
+namespace shoal {
+
+/// A client's requests to particular nodes. Calls block, and are safe across threads.
+class NodeCalls {
+ public:
+  /// The session must outlive it.
+  NodeCalls(Session& session, ClusterState state);
+
+  Session& session() const { return session_; }
+  const ClusterState& state() const { return state_; }
+
+  template <class T>
+  Answer<T> ask(NodeId node, const Message<T>& request, Duration patience) {
+    return with_type<typename T::Reply>(ask_any({node}, make_letter(request), patience));
+  }
+
+  /// Tries in turn the nodes that can reach a device. The request must be safe to repeat.
+  template <class T>
+  Answer<T> ask_device(const Device& device, const Message<T>& request) {
+    return with_type<typename T::Reply>(
+        ask_any(homes_of(*device, state_.catalog->ring), make_letter(request), object_patience));
+  }
+
+  Result<> put(const Device& device, std::uint32_t group, const std::string& name, std::string_view bytes,
+               bool is_cold);
+  Result<std::string> read(const Device& device, std::uint32_t group, const ObjectInfo& object);
+  /// Fails with `conflict` if the object has changed since it was listed. If it is archived, its restore
+  /// begins.
+  Result<ObjectState> read_range(const Device& device, std::uint32_t group, const ObjectInfo& object,
+                                 std::uint64_t offset, std::span<char> into);
+  Result<std::vector<ObjectInfo>> list(const Device& device, std::uint32_t group, const std::string& prefix);
+  Result<> remove(const Device& device, std::uint32_t group, const std::string& prefix);
+
+ private:
+  static constexpr Duration object_patience = 10min;
+
+  Result<AnyMessage> ask_one(NodeId node, const Letter& letter, Time deadline);
+  bool is_reported_down(NodeId node);
+  Result<AnyMessage> ask_any(std::vector<NodeId> nodes, const Letter& letter, Duration patience);
+
+  Session& session_;
+  ClusterState state_;
+  std::map<NodeId, std::shared_ptr<Mailbox>> mailboxes_;
+  std::mutex mutex_;
+  std::set<NodeId> failed_;
+};
+
+void write_place(wire::ObjectPlace::Builder out, const Device& device, std::uint32_t group,
+                 const std::string& name);
+
+/// Replaces a document of the catalog, or removes it if `content` is empty. Fails with `conflict` unless it
+/// still has that revision.
+Result<> put_document(Session& session, const std::string& name, std::uint64_t revision,
+                      std::string_view content);
+
+}  // namespace shoal

@@ -1,0 +1,14 @@
+#pragma once
+
+#include "runtime/client/node_calls.hpp"
+
+namespace shoal {
+
+/// Checks that the device can be reached, finds which nodes have it if it is folders, and enters it in the
+/// catalog. Adding the same device again is no error.
+Result<Device> add_device(Session& session, const Device& device);
+
+/// Refuses a device that a table is on. Nothing on the device is deleted.
+Result<> drop_device(Session& session, const std::string& name);
+
+}  // namespace shoal

@@ -1,0 +1,77 @@
+#include "runtime/client/tables/query_batches.hpp"
+
+#include <algorithm>
+
+#include "storage/base/errors.hpp"
+#include "storage/schemas/column_names.hpp"
+#include "storage/forms/columns/arrow_columns.hpp"
+
+namespace shoal {
+namespace {
+
+class QueryBatches final : public ArrowSource {
+ public:
+  QueryBatches(ArrowField schema, RowBatch first, NextRows next_rows)
+      : schema_(std::move(schema)), waiting_(std::move(first)), next_rows_(std::move(next_rows)) {}
+
+  const ArrowField& schema() const override { return schema_; }
+
+  Result<std::optional<ArrowBatch>> next() override {
+    if (failure_) return *failure_;
+    auto batch = fetch();
+    if (batch) return batch;
+    next_rows_ = nullptr;
+    return failure_.emplace(batch.error());
+  }
+
+ private:
+  Result<std::optional<ArrowBatch>> fetch() {
+    RowBatch rows = std::exchange(waiting_, {});
+    while (rows.rows == 0) {
+      SHOAL_LET(polled, next_rows_());
+      if (!polled) return std::optional<ArrowBatch>();
+      rows = std::move(polled->rows);
+    }
+    ArrowBatch batch{.rows = rows.rows, .origin = "the result", .first_row = rows_given_ + 1};
+    for (std::size_t index = 0; index < rows.columns.size(); ++index) {
+      SHOAL_LET(array, export_column(rows.columns[index], schema_.children[index]));
+      batch.columns.push_back(std::move(array));
+    }
+    rows_given_ += rows.rows;
+    return std::optional(std::move(batch));
+  }
+
+  ArrowField schema_;
+  RowBatch waiting_;
+  NextRows next_rows_;
+  std::uint64_t rows_given_ = 0;
+  std::optional<Error> failure_;
+};
+
+}  // namespace
+
+NextRows whole_result(std::shared_ptr<QueryResult> result) {
+  return [result = std::move(result)]() -> Result<std::optional<PolledRows>> {
+    auto polled = result->next();
+    if (polled && !*polled && !result->is_complete())
+      return Error{ErrorCode::failed, "the query was cancelled"};
+    return polled;
+  };
+}
+
+Result<std::unique_ptr<ArrowSource>> open_query_batches(
+    NextRows next_rows, const std::function<void(const std::vector<SqlColumn>&)>& on_columns,
+    const Notify& notify) {
+  SHOAL_LET(first, next_rows());
+  PolledRows& polled = first.value();
+  if (on_columns) on_columns(polled.columns);
+  std::vector<std::string> names(polled.columns.size());
+  std::ranges::transform(polled.columns, names.begin(), &SqlColumn::name);
+  names = make_names_distinct(std::move(names), notify);
+  ArrowField schema{.format = "+s", .is_nullable = false, .children = std::move(polled.fields)};
+  for (std::size_t index = 0; index < names.size(); ++index) schema.children[index].name = names[index];
+  return std::unique_ptr<ArrowSource>(
+      std::make_unique<QueryBatches>(std::move(schema), std::move(polled.rows), std::move(next_rows)));
+}
+
+}  // namespace shoal

@@ -1,0 +1,124 @@
+#include "runtime/client/tables/query_result.hpp"
+
+#include <algorithm>
+#include <condition_variable>
+#include <thread>
+
+#include "runtime/process/runtime.hpp"
+#include "storage/base/errors.hpp"
+#include "storage/sql/bind/planner.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr Duration keep_interval = 3s;
+constexpr Duration poll_patience_min = 10s;
+
+/// Each query starts at a different node, which spreads them.
+std::vector<NodeId> order_nodes(const ClusterState& state, std::uint64_t random) {
+  std::vector<NodeId> nodes;
+  nodes.reserve(state.addresses.size());
+  for (const auto& [id, address] : state.addresses) nodes.push_back(id);
+  if (!nodes.empty())
+    std::rotate(nodes.begin(), nodes.begin() + static_cast<std::ptrdiff_t>(random % nodes.size()),
+                nodes.end());
+  std::ranges::reverse(nodes);
+  return nodes;
+}
+
+}  // namespace
+
+/// The query at one node.
+class QueryResult::Running {
+ public:
+  Running(NodeCalls& nodes, NodeId node, std::uint64_t id)
+      : nodes_(nodes), node_(node), id_(id), keeper_([this](const std::stop_token& stop) { keep(stop); }) {}
+
+  // NOLINTNEXTLINE(bugprone-exception-escape): only a lack of memory can throw here.
+  ~Running() {
+    (void)nodes_.ask(node_, Message<wire::EndQuery>::build([&](auto out) { out.setId(id_); }), 1s);
+  }
+
+  Answer<wire::PollQuery> poll(bool keeps_only = false) {
+    const auto request = Message<wire::PollQuery>::build([&](wire::PollQuery::Builder out) {
+      out.setId(id_);
+      out.setKeepOnly(keeps_only);
+    });
+    return nodes_.ask(node_, request,
+                      keeps_only ? keep_interval : std::max(poll_patience_min, nodes_.session().timeout()));
+  }
+
+ private:
+  void keep(const std::stop_token& stop) {
+    std::mutex mutex;
+    std::condition_variable_any stopped;
+    std::unique_lock lock(mutex);
+    while (!stopped.wait_for(lock, stop, keep_interval, [&] { return stop.stop_requested(); }))
+      (void)poll(true);
+  }
+
+  NodeCalls& nodes_;
+  NodeId node_;
+  std::uint64_t id_;
+  std::jthread keeper_;
+};
+
+Result<std::unique_ptr<QueryResult>> QueryResult::open(const Client& client, std::string_view query,
+                                                       const SqlOptions& options) {
+  if (query.size() > sql_bytes_max)
+    return make_error(ErrorCode::too_large, "the SQL is past the limit of {} MiB", sql_bytes_max >> 20);
+  SHOAL_LET(state, Session::of(client).describe());
+  return std::unique_ptr<QueryResult>(new QueryResult(client, state, query, options));
+}
+
+QueryResult::QueryResult(Client client, const ClusterState& state, std::string_view query,
+                         const SqlOptions& options)
+    : client_(std::move(client)),
+      nodes_(Session::of(client_), state),
+      start_(start_message(nodes_.session().runtime().random(), query, state.catalog->epoch, options)),
+      on_progress_(options.on_progress),
+      untried_(order_nodes(state, start_->getId())) {}
+
+QueryResult::~QueryResult() = default;
+
+/// A query that loses its node starts again at another, for as long as the caller has seen nothing of it.
+Answer<wire::PollQuery> QueryResult::poll() {
+  Answer<wire::PollQuery> reply = Error{ErrorCode::unavailable, "the cluster has no nodes"};
+  while (running_ || !untried_.empty()) {
+    if (!running_) {
+      const NodeId node = untried_.back();
+      untried_.pop_back();
+      if (const auto started = nodes_.ask(node, start_, nodes_.session().timeout())) {
+        running_ = std::make_unique<Running>(nodes_, node, start_->getId());
+      } else {
+        reply = started.error();
+      }
+    }
+    if (running_) reply = running_->poll();
+    if (reply) break;
+    running_ = nullptr;
+    if (!is_transient(reply.error())) break;
+    if (has_given_rows_)
+      return make_error(ErrorCode::failed,
+                        "{}\nThe rows so far are only a part of the result. Run the query again.",
+                        reply.error().message);
+  }
+  return reply;
+}
+
+Result<std::optional<PolledRows>> QueryResult::next() {
+  while (!is_complete_) {
+    if (running_ && on_progress_ && !on_progress_(stats_)) break;
+    SHOAL_LET(reply, poll());
+    stats_ = read_stats(*reply);
+    if (reply->getRows() == 0 && !reply->getDone()) continue;
+    SHOAL_LET(polled, read_rows(*reply));
+    has_given_rows_ = true;
+    is_complete_ = reply->getDone();
+    if (is_complete_) running_ = nullptr;
+    return std::optional(std::move(polled));
+  }
+  return std::optional<PolledRows>();
+}
+
+}  // namespace shoal

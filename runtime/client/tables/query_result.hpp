@@ -1,0 +1,47 @@
+#pragma once
+
+#include <memory>
+#include <shoal/sql.hpp>
+
+#include "runtime/client/node_calls.hpp"
+#include "runtime/client/tables/result_rows.hpp"
+
+namespace shoal {
+
+/// A query that runs at a node, whose rows are fetched as they are asked for. It is kept alive while the
+/// caller is busy with other things, and is cancelled when this object is destroyed.
+class QueryResult {
+ public:
+  /// The query starts at the first call of next().
+  static Result<std::unique_ptr<QueryResult>> open(const Client& client, std::string_view query,
+                                                   const SqlOptions& options);
+  ~QueryResult();
+
+  /// Waits for more rows. It gives at least one batch, which may have none. Empty at the end, and when
+  /// `on_progress` has asked to stop.
+  Result<std::optional<PolledRows>> next();
+
+  /// Whether the last of the rows have been given.
+  bool is_complete() const { return is_complete_; }
+  const SqlStats& stats() const { return stats_; }
+
+ private:
+  class Running;
+
+  QueryResult(Client client, const ClusterState& state, std::string_view query, const SqlOptions& options);
+
+  Answer<wire::PollQuery> poll();
+
+  Client client_;
+  NodeCalls nodes_;
+  Message<wire::StartQuery> start_;
+  std::function<bool(const SqlStats&)> on_progress_;
+  /// The last is tried next.
+  std::vector<NodeId> untried_;
+  std::unique_ptr<Running> running_;
+  SqlStats stats_;
+  bool has_given_rows_ = false;
+  bool is_complete_ = false;
+};
+
+}  // namespace shoal

@@ -1,0 +1,28 @@
+#include <shoal/arrow.hpp>
+#include <shoal/sql.hpp>
+
+#include "runtime/client/tables/query_batches.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+
+Result<SqlStats> run_sql(const Client& client, std::string_view query,
+                         const std::function<bool(const SqlRow&)>& visit, const SqlOptions& options) {
+  SHOAL_LET(result, QueryResult::open(client, query, options));
+  for (bool is_first = true;; is_first = false) {
+    SHOAL_LET(polled, result->next());
+    if (polled && is_first && options.on_columns) options.on_columns(polled->columns);
+    if (!polled || !visit_rows(polled->rows, visit)) return result->stats();
+  }
+}
+
+Result<> sql_arrow(const Client& client, std::string_view query, ArrowArrayStream& rows,
+                   const SqlOptions& options) {
+  SHOAL_LET(result, QueryResult::open(client, query, options));
+  SHOAL_LET(batches, open_query_batches(whole_result(std::move(result)), options.on_columns,
+                                        [](const std::string&) {}));
+  export_stream(std::move(batches), rows);
+  return {};
+}
+
+}  // namespace shoal

@@ -1,0 +1,65 @@
+#pragma once
+
+#include "storage/forms/search/segments/needle_rows.hpp"
+#include "storage/forms/search/segments/segment.hpp"
+
+namespace shoal {
+
+/// A segment of records, which are numbered from 0 in order of key. It is the paper's SuccinctStore.
+class RecordSegment final : public Segment {
+ public:
+  using Numbers = std::vector<std::uint32_t>;
+
+  static Result<std::unique_ptr<RecordSegment>> open(const std::string& path, std::uint64_t stamp);
+
+  std::uint32_t size() const { return outline().count; }
+
+  Result<std::optional<std::uint32_t>> find(std::string_view key) const;
+  /// The first record whose key is not below `key`, or size().
+  Result<std::uint32_t> lower_bound(std::string_view key) const;
+
+  /// The symbols that a record takes, which is about its size without the names of its fields.
+  std::uint32_t length(std::uint32_t record) const;
+  /// Both overlap the cache misses of all the records.
+  Result<std::vector<StoredRecord>> read(std::span<const std::uint32_t> records) const;
+  Result<std::vector<StoredRecord>> read_keys(std::span<const std::uint32_t> records) const;
+
+  Result<SegmentCursor> search(const Matcher& matcher, std::uint32_t cursor, SearchPage& page) const override;
+  /// Adds every record to the page.
+  Result<SegmentCursor> scan(std::uint32_t cursor, SearchPage& page) const;
+
+  /// The records that may match a query, in order.
+  struct Candidates {
+    Query query;
+    /// Nothing for all of them.
+    std::optional<Numbers> records;
+    /// Whether each is known to match.
+    bool certain = false;
+  };
+  Result<std::shared_ptr<const Candidates>> find_candidates(const Matcher& matcher,
+                                                            std::uint64_t& work) const;
+
+ private:
+  using Segment::Segment;
+
+  /// Whether a query looks in the field that follows or precedes each joint.
+  class FieldFilter;
+
+  Result<RowRanges> keep_field_starts(const RowRanges& ranges, FieldFilter& filter,
+                                      const Matcher& matcher) const;
+  Result<> keep_in_fields(std::vector<Row>& rows, FieldFilter& filter) const;
+  Result<Numbers> records_of(std::vector<Row> rows) const;
+  Result<SegmentCursor> fill(const Candidates& candidates, const Matcher* matcher, std::uint32_t cursor,
+                             SearchPage& page) const;
+
+  RowRange marks_;
+  /// The position of each record, and then the text's length.
+  PackedView starts_;
+  /// The record at every 2,048th position, and then the last record.
+  Numbers signposts_;
+  /// Of the last search that did not fit its page, so that the next page need not find them again.
+  mutable std::mutex remembering_;
+  mutable std::shared_ptr<const Candidates> remembered_;
+};
+
+}  // namespace shoal

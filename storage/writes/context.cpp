@@ -1,0 +1,63 @@
+#include "storage/writes/context.hpp"
+
+#include "storage/base/checksum.hpp"
+#include "storage/base/errors.hpp"
+
+namespace shoal {
+namespace {
+
+constexpr std::string_view digits = "0123456789abcdef";
+constexpr std::uint64_t context_format = 1;
+constexpr std::size_t seal_bytes = 4;
+
+std::string seal_of(std::string_view content, std::string_view key) {
+  std::string seal;
+  put_fixed(seal, checksum(content) ^ checksum(key));
+  return seal.substr(0, seal_bytes);
+}
+
+/// Empty for text that is not hexadecimal.
+std::string from_hex(std::string_view text) {
+  if (text.size() % 2 != 0 || text.find_first_not_of(digits) != std::string_view::npos) return {};
+  std::string bytes;
+  for (std::size_t at = 0; at < text.size(); at += 2)
+    bytes.push_back(static_cast<char>(digits.find(text[at]) << 4 | digits.find(text[at + 1])));
+  return bytes;
+}
+
+}  // namespace
+
+std::string ReadContext::encode(std::uint64_t generation, std::string_view key) const {
+  std::string bytes;
+  put_varint(bytes, context_format << 1 | (had_value ? 1 : 0));
+  put_varint(bytes, generation);
+  clock.write(bytes);
+  bytes += seal_of(bytes, key);
+  std::string text;
+  for (const unsigned char byte : bytes) text.append({digits[byte >> 4], digits[byte & 15]});
+  return text;
+}
+
+Result<ReadContext> ReadContext::decode(std::string_view text, std::uint64_t generation,
+                                        std::string_view key) {
+  const std::string bytes = from_hex(text);
+  const std::string_view content = std::string_view(bytes).substr(0, bytes.size() - seal_bytes);
+  FieldReader in(content);
+  const std::uint64_t header = in.varint();
+  const std::uint64_t its_generation = in.varint();
+  ReadContext context{Clock::read(in), (header & 1) != 0};
+  if (!in.finished() || header >> 1 != context_format ||
+      bytes.substr(content.size()) != seal_of(content, key)) {
+    return invalid("{} is not a context of the key {}.\n`shoal get --json` prints one.", quote(text),
+                   quote(key));
+  }
+  if (its_generation != generation) {
+    return make_error(ErrorCode::conflict,
+                      "the context of {} is from another store, or from before this one was emptied.\n"
+                      "Nothing was written. Read the key again.",
+                      quote(key));
+  }
+  return context;
+}
+
+}  // namespace shoal

@@ -1,0 +1,271 @@
+#include "storage/writes/replica_data.hpp"
+
+#include <algorithm>
+
+#include "storage/base/errors.hpp"
+#include "storage/ring/key_digest.hpp"
+#include "storage/writes/durable_engine.hpp"
+#include "storage/writes/engine_keys.hpp"
+
+namespace shoal {
+namespace {
+
+/// Writes wait while this much is read.
+constexpr std::uint64_t audit_step_bytes = std::uint64_t{64} << 10;
+
+}  // namespace
+
+ReplicaData::Bookmark ReplicaData::Bookmark::after(std::string_view key) {
+  return {digest_of(key).ring, std::string(key) + '\0'};
+}
+
+Result<std::unique_ptr<ReplicaData>> ReplicaData::open(std::unique_ptr<Engine> engine, Beginning beginning) {
+  std::unique_ptr<ReplicaData> data(new ReplicaData(std::move(engine)));
+  SHOAL_LET(stored, data->read_ledger());
+  if (stored && stored->partitions.size() != beginning.partitions)
+    return make_error(ErrorCode::damaged, "the replica has another number of partitions than its cluster");
+  const bool is_new = !stored;
+  if (is_new) {
+    bool has_keys = false;
+    SHOAL_TRY(data->engine_->keys({}, [&](std::string_view /*key*/) { return !(has_keys = true); }));
+    if (has_keys) return make_error(ErrorCode::damaged, "the replica has keys and no ledger");
+    stored =
+        Ledger{.partitions = {beginning.partitions, {.filled = beginning.filled}}, .fence = beginning.fence};
+  }
+  SHOAL_TRY(data->begin(*std::move(stored), is_new, beginning));
+  return data;
+}
+
+/// A clock that has a writer's later dot claims to have seen its earlier ones. So a replica that may have
+/// lost a write, even the last one in a crash, must never go on under the same writer.
+///
+/// Nothing is stored unless it must be, so that a command which only reads changes no file.
+Result<> ReplicaData::begin(Ledger ledger, bool is_new, const Beginning& beginning) {
+  began_empty_ = is_new;
+  was_rolled_back_ = !is_new && ledger.commits < beginning.commits_min;
+  if (is_new || was_rolled_back_ || !beginning.stopped_cleanly) {
+    ledger.last_dot = {beginning.writer, 0};
+  } else {
+    ledger.last_dot.counter = std::max(ledger.last_dot.counter, beginning.counter_min);
+  }
+  // A tombstone is reclaimed only under a later fence than the one that every replica stored it under.
+  // A folder that was restored may not have heard of that fence yet.
+  const auto loss =
+      ledger.fence < beginning.fence || beginning.was_restored ? Ledger::Loss::doubted : Ledger::Loss::writes;
+  bool has_changed = is_new || was_rolled_back_;
+  for (std::uint32_t partition = 0; partition < beginning.partitions; ++partition) {
+    if (was_rolled_back_) {
+      ledger.lose(partition, loss);
+      ledger.partitions[partition].whole_hash.reset();
+    }
+    if (is_new && beginning.was_begun) ledger.lose(partition, Ledger::Loss::writes);
+    if (!beginning.is_alone || ledger.partitions[partition].filled) continue;
+    ledger.fill(partition, RingSet(whole_ring));
+    has_changed = true;
+  }
+  is_beyond_healing_ = beginning.is_alone;
+  last_dot_ = ledger.last_dot;
+  ledger_ = std::make_shared<const Ledger>(ledger);
+  if (has_changed) return store({}, std::move(ledger));
+  // A disk that is full can still be read, and the writer is stored with the first write.
+  if (!beginning.stopped_cleanly) (void)store({}, std::move(ledger));
+  return {};
+}
+
+std::string ReplicaData::damage() const {
+  const std::lock_guard lock(mutex_);
+  return damage_;
+}
+
+std::shared_ptr<const Ledger> ReplicaData::ledger() const {
+  const std::lock_guard lock(mutex_);
+  return ledger_;
+}
+
+Result<> ReplicaData::read(std::string_view key, std::uint32_t ring, std::string& state) const {
+  thread_local std::string engine_key;
+  write_engine_key(engine_key, key, ring);
+  const auto found = engine_->get(engine_key, state);
+  if (!found) return noted(found.error());
+  if (!*found) state.clear();
+  return {};
+}
+
+Result<> ReplicaData::scan(const Bookmark& from, std::uint32_t last, const Visit& visit) const {
+  std::string start;
+  write_engine_key(start, from.key, from.ring);
+  const auto scanned = engine_->entries(start, [&](std::string_view engine_key, std::string_view state) {
+    if (!is_state_key(engine_key)) return false;
+    const std::uint32_t ring = ring_of(engine_key);
+    return ring <= last && visit(users_key(engine_key), ring, state);
+  });
+  return scanned ? scanned : noted(scanned.error());
+}
+
+Result<std::vector<KeySums>> ReplicaData::summarise(const std::vector<RingRange>& ranges) const {
+  std::vector<KeySums> sums(ranges.size());
+  std::size_t index = 0;
+  SHOAL_TRY(scan({ranges.front().first}, ranges.back().last,
+                 [&](std::string_view key, std::uint32_t ring, std::string_view state) {
+                   while (ring > ranges[index].last) ++index;
+                   sums[index].add({fingerprint(key, state), 1});
+                   return true;
+                 }));
+  return sums;
+}
+
+Result<std::uint64_t> ReplicaData::audit(const std::shared_ptr<Audit>& progress) {
+  const std::lock_guard lock(writing_);
+  SHOAL_TRY(settle());
+  const auto held = ledger();
+  std::erase_if(audits_, [](const auto& audit) { return audit.expired(); });
+  bool restarts = std::ranges::none_of(audits_, [&](const auto& audit) { return audit.lock() == progress; });
+  if (restarts) audits_.push_back(progress);
+
+  Audit& audit = *progress;
+  std::uint64_t bytes = 0;
+  for (; audit.partition < held->partitions.size(); ++audit.partition, restarts = true) {
+    const RingRange range = held->range_of(audit.partition);
+    if (restarts) audit = {audit.partition, range.first};
+    bool is_cut_short = false;
+    SHOAL_TRY(
+        scan({audit.next}, range.last, [&](std::string_view key, std::uint32_t ring, std::string_view state) {
+          is_cut_short = bytes >= audit_step_bytes && ring != audit.next;
+          audit.next = ring;
+          if (is_cut_short) return false;
+          audit.seen.add({fingerprint(key, state), 1});
+          bytes += key.size() + state.size();
+          return true;
+        }));
+    if (is_cut_short) break;
+    const KeySums& kept = held->partitions[audit.partition].sums;
+    if (audit.seen.hash != kept.hash || audit.seen.states != kept.states) {
+      return noted(
+          make_error(ErrorCode::damaged,
+                     "partition {} does not match its sums: it has {} keys, and its ledger counts {}",
+                     audit.partition, audit.seen.states, kept.states));
+    }
+  }
+  return bytes;
+}
+
+Result<> ReplicaData::pad_log() {
+  const std::lock_guard lock(writing_);
+  auto* durable = dynamic_cast<DurableEngine*>(engine_.get());
+  return durable != nullptr ? durable->pad_log() : Result<>();
+}
+
+Result<std::optional<Ledger>> ReplicaData::read_ledger() const {
+  std::string bytes;
+  SHOAL_LET(found, engine_->get(Ledger::key, bytes));
+  if (!found) return std::optional<Ledger>();
+  SHOAL_LET(ledger, Ledger::decode(bytes));
+  return std::optional(std::move(ledger));
+}
+
+/// After a failed write, learns whether that was stored.
+Result<> ReplicaData::settle() {
+  if (!last_write_failed_) return {};
+  audits_.clear();
+  if (const auto settled = engine_->write({}); !settled) return noted(settled.error());
+  auto stored = read_ledger();
+  if (!stored) return noted(stored.error());
+  if (!*stored || (*stored)->commits < ledger()->commits)
+    return noted({ErrorCode::damaged, "the replica has lost writes that it had stored"});
+  return store({}, **std::move(stored));
+}
+
+Result<> ReplicaData::store(std::vector<Engine::Change> changes, Ledger ledger) {
+  ++ledger.commits;
+  ledger.last_dot = last_dot_;
+  const std::string bytes = ledger.encode();
+  changes.push_back({Ledger::key, bytes});
+  const auto written = engine_->write(changes);
+  last_write_failed_ = !written;
+  if (!written) return noted(written.error());
+  auto stored = std::make_shared<const Ledger>(std::move(ledger));
+  const std::lock_guard lock(mutex_);
+  ledger_.swap(stored);
+  return {};
+}
+
+/// An engine may have to write all that is left again, so it is asked only once that is worth it.
+void ReplicaData::note_erased(std::uint64_t bytes, bool has_emptied_partition) {
+  constexpr std::uint64_t bytes_min = std::uint64_t{256} << 10;
+  erased_bytes_ += bytes;
+  if (!has_emptied_partition || erased_bytes_ < bytes_min) return;
+  std::uint64_t kept_bytes = 0;
+  for (const auto held = ledger(); const Ledger::Share& share : held->partitions)
+    kept_bytes += share.sums.bytes;
+  if (erased_bytes_ < kept_bytes / 8) return;
+  erased_bytes_ = 0;
+  engine_->reclaim_room();
+}
+
+Error ReplicaData::noted(Error error) const {
+  if (error.code != ErrorCode::damaged) return error;
+  const std::lock_guard lock(mutex_);
+  if (!damaged_.exchange(true)) damage_ = error.message;
+  return error;
+}
+
+Result<ReplicaData::Transaction> ReplicaData::Transaction::begin(ReplicaData& data) {
+  std::unique_lock lock(data.writing_);
+  SHOAL_TRY(data.settle());
+  return Transaction(data, std::move(lock));
+}
+
+Result<std::string*> ReplicaData::Transaction::edit(std::string_view key, std::uint32_t ring) {
+  std::string engine_key;
+  write_engine_key(engine_key, key, ring);
+  if (const auto found = edits_.find(engine_key); found != edits_.end()) return &found->second.state;
+  Edit edit{ring};
+  SHOAL_TRY(data_->read(key, ring, edit.state));
+  const auto before = KeySums::of(key, edit.state);
+  if (!before) return data_->noted(before.error());
+  edit.before = *before;
+  return &edits_.emplace(std::move(engine_key), std::move(edit)).first->second.state;
+}
+
+void ReplicaData::Transaction::mark_filled(std::uint32_t partition, const RingSet& holes, bool taken_in) {
+  if (partition >= ledger_.partitions.size()) return;
+  const RingSet before = ledger_.gaps_in(partition);
+  const RingSet left = taken_in ? holes.within(ledger_.range_of(partition)) : holes.within(before);
+  if (ledger_.partitions[partition].filled && left == before) return;
+  if (taken_in) {
+    ledger_.partitions[partition].whole_hash.reset();
+    ledger_.lose(partition, Ledger::Loss::writes);
+  }
+  ledger_.fill(partition, left);
+  ledger_changed_ = true;
+}
+
+Result<> ReplicaData::Transaction::commit() {
+  std::vector<Engine::Change> changes;
+  std::uint64_t erased_bytes = 0;
+  bool has_emptied_partition = false;
+  for (const auto& [engine_key, edit] : edits_) {
+    SHOAL_LET(after, KeySums::of(users_key(engine_key), edit.state));
+    if (after.hash == edit.before.hash) continue;
+    const std::uint32_t partition = KeyDigest{0, edit.ring}.partition(ledger_.partitions.size());
+    KeySums& sums = ledger_.partitions[partition].sums;
+    sums.subtract(edit.before);
+    sums.add(after);
+    for (const auto& watching : data_->audits_) {
+      const auto audit = watching.lock();
+      if (!audit || audit->partition != partition || audit->next <= edit.ring) continue;
+      audit->seen.subtract(edit.before);
+      audit->seen.add(after);
+    }
+    changes.push_back({engine_key});
+    if (!edit.state.empty()) changes.back().value = edit.state;
+    if (edit.state.empty()) erased_bytes += edit.before.bytes;
+    has_emptied_partition |= sums.states == 0;
+  }
+  if (changes.empty() && !ledger_changed_) return {};
+  SHOAL_TRY(data_->store(std::move(changes), ledger_));
+  data_->note_erased(erased_bytes, has_emptied_partition);
+  return {};
+}
+
+}  // namespace shoal

@@ -1,0 +1,159 @@
+#pragma once
+
+#include <atomic>
+#include <mutex>
+#include <shoal/extensions.hpp>
+#include <unordered_map>
+
+#include "storage/writes/ledger.hpp"
+
+namespace shoal {
+
+/// One node's replica of one read-write store: key states in an engine, in the order of the ring.
+/// Calls block. Any number of threads may read while one has a Transaction.
+class ReplicaData {
+ public:
+  /// What is known of a replica from outside it.
+  struct Beginning {
+    std::uint32_t partitions = 0;
+    /// Random. It replaces the stored one unless that is sure to have lost none of its writes.
+    std::uint64_t writer = 0;
+    /// For an engine that is empty.
+    bool filled = false;
+    bool stopped_cleanly = true;
+    /// A stored writer's counter goes on from here at least.
+    std::uint64_t counter_min = 0;
+    /// A ledger with fewer has lost writes.
+    std::uint64_t commits_min = 0;
+    /// The store's.
+    std::uint64_t fence = 0;
+    /// With no replica to fill them from, partitions that are not filled become holes at once.
+    bool is_alone = false;
+    /// Whether the node's whole folder is an older copy.
+    bool was_restored = false;
+    /// Whether an engine that is empty has lost what this disk once had.
+    bool was_begun = false;
+  };
+
+  /// How far a check of the states against the ledger has got. Writes keep it up to date.
+  struct Audit {
+    std::uint32_t partition = 0;
+    /// The place on the ring that comes next, and the sums of the partition's keys before it.
+    std::uint32_t next = 0;
+    KeySums seen;
+  };
+
+  /// Where a scan has got to. The default is before every key.
+  struct Bookmark {
+    std::uint32_t ring = 0;
+    std::string key;
+
+    /// The place just after a key.
+    static Bookmark after(std::string_view key);
+    auto operator<=>(const Bookmark&) const = default;
+  };
+
+  using Visit = std::function<bool(std::string_view key, std::uint32_t ring, std::string_view state)>;
+
+  class Transaction;
+
+  static Result<std::unique_ptr<ReplicaData>> open(std::unique_ptr<Engine> engine, Beginning beginning);
+
+  /// Never blocks.
+  std::shared_ptr<const Ledger> ledger() const;
+  /// Whether its engine was empty when it was opened.
+  bool began_empty() const { return began_empty_; }
+  /// Whether it was found to have lost writes when it was opened.
+  bool was_rolled_back() const { return was_rolled_back_; }
+  /// Whether any call has met damage.
+  bool is_damaged() const { return damaged_; }
+  /// The first that was met.
+  std::string damage() const;
+  /// Whether its holes are known to be in every replica, so that waiting will not fill them.
+  bool is_beyond_healing() const { return is_beyond_healing_; }
+  void set_beyond_healing(bool is_so) { is_beyond_healing_ = is_so; }
+  /// For an error from the engine, which it gives back.
+  Error noted(Error error) const;
+  Engine& engine() const { return *engine_; }
+
+  /// Leaves `state` empty for a key that is not there. `ring` is that of the key's digest.
+  Result<> read(std::string_view key, std::uint32_t ring, std::string& state) const;
+
+  /// Visits the keys from `from` up to the place `last`, until `visit` returns false.
+  Result<> scan(const Bookmark& from, std::uint32_t last, const Visit& visit) const;
+
+  /// The `hash` and `states` of each of these ranges, which follow one another.
+  Result<std::vector<KeySums>> summarise(const std::vector<RingRange>& ranges) const;
+
+  /// Reads on a little, holding writes back meanwhile, and gives how many bytes that was. Fails with
+  /// `damaged` at the end of a partition whose states do not add up to its sums. It is over once `progress`
+  /// has passed the last partition.
+  Result<std::uint64_t> audit(const std::shared_ptr<Audit>& progress);
+
+  /// As DurableEngine::pad_log(), if the engine is one.
+  Result<> pad_log();
+
+ private:
+  explicit ReplicaData(std::unique_ptr<Engine> engine) : engine_(std::move(engine)) {}
+
+  Result<std::optional<Ledger>> read_ledger() const;
+  Result<> begin(Ledger ledger, bool is_new, const Beginning& beginning);
+  Result<> settle();
+  Result<> store(std::vector<Engine::Change> changes, Ledger ledger);
+  void note_erased(std::uint64_t bytes, bool has_emptied_partition);
+
+  std::unique_ptr<Engine> engine_;
+  mutable std::mutex mutex_;
+  std::shared_ptr<const Ledger> ledger_;
+  mutable std::string damage_;
+  mutable std::atomic<bool> damaged_ = false;
+  std::atomic<bool> is_beyond_healing_ = false;
+  bool began_empty_ = false;
+  bool was_rolled_back_ = false;
+
+  /// Held by a Transaction, and for all that follows.
+  std::mutex writing_;
+  std::vector<std::weak_ptr<Audit>> audits_;
+  /// Ahead of the ledger's after a failed write, so that its dots are not given out again.
+  Dot last_dot_;
+  bool last_write_failed_ = false;
+  /// Since the engine last reclaimed room.
+  std::uint64_t erased_bytes_ = 0;
+};
+
+/// Changes that are stored together, with one sync. It sees its own changes.
+class ReplicaData::Transaction {
+ public:
+  /// Fails while the engine cannot be written, and then nothing has been changed.
+  static Result<Transaction> begin(ReplicaData& data);
+
+  /// The key's state, for the caller to replace. Emptying it erases the key. It lasts as long as this does.
+  Result<std::string*> edit(std::string_view key, std::uint32_t ring);
+
+  Dot& last_dot() { return data_->last_dot_; }
+  void note_fence(std::uint64_t fence) { ledger_.fence = std::max(ledger_.fence, fence); }
+  /// Makes a partition filled, but for the `holes` in it. Unless it is `taken_in`, it gains no gap by that.
+  void mark_filled(std::uint32_t partition, const RingSet& holes, bool taken_in);
+
+  /// After a failure the changes may turn out to have been stored, all together.
+  Result<> commit();
+
+ private:
+  struct Edit {
+    std::uint32_t ring = 0;
+    KeySums before;
+    std::string state;
+  };
+
+  Transaction(ReplicaData& data, std::unique_lock<std::mutex> lock)
+      : lock_(std::move(lock)), data_(&data), ledger_(*data.ledger()) {}
+
+  std::unique_lock<std::mutex> lock_;
+  ReplicaData* data_;
+  Ledger ledger_;
+  bool ledger_changed_ = false;
+  /// By the key in the engine.
+  std::unordered_map<std::string, Edit> edits_;
+};
+
+}  // namespace shoal

@@ -1,0 +1,218 @@
+// The conformance suite for engines, and what is built straight on them.
+
+#include <algorithm>
+#include <atomic>
+#include <random>
+#include <thread>
+
+#include "storage/base/errors.hpp"
+#include "storage/base/file.hpp"
+#include "storage/ring/key_digest.hpp"
+#include "storage/writes/engines/built_ins.hpp"
+#include "storage/writes/hint_log.hpp"
+#include "storage/writes/replica_data.hpp"
+#include "storage/writes/seen_keys.hpp"
+#include "tests/support/lasting_engines.hpp"
+#include "tests/support/testing.hpp"
+
+namespace shoal::testing {
+namespace {
+
+using Model = std::map<std::string, std::string>;
+
+struct Engines {
+  /// The built-in ones, and an application's.
+  void for_each(
+      const std::function<void(const EngineFactory&, const std::string& folder, bool lasts)>& test) {
+    for (const auto& [name, open] : with_built_ins({.engines = {{"own", own.factory()}}}).engines) {
+      must(make_folder(home / name));
+      BOOST_TEST_CONTEXT("engine " << name) {
+        test(open, home / name, name != "memory");
+      }
+    }
+  }
+
+  std::unique_ptr<Engine> open_own() { return must(own.factory()(home.path())); }
+
+  TempFolder home{TempFolder::Medium::memory};
+  LastingEngines own;
+};
+
+Model entries_from(const Engine& engine, std::string_view from, std::size_t count_max = 1'000'000) {
+  Model found;
+  must(engine.entries(from, [&](std::string_view key, std::string_view value) {
+    BOOST_TEST_REQUIRE((found.empty() || found.rbegin()->first < key));
+    found.emplace(key, value);
+    return found.size() < count_max;
+  }));
+  return found;
+}
+
+void put(Engine& engine, std::string_view key, std::string_view value) {
+  must(engine.write(std::array{Engine::Change{key, value}}));
+}
+
+std::string state_of(std::string_view value, std::uint64_t counter = 1) {
+  KeyState state;
+  state.add(Sibling{.dot = {1, counter}, .value = value});
+  return state.encode();
+}
+
+Result<> store(ReplicaData& data, const Model& states) {
+  SHOAL_LET(transaction, ReplicaData::Transaction::begin(data));
+  for (const auto& [key, state] : states) *must(transaction.edit(key, digest_of(key).ring)) = state;
+  ++transaction.last_dot().counter;
+  return transaction.commit();
+}
+
+BOOST_FIXTURE_TEST_SUITE(engines, Engines)
+
+BOOST_AUTO_TEST_CASE(every_engine_acts_as_an_ordered_map_and_a_lasting_one_reopens_whole) {
+  for_each([](const EngineFactory& open, const std::string& folder, bool lasts) {
+    std::mt19937_64 random(1);
+    const auto draw = [&] {
+      std::string bytes(random() % 7, '\0');
+      for (char& byte : bytes) byte = "\0a\x80\xff"[random() % 4];
+      return bytes;
+    };
+    auto engine = must(open(folder));
+    Model model;
+    for (int round = 0; round < 120; ++round) {
+      std::vector<std::string> texts(40);
+      std::ranges::generate(texts, draw);
+      std::vector<Engine::Change> changes;
+      for (std::size_t index = 0; index < texts.size() && round % 30 != 0; index += 2) {
+        const bool erases = random() % 3 == 0;
+        changes.push_back(
+            {texts[index], erases ? std::nullopt : std::optional<std::string_view>(texts[index + 1])});
+        erases ? (void)model.erase(texts[index]) : (void)(model[texts[index]] = texts[index + 1]);
+      }
+      must(engine->write(changes));
+      const std::string probe = draw();
+      std::string value = "left over";
+      BOOST_TEST_REQUIRE(must(engine->get(probe, value)) == model.contains(probe));
+      BOOST_TEST_REQUIRE((!model.contains(probe) || value == model[probe]));
+      const Model rest(model.lower_bound(probe), model.end());
+      BOOST_TEST_REQUIRE((entries_from(*engine, probe) == rest));
+      BOOST_TEST_REQUIRE(entries_from(*engine, probe, 3).size() == std::min<std::size_t>(rest.size(), 3));
+    }
+    auto expected = model.begin();
+    must(engine->keys({}, [&](std::string_view key) { return key == expected++->first; }));
+    BOOST_TEST((expected == model.end()));
+    put(*engine, std::string(70'000, 'k'), model[std::string(70'000, 'k')] = std::string(3'000'000, 'v'));
+    engine = nullptr;
+    BOOST_TEST((entries_from(*must(open(folder)), "") == (lasts ? model : Model())));
+  });
+}
+
+BOOST_AUTO_TEST_CASE(no_engine_shows_a_reader_half_of_a_write) {
+  for_each([](const EngineFactory& open, const std::string& folder, bool /*lasts*/) {
+    const auto engine = must(open(folder));
+    std::atomic<bool> is_done = false;
+    const std::jthread writer([&] {
+      for (int number = 1000; number < 1300; ++number) {
+        const std::string value = std::to_string(number);
+        (void)engine->write(std::array{Engine::Change{"a", value}, Engine::Change{"b", value}});
+      }
+      is_done = true;
+    });
+    std::string first;
+    std::string second;
+    for (bool was_done = false; !was_done;) {
+      was_done = is_done;
+      must(engine->get("a", first));
+      must(engine->get("b", second));
+      if (second < first) BOOST_FAIL("b is behind a");
+    }
+    BOOST_TEST(second == "1299");
+  });
+}
+
+BOOST_AUTO_TEST_CASE(rocksdb_reports_a_damaged_log_in_place_of_dropping_the_writes_after_it) {
+  auto engine = must(open_rocksdb_engine(home.path()));
+  for (const char* key : {"a", "b", "c"}) put(*engine, key, std::string(100, 'v'));
+  engine = nullptr;
+  for (const std::string& name : must(list_folder(home.path()))) {
+    if (name.ends_with(".log"))
+      must(must(File::open(home / name, File::Mode::update)).write_at(50, "damage"));
+  }
+  BOOST_TEST((must_fail(open_rocksdb_engine(home.path())).code == ErrorCode::damaged));
+}
+
+BOOST_AUTO_TEST_CASE(partitions_cover_the_ring_and_agree_with_where_keys_go) {
+  for (const std::uint32_t count : {1U, 3U, 64U, 4095U}) {
+    std::uint32_t next = 0;
+    for (std::uint32_t partition = 0; partition < count; ++partition) {
+      const RingRange range = RingRange::of_partition(partition, count);
+      BOOST_TEST_REQUIRE((KeyDigest{0, range.first}.partition(count) == partition &&
+                          KeyDigest{0, range.last}.partition(count) == partition));
+      for (const RingRange piece : range.split(7))
+        BOOST_TEST_REQUIRE(std::exchange(next, piece.last + 1) == piece.first);
+    }
+    BOOST_TEST(next == 0U);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(the_ledger_equals_a_scan_through_failed_writes_and_restarts) {
+  std::mt19937_64 random(1);
+  own.fault = [&] { return static_cast<LastingEngines::Fault>(random() % 3 == 0 ? random() % 3 : 0); };
+  std::unique_ptr<ReplicaData> data;
+  int failures = 0;
+  for (int round = 0; round < 300; ++round) {
+    while (!data || random() % 20 == 0) {
+      auto opened = ReplicaData::open(open_own(), {4, random(), true});
+      data = opened ? *std::move(opened) : nullptr;
+    }
+    const std::string key = std::to_string(random() % 40);
+    const bool is_stored =
+        static_cast<bool>(store(*data, {{key, random() % 3 == 0 ? "" : state_of("v", round + 1)}}));
+    failures += is_stored ? 0 : 1;
+    const auto sums = must(data->summarise(RingRange{0, ~0U}.split(4)));
+    for (std::size_t partition = 0; partition < 4 && is_stored; ++partition) {
+      const KeySums& kept = data->ledger()->partitions[partition].sums;
+      BOOST_TEST_REQUIRE((kept.hash == sums[partition].hash && kept.records == sums[partition].states));
+    }
+  }
+  BOOST_TEST(failures > 10);
+}
+
+BOOST_AUTO_TEST_CASE(a_replica_keeps_its_writer_and_counter_and_refuses_a_newer_format) {
+  must(store(*must(ReplicaData::open(open_own(), {4, 77, true})), {{"k", state_of("v")}}));
+  BOOST_TEST((must(ReplicaData::open(open_own(), {4, 88, false}))->ledger()->last_dot == Dot{77, 1}));
+  put(*open_own(), "ledger", "\x03");
+  const Error error = must_fail(ReplicaData::open(open_own(), {4, 88, false}));
+  BOOST_TEST((error.code == ErrorCode::failed));
+  BOOST_TEST(contains(error.message, "format version 3"));
+}
+
+BOOST_AUTO_TEST_CASE(hints_last_are_bounded_and_outlive_a_delivery_that_they_overlap) {
+  const HintLog::Limits limits{.hints_max = 4};
+  HintLog log = must(HintLog::open(open_own(), limits));
+  BOOST_TEST(must(log.add({{2, 9, {"a", "b", "a"}}, {2, 10, {"c"}}, {3, 9, {"a", "z"}}}, 1)) == 1U);
+  const HintLog::Batch batch = must(log.read(2, 0));
+  BOOST_TEST((batch.generation == 9 && batch.keys == std::vector<std::string>{"a", "b"}));
+  BOOST_TEST(must(log.add({{2, 9, {"b"}}}, 2)) == 0U);
+  must(log.remove(batch));
+
+  log = must(HintLog::open(open_own(), limits));
+  BOOST_TEST((log.counts() == std::map<NodeId, std::uint64_t>{{2, 2}, {3, 1}}));
+  BOOST_TEST((must(log.read(2, 0)).keys == std::vector<std::string>{"b"}));
+  BOOST_TEST((must(log.read(2, 10)).keys == std::vector<std::string>{"c"}));
+  put(*open_own(), std::string(20, '\0'), "\x02");
+  BOOST_TEST(contains(must_fail(HintLog::open(open_own(), limits)).message, "format version 2"));
+}
+
+BOOST_AUTO_TEST_CASE(a_key_is_known_again_after_it_has_been_spilled) {
+  int spills = 0;
+  SeenKeys seen([&] { return ++spills, Result(open_own()); }, 1000);
+  for (std::uint64_t key = 0; key < 105; ++key)
+    BOOST_TEST(!must(seen.see(std::to_string(key), {key, key + 1})));
+  for (std::uint64_t key = 0; key < 105; ++key)
+    BOOST_TEST(must(seen.see(std::to_string(key), {})).value().origin == key + 1);
+  BOOST_TEST(spills == 1);
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+}  // namespace
+}  // namespace shoal::testing
