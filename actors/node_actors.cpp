@@ -2,22 +2,23 @@
 
 #include "actors/catalog/checkpoint.hpp"
 #include "actors/catalog/damage_log.hpp"
+#include "actors/consensus/copied_folder.hpp"
 #include "actors/consensus/peers.hpp"
 #include "actors/consensus/protocols.hpp"
 #include "actors/consensus/vote_file.hpp"
-#include "actors/devices/wiring.hpp"
-#include "actors/consensus/copied_folder.hpp"
+#include "actors/devices/protocols.hpp"
 #include "actors/kit/mailboxes.hpp"
+#include "actors/kit/throttle.hpp"
+#include "actors/query/protocols.hpp"
 #include "actors/rebalance/protocols.hpp"
 #include "actors/replication/protocols.hpp"
 #include "actors/replication/replica_checkpoint.hpp"
 #include "actors/scrub/protocols.hpp"
 #include "actors/shards/protocols.hpp"
-#include "actors/shards/shard_queues.hpp"
 #include "actors/shards/read_gate.hpp"
 #include "actors/shards/shard_choice.hpp"
+#include "actors/shards/shard_queues.hpp"
 #include "actors/versions/protocols.hpp"
-#include "actors/kit/throttle.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/memory_budget.hpp"
 #include "storage/writes/engines/built_ins.hpp"
@@ -26,6 +27,7 @@ namespace shoal {
 namespace {
 
 constexpr std::size_t shard_queue_max = 2048;
+constexpr std::size_t keeper_queue_max = 8192;
 constexpr std::size_t handler_queue_max = 16'384;
 
 }  // namespace
@@ -101,8 +103,8 @@ Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, 
   add({group.spawn(make_rebalance_coordinator(context))});
   add({group.spawn(make_replica_mover(context))});
   add({group.spawn(make_peer_monitor(context), Seat::io_thread)});
-  NodeWiring wiring{group, context, add};
-  add_cold_actors(wiring);
+  add({group.spawn(make_device_keeper(context))}, keeper_queue_max);
+  add({group.spawn(make_query_keeper(context))}, keeper_queue_max);
   return node;
 }
 

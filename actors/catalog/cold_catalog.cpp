@@ -214,4 +214,9 @@ Result<> check_cold_name(std::string_view what, std::string_view name) {
                  quote(name), what, name_bytes_max);
 }
 
+std::string ring_store_of(std::string_view object) {
+  const std::string_view folder = object.substr(0, object.rfind('/'));
+  return fmt::format(".table-{}", folder.substr(folder.rfind('/') + 1));
+}
+
 }  // namespace shoal

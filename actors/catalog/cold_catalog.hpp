@@ -81,4 +81,7 @@ Result<> add_part(ColdTable& table, const TablePart& part, std::string_view mani
 /// `what` is "table" or "device".
 Result<> check_cold_name(std::string_view what, std::string_view name);
 
+/// The hidden store that has an object of the default device, or the objects of a part's folder.
+std::string ring_store_of(std::string_view object);
+
 }  // namespace shoal

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "actors/catalog/cold_catalog.hpp"
-#include "actors/devices/ring_objects.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 

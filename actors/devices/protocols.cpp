@@ -6,8 +6,5 @@ namespace shoal {
 
 template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<DeviceKeeper>, Seat);
 template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<GroupScheduler>, Seat);
-template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<ClientProxy>, Seat);
-template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<MJoinStateManager>, Seat);
-template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<QueryKeeper>, Seat);
 
 }  // namespace shoal

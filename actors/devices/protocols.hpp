@@ -8,8 +8,6 @@
 namespace shoal {
 
 class DeviceStores;
-class ManifestCache;
-class QueryResources;
 
 /// Owns a node's connections to devices, and starts a group scheduler for each that is asked for segments.
 using DeviceKeeper = Protocol<wire::PutObject, wire::ReadObject, wire::ListObjects, wire::RemoveObjects,
@@ -21,21 +19,5 @@ std::unique_ptr<DeviceKeeper> make_device_keeper(const NodeContext& node);
 using GroupScheduler =
     Protocol<wire::WantSegments, wire::NextSegment, wire::ForgetSegments, wire::ShowDevice>;
 std::unique_ptr<GroupScheduler> make_group_scheduler(std::shared_ptr<DeviceStores> stores);
-
-/// Owns one query's open requests. It tags them, finds each device's scheduler, and holds the few segments
-/// that have come until the query takes them.
-using ClientProxy = Protocol<wire::WantSegments, wire::NextSegment>;
-std::unique_ptr<ClientProxy> make_client_proxy(const NodeContext& node, std::uint64_t epoch);
-
-/// Owns one query: its plan, its cache, its subplans and the rows that its client has yet to take.
-using MJoinStateManager = Protocol<wire::PollQuery, wire::EndQuery>;
-std::unique_ptr<MJoinStateManager> make_state_manager(const NodeContext& node,
-                                                      Message<wire::StartQuery> request,
-                                                      std::shared_ptr<ManifestCache> manifests,
-                                                      std::shared_ptr<QueryResources> resources);
-
-/// Owns the queries that clients have started at this node.
-using QueryKeeper = Protocol<wire::StartQuery, wire::PollQuery, wire::EndQuery>;
-std::unique_ptr<QueryKeeper> make_query_keeper(const NodeContext& node);
 
 }  // namespace shoal

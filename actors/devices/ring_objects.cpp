@@ -2,6 +2,7 @@
 
 #include <shoal/client.capnp.h>
 
+#include "actors/catalog/cold_catalog.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/objects/object_store.hpp"
 
@@ -51,11 +52,6 @@ bool copy_pieces(wire::Get::Reply::Reader reply, std::span<const BlockPiece> pie
 }
 
 }  // namespace
-
-std::string ring_store_of(std::string_view object) {
-  const std::string_view folder = object.substr(0, object.rfind('/'));
-  return fmt::format(".table-{}", folder.substr(folder.rfind('/') + 1));
-}
 
 std::string ring_key_of(std::string_view object, std::uint64_t block) {
   return fmt::format("{}@{}", object.substr(object.rfind('/') + 1), block);

@@ -12,8 +12,6 @@ namespace shoal {
 
 inline constexpr std::uint64_t ring_block_bytes = 64 << 10;
 
-/// The store that has an object, or the objects of a part's folder.
-std::string ring_store_of(std::string_view object);
 std::string ring_key_of(std::string_view object, std::uint64_t block);
 
 /// Fills `into` with the ranges, through a node's router. `epoch` is that of a catalog that has the table.

@@ -1,5 +1,5 @@
 #include "actors/query/manifest_cache.hpp"
-#include "actors/devices/protocols.hpp"
+#include "actors/query/protocols.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/sql/bind/planner.hpp"
 #include "storage/sql/mjoin/query_grant.hpp"

@@ -4,9 +4,6 @@
 
 namespace shoal {
 
-template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<Shard>, Seat);
-template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<ServerHandler>, Seat);
-template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<Delayer>, Seat);
 template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<ClientHandler>, Seat);
 
 }  // namespace shoal

@@ -13,19 +13,6 @@ namespace shoal {
 inline constexpr std::size_t get_keys_max = 65'536;
 inline constexpr std::size_t get_bytes_max = std::size_t{96} << 20;
 
-/// Reads this node's open versions. Any shard of a node can answer for any partition that the node holds.
-using Shard = Protocol<wire::ReadKeys, wire::ReadPage>;
-std::unique_ptr<Shard> make_shard(const NodeContext& node);
-
-/// Answers for any key, by routing it to its replicas, and tells clients about the cluster.
-using ServerHandler = Protocol<wire::GetPacked, wire::Get, wire::Scan, wire::Search, wire::Extract,
-                               wire::Write, wire::Describe, wire::ShowReads>;
-std::unique_ptr<ServerHandler> make_server_handler(const NodeContext& node);
-
-/// Keeps time for a node that adds delay to its answers.
-using Delayer = Protocol<wire::Pause>;
-std::unique_ptr<Delayer> make_delayer();
-
 /// How a client finds its cluster.
 struct Bootstrap {
   std::vector<std::string> addresses;

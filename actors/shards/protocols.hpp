@@ -4,9 +4,22 @@
 #include <shoal/search.capnp.h>
 
 #include "actors/catalog/node_context.hpp"
-#include "actors/kit/actor.hpp"
+#include "actors/routing/protocols.hpp"
 
 namespace shoal {
+
+/// Reads this node's open versions. Any shard of a node can answer for any partition that the node holds.
+using Shard = Protocol<wire::ReadKeys, wire::ReadPage>;
+std::unique_ptr<Shard> make_shard(const NodeContext& node);
+
+/// Answers for any key, by routing it to its replicas, and tells clients about the cluster.
+using ServerHandler = Protocol<wire::GetPacked, wire::Get, wire::Scan, wire::Search, wire::Extract,
+                               wire::Write, wire::Describe, wire::ShowReads>;
+std::unique_ptr<ServerHandler> make_server_handler(const NodeContext& node);
+
+/// Keeps time for a node that adds delay to its answers.
+using Delayer = Protocol<wire::Pause>;
+std::unique_ptr<Delayer> make_delayer();
 
 /// Reads this node's searchable shards, a page at a time, so that other requests get their turns between.
 using Searcher = Protocol<wire::SearchShards, wire::ExtractPiece>;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/routing/protocols.hpp"
+#include "actors/shards/protocols.hpp"
 #include "storage/base/memory_budget.hpp"
 #include "storage/hedging/latency_histogram.hpp"
 

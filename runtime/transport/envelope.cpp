@@ -1,6 +1,7 @@
 #include "runtime/transport/envelope.hpp"
 
 #include <capnp/serialize.h>
+#include <shoal/cold.capnp.h>
 #include <shoal/consensus.capnp.h>
 #include <shoal/hedging.capnp.h>
 #include <shoal/rebalance.capnp.h>
@@ -13,7 +14,6 @@
 #include <cstring>
 #include <unordered_map>
 
-#include "actors/devices/wiring.hpp"
 #include "actors/kit/failures.hpp"
 #include "runtime/transport/schema_check.hpp"
 #include "storage/base/errors.hpp"
@@ -39,10 +39,9 @@ const SchemaCheck& check_for() {
   return check;
 }
 
-template <class... Requests, class... More>
-std::unordered_map<std::uint64_t, Kind> kinds_of(RequestList<More...> /*more*/) {
-  return {{capnp::typeId<Requests>(), {check_for<Requests>, check_for<typename Requests::Reply>}}...,
-          {capnp::typeId<More>(), {check_for<More>, check_for<typename More::Reply>}}...};
+template <class... Requests>
+std::unordered_map<std::uint64_t, Kind> kinds_of() {
+  return {{capnp::typeId<Requests>(), {check_for<Requests>, check_for<typename Requests::Reply>}}...};
 }
 
 /// Null for a kind that is only sent within a process.
@@ -56,7 +55,10 @@ const Kind* find_kind(std::uint64_t kind) {
                wire::ReportDamage, wire::ReadRemains, wire::Verify, wire::ShowProblems, wire::Write,
                wire::Coordinate, wire::ReadStates, wire::MergeStates, wire::ReadRange, wire::ReadLedger,
                wire::ReadBranches, wire::PushHints, wire::Repair, wire::PlanRebalance, wire::ShowRebalance,
-               wire::ReportMoves, wire::TakeOver, wire::Withdraw, wire::ShowReads>(ColdRequests());
+               wire::ReportMoves, wire::TakeOver, wire::Withdraw, wire::ShowReads, wire::PutObject,
+               wire::ReadObject, wire::ListObjects, wire::RemoveObjects, wire::WantSegments,
+               wire::NextSegment, wire::ForgetSegments, wire::ShowDevice, wire::StartQuery, wire::PollQuery,
+               wire::EndQuery>();
   const auto found = known.find(kind);
   return found == known.end() ? nullptr : &found->second;
 }

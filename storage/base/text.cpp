@@ -6,6 +6,7 @@
 #include <cctype>
 #include <numeric>
 
+#include "storage/base/byte_search.hpp"
 #include "storage/base/errors.hpp"
 
 namespace shoal {
@@ -72,6 +73,31 @@ std::string suggest_nearest(std::string_view typed, const std::vector<std::strin
   names.reserve(close.size());
   for (const auto& entry : close) names.push_back(quote(entry.second));
   return names.empty() ? "" : " Did you mean " + join(names, " or ") + "?";
+}
+
+std::string_view trim_spaces(std::string_view text) {
+  const auto is_space = [](char byte) { return byte == ' ' || (byte >= '\t' && byte <= '\r'); };
+  while (!text.empty() && is_space(text.front())) text.remove_prefix(1);
+  while (!text.empty() && is_space(text.back())) text.remove_suffix(1);
+  return text;
+}
+
+std::string lower_ascii(std::string_view text) {
+  std::string lower(text);
+  for (char& byte : lower) {
+    if (byte >= 'A' && byte <= 'Z') byte |= ' ';
+  }
+  return lower;
+}
+
+std::uint64_t count_line_ends(std::string_view text) {
+  std::uint64_t count = 0;
+  while (!text.empty()) {
+    const std::string_view line = first_line(text);
+    count += line.back() == '\n' || line.back() == '\r';
+    text.remove_prefix(line.size());
+  }
+  return count;
 }
 
 }  // namespace shoal

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -15,5 +16,13 @@ std::string join(const std::vector<std::string>& pieces, std::string_view separa
 
 /// For a mistyped name: ` Did you mean "x" or "y"?`, or nothing when no known name is close.
 std::string suggest_nearest(std::string_view typed, const std::vector<std::string>& known);
+
+std::string_view trim_spaces(std::string_view text);
+
+/// Changes A to Z only.
+std::string lower_ascii(std::string_view text);
+
+/// LF, CRLF and CR each count as one.
+std::uint64_t count_line_ends(std::string_view text);
 
 }  // namespace shoal

@@ -10,10 +10,10 @@
 #include "storage/arrow/arrow_json.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
-#include "storage/schemas/column_names.hpp"
 #include "storage/ingest/record_columns.hpp"
+#include "storage/json/json_string.hpp"
+#include "storage/schemas/column_names.hpp"
 #include "storage/schemas/record_key.hpp"
-#include "storage/ingest/table/row_encoder.hpp"
 
 namespace shoal {
 namespace {

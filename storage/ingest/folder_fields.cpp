@@ -5,11 +5,11 @@
 
 #include "storage/base/errors.hpp"
 #include "storage/ingest/arrow_input.hpp"
-#include "storage/schemas/column_names.hpp"
+#include "storage/json/json_string.hpp"
 #include "storage/json/raw_json.hpp"
-#include "storage/schemas/record_key.hpp"
-#include "storage/ingest/table/row_encoder.hpp"
+#include "storage/schemas/column_names.hpp"
 #include "storage/schemas/json_values.hpp"
+#include "storage/schemas/record_key.hpp"
 #include "storage/schemas/store_codec.hpp"
 
 namespace shoal {

@@ -4,8 +4,8 @@
 #include <array>
 
 #include "storage/base/errors.hpp"
+#include "storage/base/text.hpp"
 #include "storage/objects/web_client.hpp"
-#include "storage/forms/columns/value_text.hpp"
 
 namespace shoal {
 namespace {

@@ -4,10 +4,10 @@
 
 #include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
+#include "storage/base/text.hpp"
+#include "storage/forms/columns/calendar.hpp"
 #include "storage/objects/command_output.hpp"
 #include "storage/objects/json_answer.hpp"
-#include "storage/forms/columns/calendar.hpp"
-#include "storage/forms/columns/value_text.hpp"
 
 namespace shoal {
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "storage/base/errors.hpp"
-#include "storage/forms/columns/value_text.hpp"
+#include "storage/base/text.hpp"
 
 namespace shoal {
 namespace {

@@ -3,7 +3,6 @@
 #include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/text.hpp"
-#include "storage/forms/columns/value_text.hpp"
 
 namespace shoal {
 namespace {

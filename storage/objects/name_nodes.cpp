@@ -7,7 +7,6 @@
 #include "storage/base/file.hpp"
 #include "storage/base/text.hpp"
 #include "storage/objects/json_answer.hpp"
-#include "storage/forms/columns/value_text.hpp"
 
 namespace shoal {
 namespace {

@@ -1,8 +1,8 @@
 #include "storage/objects/swift_login.hpp"
 
 #include "storage/base/errors.hpp"
+#include "storage/json/json_string.hpp"
 #include "storage/objects/json_answer.hpp"
-#include "storage/ingest/table/row_encoder.hpp"
 
 namespace shoal {
 namespace {

@@ -10,8 +10,8 @@
 #include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/limits.hpp"
+#include "storage/base/text.hpp"
 #include "storage/base/units.hpp"
-#include "storage/forms/columns/value_text.hpp"
 
 namespace shoal {
 namespace {

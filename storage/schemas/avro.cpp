@@ -5,9 +5,9 @@
 #include <cmath>
 
 #include "storage/base/errors.hpp"
-#include "storage/json/raw_json.hpp"
-#include "storage/ingest/table/row_encoder.hpp"
 #include "storage/base/unicode.hpp"
+#include "storage/json/json_string.hpp"
+#include "storage/json/raw_json.hpp"
 #include "storage/schemas/json_values.hpp"
 
 namespace shoal {

@@ -6,7 +6,7 @@
 #include <string_view>
 #include <vector>
 
-#include "storage/ingest/bytes/input_files.hpp"
+#include "storage/base/notify.hpp"
 
 namespace shoal {
 

@@ -7,10 +7,10 @@
 #include "storage/base/base64.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
-#include "storage/schemas/column_names.hpp"
-#include "storage/json/raw_json.hpp"
-#include "storage/ingest/table/row_encoder.hpp"
 #include "storage/base/unicode.hpp"
+#include "storage/json/json_string.hpp"
+#include "storage/json/raw_json.hpp"
+#include "storage/schemas/column_names.hpp"
 
 namespace shoal {
 namespace {

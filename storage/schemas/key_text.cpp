@@ -4,9 +4,9 @@
 
 #include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
+#include "storage/json/json_string.hpp"
 #include "storage/json/raw_json.hpp"
 #include "storage/schemas/record_key.hpp"
-#include "storage/ingest/table/row_encoder.hpp"
 
 namespace shoal {
 namespace {

@@ -5,8 +5,8 @@
 #include <charconv>
 
 #include "storage/base/errors.hpp"
+#include "storage/json/json_string.hpp"
 #include "storage/json/raw_json.hpp"
-#include "storage/ingest/table/row_encoder.hpp"
 #include "storage/schemas/avro.hpp"
 #include "storage/schemas/json_values.hpp"
 

@@ -5,8 +5,8 @@
 
 #include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
-#include "storage/ingest/table/row_encoder.hpp"
-#include "storage/ingest/text/text_input.hpp"
+#include "storage/base/text.hpp"
+#include "storage/json/json_string.hpp"
 #include "storage/schemas/protobuf.hpp"
 #include "storage/schemas/thrift.hpp"
 

@@ -4,6 +4,7 @@
 #include <charconv>
 #include <limits>
 
+#include "storage/base/text.hpp"
 #include "storage/base/unicode.hpp"
 #include "storage/forms/columns/value_text.hpp"
 

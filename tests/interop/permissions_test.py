@@ -145,9 +145,9 @@ def through_http(token: str, line: str) -> str:
 @functools.cache
 def native_requests() -> dict[str, Any]:
     """Every request in every schema, by name."""
-    imports = [str(Path(capnp.__file__).parent.parent)]
+    imports = [str(Path(capnp.__file__).parent.parent), str(ROOT / "messages/api")]
     schemas = [
-        capnp.load(str(path), imports=imports) for path in sorted((ROOT / "messages/shoal").glob("*.capnp"))
+        capnp.load(str(path), imports=imports) for path in sorted((ROOT / "messages").glob("*/shoal/*.capnp"))
     ]
     return {name: kind for schema in schemas for name, kind in vars(schema).items() if hasattr(kind, "Reply")}
 

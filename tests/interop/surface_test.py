@@ -39,7 +39,7 @@ def output(*words: object) -> str:
 def schema_lines(schema: Path) -> Iterator[str]:
     """Each type with its id, and each field with its number, type, default and place in its struct."""
     scopes: list[str] = []
-    for line in output("capnp", "compile", "-ocapnp", schema).splitlines():
+    for line in output("capnp", "compile", "-ocapnp", f"-I{ROOT}/messages/api", schema).splitlines():
         text, _, layout = (part.strip() for part in re.sub(r'import ".*?"\.', "", line).partition("  # "))
         if text == "}":
             scopes.pop()
@@ -135,7 +135,7 @@ def route_lines() -> Iterator[str]:
 
 @functools.cache
 def surface() -> set[str]:
-    schemas = (ROOT / "messages/shoal").glob("*.capnp")
+    schemas = (ROOT / "messages").glob("*/shoal/*.capnp")
     lines = {line for schema in schemas for line in schema_lines(schema)}
     return lines.union(command_lines(), result_lines(), config_lines(), route_lines())
 

@@ -3,7 +3,7 @@
 
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("shoal::wire");
-using Client = import "client.capnp";
+using Client = import "/shoal/client.capnp";
 
 struct Catalog {
   origin @0 :UInt64;

@@ -3,7 +3,7 @@
 
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("shoal::wire");
-using Client = import "client.capnp";
+using Client = import "/shoal/client.capnp";
 
 struct ColdDevice {
   # The catalog's document `device/NAME`. It holds no secret.

@@ -4,7 +4,7 @@
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("shoal::wire");
 using Catalog = import "catalog.capnp".Catalog;
-using Client = import "client.capnp";
+using Client = import "/shoal/client.capnp";
 
 struct Describe {
   epoch @0 :UInt64;

@@ -4,7 +4,7 @@
 
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("shoal::wire");
-using Client = import "client.capnp";
+using Client = import "/shoal/client.capnp";
 using Packed = import "reads.capnp".Packed;
 
 struct ReplicaRoute {

@@ -3,7 +3,7 @@
 
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("shoal::wire");
-using Failure = import "client.capnp".Failure;
+using Failure = import "/shoal/client.capnp".Failure;
 using Manifest = import "manifest.capnp".Manifest;
 using FileRange = import "transfer.capnp".FileRange;
 using VersionName = import "reads.capnp".VersionName;

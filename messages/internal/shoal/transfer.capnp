@@ -4,7 +4,7 @@
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("shoal::wire");
 using PushTerms = import "catalog.capnp".PushTerms;
-using Failure = import "client.capnp".Failure;
+using Failure = import "/shoal/client.capnp".Failure;
 using VersionName = import "reads.capnp".VersionName;
 
 struct FileRange {

@@ -4,7 +4,7 @@
 #include "runtime/gateways/http/request_parser.hpp"
 #include "runtime/gateways/http/routes.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/forms/columns/value_text.hpp"
+#include "storage/base/text.hpp"
 
 namespace shoal {
 namespace {

@@ -5,7 +5,7 @@
 #include <boost/beast/http/basic_parser.hpp>
 
 #include "storage/base/errors.hpp"
-#include "storage/forms/columns/value_text.hpp"
+#include "storage/base/text.hpp"
 
 namespace shoal {
 namespace {

@@ -10,7 +10,6 @@
 #include "storage/base/text.hpp"
 #include "storage/base/units.hpp"
 #include "storage/sql/bind/planner.hpp"
-#include "storage/forms/columns/value_text.hpp"
 
 namespace shoal {
 namespace {

@@ -6,7 +6,6 @@
 #include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 #include "storage/base/units.hpp"
-#include "storage/forms/columns/value_text.hpp"
 
 namespace shoal {
 namespace {

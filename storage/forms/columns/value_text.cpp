@@ -6,6 +6,7 @@
 #include <charconv>
 #include <cmath>
 
+#include "storage/base/text.hpp"
 #include "storage/forms/columns/calendar.hpp"
 #include "storage/forms/columns/decimal.hpp"
 
@@ -87,21 +88,6 @@ std::optional<SqlValue> parse_value(SqlType type, std::string_view text) {
   }
   const auto number = parse_number(type, trim_spaces(text));
   return number ? std::optional(SqlValue{*number}) : std::nullopt;
-}
-
-std::string_view trim_spaces(std::string_view text) {
-  const auto is_space = [](char byte) { return byte == ' ' || (byte >= '\t' && byte <= '\r'); };
-  while (!text.empty() && is_space(text.front())) text.remove_prefix(1);
-  while (!text.empty() && is_space(text.back())) text.remove_suffix(1);
-  return text;
-}
-
-std::string lower_ascii(std::string_view text) {
-  std::string lower(text);
-  for (char& byte : lower) {
-    if (byte >= 'A' && byte <= 'Z') byte |= ' ';
-  }
-  return lower;
 }
 
 }  // namespace shoal

@@ -13,9 +13,4 @@ std::string format_value(SqlType type, const SqlValue& value);
 /// text is no such value. A text value refers to `text`.
 std::optional<SqlValue> parse_value(SqlType type, std::string_view text);
 
-std::string_view trim_spaces(std::string_view text);
-
-/// Changes A to Z only.
-std::string lower_ascii(std::string_view text);
-
 }  // namespace shoal

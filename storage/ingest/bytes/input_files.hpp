@@ -7,16 +7,14 @@
 #include <string>
 #include <vector>
 
+#include "storage/base/input_buffer.hpp"
+#include "storage/base/notify.hpp"
 #include "storage/base/random_access.hpp"
 #include "storage/ingest/bytes/folder_values.hpp"
-#include "storage/base/input_buffer.hpp"
 
 namespace shoal {
 
 class ObjectStore;
-
-/// Tells the user of a decision that was made for them.
-using Notify = std::function<void(const std::string&)>;
 
 struct InputFile {
   std::string path;                    ///< "-" is standard input.

@@ -2,43 +2,18 @@
 
 #include <algorithm>
 
-#include "storage/base/limits.hpp"
 #include "storage/base/byte_search.hpp"
 #include "storage/base/input_buffer.hpp"
+#include "storage/base/limits.hpp"
+#include "storage/json/json_string.hpp"
 
 namespace shoal {
 namespace {
 
-constexpr std::size_t escape_bytes_max = 6;
 constexpr std::string_view closing = "\"}";
-constexpr std::string_view briefly_escaped = "\"\\\b\f\n\r\t";
-constexpr std::string_view brief_escapes = "\"\\bfnrt";
-
-constexpr auto needs_escape = [](auto byte) { return (byte < ' ') | (byte == '"') | (byte == '\\'); };
 
 char* write(std::string_view text, char* out) {
   return std::copy(text.begin(), text.end(), out);
-}
-
-char* write_escape(char byte, char* out) {
-  *out++ = '\\';
-  if (const std::size_t brief = briefly_escaped.find(byte); brief != std::string_view::npos) {
-    *out++ = brief_escapes[brief];
-    return out;
-  }
-  out = write(byte < 0x10 ? "u000" : "u001", out);
-  *out++ = "0123456789abcdef"[byte & 0xf];
-  return out;
-}
-
-char* write_escaped(std::string_view text, char* out) {
-  for (const char* from = text.begin();;) {
-    const char* const special = find_byte(from, text.end(), needs_escape);
-    out = std::copy(from, special, out);
-    if (special == text.end()) return out;
-    out = write_escape(*special, out);
-    from = special + 1;
-  }
 }
 
 // Cells are short, and copying them in fixed steps that run past their end is far quicker than exactly.
@@ -61,23 +36,7 @@ char* write_escaped_in_steps(std::string_view text, char* out) {
   return out + text.size();
 }
 
-std::size_t escaped_bytes(std::string_view text) {
-  std::size_t bytes = text.size();
-  for (const char byte : text) {
-    if (!needs_escape(static_cast<unsigned char>(byte))) continue;
-    bytes += briefly_escaped.find(byte) == std::string_view::npos ? escape_bytes_max - 1 : 1;
-  }
-  return bytes;
-}
-
 }  // namespace
-
-void append_json_string(std::string_view text, std::string& out) {
-  const std::size_t start = out.size();
-  const bool is_plain = find_byte(text.begin(), text.end(), needs_escape) == text.end();
-  out.append((is_plain ? text.size() : escaped_bytes(text)) + 2, '"');
-  write_escaped(text, out.data() + start + 1);
-}
 
 RowEncoder::RowEncoder(const std::vector<std::string>& names, const std::vector<std::size_t>& positions)
     : frame_bytes_(closing.size()) {

@@ -10,9 +10,6 @@
 
 namespace shoal {
 
-/// Appends UTF-8 text in quotes, escaped.
-void append_json_string(std::string_view text, std::string& out);
-
 /// Writes rows as JSON objects on one line, with each cell as a string.
 class RowEncoder {
  public:

@@ -4,11 +4,12 @@
 
 #include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
-#include "storage/schemas/column_names.hpp"
+#include "storage/base/text.hpp"
+#include "storage/base/unicode.hpp"
 #include "storage/ingest/table/header_evidence.hpp"
 #include "storage/ingest/table/quoting.hpp"
 #include "storage/ingest/table/sample_rows.hpp"
-#include "storage/base/unicode.hpp"
+#include "storage/schemas/column_names.hpp"
 
 namespace shoal {
 namespace {

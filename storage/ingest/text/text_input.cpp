@@ -2,9 +2,10 @@
 
 #include <algorithm>
 
+#include "storage/base/byte_search.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
-#include "storage/base/byte_search.hpp"
+#include "storage/base/text.hpp"
 
 namespace shoal {
 namespace {
@@ -20,16 +21,6 @@ std::string_view first_line(std::string_view text) {
       find_byte(text.begin(), text.end(), [](auto byte) { return (byte == '\n') | (byte == '\r'); });
   const std::size_t length = end - text.begin();
   return text.substr(0, length + (text.substr(length).starts_with("\r\n") ? 2 : 1));
-}
-
-std::uint64_t count_line_ends(std::string_view text) {
-  std::uint64_t count = 0;
-  while (!text.empty()) {
-    const std::string_view line = first_line(text);
-    count += line.back() == '\n' || line.back() == '\r';
-    text.remove_prefix(line.size());
-  }
-  return count;
 }
 
 Error record_too_large() {

@@ -8,9 +8,6 @@
 
 namespace shoal {
 
-/// LF, CRLF and CR each count as one.
-std::uint64_t count_line_ends(std::string_view text);
-
 /// The first line of `text`, with its line end.
 std::string_view first_line(std::string_view text);
 

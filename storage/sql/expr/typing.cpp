@@ -5,10 +5,11 @@
 #include <numeric>
 
 #include "storage/base/errors.hpp"
-#include "storage/sql/expr/kernels.hpp"
+#include "storage/base/text.hpp"
 #include "storage/forms/columns/calendar.hpp"
 #include "storage/forms/columns/decimal.hpp"
 #include "storage/forms/columns/value_text.hpp"
+#include "storage/sql/expr/kernels.hpp"
 
 namespace shoal {
 namespace {

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <shoal/cold.capnp.h>
+
+#include "actors/catalog/node_context.hpp"
+#include "actors/kit/actor_group.hpp"
+
+namespace shoal {
+
+class ManifestCache;
+class QueryResources;
+
+/// Owns one query's open requests. It tags them, finds each device's scheduler, and holds the few segments
+/// that have come until the query takes them.
+using ClientProxy = Protocol<wire::WantSegments, wire::NextSegment>;
+std::unique_ptr<ClientProxy> make_client_proxy(const NodeContext& node, std::uint64_t epoch);
+
+/// Owns one query: its plan, its cache, its subplans and the rows that its client has yet to take.
+using MJoinStateManager = Protocol<wire::PollQuery, wire::EndQuery>;
+std::unique_ptr<MJoinStateManager> make_state_manager(const NodeContext& node,
+                                                      Message<wire::StartQuery> request,
+                                                      std::shared_ptr<ManifestCache> manifests,
+                                                      std::shared_ptr<QueryResources> resources);
+
+/// Owns the queries that clients have started at this node.
+using QueryKeeper = Protocol<wire::StartQuery, wire::PollQuery, wire::EndQuery>;
+std::unique_ptr<QueryKeeper> make_query_keeper(const NodeContext& node);
+
+}  // namespace shoal
