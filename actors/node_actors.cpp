@@ -41,8 +41,8 @@ Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, 
   SHOAL_TRY(check_is_no_copy(settings, vote.committed.catalog));
   std::unique_ptr<NodeActors> node(new NodeActors(system, environment));
   NodeContext& context = node->context_;
-  const auto door = std::make_shared<Door>(Addressee{settings.cluster_id(), settings.id});
-  context.door = door;
+  const auto dispatcher = std::make_shared<Dispatcher>(Addressee{settings.cluster_id(), settings.id});
+  context.dispatcher = dispatcher;
   context.move_throttle = std::make_shared<Throttle>(0);
   settings.extensions = std::make_shared<const Extensions>(
       with_built_ins(settings.extensions ? *settings.extensions : Extensions()));
@@ -53,8 +53,8 @@ Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, 
   context.peers.set(list_peers(context, vote.committed.catalog.get(), environment));
   SHOAL_LET(checkpoint, Checkpoint::load(context, environment.random(), first_mark));
   context.checkpoint = checkpoint;
-  context.gate = std::make_shared<ReadGate>(context.settings, door, context.memory->reads());
-  door->route({capnp::typeId<wire::Withdraw>()}, context.gate);
+  context.gate = std::make_shared<ReadGate>(context.settings, dispatcher, context.memory->reads());
+  dispatcher->route({capnp::typeId<wire::Withdraw>()}, context.gate);
 
   using Actors = std::vector<std::shared_ptr<ActorMailbox>>;
   const auto pool = [&](const Actors& actors, std::size_t queue_max) -> std::shared_ptr<Mailbox> {
@@ -68,41 +68,41 @@ Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, 
   };
   const auto add = [&](const Actors& actors, std::size_t queue_max = 0, bool reads_shards = false) {
     const auto mailbox = pool(actors, queue_max);
-    door->route(actors.front()->kinds(), reads_shards ? gated(mailbox) : mailbox);
+    dispatcher->route(actors.front()->kinds(), reads_shards ? gated(mailbox) : mailbox);
   };
   ActorGroup& group = node->group_;
-  const auto one_a_core = [&](auto make, Seat seat) {
+  const auto one_a_core = [&](auto make, Executor executor) {
     Actors actors(context.settings.shards);
-    for (auto& actor : actors) actor = group.spawn(make(context), seat);
+    for (auto& actor : actors) actor = group.spawn(make(context), executor);
     return actors;
   };
 
-  const Actors shards = one_a_core(make_shard, Seat::reader_thread);
+  const Actors shards = one_a_core(make_shard, Executor::reader_thread);
   auto to_shards = pool(shards, shard_queue_max);
   // The choice goes by the real clock, which a simulation must not see.
   if (environment.has_threads()) {
     to_shards = node->pools_.emplace_back(
-        choose_among({.near = pool({group.spawn(make_shard(context), Seat::io_thread)}, 0),
-                      .bulk = pool(one_a_core(make_shard, Seat::yielding_thread), shard_queue_max),
+        choose_among({.near = pool({group.spawn(make_shard(context), Executor::io_thread)}, 0),
+                      .bulk = pool(one_a_core(make_shard, Executor::yielding_thread), shard_queue_max),
                       .usual = to_shards}));
   }
-  door->route(shards.front()->kinds(), gated(to_shards));
-  if (context.settings.delay) add({group.spawn(make_delayer(), Seat::io_thread)}, handler_queue_max);
-  add({group.spawn(make_server_handler(context), Seat::io_thread)}, handler_queue_max);
+  dispatcher->route(shards.front()->kinds(), gated(to_shards));
+  if (context.settings.delay) add({group.spawn(make_delayer(), Executor::io_thread)}, handler_queue_max);
+  add({group.spawn(make_server_handler(context), Executor::io_thread)}, handler_queue_max);
   add({group.spawn(make_catalog_keeper(context, std::move(vote)))});
   add({group.spawn(make_version_keeper(context))});
   add({group.spawn(make_push_coordinator(context))});
-  add(one_a_core(make_state_reader, Seat::reader_thread), shard_queue_max, true);
-  add(one_a_core(make_searcher, Seat::yielding_thread), shard_queue_max, true);
+  add(one_a_core(make_state_reader, Executor::reader_thread), shard_queue_max, true);
+  add(one_a_core(make_searcher, Executor::yielding_thread), shard_queue_max, true);
   add({group.spawn(make_layer_keeper(context))});
-  add({group.spawn(make_replica(context), Seat::io_thread)}, 0, true);
+  add({group.spawn(make_replica(context), Executor::io_thread)}, 0, true);
   add({group.spawn(make_replica_keeper(context))});
   add({group.spawn(make_slop_store(context))});
   add({group.spawn(make_repairer(context))});
   add({group.spawn(make_scrubber(context))});
   add({group.spawn(make_rebalance_coordinator(context))});
   add({group.spawn(make_replica_mover(context))});
-  add({group.spawn(make_peer_monitor(context), Seat::io_thread)});
+  add({group.spawn(make_peer_monitor(context), Executor::io_thread)});
   add({group.spawn(make_device_keeper(context))}, keeper_queue_max);
   add({group.spawn(make_query_keeper(context))}, keeper_queue_max);
   return node;

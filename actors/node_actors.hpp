@@ -15,8 +15,8 @@ class NodeActors {
   /// Blocks until the actors have stopped.
   ~NodeActors();
 
-  /// Where the node's letters go. It may outlive the node.
-  const std::shared_ptr<Mailbox>& door() const { return context_.door; }
+  /// Where the node's requests go. It may outlive the node.
+  const std::shared_ptr<Mailbox>& dispatcher() const { return context_.dispatcher; }
   const NodeContext& context() const { return context_; }
 
   /// Begins to talk to peers. Nodes of one process should all be reachable before any starts.

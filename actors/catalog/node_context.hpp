@@ -5,10 +5,10 @@
 #include <optional>
 #include <set>
 
-#include "actors/kit/letter.hpp"
 #include "actors/kit/published.hpp"
-#include "storage/ring/ring.hpp"
+#include "actors/kit/request.hpp"
 #include "storage/hedging/answer_delay.hpp"
+#include "storage/ring/ring.hpp"
 
 namespace shoal {
 
@@ -17,9 +17,9 @@ class DamageLog;
 class MemoryBudget;
 class ReadGate;
 struct Catalog;
-struct DoorSettings;
+struct GatewaySettings;
 struct Extensions;
-struct Holdings;
+struct OpenVersions;
 struct OpenReplicas;
 struct SearchableStores;
 class Throttle;
@@ -35,11 +35,11 @@ struct NodeSettings {
   std::string folder;
   /// Of this node, and of those that its configuration or the node that it joins through names.
   std::map<NodeId, std::string> addresses;
-  /// Of this node's other doors. Empty for one that is shut.
+  /// Of this node's other gateways. Empty for one that is shut.
   std::string redis_address;
   std::string http_address;
   /// Only the runtime looks inside.
-  std::shared_ptr<const DoorSettings> doors;
+  std::shared_ptr<const GatewaySettings> gateways;
   /// What the ring is to be when the cluster is created. After that the catalog has it.
   Ring ring;
   /// Bytes a second, for all of the node's fetches together. 0 is no limit.
@@ -74,7 +74,7 @@ struct NodeSettings {
 
 struct Peer {
   std::string address;
-  /// It lasts as long as the node does. This node's is its own door.
+  /// It lasts as long as the node does. This node's is its own dispatcher.
   std::shared_ptr<Mailbox> mailbox;
 };
 
@@ -84,7 +84,7 @@ using Peers = std::map<NodeId, Peer>;
 /// What the actors of one node share: things that never change, and snapshots that each have one writer.
 struct NodeContext {
   NodeSettings settings;
-  std::shared_ptr<Mailbox> door;
+  std::shared_ptr<Mailbox> dispatcher;
   /// For all that the node fetches in a rebalance.
   std::shared_ptr<Throttle> move_throttle;
   /// Of this node's disk. The catalog keeper draws another if that turns out to be an older copy.
@@ -107,7 +107,7 @@ struct NodeContext {
   /// swap, and must not answer until it has asked its peers.
   std::atomic<Time> awake_until = never;
   /// By the version keeper.
-  Published<Holdings> holdings;
+  Published<OpenVersions> open_versions;
   /// By the replica keeper.
   Published<OpenReplicas> replicas;
   /// By the layer keeper.
@@ -124,7 +124,7 @@ struct NodeContext {
   Published<std::string> move_failure;
 
   Mailbox& node(NodeId id) const;
-  Mailbox& local() const { return *door; }
+  Mailbox& local() const { return *dispatcher; }
   bool is_down(NodeId id) const;
 };
 

@@ -1,14 +1,14 @@
 #include "actors/catalog/catalog_changes.hpp"
 #include "actors/catalog/checkpoint.hpp"
 #include "actors/catalog/damage_log.hpp"
-#include "actors/consensus/duties.hpp"
+#include "actors/catalog/rebalance_rules.hpp"
+#include "actors/consensus/change_guard.hpp"
+#include "actors/consensus/copied_folder.hpp"
+#include "actors/consensus/membership_changes.hpp"
 #include "actors/consensus/peers.hpp"
 #include "actors/consensus/proposer.hpp"
 #include "actors/consensus/protocols.hpp"
-#include "actors/catalog/rebalance_rules.hpp"
 #include "actors/consensus/vote_file.hpp"
-#include "actors/consensus/change_guard.hpp"
-#include "actors/consensus/copied_folder.hpp"
 #include "actors/kit/actor_group.hpp"
 #include "actors/kit/throttle.hpp"
 #include "storage/base/errors.hpp"
@@ -46,7 +46,7 @@ class Keeper final : public CatalogKeeper {
     if (!saved) node_.settings.log(Severity::warning, saved.error().message);
     node_.checkpoint->note_restored(request->getLaterMark());
     changed_.notify();
-    node_.local().post(make_letter(Message<wire::FollowCatalog>()));
+    node_.local().post(make_request(Message<wire::FollowCatalog>()));
     co_return Message<wire::NoteRestored::Reply>();
   }
 
@@ -74,7 +74,7 @@ class Keeper final : public CatalogKeeper {
     if (next.promise(ballot)) SHOAL_CO_TRY(co_await save(next));
     bool has_stores = false;
     if (!vote_.accepted.catalog) {
-      has_stores = co_await blocking(Lane::urgent, [&] { return holds_stores(node_.settings); });
+      has_stores = co_await blocking(Workload::urgent, [&] { return holds_stores(node_.settings); });
     }
     co_return Message<wire::Prepare::Reply>::build([&](auto out) {
       // Once this ballot's own proposal is accepted, a repeated Prepare must not report it as an earlier one.
@@ -116,7 +116,7 @@ class Keeper final : public CatalogKeeper {
     // A change that was cut short by a crash takes effect before the first read, or not at all.
     if (vote_.unsettled()) (void)co_await proposer_.commit(Message<wire::Change>(), now() + 1s);
     peers_heard_ = true;
-    start(do_duties());
+    start(make_membership_changes());
     co_await publish();
     co_return Message<wire::PeersHeard::Reply>();
   }
@@ -125,7 +125,7 @@ class Keeper final : public CatalogKeeper {
                                        Time /*deadline*/) override {
     const auto turn = co_await disk_.take();
     const CatalogPointer stored =
-        co_await blocking(Lane::urgent, [&] { return peek_catalog(node_.settings.folder); });
+        co_await blocking(Workload::urgent, [&] { return peek_catalog(node_.settings.folder); });
     if (vote_.committed.catalog && (!stored || stored->epoch != vote_.committed.epoch())) {
       node_.damage->found("the catalog", "its file is missing, unreadable or out of date");
       SHOAL_CO_TRY(co_await save(vote_));
@@ -151,7 +151,7 @@ class Keeper final : public CatalogKeeper {
   }
 
   Task<Result<>> save(const Vote& next) {
-    SHOAL_CO_TRY(co_await blocking(Lane::urgent, [&] { return save_vote(node_.settings.folder, next); }));
+    SHOAL_CO_TRY(co_await blocking(Workload::urgent, [&] { return save_vote(node_.settings.folder, next); }));
     vote_ = next;
     changed_.notify();
     co_return {};
@@ -186,11 +186,11 @@ class Keeper final : public CatalogKeeper {
     (void)co_await call(node_.local(), Message<wire::FollowCatalog>(), now() + 500ms);
   }
 
-  Task<> do_duties() {
+  Task<> make_membership_changes() {
     std::string complaint;
     for (Duration pause = 20ms;;) {
-      const auto duty = co_await await_duty();
-      const auto done = co_await proposer_.commit(duty, now() + change_timeout);
+      const auto pending = co_await await_membership_change();
+      const auto done = co_await proposer_.commit(pending, now() + change_timeout);
       if (!done && done.error().message != complaint && done.error().code != ErrorCode::stale) {
         complaint = done.error().message;
         node_.settings.log(Severity::warning, complaint);
@@ -200,11 +200,12 @@ class Keeper final : public CatalogKeeper {
     }
   }
 
-  Task<Message<wire::Change>> await_duty() {
+  Task<Message<wire::Change>> await_membership_change() {
     for (;;) {
       if (vote_.committed.catalog && !runs_elsewhere(node_.settings, *vote_.committed.catalog))
         is_arriving_ = false;
-      if (auto duty = next_duty(vote_, node_, environment().random(), is_arriving_)) co_return *duty;
+      if (auto pending = next_membership_change(vote_, node_, environment().random(), is_arriving_))
+        co_return *pending;
       if (!vote_.unsettled()) {
         // A change of voters may be waiting for one of them to come up.
         const CatalogPointer catalog = vote_.committed.catalog;
@@ -224,8 +225,8 @@ class Keeper final : public CatalogKeeper {
   ChangeGuard guard_{*this, node_, proposer_};
   /// Other actors may still refer to them.
   std::vector<std::shared_ptr<Mailbox>> former_mailboxes_;
-  Turns disk_{*this};
-  Signal changed_{*this};
+  Semaphore disk_{*this};
+  Condition changed_{*this};
   bool peers_heard_ = false;
   bool is_arriving_ = true;
   unsigned changes_waiting_ = 0;

@@ -129,7 +129,7 @@ class Monitor final : public PeerMonitor {
     node_.down.set(std::make_shared<const std::set<NodeId>>(down_));
     if (answer) {
       node_.settings.log(Severity::info, fmt::format("node {} is up", peer));
-      node_.local().post(make_letter(Message<wire::FollowCatalog>()));
+      node_.local().post(make_request(Message<wire::FollowCatalog>()));
     } else {
       node_.settings.log(Severity::warning, fmt::format("node {} is down: {}", peer, answer.error().message));
     }
@@ -137,7 +137,7 @@ class Monitor final : public PeerMonitor {
 
   void heard(NodeId peer) {
     if (unheard_.erase(peer) > 0 && unheard_.empty())
-      node_.local().post(make_letter(Message<wire::PeersHeard>()));
+      node_.local().post(make_request(Message<wire::PeersHeard>()));
   }
 
   NodeContext& node_;

@@ -22,7 +22,7 @@ std::shared_ptr<const Peers> list_peers(const NodeContext& node, const Catalog* 
     const bool is_known = known && known->contains(id) && known->at(id).address == address;
     (*peers)[id] = is_known ? known->at(id)
                             : Peer{address, id == settings.id
-                                                ? node.door
+                                                ? node.dispatcher
                                                 : environment.connect(address, {settings.cluster_id(), id})};
   }
   return peers;

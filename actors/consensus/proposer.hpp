@@ -2,7 +2,7 @@
 
 #include "actors/catalog/node_context.hpp"
 #include "actors/consensus/vote.hpp"
-#include "actors/kit/signal.hpp"
+#include "actors/kit/condition.hpp"
 
 namespace shoal {
 
@@ -45,7 +45,7 @@ class Proposer {
   const NodeContext& node_;
   const Vote& vote_;
   std::uint64_t layout_;
-  Turns turn_;
+  Semaphore turn_;
   std::uint64_t counter_ = 0;
   /// The latest catalog that a voter has accepted, which may name voters that this node has not heard of.
   CatalogPointer latest_seen_;

@@ -1,8 +1,8 @@
 #include "actors/devices/device_stores.hpp"
 #include "actors/devices/protocols.hpp"
 #include "actors/devices/ring_objects.hpp"
+#include "actors/kit/condition.hpp"
 #include "actors/kit/mailboxes.hpp"
-#include "actors/kit/signal.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 
@@ -58,8 +58,8 @@ class DeviceKeeperActor final : public DeviceKeeper {
   Reply<wire::PutObject> handle(Message<wire::PutObject> request, Time /*deadline*/) override {
     SHOAL_CO_TRY(check_own(request->getPlace()));
     const auto stores = stores_for(request->getPlace().getDevice());
-    const auto turn = co_await turns_.take();
-    SHOAL_CO_TRY(co_await blocking(Lane::query, [&] { return put_object(*stores, *request); }));
+    const auto turn = co_await semaphore_.take();
+    SHOAL_CO_TRY(co_await blocking(Workload::query, [&] { return put_object(*stores, *request); }));
     co_return Message<wire::PutObject::Reply>();
   }
 
@@ -67,7 +67,7 @@ class DeviceKeeperActor final : public DeviceKeeper {
     const auto place = request->getPlace();
     if (request->getBytes() >= message_bytes_max)
       co_return make_error(ErrorCode::too_large, "{} is past the limit of 128 MiB", as_view(place.getName()));
-    const auto turn = co_await turns_.take();
+    const auto turn = co_await semaphore_.take();
     std::span<char> into;
     const auto reply = Message<wire::ReadObject::Reply>::build([&](auto out) {
       into = {reinterpret_cast<char*>(out.initBytes(request->getBytes()).begin()), request->getBytes()};
@@ -79,7 +79,7 @@ class DeviceKeeperActor final : public DeviceKeeper {
     } else {
       const auto stores = stores_for(place.getDevice());
       SHOAL_CO_LET(state,
-                   co_await blocking(Lane::query, [&] { return read_object(*stores, *request, into); }));
+                   co_await blocking(Workload::query, [&] { return read_object(*stores, *request, into); }));
       if (state == ObjectState::archived)
         co_return Message<wire::ReadObject::Reply>::build([](auto out) { out.setRestoring(true); });
     }
@@ -88,9 +88,9 @@ class DeviceKeeperActor final : public DeviceKeeper {
 
   Reply<wire::ListObjects> handle(Message<wire::ListObjects> request, Time /*deadline*/) override {
     const auto stores = stores_for(request->getPlace().getDevice());
-    const auto turn = co_await turns_.take();
-    SHOAL_CO_LET(objects,
-                 co_await blocking(Lane::query, [&] { return list_objects(*stores, request->getPlace()); }));
+    const auto turn = co_await semaphore_.take();
+    SHOAL_CO_LET(objects, co_await blocking(Workload::query,
+                                            [&] { return list_objects(*stores, request->getPlace()); }));
     co_return Message<wire::ListObjects::Reply>::build([&](wire::ListObjects::Reply::Builder out) {
       auto names = out.initNames(objects.size());
       auto bytes = out.initBytes(objects.size());
@@ -106,9 +106,9 @@ class DeviceKeeperActor final : public DeviceKeeper {
   Reply<wire::RemoveObjects> handle(Message<wire::RemoveObjects> request, Time /*deadline*/) override {
     SHOAL_CO_TRY(check_own(request->getPlace()));
     const auto stores = stores_for(request->getPlace().getDevice());
-    const auto turn = co_await turns_.take();
+    const auto turn = co_await semaphore_.take();
     SHOAL_CO_TRY(
-        co_await blocking(Lane::query, [&] { return remove_objects(*stores, request->getPlace()); }));
+        co_await blocking(Workload::query, [&] { return remove_objects(*stores, request->getPlace()); }));
     co_return Message<wire::RemoveObjects::Reply>();
   }
 
@@ -167,7 +167,7 @@ class DeviceKeeperActor final : public DeviceKeeper {
 
   const NodeContext& node_;
   std::map<std::string, OpenDevice> devices_;
-  Turns turns_{*this, operations_max};
+  Semaphore semaphore_{*this, operations_max};
 };
 
 }  // namespace

@@ -4,8 +4,8 @@
 #include "actors/devices/deliveries.hpp"
 #include "actors/devices/device_stores.hpp"
 #include "actors/devices/protocols.hpp"
+#include "actors/kit/condition.hpp"
 #include "actors/kit/lists.hpp"
-#include "actors/kit/signal.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/objects/group_schedule.hpp"
@@ -132,7 +132,7 @@ class GroupSchedulerActor final : public GroupScheduler {
     /// The wants that wait for each object's restore. A Parquet file may have many.
     std::map<GroupedObject, std::set<std::uint32_t>> archived;
     std::deque<Delivery> ready;
-    Signal delivered;
+    Condition delivered;
     /// Of what is ready, or being transferred.
     std::uint64_t ahead_bytes = 0;
     std::size_t ahead_segments = 0;
@@ -219,7 +219,8 @@ class GroupSchedulerActor final : public GroupScheduler {
     count_ahead(tag, *query, want, 1);
     ++transfers_;
     const Time sent = pace(bytes_of(want));
-    const auto read = co_await blocking(Lane::query, [&] { return read_segment(*stores_, want, switches); });
+    const auto read =
+        co_await blocking(Workload::query, [&] { return read_segment(*stores_, want, switches); });
     if (sent > now()) co_await sleep(sent - now());
     --transfers_;
     if (read && *read) {
@@ -261,7 +262,7 @@ class GroupSchedulerActor final : public GroupScheduler {
   }
 
   Task<> restore_one(std::uint64_t tag, const GroupedObject& object) {
-    const auto state = co_await blocking(Lane::query, [&] { return restore_object(*stores_, object); });
+    const auto state = co_await blocking(Workload::query, [&] { return restore_object(*stores_, object); });
     TaggedQuery* query = find(tag);
     if (query == nullptr || (state && *state == ObjectState::archived)) co_return;
     const std::set<std::uint32_t> ids = std::move(query->archived.extract(object).mapped());

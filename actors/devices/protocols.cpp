@@ -1,10 +1,10 @@
 #include "actors/devices/protocols.hpp"
 
-#include "actors/kit/typed_carrier.hpp"
+#include "actors/kit/caf_adapter.hpp"
 
 namespace shoal {
 
-template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<DeviceKeeper>, Seat);
-template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<GroupScheduler>, Seat);
+template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<DeviceKeeper>, Executor);
+template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<GroupScheduler>, Executor);
 
 }  // namespace shoal

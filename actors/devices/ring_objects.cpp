@@ -67,7 +67,7 @@ Task<Result<>> read_from_ring(Actor& actor, Mailbox& node, std::uint64_t epoch, 
     const auto reply = co_await actor.call(node, request, actor.now() + read_patience);
     if (!reply)
       co_return reply.error().code == ErrorCode::unknown_store ? missing_object(object) : reply.error();
-    if (!co_await actor.blocking(Lane::query, [&] { return copy_pieces(**reply, pieces, into); }))
+    if (!co_await actor.blocking(Workload::query, [&] { return copy_pieces(**reply, pieces, into); }))
       co_return missing_object(object);
   }
   co_return Result<>();

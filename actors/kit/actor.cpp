@@ -44,7 +44,7 @@ Task<> Actor::sleep(Duration time) {
   co_await answers;
 }
 
-Task<> Actor::run_job(Lane lane, const std::function<void()>& job) {
+Task<> Actor::run_job(Workload workload, const std::function<void()>& job) {
   struct Loan {
     std::mutex running;
     const std::function<void()>* job = nullptr;
@@ -62,7 +62,7 @@ Task<> Actor::run_job(Lane lane, const std::function<void()>& job) {
   const Recall recall{loan.get()};
 
   Answers answers(*this);
-  environment().run_blocking(lane, [loan, done = carrier_->reply_to(answers.expect(0, never))] {
+  environment().run_blocking(workload, [loan, done = adapter_->reply_to(answers.expect(0, never))] {
     try {
       const std::lock_guard lock(loan->running);
       if (loan->job != nullptr) (*loan->job)();
@@ -97,7 +97,7 @@ void Actor::wake() {
 void Actor::arm_timer() {
   if (deadlines_.empty() || deadlines_.begin()->first >= armed_) return;
   armed_ = deadlines_.begin()->first;
-  carrier_->wake_at(armed_);
+  adapter_->wake_at(armed_);
 }
 
 void Actor::stop() {

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "actors/kit/environment.hpp"
-#include "actors/kit/letter.hpp"
+#include "actors/kit/request.hpp"
 #include "actors/kit/task.hpp"
 
 namespace shoal {
@@ -15,7 +15,7 @@ class ActorGroup;
 class Answers;
 
 /// What an Actor needs from the CAF actor that carries it.
-class Carrier {
+class ActorAdapter {
  public:
   virtual Time now() const = 0;
   /// Has Actor::wake() called at that time.
@@ -25,7 +25,7 @@ class Carrier {
   virtual ActorGroup& group() = 0;
 
  protected:
-  ~Carrier() = default;
+  ~ActorAdapter() = default;
 };
 
 /// The state and logic of one CAF actor, kept apart from CAF's headers because they are slow to compile.
@@ -39,8 +39,8 @@ class Actor {
   Actor& operator=(const Actor&) = delete;
   virtual ~Actor() = default;
 
-  Time now() const { return carrier_->now(); }
-  ActorGroup& group() { return carrier_->group(); }
+  Time now() const { return adapter_->now(); }
+  ActorGroup& group() { return adapter_->group(); }
   Environment& environment();
 
   /// Runs a coroutine in the background, beginning at once.
@@ -48,8 +48,8 @@ class Actor {
 
   Task<> sleep(Duration time);
 
-  /// The `is_withdrawn` of the letter that is being handled, which may be empty. A handler that can take long
-  /// asks for it before it first awaits, and calls it now and then.
+  /// The `is_withdrawn` of the request that is being handled, which may be empty. A handler that can take
+  /// long asks for it before it first awaits, and calls it now and then.
   std::function<bool()> withdrawal() const { return withdrawal_ != nullptr ? *withdrawal_ : nullptr; }
 
   /// Sends a request, and gives its answer or a `timeout`.
@@ -58,16 +58,16 @@ class Actor {
 
   /// Runs `job` on a worker thread. It may refer to the caller's variables: a stopping actor waits for it.
   template <class Job>
-  Task<std::invoke_result_t<Job>> blocking(Lane lane, Job job) {
+  Task<std::invoke_result_t<Job>> blocking(Workload workload, Job job) {
     static_assert(std::is_trivially_destructible_v<Job>, "capture by reference: see task.hpp");
     std::optional<std::invoke_result_t<Job>> result;
     const std::function<void()> run = [&] { result.emplace(job()); };
-    co_await run_job(lane, run);
+    co_await run_job(workload, run);
     co_return *std::move(result);
   }
 
-  // For the carrier.
-  void attach(Carrier& carrier) { carrier_ = &carrier; }
+  // For the adapter.
+  void attach(ActorAdapter& adapter) { adapter_ = &adapter; }
   void set_withdrawal(const std::function<bool()>* is_withdrawn) { withdrawal_ = is_withdrawn; }
   virtual void on_start() {}
   void receive(std::uint64_t id, Result<AnyMessage> answer);
@@ -76,7 +76,7 @@ class Actor {
 
  private:
   friend class Answers;
-  friend class Signal;
+  friend class Condition;
   struct Root;
 
   /// One queue for all of an actor's deadlines, since a CAF timer cannot be cancelled.
@@ -89,10 +89,10 @@ class Actor {
   };
 
   Root run_root(Task<> task);
-  Task<> run_job(Lane lane, const std::function<void()>& job);
+  Task<> run_job(Workload workload, const std::function<void()>& job);
   void arm_timer();
 
-  Carrier* carrier_ = nullptr;
+  ActorAdapter* adapter_ = nullptr;
   const std::function<bool()>* withdrawal_ = nullptr;
   std::list<std::coroutine_handle<>> roots_;
   std::unordered_map<std::uint64_t, Awaited> awaited_;
@@ -117,12 +117,12 @@ class Answers {
 
   template <class T>
   void ask(std::size_t tag, Mailbox& to, const Message<T>& request, Time deadline) {
-    to.post(make_letter(request, deadline, await_call(tag, deadline)));
+    to.post(make_request(request, deadline, await_call(tag, deadline)));
   }
 
   /// Adds an arrival that comes when the result is called, on any thread.
   ReplyTo await_call(std::size_t tag, Time deadline) {
-    return actor_.carrier_->reply_to(expect(tag, deadline));
+    return actor_.adapter_->reply_to(expect(tag, deadline));
   }
 
   /// Adds an arrival that is a `timeout` unless it is answered first. Returns its id.

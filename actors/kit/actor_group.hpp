@@ -30,17 +30,17 @@ class ActorGroup {
   caf::actor_system& system() const { return system_; }
   Environment& environment() const { return environment_; }
 
-  /// Defined in typed_carrier.hpp, and instantiated for each protocol in its folder's protocols.cpp.
+  /// Defined in caf_adapter.hpp, and instantiated for each protocol in its folder's protocols.cpp.
   template <class... Requests>
   std::shared_ptr<ActorMailbox> spawn(std::unique_ptr<Protocol<Requests...>> actor,
-                                      Seat seat = Seat::scheduler);
+                                      Executor executor = Executor::scheduler);
 
   /// Tells every actor to stop, and any that is spawned later.
   void stop();
   /// Blocks until they have. The group must not be destroyed before that.
   void join();
 
-  // For carriers.
+  // For adapters.
   void enter(std::uint64_t id, std::function<void()> stop);
   void leave(std::uint64_t id);
 

@@ -5,16 +5,16 @@
 #include <memory>
 #include <string>
 
-#include "actors/kit/letter.hpp"
+#include "actors/kit/request.hpp"
 
 namespace shoal {
 
 /// Blocking work has several queues, so that a vote never waits behind a file transfer, nor a transfer behind
 /// SQL. `yielding` has the usual share of the processor, but gives way to gets, as searches do.
-enum class Lane { urgent, bulk, query, yielding };
+enum class Workload { urgent, bulk, query, yielding };
 
 /// Where an actor runs.
-enum class Seat {
+enum class Executor {
   scheduler,
   io_thread,        ///< For routers: each hop between threads costs as much as a socket does.
   reader_thread,    ///< For actors that may wait for the disk in a page fault.
@@ -30,11 +30,11 @@ class Environment {
   /// A mailbox for the node at HOST:PORT. It connects when it is used, and again after a failure.
   virtual std::shared_ptr<Mailbox> connect(const std::string& address, Addressee to) = 0;
 
-  virtual void run_blocking(Lane lane, std::function<void()> job) = 0;
+  virtual void run_blocking(Workload workload, std::function<void()> job) = 0;
 
-  /// Whether actors may have a seat other than the scheduler.
+  /// Whether actors may have an executor other than the scheduler.
   virtual bool has_threads() const = 0;
-  virtual void run_in_seat(Seat seat, std::function<void()> turn) = 0;
+  virtual void run_on(Executor executor, std::function<void()> turn) = 0;
 
   /// Never 0.
   virtual std::uint64_t random() = 0;

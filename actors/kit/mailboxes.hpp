@@ -5,34 +5,34 @@
 #include <unordered_map>
 #include <vector>
 
-#include "actors/kit/letter.hpp"
+#include "actors/kit/request.hpp"
 
 namespace shoal {
 
-/// A node's mailbox: hands each letter straight to the actor that answers its kind. If several do,
+/// A node's mailbox: hands each request straight to the actor that answers its kind. If several do,
 /// each gets it, and the answer is the first failure or else the last to come.
-class Door final : public Mailbox {
+class Dispatcher final : public Mailbox {
  public:
-  explicit Door(Addressee self) : self_(self) {}
+  explicit Dispatcher(Addressee self) : self_(self) {}
 
-  /// Only before the first letter. The door does not keep the mailbox alive.
+  /// Only before the first request. The dispatcher does not keep the mailbox alive.
   void route(const std::vector<std::uint64_t>& kinds, const std::shared_ptr<Mailbox>& mailbox);
 
-  void post(Letter letter) override;
+  void post(Request request) override;
 
  private:
   Addressee self_;
   std::unordered_map<std::uint64_t, std::vector<std::weak_ptr<Mailbox>>> routes_;
 };
 
-/// Bounded queues in front of interchangeable actors. A letter goes to the shortest, or is told `busy`.
+/// Bounded queues in front of interchangeable actors. A request goes to the shortest, or is told `busy`.
 class Pool final : public Mailbox {
  public:
   Pool(std::vector<std::shared_ptr<Mailbox>> members, std::size_t queue_max);
 
-  void post(Letter letter) override;
+  void post(Request request) override;
 
-  /// Says whether every letter has been answered. It may outlive the pool.
+  /// Says whether every request has been answered. It may outlive the pool.
   std::function<bool()> idleness() const;
 
  private:
@@ -41,7 +41,7 @@ class Pool final : public Mailbox {
   std::size_t queue_max_;
 };
 
-/// Answers every letter with `unavailable`, for a node whose address is not known.
+/// Answers every request with `unavailable`, for a node whose address is not known.
 Mailbox& nowhere();
 
 }  // namespace shoal

@@ -4,7 +4,7 @@
 
 namespace shoal {
 
-/// Whether a door turned the caller away, as any other node's would.
+/// Whether a gateway turned the caller away, as any other node's would.
 inline bool is_refusal(const Error& error) {
   return error.code == ErrorCode::unauthenticated || error.code == ErrorCode::forbidden;
 }

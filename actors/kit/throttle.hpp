@@ -4,7 +4,7 @@
 #include <atomic>
 #include <mutex>
 
-#include "actors/kit/letter.hpp"
+#include "actors/kit/request.hpp"
 
 namespace shoal {
 

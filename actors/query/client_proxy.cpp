@@ -3,7 +3,7 @@
 #include "actors/devices/deliveries.hpp"
 #include "actors/devices/device_homes.hpp"
 #include "actors/devices/ring_objects.hpp"
-#include "actors/kit/signal.hpp"
+#include "actors/kit/condition.hpp"
 #include "actors/query/protocols.hpp"
 
 namespace shoal {
@@ -93,7 +93,8 @@ class ClientProxyActor final : public ClientProxy {
       ring_wants_.pop_front();
       std::span<char> room;
       // Clearing the room takes a page fault for each page.
-      const Delivery delivery = co_await blocking(Lane::query, [&] { return make_delivery(want, 0, room); });
+      const Delivery delivery =
+          co_await blocking(Workload::query, [&] { return make_delivery(want, 0, room); });
       const std::string object = want->getObject();
       const std::vector<ByteRange> ranges = ranges_of(want);
       const auto read = co_await read_from_ring(*this, node_.local(), epoch_, object, ranges, room);
@@ -104,7 +105,7 @@ class ClientProxyActor final : public ClientProxy {
 
   static void forget(const Feed& feed) {
     if (feed.tag == 0) return;
-    feed.homes.mailbox().post(make_letter(Message<wire::ForgetSegments>::build([&](auto out) {
+    feed.homes.mailbox().post(make_request(Message<wire::ForgetSegments>::build([&](auto out) {
       out.setDevice(feed.device->getName());
       out.setTag(feed.tag);
     })));
@@ -171,8 +172,8 @@ class ClientProxyActor final : public ClientProxy {
   std::deque<Delivery> arrived_;
   std::uint64_t arrived_bytes_ = 0;
   std::size_t restoring_ = 0;
-  Signal has_arrived_{*this};
-  Signal has_room_{*this};
+  Condition has_arrived_{*this};
+  Condition has_room_{*this};
 };
 
 }  // namespace

@@ -70,7 +70,7 @@ Task<Result<ColdTablePointer>> ManifestCache::load(Actor& actor, const NodeConte
     const auto reply = co_await read_manifest(actor, node, device, request);
     if (!reply) co_return reply.error().at(place);
     const auto added = co_await actor.blocking(
-        Lane::query, [&] { return add_part(*table, part, as_view((*reply)->getBytes())); });
+        Workload::query, [&] { return add_part(*table, part, as_view((*reply)->getBytes())); });
     if (!added) co_return added.error().at(place);
   }
   if (table->is_parquet()) table->parsed_footers = std::make_shared<ParsedFooters>();

@@ -1,11 +1,11 @@
 #include "actors/query/protocols.hpp"
 
-#include "actors/kit/typed_carrier.hpp"
+#include "actors/kit/caf_adapter.hpp"
 
 namespace shoal {
 
-template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<ClientProxy>, Seat);
-template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<MJoinStateManager>, Seat);
-template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<QueryKeeper>, Seat);
+template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<ClientProxy>, Executor);
+template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<MJoinStateManager>, Executor);
+template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<QueryKeeper>, Executor);
 
 }  // namespace shoal

@@ -3,9 +3,9 @@
 
 #include "actors/catalog/tokens.hpp"
 #include "actors/devices/deliveries.hpp"
+#include "actors/kit/condition.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
-#include "actors/kit/signal.hpp"
 #include "actors/query/manifest_cache.hpp"
 #include "actors/query/protocols.hpp"
 #include "actors/query/query_messages.hpp"
@@ -119,7 +119,7 @@ class StateManagerActor final : public MJoinStateManager {
         if (flag != nullptr) *flag = true;
       }
     };
-    Cancellation guard{is_cancelled_.get(), blocking(Lane::query, job)};
+    Cancellation guard{is_cancelled_.get(), blocking(Workload::query, job)};
     auto& work = guard.work;
     auto result = co_await work;
     guard.flag = nullptr;
@@ -136,7 +136,7 @@ class StateManagerActor final : public MJoinStateManager {
     proxy_ = nullptr;
     // A large cache takes a while to free, and the client need not wait for that.
     environment().run_blocking(
-        Lane::query, [query = std::shared_ptr(std::move(query_)), grant = std::move(grant_)]() mutable {
+        Workload::query, [query = std::shared_ptr(std::move(query_)), grant = std::move(grant_)]() mutable {
           query = nullptr;
           grant = nullptr;
         });
@@ -292,8 +292,8 @@ class StateManagerActor final : public MJoinStateManager {
   QueryStatus status_;
   std::deque<ResultPage> pages_;
   std::optional<Result<>> outcome_;
-  Signal has_news_{*this};
-  Signal was_polled_{*this};
+  Condition has_news_{*this};
+  Condition was_polled_{*this};
 };
 
 }  // namespace

@@ -5,14 +5,14 @@
 #include "actors/catalog/catalog_changes.hpp"
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/guards/survivors.hpp"
+#include "actors/kit/condition.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
-#include "actors/kit/signal.hpp"
+#include "actors/kit/throttle.hpp"
 #include "actors/rebalance/plan.hpp"
 #include "actors/rebalance/protocols.hpp"
 #include "actors/routing/writable_store.hpp"
-#include "actors/versions/holdings.hpp"
-#include "actors/kit/throttle.hpp"
+#include "actors/versions/open_versions.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
 
@@ -98,27 +98,28 @@ class Rebalancer final : public RebalanceCoordinator {
   }
 
   Reply<wire::ReportMoves> handle(Message<wire::ReportMoves> /*request*/, Time /*deadline*/) override {
-    const std::uint64_t free_bytes = co_await blocking(Lane::urgent, [&] {
+    const std::uint64_t free_bytes = co_await blocking(Workload::urgent, [&] {
       if (node_.settings.free_bytes) return node_.settings.free_bytes();
       const auto bytes = free_disk_bytes(node_.settings.folder);
       return bytes ? *bytes : 0;
     });
     const CatalogPointer catalog = node_.catalog.get();
-    const auto holdings = node_.holdings.get();
+    const auto open_versions = node_.open_versions.get();
     co_return Message<wire::ReportMoves::Reply>::build([&](wire::ReportMoves::Reply::Builder out) {
       out.setFreeBytes(free_bytes);
       out.setFetchedBytes(node_.move_throttle->bytes());
-      if (!holdings || !node_.standing) return;
-      out.setEpoch(std::min(holdings->epoch, catalog->epoch));
+      if (!open_versions || !node_.standing) return;
+      out.setEpoch(std::min(open_versions->epoch, catalog->epoch));
       const auto failure = node_.move_failure.get();
-      out.setTrouble(holdings->arrival_failure.empty() && failure ? *failure : holdings->arrival_failure);
+      out.setTrouble(open_versions->arrival_failure.empty() && failure ? *failure
+                                                                       : open_versions->arrival_failure);
       out.setIsReady(catalog->batch() && node_.batch_taken_in == catalog->batch()->begun &&
-                     holdings->arriving == 0);
-      out.setHasSurplus(holdings->surplus > 0 || std::ranges::any_of(catalog->stores, [&](const auto& entry) {
-                          return entry.second.writable &&
-                                 std::ranges::count(entry.second.writable->former_replicas,
-                                                    node_.settings.id) > 0;
-                        }));
+                     open_versions->arriving == 0);
+      out.setHasSurplus(
+          open_versions->surplus > 0 || std::ranges::any_of(catalog->stores, [&](const auto& entry) {
+            return entry.second.writable &&
+                   std::ranges::count(entry.second.writable->former_replicas, node_.settings.id) > 0;
+          }));
     });
   }
 
@@ -235,12 +236,12 @@ class Rebalancer final : public RebalanceCoordinator {
 
   Task<Result<RebalancePlan>> make_plan(CatalogPointer catalog) {
     RebalancePlan::Sizes sizes;
-    const auto holdings = node_.holdings.get();
+    const auto open_versions = node_.open_versions.get();
     for (const auto& [name, store] : catalog->stores) {
       std::vector<std::uint64_t>& bytes = sizes[name];
       bytes.resize(store.placement->size());
       for (const Version& version : store.versions) {
-        const auto held = holdings ? holdings->find(name, version.number, version.build) : Error();
+        const auto held = open_versions ? open_versions->find(name, version.number, version.build) : Error();
         for (std::uint32_t partition = 0; partition < bytes.size(); ++partition)
           bytes[partition] +=
               held ? (*held)->build->manifest.partition_bytes(partition) : version.bytes / bytes.size();
@@ -252,7 +253,8 @@ class Rebalancer final : public RebalanceCoordinator {
       if (bytes != sizes.end()) co_await add_states(store, bytes->second);
     }
     const MoveReports reports = reports_;
-    auto plan = co_await blocking(Lane::bulk, [&] { return RebalancePlan::make(*catalog, sizes, reports); });
+    auto plan =
+        co_await blocking(Workload::bulk, [&] { return RebalancePlan::make(*catalog, sizes, reports); });
     co_return plan;
   }
 
@@ -283,8 +285,8 @@ class Rebalancer final : public RebalanceCoordinator {
   /// What kept this node from planning or beginning a batch, when it last tried.
   std::optional<NextStep> obstacle_;
   std::string last_complaint_;
-  Signal changed_{*this};
-  Turns planning_{*this};
+  Condition changed_{*this};
+  Semaphore planning_{*this};
 };
 
 }  // namespace

@@ -1,10 +1,10 @@
 #include <algorithm>
 
-#include "actors/kit/signal.hpp"
+#include "actors/kit/condition.hpp"
+#include "actors/kit/throttle.hpp"
 #include "actors/rebalance/next_step.hpp"
 #include "actors/rebalance/protocols.hpp"
 #include "actors/replication/repair_run.hpp"
-#include "actors/kit/throttle.hpp"
 #include "storage/base/errors.hpp"
 
 namespace shoal {
@@ -233,8 +233,8 @@ class Mover final : public ReplicaMover {
   bool has_looked_ = false;
   std::string cannot_take_in_;
   std::string cannot_hand_over_;
-  Signal changed_{*this};
-  Turns taking_over_{*this, 2};
+  Condition changed_{*this};
+  Semaphore taking_over_{*this, 2};
 };
 
 }  // namespace

@@ -29,8 +29,8 @@ Task<> CommitQueue::drain(std::shared_ptr<ReplicaData> data) {
       if (auto admitted = entry->admit(); !admitted) entry->outcome_ = std::move(admitted);
       keys += entry->key_count();
     }
-    const Lane lane = keys <= quick_keys_max ? Lane::urgent : Lane::yielding;
-    const auto stored = co_await actor_.blocking(lane, [&] { return store(*data, entries); });
+    const Workload workload = keys <= quick_keys_max ? Workload::urgent : Workload::yielding;
+    const auto stored = co_await actor_.blocking(workload, [&] { return store(*data, entries); });
     for (const auto& entry : entries) {
       if (!entry->outcome_) entry->outcome_ = stored;
       entry->done_.send(AnyMessage());

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/kit/signal.hpp"
+#include "actors/kit/condition.hpp"
 #include "actors/replication/open_replicas.hpp"
 
 namespace shoal {

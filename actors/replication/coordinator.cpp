@@ -6,9 +6,9 @@
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/catalog/searchable_rules.hpp"
 #include "actors/catalog/write_pause.hpp"
+#include "actors/replication/local_shards.hpp"
 #include "actors/routing/quorum_read.hpp"
 #include "actors/routing/write_request.hpp"
-#include "actors/replication/local_shards.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/base/memory_budget.hpp"
@@ -125,9 +125,9 @@ struct Coordinator::Write final : CommitQueue::Entry {
 
 struct Coordinator::Copying {
   std::shared_ptr<Write> write;
-  /// The places in the write of the canvass's items.
+  /// The places in the write of the quorum tracker's items.
   std::vector<std::uint32_t> items;
-  Canvass canvass;
+  QuorumTracker tracker;
   QuorumSize need;
   /// Called once the quorum is met, or cannot be.
   ReplyTo decided;
@@ -201,11 +201,11 @@ Task<Result<>> Coordinator::read_quorum(Write& write, Time deadline) {
       write.request->getAttempt() == 0 && std::ranges::none_of(write.updates, &KeyUpdate::needs_values);
 
   QuorumRead read(actor_, view_, write.store, write.keys);
-  read.canvass().count(node_.settings.id);
+  read.tracker().count(node_.settings.id);
   const bool wants_extra = wanted.replicas > needed.replicas || wanted.zones > needed.zones;
   SHOAL_CO_TRY(co_await read.ask(
       wanted, write.is_bare, wants_extra ? std::min(deadline, actor_.now() + extra_read_wait) : deadline));
-  if (!read.canvass().meets(needed) || read.canvass().is_stale()) co_return read.canvass().shortfall(wanted);
+  if (!read.tracker().meets(needed) || read.tracker().is_stale()) co_return read.tracker().shortfall(wanted);
   write.peers_states.assign(read.states().begin(), read.states().end());
   co_return {};
 }
@@ -241,13 +241,13 @@ std::shared_ptr<Coordinator::Copying> Coordinator::begin_copying(const std::shar
   std::vector<std::uint32_t> partitions(items.size());
   std::ranges::transform(items, partitions.begin(),
                          [&](std::uint32_t item) { return write->partitions[item]; });
-  auto copying =
-      std::make_shared<Copying>(Copying{write, std::move(items), Canvass(view_, side, partitions), need});
-  Canvass& canvass = copying->canvass;
+  auto copying = std::make_shared<Copying>(
+      Copying{write, std::move(items), QuorumTracker(view_, side, partitions), need});
+  QuorumTracker& tracker = copying->tracker;
   copying->awaited_until = actor_.now() + live_replicas_wait;
-  canvass.count(node_.settings.id);
-  for (std::size_t batch = canvass.widen({replicas_max}); batch < canvass.batches().size(); ++batch) {
-    const NodeId peer = canvass.batches()[batch].node;
+  tracker.count(node_.settings.id);
+  for (std::size_t batch = tracker.widen({replicas_max}); batch < tracker.batches().size(); ++batch) {
+    const NodeId peer = tracker.batches()[batch].node;
     if (side.store->searchable && !node_.is_down(peer)) copying->awaited.insert(peer);
     actor_.start(copy(copying, batch, deadline));
   }
@@ -255,13 +255,13 @@ std::shared_ptr<Coordinator::Copying> Coordinator::begin_copying(const std::shar
 }
 
 Task<Result<>> Coordinator::await_copies(std::shared_ptr<Copying> copying, Time deadline) {
-  const Canvass& canvass = copying->canvass;
-  if (!canvass.meets(copying->need) && canvass.can_meet(copying->need)) {
+  const QuorumTracker& tracker = copying->tracker;
+  if (!tracker.meets(copying->need) && tracker.can_meet(copying->need)) {
     Answers decision(actor_);
     copying->decided = decision.await_call(0, never);
     (void)co_await decision;
   }
-  if (!canvass.meets(copying->need)) co_return canvass.shortfall(copying->need);
+  if (!tracker.meets(copying->need)) co_return tracker.shortfall(copying->need);
   if (!copying->awaited.empty()) {
     Answers stragglers(actor_);
     copying->reached_all = stragglers.await_call(0, std::min(deadline, copying->awaited_until));
@@ -270,15 +270,15 @@ Task<Result<>> Coordinator::await_copies(std::shared_ptr<Copying> copying, Time 
       co_return make_error(ErrorCode::timeout, "a replica that answers searches has yet to store it");
   }
   // A replica that is up and has refused the copy would answer searches without it.
-  if (copying->write->store.store->searchable && canvass.is_stale())
-    co_return canvass.shortfall(copying->need);
+  if (copying->write->store.store->searchable && tracker.is_stale())
+    co_return tracker.shortfall(copying->need);
   co_return {};
 }
 
 Task<> Coordinator::copy(std::shared_ptr<Copying> copying, std::size_t batch_number, Time deadline) {
   const Write& write = *copying->write;
-  Canvass& canvass = copying->canvass;
-  const Canvass::Batch& batch = canvass.batches()[batch_number];
+  QuorumTracker& tracker = copying->tracker;
+  const QuorumTracker::Batch& batch = tracker.batches()[batch_number];
   Keys keys;
   Keys states;
   for (const std::uint32_t item : batch.items) {
@@ -306,10 +306,10 @@ Task<> Coordinator::copy(std::shared_ptr<Copying> copying, std::size_t batch_num
       out.setGeneration(write.store.settings().generation);
       pack(out.initKeys(), keys);
     };
-    node_.local().post(make_letter(Message<wire::KeepHints>::build(fill, packed_bytes(keys))));
+    node_.local().post(make_request(Message<wire::KeepHints>::build(fill, packed_bytes(keys))));
   }
-  reply ? canvass.answered(batch, (*reply)->getUnfilled()) : canvass.failed(batch, reply.error());
-  if (canvass.meets(copying->need) || !canvass.can_meet(copying->need)) copying->decided.send(AnyMessage());
+  reply ? tracker.answered(batch, (*reply)->getUnfilled()) : tracker.failed(batch, reply.error());
+  if (tracker.meets(copying->need) || !tracker.can_meet(copying->need)) copying->decided.send(AnyMessage());
   if (copying->awaited.erase(batch.node) > 0 && copying->awaited.empty())
     copying->reached_all.send(AnyMessage());
   copy_bytes_[batch.node] -= bytes;

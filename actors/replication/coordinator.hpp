@@ -39,7 +39,7 @@ class Coordinator {
   ClusterView view_;
   /// Of the copies that each peer has yet to answer.
   std::map<NodeId, std::size_t> copy_bytes_;
-  Signal quiet_;
+  Condition quiet_;
 };
 
 }  // namespace shoal

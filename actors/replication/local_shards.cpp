@@ -3,7 +3,7 @@
 #include <shoal/transfer.capnp.h>
 
 #include "actors/routing/protocols.hpp"
-#include "actors/versions/holdings.hpp"
+#include "actors/versions/open_versions.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/memory_budget.hpp"
 #include "storage/forms/search/index/index_memory.hpp"
@@ -21,9 +21,10 @@ Message<wire::VersionName> name_of_base(const WritableStore& store) {
 }
 
 Result<std::shared_ptr<const HeldVersion>> find_base(const NodeContext& node, const WritableStore& store) {
-  const auto holdings = node.holdings.get();
-  if (!holdings) return make_error(ErrorCode::unavailable, "it is starting");
-  return holdings->find(store.name, store.store->live, store.store->find_version(store.store->live)->build);
+  const auto open_versions = node.open_versions.get();
+  if (!open_versions) return make_error(ErrorCode::unavailable, "it is starting");
+  return open_versions->find(store.name, store.store->live,
+                             store.store->find_version(store.store->live)->build);
 }
 
 /// Null if nothing was pushed.
@@ -60,11 +61,11 @@ Result<SearchableShard> open_shard(const NodeContext& node, const LocalReplica& 
 }
 
 void favour_live_base(const NodeContext& node, const WritableStore& store) {
-  const auto holdings = node.holdings.get();
-  if (!holdings || store.store->live == 0) return;
+  const auto open_versions = node.open_versions.get();
+  if (!open_versions || store.store->live == 0) return;
   const auto live = find_base(node, store);
-  const auto versions = holdings->stores.find(store.name);
-  if (!live || versions == holdings->stores.end()) return;
+  const auto versions = open_versions->stores.find(store.name);
+  if (!live || versions == open_versions->stores.end()) return;
   bool is_short = false;
   bool has_closed = false;
   visit_open_partitions(**live, [&](auto& partition) {
@@ -127,7 +128,7 @@ Result<std::vector<std::string>> read_pushed_states(const NodeContext& node, con
 Error report_damage(const NodeContext& node, const WritableStore& store, std::uint32_t partition,
                     Error error) {
   if (error.code != ErrorCode::damaged || store.store->live == 0) return error;
-  node.local().post(make_letter(Message<wire::ReportDamage>::build([&](auto out) {
+  node.local().post(make_request(Message<wire::ReportDamage>::build([&](auto out) {
     out.setVersion(*name_of_base(store));
     out.setPartition(partition);
   })));

@@ -1,13 +1,13 @@
 #include "actors/replication/protocols.hpp"
 
-#include "actors/kit/typed_carrier.hpp"
+#include "actors/kit/caf_adapter.hpp"
 
 namespace shoal {
 
-template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<Replica>, Seat);
-template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<StateReader>, Seat);
-template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<ReplicaKeeper>, Seat);
-template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<SlopStore>, Seat);
-template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<Repairer>, Seat);
+template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<Replica>, Executor);
+template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<StateReader>, Executor);
+template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<ReplicaKeeper>, Executor);
+template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<SlopStore>, Executor);
+template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<Repairer>, Executor);
 
 }  // namespace shoal

@@ -269,8 +269,8 @@ Task<Result<>> RepairRun::compare(NodeId peer, RingRange range, std::uint64_t ow
 
 Task<Result<>> RepairRun::fetch(NodeId peer, RingRange range) {
   SHOAL_CO_LET(replica, LocalReplica::find(node_, store_));
-  SHOAL_CO_LET(known,
-               co_await actor_.blocking(Lane::bulk, [&] { return list_fingerprints(*replica.data, range); }));
+  SHOAL_CO_LET(known, co_await actor_.blocking(Workload::bulk,
+                                               [&] { return list_fingerprints(*replica.data, range); }));
   replica.data = nullptr;
   std::string resume;
   do {

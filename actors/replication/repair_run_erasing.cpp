@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "actors/kit/lists.hpp"
-#include "actors/replication/repair_run.hpp"
 #include "actors/replication/local_shards.hpp"
+#include "actors/replication/repair_run.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/ring/key_digest.hpp"
 
@@ -97,7 +97,7 @@ Task<Result<bool>> RepairRun::reclaim() {
       resume = page.resume();
       if (store_.store->live != 0 && !page.keys.empty()) {
         const Dot dot{~ledger->last_dot.writer, actor_.environment().unix_ms()};
-        SHOAL_CO_LET(burials, co_await actor_.blocking(Lane::bulk, [&] {
+        SHOAL_CO_LET(burials, co_await actor_.blocking(Workload::bulk, [&] {
           return take_hiding_states(node_, store_, partition, dot, page);
         }));
         const Keys tombstones(burials.tombstones.begin(), burials.tombstones.end());

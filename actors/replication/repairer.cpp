@@ -1,7 +1,7 @@
 #include <algorithm>
 
+#include "actors/kit/condition.hpp"
 #include "actors/kit/failures.hpp"
-#include "actors/kit/signal.hpp"
 #include "actors/replication/protocols.hpp"
 #include "actors/replication/repair_run.hpp"
 #include "storage/base/errors.hpp"
@@ -143,10 +143,10 @@ class Mender final : public Repairer {
   }
 
   const NodeContext& node_;
-  Turns working_{*this};
-  Signal due_{*this};
-  Signal passed_{*this};
-  Signal changed_{*this};
+  Semaphore working_{*this};
+  Condition due_{*this};
+  Condition passed_{*this};
+  Condition changed_{*this};
   // Passes, counted from 1.
   std::uint64_t wanted_ = 0;
   std::uint64_t started_ = 0;

@@ -40,14 +40,14 @@ class ReplicaScrub {
   }
 
   Task<Result<>> read_shared_files() {
-    SHOAL_CO_LET(tables, co_await actor_.blocking(Lane::bulk, [&]() -> Result<std::vector<std::string>> {
+    SHOAL_CO_LET(tables, co_await actor_.blocking(Workload::bulk, [&]() -> Result<std::vector<std::string>> {
       const auto database = shared();
       if (!database) return std::vector<std::string>();
       SHOAL_TRY(database->verify_logs());
       return database->tables();
     }));
     for (const std::string& table : tables) {
-      SHOAL_CO_LET(bytes, co_await actor_.blocking(Lane::bulk, [&]() -> Result<std::uint64_t> {
+      SHOAL_CO_LET(bytes, co_await actor_.blocking(Workload::bulk, [&]() -> Result<std::uint64_t> {
         const auto database = shared();
         return database ? database->verify_table(table) : 0;
       }));
@@ -61,7 +61,8 @@ class ReplicaScrub {
       SHOAL_CO_LET(data, co_await open(generation));
       const auto* engine = data ? dynamic_cast<const DurableEngine*>(&data->engine()) : nullptr;
       if (engine == nullptr) co_return {};
-      const auto bytes = co_await actor_.blocking(Lane::bulk, [&] { return engine->verify_file(number); });
+      const auto bytes =
+          co_await actor_.blocking(Workload::bulk, [&] { return engine->verify_file(number); });
       if (!bytes) co_return data->noted(bytes.error());
       if (!*bytes) co_return {};
       data = nullptr;
@@ -74,7 +75,8 @@ class ReplicaScrub {
       SHOAL_CO_LET(data, co_await open(generation));
       if (!data || progress->partition >= data->ledger()->partitions.size()) co_return {};
       // Writes wait for a step, so it must not run at a low priority.
-      SHOAL_CO_LET(bytes, co_await actor_.blocking(Lane::yielding, [&] { return data->audit(progress); }));
+      SHOAL_CO_LET(bytes,
+                   co_await actor_.blocking(Workload::yielding, [&] { return data->audit(progress); }));
       data = nullptr;
       co_await pace_(std::max(bytes, step_bytes_min));
     }
@@ -129,7 +131,7 @@ Task<Result<>> scrub_replicas(Actor& actor, const NodeContext& node, const Pace&
   const auto hints = co_await actor.call(node.local(), Message<wire::VerifyHints>(), never);
   if (!hints) note_failure(outcome, hints.error());
   if (hints) co_await pace((*hints)->getBytes());
-  const auto checked = co_await actor.blocking(Lane::bulk, [&] { return node.checkpoint->verify(); });
+  const auto checked = co_await actor.blocking(Workload::bulk, [&] { return node.checkpoint->verify(); });
   if (!checked) note_failure(outcome, checked.error());
 
   const auto salvaged = co_await actor.call(node.local(), Message<wire::SalvageReplicas>(), never);

@@ -2,7 +2,7 @@
 
 #include "actors/catalog/checkpoint.hpp"
 #include "actors/catalog/damage_log.hpp"
-#include "actors/kit/signal.hpp"
+#include "actors/kit/condition.hpp"
 #include "actors/replication/open_replicas.hpp"
 #include "actors/replication/protocols.hpp"
 #include "actors/replication/replica_checkpoint.hpp"
@@ -99,7 +99,7 @@ class Keeper final : public ReplicaKeeper {
       co_await close([this](std::uint64_t generation) { return !stores_.contains(generation); });
     }
     if (!is_loaded_) {
-      const auto loaded = co_await blocking(Lane::urgent, [&] { return folders_->load(*catalog); });
+      const auto loaded = co_await blocking(Workload::urgent, [&] { return folders_->load(*catalog); });
       complain(loaded);
       is_loaded_ = static_cast<bool>(loaded);
       if (!loaded) co_return;
@@ -156,7 +156,7 @@ class Keeper final : public ReplicaKeeper {
       const auto end = due.begin() + std::min(wanted > 0 ? wanted : due.size(), opened_at_once_max);
       const std::vector<WritableStore> stores(due.begin(), end);
       due.erase(due.begin(), end);
-      auto opened = co_await blocking(Lane::urgent, [&] { return open_each(stores); });
+      auto opened = co_await blocking(Workload::urgent, [&] { return open_each(stores); });
       for (std::size_t index = 0; index < stores.size(); ++index) take(stores[index], opened[index]);
       publish();
     }
@@ -229,7 +229,8 @@ class Keeper final : public ReplicaKeeper {
       has_damage = true;
       if (last_salvage_) node_.damage->found(std::string(entry.second.name), *damage);
       co_await close([generation](std::uint64_t other) { return other == generation; });
-      const auto salvaged = co_await blocking(Lane::bulk, [&] { return folders_->salvage(entry.second); });
+      const auto salvaged =
+          co_await blocking(Workload::bulk, [&] { return folders_->salvage(entry.second); });
       if (!salvaged) outcome = salvaged.error().at(fmt::format("cannot salvage {}", entry.second.name));
     }
     if (shared_damage) {
@@ -243,16 +244,17 @@ class Keeper final : public ReplicaKeeper {
   }
 
   Task<Result<>> salvage_shared(CatalogPointer catalog) {
-    SHOAL_CO_TRY(co_await blocking(Lane::bulk, [&] { return folders_->shared().begin_salvage(catalog); }));
+    SHOAL_CO_TRY(
+        co_await blocking(Workload::bulk, [&] { return folders_->shared().begin_salvage(catalog); }));
     co_await close_shared();
-    auto finished = co_await blocking(Lane::urgent, [&] { return folders_->shared().finish_salvage(); });
+    auto finished = co_await blocking(Workload::urgent, [&] { return folders_->shared().finish_salvage(); });
     co_return finished;
   }
 
   Task<> sweep(CatalogPointer catalog, bool thorough) {
     const auto is_shared = [&](const auto& entry) { return folders_->shared().is_for(entry.second); };
     if (std::ranges::none_of(stores_, is_shared)) co_await close_shared();
-    const auto swept = co_await blocking(Lane::bulk, [&] { return folders_->sweep(catalog, thorough); });
+    const auto swept = co_await blocking(Workload::bulk, [&] { return folders_->sweep(catalog, thorough); });
     complain(swept);
     is_swept_ = static_cast<bool>(swept);
     publish();
@@ -272,7 +274,7 @@ class Keeper final : public ReplicaKeeper {
     publish();
     while (std::ranges::any_of(closing, [](const auto& data) { return data.use_count() > 1; }))
       co_await sleep(5ms);
-    (void)co_await blocking(Lane::urgent, [&] { return std::exchange(closing, {}).size(); });
+    (void)co_await blocking(Workload::urgent, [&] { return std::exchange(closing, {}).size(); });
   }
 
   Task<> close_shared() {
@@ -290,7 +292,7 @@ class Keeper final : public ReplicaKeeper {
   }
 
   Task<> save_checkpoint() {
-    const auto saved = co_await blocking(Lane::urgent, [&] { return checkpoint_replicas(node_); });
+    const auto saved = co_await blocking(Workload::urgent, [&] { return checkpoint_replicas(node_); });
     complain(saved);
   }
 
@@ -321,8 +323,8 @@ class Keeper final : public ReplicaKeeper {
   std::uint64_t begun_ = 0;
   std::uint64_t finished_ = 0;
   bool is_round_due_ = false;
-  Signal changed_{*this};
-  Signal progress_{*this};
+  Condition changed_{*this};
+  Condition progress_{*this};
 };
 
 }  // namespace

@@ -1,8 +1,8 @@
 #include <algorithm>
 
 #include "actors/catalog/damage_log.hpp"
+#include "actors/kit/condition.hpp"
 #include "actors/kit/failures.hpp"
-#include "actors/kit/signal.hpp"
 #include "actors/replication/open_replicas.hpp"
 #include "actors/replication/protocols.hpp"
 #include "actors/replication/replica_folders.hpp"
@@ -91,7 +91,7 @@ class Slops final : public SlopStore {
 
   Reply<wire::VerifyHints> handle(Message<wire::VerifyHints> /*request*/, Time /*deadline*/) override {
     const auto turn = co_await disk_.take();
-    const auto bytes = co_await blocking(Lane::bulk, [&] {
+    const auto bytes = co_await blocking(Workload::bulk, [&] {
       return log_ ? use_log([&] { return log_->verify(); }) : Result<std::uint64_t>(0);
     });
     recount();
@@ -107,8 +107,9 @@ class Slops final : public SlopStore {
  private:
   Task<> resume() {
     const auto turn = co_await disk_.take();
-    const auto opened = co_await blocking(
-        Lane::urgent, [&] { return path_exists(folder_) ? use_log([] { return Result<>(); }) : Result<>(); });
+    const auto opened = co_await blocking(Workload::urgent, [&] {
+      return path_exists(folder_) ? use_log([] { return Result<>(); }) : Result<>();
+    });
     if (!opened) complain(opened.error());
     recount();
   }
@@ -145,8 +146,8 @@ class Slops final : public SlopStore {
     const std::vector<HintLog::Batch> batches = std::exchange(unsaved_, {});
     if (batches.empty()) co_return {};
     const std::uint64_t stamp = environment().random();
-    const auto dropped =
-        co_await blocking(Lane::urgent, [&] { return use_log([&] { return log_->add(batches, stamp); }); });
+    const auto dropped = co_await blocking(
+        Workload::urgent, [&] { return use_log([&] { return log_->add(batches, stamp); }); });
     recount();
     if (!dropped) co_return complain(dropped.error());
     if (*dropped > 0) complain({ErrorCode::busy, "there is no room for more hints"});
@@ -196,8 +197,8 @@ class Slops final : public SlopStore {
       SHOAL_CO_LET(replica, LocalReplica::find(node_, *store));
       const RingSet gaps = is_durable(node_, *store) ? replica.gaps(node_.settings.id) : RingSet();
       const auto ledger = replica.data->ledger();
-      SHOAL_CO_LET(states,
-                   co_await blocking(Lane::bulk, [&] { return read_states(*replica.data, *ledger, batch); }));
+      SHOAL_CO_LET(states, co_await blocking(Workload::bulk,
+                                             [&] { return read_states(*replica.data, *ledger, batch); }));
       replica.data = nullptr;
       SHOAL_CO_TRY(co_await send(*store, batch, states));
       if (!gaps.empty()) batch = without_gaps(batch, gaps);
@@ -206,14 +207,14 @@ class Slops final : public SlopStore {
     }
     const auto turn = co_await disk_.take();
     const auto removed =
-        co_await blocking(Lane::urgent, [&] { return use_log([&] { return log_->remove(batch); }); });
+        co_await blocking(Workload::urgent, [&] { return use_log([&] { return log_->remove(batch); }); });
     recount();
     co_return removed;
   }
 
   Task<Result<HintLog::Batch>> next_batch(NodeId peer, std::uint64_t generation_min) {
     const auto turn = co_await disk_.take();
-    auto batch = co_await blocking(Lane::urgent, [&] {
+    auto batch = co_await blocking(Workload::urgent, [&] {
       return use_log([&] {
         auto later = log_->read(peer, generation_min);
         return later && later->keys.empty() ? log_->read(peer, 0) : later;
@@ -269,7 +270,7 @@ class Slops final : public SlopStore {
   std::string folder_;
   /// Opened with the first hint, and used only with the disk's turn.
   std::optional<HintLog> log_;
-  Turns disk_{*this};
+  Semaphore disk_{*this};
   std::vector<HintLog::Batch> unsaved_;
   std::size_t unsaved_bytes_ = 0;
   bool is_save_due_ = false;
@@ -281,8 +282,8 @@ class Slops final : public SlopStore {
   /// Whether somebody is in the middle of asking for delivery, so that `failures_` are no older than that.
   bool is_pushing_ = false;
   std::string complaint_;
-  Signal due_{*this};
-  Signal progress_{*this};
+  Condition due_{*this};
+  Condition progress_{*this};
 };
 
 }  // namespace

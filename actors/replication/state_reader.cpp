@@ -1,11 +1,11 @@
 #include <algorithm>
 
+#include "actors/kit/condition.hpp"
 #include "actors/kit/lists.hpp"
-#include "actors/kit/signal.hpp"
+#include "actors/replication/local_shards.hpp"
 #include "actors/replication/open_replicas.hpp"
 #include "actors/replication/protocols.hpp"
 #include "actors/routing/state_page.hpp"
-#include "actors/replication/local_shards.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/memory_budget.hpp"
 #include "storage/ring/key_digest.hpp"
@@ -83,7 +83,7 @@ class Reader final : public StateReader {
     SHOAL_CO_LET(replica, co_await LocalReplica::await(*this, node_, request->getRoute(), deadline));
     const auto turn = co_await scanning_.take();
     if (now() > deadline) co_return make_error(ErrorCode::timeout, "the request's time ran out in the queue");
-    auto page = co_await blocking(Lane::bulk, [&] { return read_range(replica, *request); });
+    auto page = co_await blocking(Workload::bulk, [&] { return read_range(replica, *request); });
     co_return page;
   }
 
@@ -122,7 +122,7 @@ class Reader final : public StateReader {
     const auto branches = RingRange{request->getFirst(), request->getLast()}.split(merkle_branches);
     const auto turn = co_await scanning_.take();
     if (now() > deadline) co_return make_error(ErrorCode::timeout, "the request's time ran out in the queue");
-    SHOAL_CO_LET(sums, co_await blocking(Lane::bulk, [&] { return replica.data->summarise(branches); }));
+    SHOAL_CO_LET(sums, co_await blocking(Workload::bulk, [&] { return replica.data->summarise(branches); }));
     co_return Message<wire::ReadBranches::Reply>::build([&](wire::ReadBranches::Reply::Builder out) {
       auto hashes = out.initHashes(sums.size());
       auto states = out.initStates(sums.size());
@@ -237,7 +237,7 @@ class Reader final : public StateReader {
   }
 
   const NodeContext& node_;
-  Turns scanning_{*this, 2};
+  Semaphore scanning_{*this, 2};
 };
 
 }  // namespace

@@ -23,12 +23,12 @@ std::vector<std::uint32_t> partitions_of(const Keys& keys, std::uint32_t count) 
 KeyBatches::KeyBatches(Failover& failover, const Keys& keys, std::uint32_t partitions, MakeRequest make)
     : OneReplicaPlan(failover, partitions_of(keys, partitions), true), keys_(keys), make_(std::move(make)) {}
 
-Letter KeyBatches::request(std::size_t batch, ReadStamp stamp) {
+Request KeyBatches::request(std::size_t batch, ReadStamp stamp) {
   const std::vector<std::uint32_t>& items = batches()[batch].items;
-  if (items.size() == keys_.size()) return make_letter(make_(keys_, stamp));
+  if (items.size() == keys_.size()) return make_request(make_(keys_, stamp));
   Keys keys(items.size());
   std::ranges::transform(items, keys.begin(), [&](std::uint32_t item) { return keys_[item]; });
-  return make_letter(make_(keys, stamp));
+  return make_request(make_(keys, stamp));
 }
 
 Result<> KeyBatches::use(const ReadBatch& batch, const AnyMessage& answer) {

@@ -12,7 +12,7 @@ class KeyBatches final : public OneReplicaPlan {
 
   KeyBatches(Failover& failover, const Keys& keys, std::uint32_t partitions, MakeRequest make);
 
-  Letter request(std::size_t batch, ReadStamp stamp) override;
+  Request request(std::size_t batch, ReadStamp stamp) override;
 
   Message<wire::GetPacked::Reply> merge(std::uint64_t store_id, std::uint64_t version,
                                         std::uint64_t epoch) const;

@@ -111,10 +111,10 @@ namespace {
 
 class SingleRequest final : public OneReplicaPlan {
  public:
-  SingleRequest(Failover& failover, std::uint32_t partition, const std::function<Letter(ReadStamp)>& make)
+  SingleRequest(Failover& failover, std::uint32_t partition, const std::function<Request(ReadStamp)>& make)
       : OneReplicaPlan(failover, {partition}, false), make_(make) {}
 
-  Letter request(std::size_t /*batch*/, ReadStamp stamp) override { return make_(stamp); }
+  Request request(std::size_t /*batch*/, ReadStamp stamp) override { return make_(stamp); }
 
   AnyMessage reply;
 
@@ -124,14 +124,14 @@ class SingleRequest final : public OneReplicaPlan {
     return {};
   }
 
-  const std::function<Letter(ReadStamp)>& make_;
+  const std::function<Request(ReadStamp)>& make_;
 };
 
 }  // namespace
 
 Task<Result<AnyMessage>> ask_one_replica(Actor& actor, Failover& failover, const ReadTerms& terms,
                                          std::uint32_t partition,
-                                         const std::function<Letter(ReadStamp)>& make) {
+                                         const std::function<Request(ReadStamp)>& make) {
   SingleRequest plan(failover, partition, make);
   SHOAL_CO_TRY(co_await race(actor, failover.view(), terms, plan));
   co_return plan.reply;

@@ -61,6 +61,6 @@ class OneReplicaPlan : public ReadPlan {
 /// Asks one replica of a partition, and gives its answer. `make` gives the request for a stamp.
 Task<Result<AnyMessage>> ask_one_replica(Actor& actor, Failover& failover, const ReadTerms& terms,
                                          std::uint32_t partition,
-                                         const std::function<Letter(ReadStamp)>& make);
+                                         const std::function<Request(ReadStamp)>& make);
 
 }  // namespace shoal

@@ -1,9 +1,9 @@
 #include "actors/routing/protocols.hpp"
 
-#include "actors/kit/typed_carrier.hpp"
+#include "actors/kit/caf_adapter.hpp"
 
 namespace shoal {
 
-template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<ClientHandler>, Seat);
+template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<ClientHandler>, Executor);
 
 }  // namespace shoal

@@ -3,7 +3,7 @@
 #include <map>
 #include <tuple>
 
-#include "actors/kit/letter.hpp"
+#include "actors/kit/request.hpp"
 #include "storage/ring/ring.hpp"
 
 namespace shoal {

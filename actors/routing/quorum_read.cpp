@@ -36,7 +36,7 @@ QuorumRead::QuorumRead(Actor& actor, ClusterView& view, const WritableStore& sto
       view_(view),
       store_(store),
       keys_(keys),
-      canvass_(view, store, store.partitions_of(keys)),
+      tracker_(view, store, store.partitions_of(keys)),
       merged_(keys.size()) {}
 
 Task<Result<>> QuorumRead::ask(QuorumSize need, bool bare, Time deadline) {
@@ -44,28 +44,28 @@ Task<Result<>> QuorumRead::ask(QuorumSize need, bool bare, Time deadline) {
 }
 
 Task<Result<>> QuorumRead::ask(QuorumSize need, bool bare, ReadTerms terms) {
-  const Canvass::Make make = [this, bare](const Canvass::Batch& batch, ReadStamp stamp) {
+  const QuorumTracker::Make make = [this, bare](const QuorumTracker::Batch& batch, ReadStamp stamp) {
     const Keys keys = pick(keys_, batch.items);
     const auto fill = [&](wire::ReadStates::Builder out) {
       pack(out.initKeys(), keys);
       out.setBare(bare);
       stamp.write(out.getRoute());
     };
-    return make_letter(store_.request<wire::ReadStates>(fill, packed_bytes(keys)));
+    return make_request(store_.request<wire::ReadStates>(fill, packed_bytes(keys)));
   };
-  const Canvass::Take take = [this](const Canvass::Batch& batch,
-                                    const AnyMessage& answer) -> Result<Unfilled> {
+  const QuorumTracker::Take take = [this](const QuorumTracker::Batch& batch,
+                                          const AnyMessage& answer) -> Result<Unfilled> {
     const auto reply = with_type<wire::ReadStates::Reply>(answer);
     Keys states;
     SHOAL_TRY(unpack_states(reply->getStates(), batch.items.size(), states));
     const Heard& heard = heard_.emplace_back(
-        Heard{reply, static_cast<std::size_t>(&batch - canvass_.batches().data()), std::move(states)});
+        Heard{reply, static_cast<std::size_t>(&batch - tracker_.batches().data()), std::move(states)});
     for (std::size_t place = 0; place < heard.states.size(); ++place)
       SHOAL_TRY(merged_.add(batch.items[place], heard.states[place]));
     time_ = std::max(time_, reply->getNowUnixMs());
     return reply->getUnfilled();
   };
-  auto asked = co_await canvass_.run(actor_, need, terms, make, take);
+  auto asked = co_await tracker_.run(actor_, need, terms, make, take);
   co_return asked;
 }
 
@@ -73,7 +73,7 @@ Task<> QuorumRead::repair(Time deadline) {
   if (heard_.size() < 2) co_return;
   Answers answers(actor_);
   for (const Heard& heard : heard_) {
-    const Canvass::Batch& batch = canvass_.batches()[heard.batch];
+    const QuorumTracker::Batch& batch = tracker_.batches()[heard.batch];
     std::vector<std::uint32_t> behind;
     for (std::size_t place = 0; place < batch.items.size(); ++place) {
       const std::string_view merged = states()[batch.items[place]];
@@ -125,8 +125,8 @@ Task<Result<MergedPage>> read_merged_page(Actor& actor, ClusterView& view, Writa
                                           const ReadTerms& terms) {
   SHOAL_CO_LET(need, store.reads({}));
   const RingRange range = RingRange::of_partition(partition, store.partitions());
-  const Canvass::Make make = [&](const Canvass::Batch& /*batch*/, ReadStamp stamp) {
-    return make_letter(store.request<wire::ReadRange>([&](wire::ReadRange::Builder out) {
+  const QuorumTracker::Make make = [&](const QuorumTracker::Batch& /*batch*/, ReadStamp stamp) {
+    return make_request(store.request<wire::ReadRange>([&](wire::ReadRange::Builder out) {
       stamp.write(out.getRoute());
       out.setFirst(range.first);
       out.setLast(range.last);
@@ -134,16 +134,16 @@ Task<Result<MergedPage>> read_merged_page(Actor& actor, ClusterView& view, Writa
     }));
   };
   std::vector<StatePage> pages;
-  const Canvass::Take take = [&](const Canvass::Batch& /*batch*/,
-                                 const AnyMessage& answer) -> Result<Unfilled> {
+  const QuorumTracker::Take take = [&](const QuorumTracker::Batch& /*batch*/,
+                                       const AnyMessage& answer) -> Result<Unfilled> {
     const auto reply = with_type<wire::ReadRange::Reply>(answer);
     SHOAL_LET(page, StatePage::open(reply));
     pages.push_back(std::move(page));
     return reply->getUnfilled();
   };
-  Canvass canvass(view, store, {partition});
-  SHOAL_CO_TRY(co_await canvass.run(actor, need, terms, make, take));
-  if (!canvass.meets(need)) co_return canvass.shortfall(need);
+  QuorumTracker tracker(view, store, {partition});
+  SHOAL_CO_TRY(co_await tracker.run(actor, need, terms, make, take));
+  if (!tracker.meets(need)) co_return tracker.shortfall(need);
   co_return merge_pages(pages);
 }
 

@@ -2,7 +2,7 @@
 
 #include <deque>
 
-#include "actors/routing/canvass.hpp"
+#include "actors/routing/quorum_tracker.hpp"
 #include "storage/writes/key_state.hpp"
 
 namespace shoal {
@@ -29,9 +29,9 @@ class QuorumRead {
   /// The keys must last as long as this does.
   QuorumRead(Actor& actor, ClusterView& view, const WritableStore& store, const Keys& keys);
 
-  Canvass& canvass() { return canvass_; }
+  QuorumTracker& tracker() { return tracker_; }
 
-  /// As Canvass::run(). With `bare`, values come back empty.
+  /// As QuorumTracker::run(). With `bare`, values come back empty.
   Task<Result<>> ask(QuorumSize need, bool bare, ReadTerms terms);
   /// For the read that begins a write, which fails over and is not hedged.
   Task<Result<>> ask(QuorumSize need, bool bare, Time deadline);
@@ -55,7 +55,7 @@ class QuorumRead {
   ClusterView& view_;
   WritableStore store_;
   const Keys& keys_;
-  Canvass canvass_;
+  QuorumTracker tracker_;
   MergedStates merged_;
   std::vector<Heard> heard_;
   UnixMs time_ = 0;

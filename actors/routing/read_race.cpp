@@ -140,10 +140,10 @@ class Racer {
 
   void post(std::size_t index) {
     const Attempt& attempt = attempts_[index];
-    Letter letter = plan_.request(index, {attempt.ticket, attempt.role == Role::hedge});
-    letter.deadline = terms_.deadline;
-    letter.reply_to = answers_.await_call(index, terms_.deadline);
-    view_.mailbox(attempt.request.node).post(std::move(letter));
+    Request envelope = plan_.request(index, {attempt.ticket, attempt.role == Role::hedge});
+    envelope.deadline = terms_.deadline;
+    envelope.reply_to = answers_.await_call(index, terms_.deadline);
+    view_.mailbox(attempt.request.node).post(std::move(envelope));
   }
 
   /// Acts on an attempt that is late or silent. Gives when to look at it again.

@@ -57,8 +57,8 @@ class ReadPlan {
   /// Whether its answer could still be used.
   virtual bool is_wanted(std::size_t batch) const = 0;
 
-  /// The race fills in the letter's deadline, and where its answer goes.
-  virtual Letter request(std::size_t batch, ReadStamp stamp) = 0;
+  /// The race fills in the request's deadline, and where its answer goes.
+  virtual Request request(std::size_t batch, ReadStamp stamp) = 0;
   /// An error ends the read.
   virtual Result<> take(std::size_t batch, const Result<AnyMessage>& answer) = 0;
   virtual void forget(std::size_t batch) = 0;

@@ -31,7 +31,7 @@ class HandedRead final : public ReadPlan {
   void duplicate(std::size_t /*batch*/) override {}
   void give_up_on(std::size_t /*batch*/) override { needs_next_ = true; }
   bool is_wanted(std::size_t /*batch*/) const override { return !is_over(); }
-  Letter request(std::size_t /*batch*/, ReadStamp /*stamp*/) override { return make_letter(request_); }
+  Request request(std::size_t /*batch*/, ReadStamp /*stamp*/) override { return make_request(request_); }
   void forget(std::size_t /*batch*/) override {}
 
   Result<> extend() override {
@@ -93,7 +93,7 @@ Reply<wire::Get> ReadRouter::get(Message<wire::Get> request, Time deadline) {
     const auto named = request->getTransform();
     SHOAL_CO_LET(transform, find_transform(*extensions_, as_view(named.getName())));
     SHOAL_CO_TRY(co_await actor_.blocking(
-        Lane::urgent, [&] { return transform_found(found, *read.store, named, *transform, keys); }));
+        Workload::urgent, [&] { return transform_found(found, *read.store, named, *transform, keys); }));
   }
   co_return found.as_get(answer->getVersion(), answer->getEpoch());
 }
@@ -244,8 +244,8 @@ Reply<wire::GetPacked> ReadRouter::read_keys(const Read& read, const Keys& all_k
 }
 
 Reply<wire::Scan> ReadRouter::read_page(const Read& read, const ScanCursor& cursor) {
-  const std::function<Letter(ReadStamp)> make = [&](ReadStamp stamp) {
-    return make_letter(Message<wire::ReadPage>::build([&](wire::ReadPage::Builder out) {
+  const std::function<Request(ReadStamp)> make = [&](ReadStamp stamp) {
+    return make_request(Message<wire::ReadPage>::build([&](wire::ReadPage::Builder out) {
       read.write_route(out.initRoute(), stamp);
       out.setPartition(cursor.partition);
       out.setOffset(cursor.offset);
@@ -264,7 +264,7 @@ Reply<wire::GetPacked> ReadRouter::read_quorum(Read& read, const Keys& keys) {
   QuorumRead quorum(actor_, view_, store, keys);
   const ReadTerms terms = read.terms(ReadKind::lookup);
   SHOAL_CO_TRY(co_await quorum.ask(need, false, terms));
-  if (!quorum.canvass().meets(need)) co_return quorum.canvass().shortfall(need);
+  if (!quorum.tracker().meets(need)) co_return quorum.tracker().shortfall(need);
   co_await quorum.repair(read.deadline);
   read.time = quorum.time();
 

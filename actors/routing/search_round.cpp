@@ -6,8 +6,8 @@
 #include "actors/routing/read_replies.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/forms/lookup/format.hpp"
-#include "storage/schemas/column_names.hpp"
 #include "storage/forms/search/segments/flat_segment.hpp"
+#include "storage/schemas/column_names.hpp"
 
 namespace shoal {
 namespace {
@@ -55,7 +55,7 @@ class SearchRound::ShardPlan : public OneReplicaPlan {
   ShardPlan(SearchRound& round, std::vector<std::uint32_t> partitions)
       : OneReplicaPlan(round.failover_, std::move(partitions), false), round_(round) {}
 
-  Letter request(std::size_t index, ReadStamp stamp) final {
+  Request request(std::size_t index, ReadStamp stamp) final {
     const ReadBatch& batch = batches()[index];
     for (const std::uint32_t item : batch.items)
       round_.board_.sent(round_.shard(batch.node, partition_of(item)));
@@ -64,7 +64,7 @@ class SearchRound::ShardPlan : public OneReplicaPlan {
 
  protected:
   ~ShardPlan() = default;
-  virtual Letter make(const ReadBatch& batch, ReadStamp stamp) const = 0;
+  virtual Request make(const ReadBatch& batch, ReadStamp stamp) const = 0;
 
   SearchRound& round_;
 
@@ -104,13 +104,13 @@ class SearchRound::PagePlan final : public ShardPlan {
     return shards;
   }
 
-  Letter make(const ReadBatch& batch, ReadStamp stamp) const override {
+  Request make(const ReadBatch& batch, ReadStamp stamp) const override {
     const auto fill = [&](wire::SearchShards::Builder out) {
       stamp.write(out.getRoute());
       if (search_) out.setSearch(*search_);
       write_places(out.initPlaces(batch.items.size()), shards_of(batch));
     };
-    return make_letter(round_.store_.request<wire::SearchShards>(fill, 1024));
+    return make_request(round_.store_.request<wire::SearchShards>(fill, 1024));
   }
 
   Result<> use(const ReadBatch& batch, const AnyMessage& answer) override {
@@ -144,8 +144,8 @@ class SearchRound::PiecePlan final : public ShardPlan {
   Message<wire::Extract::Reply> bytes;
 
  private:
-  Letter make(const ReadBatch& /*batch*/, ReadStamp stamp) const override {
-    return make_letter(round_.store_.request<wire::ExtractPiece>([&](wire::ExtractPiece::Builder out) {
+  Request make(const ReadBatch& /*batch*/, ReadStamp stamp) const override {
+    return make_request(round_.store_.request<wire::ExtractPiece>([&](wire::ExtractPiece::Builder out) {
       stamp.write(out.getRoute());
       out.setPartition(partition_of(0));
       out.setOffset(range_.getOffset());

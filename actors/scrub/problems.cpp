@@ -29,9 +29,9 @@ Problem gap_problem(const ReplicaGap& gap) {
 }  // namespace
 
 std::vector<Problem> list_problems(const NodeContext& node) {
-  const auto holdings = node.holdings.get();
-  if (!holdings) return {};
-  std::vector<Problem> problems = holdings->problems;
+  const auto open_versions = node.open_versions.get();
+  if (!open_versions) return {};
+  std::vector<Problem> problems = open_versions->problems;
   for (const ReplicaGap& gap : list_gaps(node)) problems.push_back(gap_problem(gap));
   if (const auto faults = node.damage->table_faults.get()) {
     for (const DamageLog::TableFault& fault : *faults) {

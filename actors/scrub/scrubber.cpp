@@ -4,14 +4,14 @@
 
 #include "actors/catalog/catalog.hpp"
 #include "actors/catalog/damage_log.hpp"
+#include "actors/kit/condition.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
-#include "actors/kit/signal.hpp"
+#include "actors/kit/throttle.hpp"
 #include "actors/scrub/problems.hpp"
 #include "actors/scrub/protocols.hpp"
 #include "actors/scrub/table_scrub.hpp"
 #include "actors/scrub/version_scrub.hpp"
-#include "actors/kit/throttle.hpp"
 #include "storage/base/errors.hpp"
 
 namespace shoal {
@@ -146,7 +146,7 @@ class ScrubberActor final : public Scrubber {
     std::string complaint;
     for (Duration rest = first_scrub_delay;;) {
       co_await sleep(rest);
-      if (!node_.holdings.get()) continue;
+      if (!node_.open_versions.get()) continue;
       const Time began = now();
       const auto scrubbed = co_await scrub_disk(pace);
       if (!scrubbed && scrubbed.error().message != complaint)
@@ -195,9 +195,10 @@ class ScrubberActor final : public Scrubber {
   Task<Result<>> heal() {
     SHOAL_CO_TRY(co_await call(node_.local(), Message<wire::HealVersions>(), never));
     SHOAL_CO_TRY(co_await heal_replicas(*this, node_));
-    const auto holdings = node_.holdings.get();
-    if (holdings->lacking == 0 || !holdings->problems.empty()) co_return {};
-    co_return make_error(ErrorCode::unavailable, "it has yet to fetch {} of its shards", holdings->lacking);
+    const auto open_versions = node_.open_versions.get();
+    if (open_versions->lacking == 0 || !open_versions->problems.empty()) co_return {};
+    co_return make_error(ErrorCode::unavailable, "it has yet to fetch {} of its shards",
+                         open_versions->lacking);
   }
 
   Task<Result<>> accept_loss(std::string store, VerifyJob& job) {
@@ -225,8 +226,8 @@ class ScrubberActor final : public Scrubber {
 
   const NodeContext& node_;
   std::map<std::uint64_t, std::shared_ptr<VerifyJob>> jobs_;
-  Signal job_ended_{*this};
-  Signal job_asked_after_{*this};
+  Condition job_ended_{*this};
+  Condition job_asked_after_{*this};
 };
 
 }  // namespace

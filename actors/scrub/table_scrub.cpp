@@ -41,7 +41,7 @@ class PartScrub {
 
   Task<Result<>> run() {
     const std::string manifest = part_.manifest_object(table_.name);
-    const auto loaded = co_await actor_.blocking(Lane::query, [&] { return load_manifest(manifest); });
+    const auto loaded = co_await actor_.blocking(Workload::query, [&] { return load_manifest(manifest); });
     SHOAL_CO_TRY(note(manifest, 0, loaded));
     // So that each disk group is spun up once.
     std::ranges::stable_sort(table_.segments, {}, &TableSegment::group);
@@ -49,7 +49,7 @@ class PartScrub {
     for (const TableSegment& segment : table_.segments) {
       if (table_.is_parquet()) {
         if (!checked_files.insert(segment.parquet_file).second) continue;
-        const auto state = co_await actor_.blocking(Lane::query, [&] { return check_parquet(segment); });
+        const auto state = co_await actor_.blocking(Workload::query, [&] { return check_parquet(segment); });
         SHOAL_CO_TRY(note(segment.object, segment.group, state));
         co_await pace_(identity_check_bytes);
         continue;
@@ -111,7 +111,7 @@ class PartScrub {
           piece_offset = at;
           piece.resize(std::min(object_piece_bytes, std::max(segment.bytes, end) - at));
           const auto state = co_await actor_.blocking(
-              Lane::query, [&] { return read(segment.group, segment.object, at, piece); });
+              Workload::query, [&] { return read(segment.group, segment.object, at, piece); });
           if (!state || *state == ObjectState::archived) co_return state;
           co_await pace_(piece.size());
         }

@@ -36,7 +36,7 @@ class VersionScrub {
 
  private:
   std::shared_ptr<const HeldVersion> find() const {
-    const auto version = node_.holdings.get()->find(*name_);
+    const auto version = node_.open_versions.get()->find(*name_);
     return version ? *version : nullptr;
   }
 
@@ -53,8 +53,8 @@ class VersionScrub {
       SHOAL_CO_TRY(co_await scrub_file(data, chunks[chunk].data));
       SHOAL_CO_TRY(co_await scrub_file(index, chunks[chunk].index));
       if (!build->manifest.searchable()) continue;
-      SHOAL_CO_LET(bytes,
-                   co_await actor_.blocking(Lane::bulk, [&] { return check_layers(data, BadLayers::keep); }));
+      SHOAL_CO_LET(bytes, co_await actor_.blocking(Workload::bulk,
+                                                   [&] { return check_layers(data, BadLayers::keep); }));
       co_await pace_(bytes);
     }
     co_return {};
@@ -62,10 +62,10 @@ class VersionScrub {
 
   Task<Result<>> scrub_file(const std::string& path, FileSummary expected) {
     SHOAL_CO_LET(check,
-                 co_await actor_.blocking(Lane::bulk, [&] { return FileCheck::open(path, expected); }));
+                 co_await actor_.blocking(Workload::bulk, [&] { return FileCheck::open(path, expected); }));
     // An open file keeps its room on the disk, so it is let go once its version is.
     while (!check.is_done() && find()) {
-      SHOAL_CO_LET(bytes, co_await actor_.blocking(Lane::bulk, [&] { return check.step(); }));
+      SHOAL_CO_LET(bytes, co_await actor_.blocking(Workload::bulk, [&] { return check.step(); }));
       co_await pace_(bytes);
     }
     co_return {};
@@ -90,9 +90,9 @@ class VersionScrub {
   std::string folder_;
 };
 
-std::vector<Message<wire::VersionName>> committed_versions(const Holdings& holdings) {
+std::vector<Message<wire::VersionName>> committed_versions(const OpenVersions& open_versions) {
   std::vector<Message<wire::VersionName>> names;
-  for (const auto& store : holdings.stores) {
+  for (const auto& store : open_versions.stores) {
     for (const auto& version : store.second) {
       if (!version.second->committed || !version.second->build) continue;
       names.push_back(Message<wire::VersionName>::build([&](wire::VersionName::Builder out) {
@@ -109,7 +109,7 @@ std::vector<Message<wire::VersionName>> committed_versions(const Holdings& holdi
 }  // namespace
 
 Task<Result<>> scrub_versions(Actor& actor, const NodeContext& node, const Pace& pace) {
-  const std::vector<Message<wire::VersionName>> names = committed_versions(*node.holdings.get());
+  const std::vector<Message<wire::VersionName>> names = committed_versions(*node.open_versions.get());
   // A node that restarts before a pass ends must not always leave out the same versions.
   const std::uint64_t first = actor.environment().unix_ms();
   Result<> outcome;

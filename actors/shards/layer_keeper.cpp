@@ -1,10 +1,10 @@
 #include <shoal/transfer.capnp.h>
 
+#include "actors/kit/condition.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
-#include "actors/kit/signal.hpp"
-#include "actors/shards/currency.hpp"
 #include "actors/replication/local_shards.hpp"
+#include "actors/shards/freshness.hpp"
 #include "actors/shards/protocols.hpp"
 #include "actors/shards/shard_queues.hpp"
 #include "storage/base/errors.hpp"
@@ -54,13 +54,13 @@ class RateKeeper final : public LayerKeeper {
 
   Reply<wire::ShowShards> handle(Message<wire::ShowShards> request, Time deadline) override {
     SHOAL_CO_LET(replica, co_await LocalReplica::await(*this, node_, request->getRoute(), deadline));
-    if (!node_.holdings.get())
+    if (!node_.open_versions.get())
       SHOAL_CO_TRY(co_await call(node_.local(), Message<wire::AwaitReady>(), deadline));
     const auto turn = co_await showing_.take();
     const Result<> last_change = last_change_;
     const SearchableShard::Visibility visibility{environment().unix_ms(), replica.settings().last_write_wins};
     auto shown = co_await blocking(
-        Lane::urgent, [&] { return show(replica, request->getCountRecords(), visibility, last_change); });
+        Workload::urgent, [&] { return show(replica, request->getCountRecords(), visibility, last_change); });
     co_return shown;
   }
 
@@ -95,7 +95,7 @@ class RateKeeper final : public LayerKeeper {
         }
         ++store.samples;
         if (store.shards->was_asked.exchange(false)) busy_until = now() + LayerPolicy::period;
-        currency_.keep(store.store, store.shards);
+        freshness_.keep(store.store, store.shards);
       }
       co_await changed_.wait(
           watched_.empty() ? never : now() + (now() < busy_until ? sample_interval : LayerPolicy::period));
@@ -110,7 +110,7 @@ class RateKeeper final : public LayerKeeper {
       }
       co_await sleep(last_change_ ? Duration(LayerPolicy::period) : failure_pause);
       const CatalogPointer catalog = catalog_;
-      ShardSurvey survey = co_await blocking(Lane::urgent, [&] { return survey_shards(catalog); });
+      ShardSurvey survey = co_await blocking(Workload::urgent, [&] { return survey_shards(catalog); });
       for (LayerPolicy::Shard& shard : survey.shards) {
         const auto store = watched_.find(shard.id / partitions_max);
         if (store != watched_.end())
@@ -136,11 +136,11 @@ class RateKeeper final : public LayerKeeper {
           std::ranges::count(changes, shard.id, &LayerPolicy::Change::id) == 0)
         changes.push_back({shard.id, shard.rate});
     }
-    // Not in the bulk lane, which gives way to the very load that a layer is to relieve.
+    // Not in the bulk pool, which gives way to the very load that a layer is to relieve.
     Result<> outcome;
     for (const LayerPolicy::Change& change : changes) {
       const SegmentSet& segments = survey.segments.at(change.id);
-      const auto made = co_await blocking(Lane::yielding, [&]() -> Result<> {
+      const auto made = co_await blocking(Workload::yielding, [&]() -> Result<> {
         if (!change.opportunistic) return segments.set_sample_rate(change.rate);
         segments.begin_opportunistic_layer();
         return {};
@@ -218,13 +218,13 @@ class RateKeeper final : public LayerKeeper {
   NodeContext& node_;
   LayerPolicy policy_;
   IndexMemory::Grant index_memory_{node_.settings.search_memory_bytes};
-  Currency currency_{*this, node_};
+  Freshness freshness_{*this, node_};
   CatalogPointer catalog_;
   /// By generation.
   std::map<std::uint64_t, WatchedStore> watched_;
   Result<> last_change_;
-  Signal changed_{*this};
-  Turns showing_{*this};
+  Condition changed_{*this};
+  Semaphore showing_{*this};
 };
 
 }  // namespace

@@ -14,10 +14,11 @@ namespace {
 constexpr Duration core_reservation = 150ms;
 
 /// And not a query's read of a table, or a write's read of what it replaces.
-bool is_get(const Letter& letter) {
-  if (letter.kind == capnp::typeId<wire::ReadStates>()) return !letter.body->as<wire::ReadStates>().getBare();
-  return letter.kind == capnp::typeId<wire::ReadKeys>() &&
-         !is_hidden_store(as_view(letter.body->as<wire::ReadKeys>().getRoute().getVersion().getStore()));
+bool is_get(const Request& envelope) {
+  if (envelope.kind == capnp::typeId<wire::ReadStates>())
+    return !envelope.body->as<wire::ReadStates>().getBare();
+  return envelope.kind == capnp::typeId<wire::ReadKeys>() &&
+         !is_hidden_store(as_view(envelope.body->as<wire::ReadKeys>().getRoute().getVersion().getStore()));
 }
 
 Result<AnyMessage> count_answer(AnyMessage answer, const std::shared_ptr<MemoryPool>& pool) {
@@ -50,22 +51,23 @@ class ReadGate::Entrance final : public Mailbox {
   Entrance(std::shared_ptr<ReadGate> gate, std::shared_ptr<Mailbox> queue)
       : gate_(std::move(gate)), queue_(std::move(queue)) {}
 
-  void post(Letter letter) override {
-    if (admit<wire::ReadKeys>(letter, &gate_->lookups_) ||
-        admit<wire::ReadStates>(letter, &gate_->lookups_) ||
-        admit<wire::SearchShards>(letter, &gate_->searches_) || admit<wire::ExtractPiece>(letter, nullptr) ||
-        admit<wire::ReadPage>(letter, nullptr) || admit<wire::ReadRange>(letter, nullptr)) {
+  void post(Request envelope) override {
+    if (admit<wire::ReadKeys>(envelope, &gate_->lookups_) ||
+        admit<wire::ReadStates>(envelope, &gate_->lookups_) ||
+        admit<wire::SearchShards>(envelope, &gate_->searches_) ||
+        admit<wire::ExtractPiece>(envelope, nullptr) || admit<wire::ReadPage>(envelope, nullptr) ||
+        admit<wire::ReadRange>(envelope, nullptr)) {
       return;
     }
-    queue_->post(std::move(letter));
+    queue_->post(std::move(envelope));
   }
 
  private:
   template <class T>
-  bool admit(Letter& letter, Times* times) {
-    if (letter.kind != capnp::typeId<T>()) return false;
-    const auto route = letter.body->as<T>().getRoute();
-    gate_->admit(std::move(letter), route.getTicket(), route.getIsHedge(), times, queue_);
+  bool admit(Request& envelope, Times* times) {
+    if (envelope.kind != capnp::typeId<T>()) return false;
+    const auto route = envelope.body->as<T>().getRoute();
+    gate_->admit(std::move(envelope), route.getTicket(), route.getIsHedge(), times, queue_);
     return true;
   }
 
@@ -77,23 +79,23 @@ std::shared_ptr<Mailbox> ReadGate::before(std::shared_ptr<Mailbox> queue) {
   return std::make_shared<Entrance>(shared_from_this(), std::move(queue));
 }
 
-void ReadGate::admit(Letter letter, std::uint64_t ticket, bool is_hedge, Times* times,
+void ReadGate::admit(Request envelope, std::uint64_t ticket, bool is_hedge, Times* times,
                      const std::shared_ptr<Mailbox>& queue) {
   const std::uint64_t number = requests_++;
   if (is_hedge) ++hedges_;
   // These times are only reported, so a simulation that sees the real clock here still repeats.
   const Time arrived = std::chrono::steady_clock::now();
-  if (is_get(letter)) reserve_core(arrived + core_reservation);
-  letter.reply_to = ReplyTo::calling([self = shared_from_this(), times, arrived,
-                                      reply_to = std::move(letter.reply_to)](Result<AnyMessage> answer) {
+  if (is_get(envelope)) reserve_core(arrived + core_reservation);
+  envelope.reply_to = ReplyTo::calling([self = shared_from_this(), times, arrived,
+                                        reply_to = std::move(envelope.reply_to)](Result<AnyMessage> answer) {
     if (answer) answer = count_answer(*std::move(answer), self->answers_);
     if (times != nullptr && (answer || answer.error().code != ErrorCode::busy))
       ++(*times)[LatencyHistogram::bucket_of(std::chrono::steady_clock::now() - arrived)];
     ++self->answered_;
     reply_to.send(std::move(answer));
   });
-  // The letter's `reply_to` keeps the gate alive.
-  letter.is_withdrawn = [this, ticket, has_caller_left = std::move(letter.is_withdrawn)] {
+  // The request's `reply_to` keeps the gate alive.
+  envelope.is_withdrawn = [this, ticket, has_caller_left = std::move(envelope.is_withdrawn)] {
     const bool is_withdrawn =
         (ticket != 0 && slot_of(ticket) == ticket) || (has_caller_left && has_caller_left());
     if (is_withdrawn) ++dropped_;
@@ -101,22 +103,22 @@ void ReadGate::admit(Letter letter, std::uint64_t ticket, bool is_hedge, Times* 
   };
 
   const std::chrono::nanoseconds delay = delay_ ? delay_->draw(node_, number) : 0ns;
-  const auto door = delay > 0ns ? door_.lock() : nullptr;
-  if (!door) return queue->post(std::move(letter));
+  const auto dispatcher = delay > 0ns ? dispatcher_.lock() : nullptr;
+  if (!dispatcher) return queue->post(std::move(envelope));
   const auto pause = Message<wire::Pause>::build([&](auto out) { out.setNanoseconds(delay.count()); }, 32);
   auto resume = [queue = std::weak_ptr(queue),
-                 letter = std::move(letter)](const Result<AnyMessage>& paused) mutable {
-    if (!paused) return letter.reply_to.send(paused.error());
-    if (const auto mailbox = queue.lock()) mailbox->post(std::move(letter));
+                 envelope = std::move(envelope)](const Result<AnyMessage>& paused) mutable {
+    if (!paused) return envelope.reply_to.send(paused.error());
+    if (const auto mailbox = queue.lock()) mailbox->post(std::move(envelope));
   };
-  door->post(make_letter(pause, never, ReplyTo::calling(std::move(resume))));
+  dispatcher->post(make_request(pause, never, ReplyTo::calling(std::move(resume))));
 }
 
-void ReadGate::post(Letter letter) {
-  const auto request = letter.body->as<wire::Withdraw>();
+void ReadGate::post(Request envelope) {
+  const auto request = envelope.body->as<wire::Withdraw>();
   if (request.getTicket() != 0) slot_of(request.getTicket()) = request.getTicket();
   if (request.getOvertaken()) ++overtaken_;
-  letter.reply_to.send(erase_type(Message<wire::Withdraw::Reply>::build([](auto /*out*/) {}, 16)));
+  envelope.reply_to.send(erase_type(Message<wire::Withdraw::Reply>::build([](auto /*out*/) {}, 16)));
 }
 
 std::uint64_t ReadGate::waiting() const {

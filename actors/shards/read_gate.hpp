@@ -10,15 +10,19 @@ namespace shoal {
 /// delay that the node is configured with. Its own mailbox answers Withdraw. Safe across threads.
 class ReadGate final : public Mailbox, public std::enable_shared_from_this<ReadGate> {
  public:
-  /// `door` is the node's, which must route Pause if the settings have a delay. An answer counts against
-  /// `answers` for as long as it exists, and is replaced by `busy` if that has no room for it.
-  ReadGate(const NodeSettings& settings, std::weak_ptr<Mailbox> door, std::shared_ptr<MemoryPool> answers)
-      : node_(settings.id), delay_(settings.delay), door_(std::move(door)), answers_(std::move(answers)) {}
+  /// `dispatcher` is the node's, which must route Pause if the settings have a delay. An answer counts
+  /// against `answers` for as long as it exists, and is replaced by `busy` if that has no room for it.
+  ReadGate(const NodeSettings& settings, std::weak_ptr<Mailbox> dispatcher,
+           std::shared_ptr<MemoryPool> answers)
+      : node_(settings.id),
+        delay_(settings.delay),
+        dispatcher_(std::move(dispatcher)),
+        answers_(std::move(answers)) {}
 
-  /// A mailbox that passes reads through the gate on their way to `queue`, and other letters straight on.
+  /// A mailbox that passes reads through the gate on their way to `queue`, and other requests straight on.
   std::shared_ptr<Mailbox> before(std::shared_ptr<Mailbox> queue);
 
-  void post(Letter letter) override;
+  void post(Request request) override;
 
   void write(wire::ShowReads::Served::Builder out) const;
   /// Reads that have arrived and have not been answered.
@@ -29,13 +33,13 @@ class ReadGate final : public Mailbox, public std::enable_shared_from_this<ReadG
   using Count = std::atomic<std::uint64_t>;
   using Times = std::array<Count, LatencyHistogram::buckets>;
 
-  void admit(Letter letter, std::uint64_t ticket, bool is_hedge, Times* times,
+  void admit(Request request, std::uint64_t ticket, bool is_hedge, Times* times,
              const std::shared_ptr<Mailbox>& queue);
   Count& slot_of(std::uint64_t ticket) { return withdrawn_[ticket % withdrawn_.size()]; }
 
   NodeId node_;
   std::optional<AnswerDelay> delay_;
-  std::weak_ptr<Mailbox> door_;
+  std::weak_ptr<Mailbox> dispatcher_;
   std::shared_ptr<MemoryPool> answers_;
   /// A later ticket may take the slot of an earlier one, whose read is then merely served in vain.
   std::array<Count, 4096> withdrawn_{};

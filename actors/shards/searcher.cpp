@@ -1,8 +1,8 @@
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/replication/local_shards.hpp"
-#include "actors/shards/protocols.hpp"
 #include "actors/routing/search_codec.hpp"
+#include "actors/shards/protocols.hpp"
 #include "actors/shards/shard_queues.hpp"
 #include "storage/base/errors.hpp"
 
@@ -71,7 +71,7 @@ class ShardReader final : public Searcher {
       const bool has_peers = replica.replicas(0).size() > 1;
       if (shards && has_peers && shards->has_missed_writes())
         co_return make_error(ErrorCode::unavailable, "it could not store some writes; its disk may be full");
-      if (shards && node_.holdings.get() && now() <= node_.awake_until.load() &&
+      if (shards && node_.open_versions.get() && now() <= node_.awake_until.load() &&
           (shards->is_current(now(), route.getFence()) || !has_peers)) {
         co_return std::move(replica);
       }

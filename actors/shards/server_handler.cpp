@@ -3,11 +3,11 @@
 
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/replication/open_replicas.hpp"
-#include "actors/routing/write_router.hpp"
 #include "actors/routing/read_counts.hpp"
-#include "actors/shards/read_gate.hpp"
 #include "actors/routing/read_router.hpp"
-#include "actors/versions/holdings.hpp"
+#include "actors/routing/write_router.hpp"
+#include "actors/shards/read_gate.hpp"
+#include "actors/versions/open_versions.hpp"
 
 namespace shoal {
 namespace {
@@ -41,12 +41,12 @@ class Server final : public ServerHandler {
   }
 
   Reply<wire::Describe> handle(Message<wire::Describe> request, Time deadline) override {
-    if (!node_.holdings.get())
+    if (!node_.open_versions.get())
       SHOAL_CO_TRY(co_await call(node_.local(), Message<wire::AwaitReady>(), deadline));
     while (now() > node_.awake_until.load() && now() < deadline) co_await sleep(10ms);
     const CatalogPointer catalog = node_.catalog.get();
     (void)view_.catalog();  // Which brings its members up to date.
-    const auto holdings = node_.holdings.get();
+    const auto open_versions = node_.open_versions.get();
     co_return Message<wire::Describe::Reply>::build([&](wire::Describe::Reply::Builder out) {
       view_.write_members(out);
       out.setNode(node_.settings.id);
@@ -56,8 +56,8 @@ class Server final : public ServerHandler {
       out.setClusterName(node_.settings.cluster);
       out.setPid(getpid());
       out.setFolder(node_.settings.folder);
-      out.setStanding(node_.standing && holdings->epoch == catalog->epoch);
-      out.setLacking(holdings->lacking + count_unfilled(node_));
+      out.setStanding(node_.standing && open_versions->epoch == catalog->epoch);
+      out.setLacking(open_versions->lacking + count_unfilled(node_));
       out.setHints(node_.hints);
       out.setRedis(node_.settings.redis_address);
       out.setHttp(node_.settings.http_address);

@@ -6,7 +6,7 @@
 #include "actors/routing/packed.hpp"
 #include "actors/routing/scan_cursor.hpp"
 #include "actors/shards/protocols.hpp"
-#include "actors/versions/holdings.hpp"
+#include "actors/versions/open_versions.hpp"
 #include "storage/base/errors.hpp"
 #include "storage/base/memory_budget.hpp"
 
@@ -34,8 +34,8 @@ class Reader final : public Shard {
  private:
   Result<std::shared_ptr<const HeldVersion>> find(wire::Route::Reader route, Time deadline) const {
     if (now() > deadline) return make_error(ErrorCode::timeout, "the request's time ran out in the queue");
-    const auto holdings = node_.holdings.get();
-    if (!holdings) return make_error(ErrorCode::unavailable, "it is starting");
+    const auto open_versions = node_.open_versions.get();
+    if (!open_versions) return make_error(ErrorCode::unavailable, "it is starting");
     if (now() > node_.awake_until.load())
       return make_error(ErrorCode::unavailable, "it is catching up after a pause");
     const auto name = route.getVersion();
@@ -48,14 +48,14 @@ class Reader final : public Shard {
         return make_error(ErrorCode::stale, "the catalog has changed");
       }
     }
-    SHOAL_LET(version, holdings->find(name));
+    SHOAL_LET(version, open_versions->find(name));
     version->build->was_read.store(true, std::memory_order_relaxed);
     return version;
   }
 
   Error report_damage(wire::Route::Reader route, std::uint32_t partition, Error error) const {
     if (error.code == ErrorCode::unavailable) return error;
-    node_.local().post(make_letter(Message<wire::ReportDamage>::build([&](auto out) {
+    node_.local().post(make_request(Message<wire::ReportDamage>::build([&](auto out) {
       out.setVersion(route.getVersion());
       out.setPartition(partition);
     })));

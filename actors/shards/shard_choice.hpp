@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/kit/letter.hpp"
+#include "actors/kit/request.hpp"
 
 namespace shoal {
 

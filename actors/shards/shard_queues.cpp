@@ -18,15 +18,16 @@ class QueueCounter final : public Mailbox {
   QueueCounter(const NodeContext& node, std::shared_ptr<Mailbox> mailbox)
       : node_(node), mailbox_(std::move(mailbox)) {}
 
-  void post(Letter letter) override {
-    if (letter.kind == capnp::typeId<wire::SearchShards>())
-      count(letter, letter.body->as<wire::SearchShards>());
-    if (letter.kind == capnp::typeId<wire::ExtractPiece>())
-      count(letter, letter.body->as<wire::ExtractPiece>());
-    if (letter.kind == capnp::typeId<wire::ReadStates>()) count(letter, letter.body->as<wire::ReadStates>());
-    if (letter.kind == capnp::typeId<wire::MergeStates>())
-      watch(letter, letter.body->as<wire::MergeStates>());
-    mailbox_->post(std::move(letter));
+  void post(Request envelope) override {
+    if (envelope.kind == capnp::typeId<wire::SearchShards>())
+      count(envelope, envelope.body->as<wire::SearchShards>());
+    if (envelope.kind == capnp::typeId<wire::ExtractPiece>())
+      count(envelope, envelope.body->as<wire::ExtractPiece>());
+    if (envelope.kind == capnp::typeId<wire::ReadStates>())
+      count(envelope, envelope.body->as<wire::ReadStates>());
+    if (envelope.kind == capnp::typeId<wire::MergeStates>())
+      watch(envelope, envelope.body->as<wire::MergeStates>());
+    mailbox_->post(std::move(envelope));
   }
 
  private:
@@ -54,8 +55,8 @@ class QueueCounter final : public Mailbox {
     return partitions;
   }
 
-  template <class Request>
-  void count(Letter& letter, Request request) const {
+  template <class Body>
+  void count(Request& envelope, Body request) const {
     const auto shards = find_shards(node_, request.getRoute().getGeneration());
     if (!shards) return;
     Partitions partitions = partitions_of(request, shards->gauges.size());
@@ -67,19 +68,20 @@ class QueueCounter final : public Mailbox {
       ++shards->gauges[partition].requests;
     }
     shards->was_asked = true;
-    letter.reply_to = ReplyTo::calling([shards, partitions = std::move(partitions),
-                                        reply_to = std::move(letter.reply_to)](Result<AnyMessage> answer) {
-      for (const std::uint32_t partition : partitions) --shards->gauges[partition].queue_length;
-      reply_to.send(std::move(answer));
-    });
+    envelope.reply_to =
+        ReplyTo::calling([shards, partitions = std::move(partitions),
+                          reply_to = std::move(envelope.reply_to)](Result<AnyMessage> answer) {
+          for (const std::uint32_t partition : partitions) --shards->gauges[partition].queue_length;
+          reply_to.send(std::move(answer));
+        });
   }
 
   /// The miss is noted before the sender hears of it, and so before the write is acknowledged.
-  void watch(Letter& letter, wire::MergeStates::Reader request) const {
+  void watch(Request& envelope, wire::MergeStates::Reader request) const {
     const auto shards = find_shards(node_, request.getRoute().getGeneration());
     if (!shards) return;
-    letter.reply_to =
-        ReplyTo::calling([shards, reply_to = std::move(letter.reply_to)](Result<AnyMessage> answer) {
+    envelope.reply_to =
+        ReplyTo::calling([shards, reply_to = std::move(envelope.reply_to)](Result<AnyMessage> answer) {
           if (!answer && is_storage_fault(answer.error().code)) ++shards->misses;
           reply_to.send(std::move(answer));
         });

@@ -3,7 +3,7 @@
 #include <shoal/message.hpp>
 
 #include "actors/catalog/catalog.hpp"
-#include "actors/versions/holdings.hpp"
+#include "actors/versions/open_versions.hpp"
 
 namespace shoal {
 

@@ -19,9 +19,9 @@ class Derivation {
 
   Result<> begin() {
     const auto patches = start_->getPatches();
-    const auto holdings = node_.holdings.get();
-    if (!holdings) return make_error(ErrorCode::unavailable, "it is starting");
-    const auto base = holdings->find(patches.getBase());
+    const auto open_versions = node_.open_versions.get();
+    if (!open_versions) return make_error(ErrorCode::unavailable, "it is starting");
+    const auto base = open_versions->find(patches.getBase());
     if (!base) {
       // A node that has not heard of the base is behind, and must not judge by its catalog.
       const CatalogPointer catalog = node_.catalog.get();

@@ -3,8 +3,8 @@
 #include "actors/versions/protocols.hpp"
 #include "actors/versions/version_folder.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/forms/lookup/patch.hpp"
 #include "storage/build/remote_build.hpp"
+#include "storage/forms/lookup/patch.hpp"
 
 namespace shoal {
 namespace {
@@ -41,7 +41,8 @@ class Transfer final : public Fetcher {
     if (!complete() && !file_) SHOAL_CO_TRY(co_await open_file());
     if (file_ && file_->remaining() > 0) SHOAL_CO_TRY(co_await fetch_block());
     if (file_ && file_->remaining() == 0) SHOAL_CO_TRY(co_await finish_file());
-    if (complete()) SHOAL_CO_TRY(co_await blocking(Lane::bulk, [&] { return sync_folder(plan_.folder); }));
+    if (complete())
+      SHOAL_CO_TRY(co_await blocking(Workload::bulk, [&] { return sync_folder(plan_.folder); }));
     co_return Message<wire::FetchBlock::Reply>::build([&](auto out) {
       out.setDoneBytes(finished_bytes_ + (file_ ? file_->received() : 0));
       out.setComplete(complete());
@@ -78,7 +79,7 @@ class Transfer final : public Fetcher {
         source_ < plan_.sources.size() && plan_.sources[source_].disposable &&
         std::ranges::all_of(plan_.throttles, [](const auto& throttle) { return throttle->rate() == 0; });
     const std::string original = may_link ? plan_.sources[source_].folder + "/" + name_in_build().text() : "";
-    SHOAL_CO_LET(file, co_await blocking(Lane::bulk, [&] {
+    SHOAL_CO_LET(file, co_await blocking(Workload::bulk, [&] {
                    if (may_link) IncomingFile::try_link(original, path, expected);
                    return IncomingFile::open(path, expected, plan_.verify);
                  }));
@@ -103,7 +104,7 @@ class Transfer final : public Fetcher {
     if (!block) co_return leave_source(block.error());
     if (block->bytes.size() != range->getLength())
       co_return leave_source(invalid("it sent a block of the wrong size"));
-    SHOAL_CO_TRY(co_await blocking(Lane::bulk, [&] { return file_->append(block->bytes); }));
+    SHOAL_CO_TRY(co_await blocking(Workload::bulk, [&] { return file_->append(block->bytes); }));
     Time resume = now();
     for (const auto& throttle : plan_.throttles)
       resume = std::max(resume, throttle->book(block->bytes.size(), now()));
@@ -117,12 +118,12 @@ class Transfer final : public Fetcher {
   Task<Result<Block>> read(const FetchSource& source, wire::FileRange::Reader range) {
     if (source.kind == FetchSource::Kind::folder) {
       const auto block = co_await blocking(
-          Lane::bulk, [&] { return read_block<wire::ReadFile::Reply>(source.folder, 0, range); });
+          Workload::bulk, [&] { return read_block<wire::ReadFile::Reply>(source.folder, 0, range); });
       co_return Block::from(block);
     }
     if (source.kind == FetchSource::Kind::remote) {
       // A server that hangs must not take the threads that peers' transfers need.
-      auto bytes = co_await blocking(Lane::query, [&] {
+      auto bytes = co_await blocking(Workload::query, [&] {
         return source.remote->read(name_in_build(), range.getOffset(), range.getLength());
       });
       if (!bytes && bytes.error().code == ErrorCode::failed)
@@ -148,7 +149,7 @@ class Transfer final : public Fetcher {
   }
 
   Task<Result<>> finish_file() {
-    SHOAL_CO_LET(verified, co_await blocking(Lane::bulk, [&] { return file_->finish(); }));
+    SHOAL_CO_LET(verified, co_await blocking(Workload::bulk, [&] { return file_->finish(); }));
     if (verified) next_file();
     // Wrong bytes from several sources, or from an earlier attempt, convict nobody.
     if (verified || !std::exchange(from_one_source_, true)) co_return {};
@@ -167,11 +168,11 @@ class Transfer final : public Fetcher {
     }
     if (source.kind == FetchSource::Kind::peer) {
       node_.node(source.node)
-          .post(make_letter(Message<wire::ReportDamage>::build([&](auto out) {
-                              out.setVersion(*plan_.version);
-                              out.setPartition(plan_.partition);
-                            }),
-                            now() + block_timeout));
+          .post(make_request(Message<wire::ReportDamage>::build([&](auto out) {
+                               out.setVersion(*plan_.version);
+                               out.setPartition(plan_.partition);
+                             }),
+                             now() + block_timeout));
     }
     co_return leave_source(make_error(ErrorCode::damaged,
                                       "{} does not match the checksum in the build's manifest.\n"

@@ -58,7 +58,8 @@ Task<Result<>> PartitionMender::examine() {
     SHOAL_CO_TRY(co_await check(data, summary_of(chunk, false)));
     SHOAL_CO_TRY(co_await check(index, summary_of(chunk, true)));
     if (!is_searchable_) continue;
-    SHOAL_CO_TRY(co_await actor_.blocking(Lane::bulk, [&] { return check_layers(data, BadLayers::remove); }));
+    SHOAL_CO_TRY(
+        co_await actor_.blocking(Workload::bulk, [&] { return check_layers(data, BadLayers::remove); }));
   }
   co_return {};
 }
@@ -82,7 +83,7 @@ Task<Result<std::uint64_t>> PartitionMender::mend_chunk(std::uint32_t chunk) {
   SHOAL_CO_LET(data, co_await gather(chunk, false));
   SHOAL_CO_LET(index, co_await gather(chunk, true));
   const ChunkSummary& summary = plan_.chunks[chunk];
-  const auto lost = co_await actor_.blocking(Lane::bulk, [&]() -> Result<std::uint64_t> {
+  const auto lost = co_await actor_.blocking(Workload::bulk, [&]() -> Result<std::uint64_t> {
     std::uint64_t intact = 0;
     const auto rebuild = [&](const ChunkRemains& remains) -> Result<bool> {
       if (is_searchable_ || remains.data_paths.empty()) return false;
@@ -127,11 +128,11 @@ Result<bool> PartitionMender::restore(std::uint32_t chunk, bool is_index, const 
 Task<Result<std::vector<ChunkSummary>>> PartitionMender::salvage() {
   doubt_.reset();
   if (plan_.chunks.empty()) co_return plan_.chunks;
-  SHOAL_CO_TRY(co_await actor_.blocking(Lane::bulk, [&] { return make_folder(plan_.folder); }));
+  SHOAL_CO_TRY(co_await actor_.blocking(Workload::bulk, [&] { return make_folder(plan_.folder); }));
   auto work = is_searchable_ ? salvage_segments() : salvage_records();
   const auto chunks = co_await work;
   co_await remove_scratch();
-  SHOAL_CO_TRY(co_await actor_.blocking(Lane::bulk, [&] { return sync_folder(plan_.folder); }));
+  SHOAL_CO_TRY(co_await actor_.blocking(Workload::bulk, [&] { return sync_folder(plan_.folder); }));
   co_return chunks;
 }
 
@@ -144,7 +145,7 @@ Task<Result<std::vector<ChunkSummary>>> PartitionMender::salvage_records() {
     SHOAL_CO_LET(index, co_await gather(chunk, true));
     if (doubt_) co_return *doubt_;
     all.push_back(chunk_remains(chunk, data, index));
-    SHOAL_CO_TRY(co_await actor_.blocking(Lane::bulk, [&]() -> Result<> {
+    SHOAL_CO_TRY(co_await actor_.blocking(Workload::bulk, [&]() -> Result<> {
       if (!data.has_whole) SHOAL_TRY(set_aside(path_of(chunk, false)));
       return visit_intact_records(all.back(), [&](const EncodedRecord& /*record*/) { ++intact; });
     }));
@@ -152,7 +153,7 @@ Task<Result<std::vector<ChunkSummary>>> PartitionMender::salvage_records() {
   std::vector<ChunkSummary> chunks;
   for (std::uint32_t chunk = 0; intact > 0 && chunk < all.size(); ++chunk) {
     SHOAL_CO_TRY(go_on_());
-    SHOAL_CO_LET(written, co_await actor_.blocking(Lane::bulk, [&]() -> Result<ChunkSummary> {
+    SHOAL_CO_LET(written, co_await actor_.blocking(Workload::bulk, [&]() -> Result<ChunkSummary> {
       const std::string data = path_of(chunk, false) + salvaged_suffix;
       const std::string index = path_of(chunk, true) + salvaged_suffix;
       // With a new stamp, no byte of the old files passes for one of the new.
@@ -178,7 +179,7 @@ Task<Result<std::vector<ChunkSummary>>> PartitionMender::salvage_segments() {
       if (!checked && checked.error().code != ErrorCode::damaged) co_return checked.error();
       is_whole = is_whole && checked;
     }
-    SHOAL_CO_TRY(co_await actor_.blocking(Lane::bulk, [&]() -> Result<> {
+    SHOAL_CO_TRY(co_await actor_.blocking(Workload::bulk, [&]() -> Result<> {
       for (const bool is_index : {false, true}) {
         const std::string path = path_of(chunk, is_index);
         SHOAL_TRY(is_whole ? link_anew(path, path_of(kept.size(), is_index) + salvaged_suffix)
@@ -192,7 +193,7 @@ Task<Result<std::vector<ChunkSummary>>> PartitionMender::salvage_segments() {
 }
 
 Task<Result<>> PartitionMender::adopt_salvaged() {
-  const auto adopted = co_await actor_.blocking(Lane::bulk, [&]() -> Result<> {
+  const auto adopted = co_await actor_.blocking(Workload::bulk, [&]() -> Result<> {
     for (std::uint32_t chunk = 0; chunk < plan_.chunks.size(); ++chunk) {
       for (const bool is_index : {false, true}) {
         const std::string path = path_of(chunk, is_index);
@@ -224,17 +225,18 @@ Task<Result<Remains>> PartitionMender::gather(std::uint32_t chunk, bool is_index
 }
 
 Task<Result<>> PartitionMender::check(const std::string& path, FileSummary expected) {
-  SHOAL_CO_LET(file, co_await actor_.blocking(Lane::bulk, [&] { return FileCheck::open(path, expected); }));
+  SHOAL_CO_LET(file,
+               co_await actor_.blocking(Workload::bulk, [&] { return FileCheck::open(path, expected); }));
   while (!file.is_done()) {
     SHOAL_CO_TRY(go_on_());
-    SHOAL_CO_TRY(co_await actor_.blocking(Lane::bulk, [&] { return file.step(); }));
+    SHOAL_CO_TRY(co_await actor_.blocking(Workload::bulk, [&] { return file.step(); }));
   }
   co_return {};
 }
 
 Task<> PartitionMender::remove_scratch() {
   // One that stays is removed when the version is next opened.
-  (void)co_await actor_.blocking(Lane::bulk, [&] { return remove_path(scratch_); });
+  (void)co_await actor_.blocking(Workload::bulk, [&] { return remove_path(scratch_); });
 }
 
 ChunkRemains PartitionMender::chunk_remains(std::uint32_t chunk, const Remains& data,
@@ -266,7 +268,7 @@ Task<Result<std::shared_ptr<const Build>>> mend_manifest(Actor& actor, const Nod
     SHOAL_LET(bytes, read_file(draft, manifest_bytes_max));
     return Build::parse(std::move(bytes));
   };
-  const auto build = co_await actor.blocking(Lane::bulk, [&] {
+  const auto build = co_await actor.blocking(Workload::bulk, [&] {
     auto made = make();
     (void)remove_path(wanted.scratch);
     return made;

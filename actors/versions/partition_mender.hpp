@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/versions/holdings.hpp"
+#include "actors/versions/open_versions.hpp"
 #include "actors/versions/remains.hpp"
 #include "storage/forms/lookup/salvage.hpp"
 

@@ -1,8 +1,8 @@
 #include <algorithm>
 
+#include "actors/kit/condition.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
-#include "actors/kit/signal.hpp"
 #include "actors/versions/push_run.hpp"
 #include "storage/base/errors.hpp"
 
@@ -109,8 +109,8 @@ class Coordinator final : public PushCoordinator {
     PushRun run;
     std::optional<Result<std::uint64_t>> outcome;
     std::map<std::uint64_t, Upload> uploads;
-    Signal news;
-    Signal supplied;
+    Condition news;
+    Condition supplied;
   };
 
   Result<std::shared_ptr<Push>> find(std::uint64_t id) const {

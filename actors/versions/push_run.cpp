@@ -108,7 +108,7 @@ Task<Result<std::shared_ptr<const Build>>> PushRun::find_build() {
   if (is_folder_url(as_view(start_->getFolder())))
     co_return Build::parse(std::string(as_view(start_->getManifest())));
   RemoteBuild source(start_->getFolder(), start_->getCredentials());
-  SHOAL_CO_LET(manifest, co_await actor_.blocking(Lane::query, [&] { return source.read_manifest(); }));
+  SHOAL_CO_LET(manifest, co_await actor_.blocking(Workload::query, [&] { return source.read_manifest(); }));
   co_return Build::parse(std::move(manifest));
 }
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "actors/catalog/catalog.hpp"
-#include "actors/versions/holdings.hpp"
+#include "actors/versions/open_versions.hpp"
 #include "actors/versions/protocols.hpp"
 #include "actors/versions/staging_plan.hpp"
 

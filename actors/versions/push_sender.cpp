@@ -39,7 +39,7 @@ class Sender final : public PushSender {
 
     Message<wire::PollPush::Reply> status;
     while (!status->isPushed() && !status->isFailure()) {
-      const auto poll = co_await blocking(Lane::bulk, [&] { return supply(status->getWants()); });
+      const auto poll = co_await blocking(Workload::bulk, [&] { return supply(status->getWants()); });
       if (!poll) {
         co_await cancel(node);
         // A push that lacks a block cannot have been committed.

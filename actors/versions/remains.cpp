@@ -72,7 +72,7 @@ Task<Result<>> copy_remains(Actor& actor, const NodeContext& node, const WantedR
     const std::string_view bytes = as_view((*reply)->getBytes());
     end = bytes.empty() ? offset : std::min(end, (*reply)->getFileBytes());
     if (bytes.empty()) break;
-    SHOAL_CO_TRY(co_await actor.blocking(Lane::bulk, [&] { return write_remains(path, offset, bytes); }));
+    SHOAL_CO_TRY(co_await actor.blocking(Workload::bulk, [&] { return write_remains(path, offset, bytes); }));
     offset += bytes.size();
     Time resume = actor.now();
     for (const auto& throttle : wanted.throttles)
@@ -81,7 +81,7 @@ Task<Result<>> copy_remains(Actor& actor, const NodeContext& node, const WantedR
   }
   if (end == 0) co_return {};
   const FileSummary whole{wanted.name ? wanted.expected.bytes : end, wanted.expected.checksum};
-  const auto checked = co_await actor.blocking(Lane::bulk, [&] { return check_file(path, whole); });
+  const auto checked = co_await actor.blocking(Workload::bulk, [&] { return check_file(path, whole); });
   if (!checked && checked.error().code != ErrorCode::damaged) co_return checked;
   remains.paths.push_back(path);
   remains.has_whole = static_cast<bool>(checked);
@@ -124,7 +124,7 @@ Task<Result<Remains>> gather_remains(Actor& actor, const NodeContext& node, cons
     }
     SHOAL_CO_TRY(co_await copy_remains(actor, node, wanted, from, remains));
   }
-  SHOAL_CO_TRY(co_await actor.blocking(Lane::bulk, [&] { return pad_remains(remains); }));
+  SHOAL_CO_TRY(co_await actor.blocking(Workload::bulk, [&] { return pad_remains(remains); }));
   co_return remains;
 }
 

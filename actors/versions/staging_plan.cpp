@@ -15,8 +15,8 @@ StagingPlan StagingPlan::make(const Placement& placement,
     for (const NodeId node : placement[partition]) {
       if (absent.contains(node)) continue;
       plan.orders.try_emplace(node);
-      const auto holdings = held.find(node);
-      if (holdings != held.end() && holdings->second.contains(partition)) {
+      const auto open_versions = held.find(node);
+      if (open_versions != held.end() && open_versions->second.contains(partition)) {
         has_entered = true;
       } else {
         lacking.push_back(node);

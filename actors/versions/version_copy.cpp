@@ -7,8 +7,8 @@
 #include "actors/catalog/catalog.hpp"
 #include "actors/kit/lists.hpp"
 #include "storage/base/errors.hpp"
-#include "storage/forms/lookup/file_check.hpp"
 #include "storage/build/remote_build.hpp"
+#include "storage/forms/lookup/file_check.hpp"
 #include "storage/objects/object_store.hpp"
 
 namespace shoal {
@@ -111,7 +111,7 @@ Task<> VersionCopy::load() {
   faults_.clear();
   if (held_) publish();
   const auto build =
-      co_await shop_.actor.blocking(Lane::urgent, [&] { return load_build(state_.folder, id); });
+      co_await shop_.actor.blocking(Workload::urgent, [&] { return load_build(state_.folder, id); });
   Result<> loaded = build ? Result<>() : build.error();
   if (build && *build) loaded = co_await take_stock(*build, true);
   if (!loaded) {
@@ -145,7 +145,7 @@ Task<Result<>> VersionCopy::obtain_build() {
   {
     const auto turn = co_await shop_.store_folders.take();
     SHOAL_CO_TRY(
-        co_await shop_.actor.blocking(Lane::urgent, [&] { return save_build(state_.folder, **build); }));
+        co_await shop_.actor.blocking(Workload::urgent, [&] { return save_build(state_.folder, **build); }));
   }
   SHOAL_CO_TRY(co_await take_stock(*build, false));
   if (!replicas_.empty() && state_.committed)
@@ -176,10 +176,11 @@ Task<Result<>> VersionCopy::take_stock(std::shared_ptr<const Build> build, bool 
     SHOAL_CO_LET(amended, Build::parse(build->manifest_bytes, amendments));
     build = amended;
   }
-  SHOAL_CO_LET(contents, co_await shop_.actor.blocking(
-                             Lane::urgent, [&] { return list_contents(state_.folder, build->manifest); }));
+  SHOAL_CO_LET(contents, co_await shop_.actor.blocking(Workload::urgent, [&] {
+    return list_contents(state_.folder, build->manifest);
+  }));
   for (const std::string& path : contents.leftovers)
-    (void)co_await shop_.actor.blocking(Lane::bulk, [&] { return remove_path(path); });
+    (void)co_await shop_.actor.blocking(Workload::bulk, [&] { return remove_path(path); });
   if (goal_ && goal_->placement->size() != build->manifest.partitions.size()) {
     co_return invalid("the build's partition count is not the cluster's");
   }
@@ -201,14 +202,15 @@ Task<Result<>> VersionCopy::take_stock(std::shared_ptr<const Build> build, bool 
 
 Task<> VersionCopy::check_manifest() {
   const std::shared_ptr<const Build> build = state_.build;
-  const auto checked = co_await shop_.actor.blocking(Lane::bulk, [&] {
+  const auto checked = co_await shop_.actor.blocking(Workload::bulk, [&] {
     return check_file(metadata_path(state_.folder), {build->manifest_bytes.size(), build->id});
   });
   Result<> saved = checked;
   if (!checked && checked.error().code == ErrorCode::damaged) {
     faults_.found(manifest_partition, checked.error().message);
     const auto turn = co_await shop_.store_folders.take();
-    saved = co_await shop_.actor.blocking(Lane::urgent, [&] { return save_build(state_.folder, *build); });
+    saved =
+        co_await shop_.actor.blocking(Workload::urgent, [&] { return save_build(state_.folder, *build); });
   }
   if (saved) faults_.healed(manifest_partition);
   if (!saved) shop_.node.settings.log(Severity::warning, saved.error().message);
@@ -247,7 +249,7 @@ Task<Time> VersionCopy::retire() {
   state_ = {.folder = state_.folder, .problem = {ErrorCode::unavailable, "it has deleted the version"}};
   publish();
   const auto removed =
-      co_await shop_.actor.blocking(Lane::bulk, [&] { return remove_version_folder(state_.folder); });
+      co_await shop_.actor.blocking(Workload::bulk, [&] { return remove_version_folder(state_.folder); });
   if (!removed) shop_.node.settings.log(Severity::warning, removed.error().message);
   gone_ = removed && !goal_;
   co_return shop_.actor.now() + 30s;
@@ -372,27 +374,27 @@ void VersionCopy::write_staging(wire::StageVersion::Reply::Builder out) const {
     out.setTrouble(staging_->trouble);
 }
 
-void VersionCopy::count_work(Holdings& holdings) const {
+void VersionCopy::count_work(OpenVersions& open_versions) const {
   if (!goal_ || !goal_->committed) return;
-  faults_.list(holdings.problems);
+  faults_.list(open_versions.problems);
   const CatalogPointer catalog = shop_.node.catalog.get();
   const auto is_lost = [&](NodeId node) { return catalog->is_lost(node); };
   const bool stocked = state_.build && loaded_ == goal_->build;
   for (std::uint32_t partition = 0; partition < goal_->placement->size(); ++partition) {
     if (!place(partition)) {
-      holdings.surplus += replicas_.count(partition);
+      open_versions.surplus += replicas_.count(partition);
     } else if (stocked && is_sound(partition)) {
       continue;
     } else if (!is_stolen(partition)) {
-      ++holdings.lacking;
+      ++open_versions.lacking;
     } else if (!std::ranges::all_of((*goal_->placement)[partition], is_lost)) {
       const auto own = retries_.find(partition);
       const Retry& retry = own == retries_.end() ? build_retry_ : own->second;
       if (retry.is_held_nowhere) continue;
-      ++holdings.arriving;
+      ++open_versions.arriving;
       if (retry.failures < failures_borne) continue;
-      holdings.arrival_failure = fmt::format("cannot fetch partition {} of version {} of {}: {}", partition,
-                                             number_, store_, retry.failure);
+      open_versions.arrival_failure = fmt::format("cannot fetch partition {} of version {} of {}: {}",
+                                                  partition, number_, store_, retry.failure);
     }
   }
 }

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "actors/kit/signal.hpp"
+#include "actors/kit/condition.hpp"
 #include "actors/versions/fetch_plan.hpp"
 #include "actors/versions/partition_mender.hpp"
-#include "actors/versions/patch_shelf.hpp"
+#include "actors/versions/patch_cache.hpp"
 #include "actors/versions/protocols.hpp"
 #include "actors/versions/version_faults.hpp"
 #include "actors/versions/version_folder.hpp"
@@ -23,10 +23,10 @@ struct CopyShop {
   /// Called when what a copy can serve, or whether it is busy, has changed.
   std::function<void()> on_change;
   std::shared_ptr<Throttle> throttle;
-  Turns transfers{actor, 8};
+  Semaphore transfers{actor, 8};
   /// Held to create or remove a store's folder.
-  Turns store_folders{actor};
-  PatchShelf patches{actor, node, throttle};
+  Semaphore store_folders{actor};
+  PatchCache patches{actor, node, throttle};
 };
 
 /// One `STORE/version-N` folder, and the work that brings it to what the catalog wants there.
@@ -57,7 +57,7 @@ class VersionCopy {
   const std::shared_ptr<const HeldVersion>& held() const { return held_; }
   const std::string& folder() const { return state_.folder; }
   /// Adds what it has yet to fetch and to give up, and its problems.
-  void count_work(Holdings& holdings) const;
+  void count_work(OpenVersions& open_versions) const;
   /// Whether it has work in hand, other than waiting to try again.
   bool busy() const { return stirred_ || working_ || !fetching_.empty(); }
   bool has_goal(std::uint64_t build) const { return goal_ && goal_->build == build; }
@@ -140,7 +140,7 @@ class VersionCopy {
   Task<Result<>> mend(const FetchPlan& plan);
   PartitionMender mender_for(const FetchPlan& plan);
   /// Makes the files from a patch, if the push has one. Fails only if they cannot be fetched instead.
-  Task<Result<>> try_patch(const FetchPlan& plan, const PatchShelf::Progress& progress);
+  Task<Result<>> try_patch(const FetchPlan& plan, const PatchCache::Progress& progress);
   Task<Time> release_surplus();
 
   std::vector<FetchSource> sources(std::uint32_t partition) const;
@@ -164,7 +164,7 @@ class VersionCopy {
   const std::uint64_t number_;
   std::optional<Goal> goal_;
   std::optional<Staging> staging_;
-  Signal wake_;
+  Condition wake_;
   bool stirred_ = true;
   bool working_ = false;
   bool hurried_ = false;

@@ -150,7 +150,7 @@ Task<Result<>> VersionCopy::fetch(FetchPlan plan) {
   const std::uint64_t push = staging_ ? staging_->order->getPush() : 0;
   const bool is_remote = !plan.sources.empty() && plan.sources.front().remote;
 
-  const PatchShelf::Progress go_on = [&](std::uint64_t bytes) -> Result<> {
+  const PatchCache::Progress go_on = [&](std::uint64_t bytes) -> Result<> {
     fetching_[partition] = std::max(fetching_[partition], bytes);
     if (!has_goal(loaded_) || (staging_ && staging_->order->getPush() != push) || !place(partition) ||
         (is_stolen(partition) && !goal_->steals)) {
@@ -180,7 +180,7 @@ Task<Result<>> VersionCopy::fetch(FetchPlan plan) {
     }
   }
   const std::uint32_t rate = sample_rate(partition);
-  SHOAL_CO_TRY(co_await shop_.actor.blocking(Lane::bulk, [&]() -> Result<> {
+  SHOAL_CO_TRY(co_await shop_.actor.blocking(Workload::bulk, [&]() -> Result<> {
     // Layers are never sent. Building them takes one pass over the text, and keeps every transfer smallest.
     if (fetched.build->manifest.searchable()) {
       SHOAL_LET(segments, fetched.open_searchable(partition));
@@ -270,7 +270,7 @@ Task<Result<std::vector<std::string>>> VersionCopy::accept_loss() {
   co_return accepted;
 }
 
-Task<Result<>> VersionCopy::try_patch(const FetchPlan& plan, const PatchShelf::Progress& progress) {
+Task<Result<>> VersionCopy::try_patch(const FetchPlan& plan, const PatchCache::Progress& progress) {
   const Message<wire::StageVersion> order = staging_->order;
   const auto patches = order->getPatches();
   const std::uint32_t partition = plan.partition;
@@ -280,7 +280,7 @@ Task<Result<>> VersionCopy::try_patch(const FetchPlan& plan, const PatchShelf::P
   Result<> patched = make_error(ErrorCode::failed, "the patch has failed here before");
   if (!staging_->unpatchable.contains(partition)) {
     const auto listed = patches.getPartitions()[partition];
-    PatchShelf::Patch patch{{order->getVersion(), order->getPush()},
+    PatchCache::Patch patch{{order->getVersion(), order->getPush()},
                             order.part(patches.getBase()),
                             partition,
                             {listed.getBytes(), listed.getChecksum()},
@@ -347,8 +347,8 @@ Task<Time> VersionCopy::release_surplus() {
       faults_.forget(partition);
     }
     publish();
-    const auto removed =
-        co_await shop_.actor.blocking(Lane::bulk, [&] { return remove_partitions(state_.folder, surplus); });
+    const auto removed = co_await shop_.actor.blocking(
+        Workload::bulk, [&] { return remove_partitions(state_.folder, surplus); });
     if (!removed) shop_.node.settings.log(Severity::warning, removed.error().message);
     for (const std::uint32_t partition : surplus) replicas_.erase(partition);
   }

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "actors/catalog/node_context.hpp"
-#include "actors/versions/holdings.hpp"
+#include "actors/versions/open_versions.hpp"
 
 namespace shoal {
 

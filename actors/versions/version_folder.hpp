@@ -5,7 +5,7 @@
 #include <set>
 #include <shoal/message.hpp>
 
-#include "actors/versions/holdings.hpp"
+#include "actors/versions/open_versions.hpp"
 
 namespace shoal {
 

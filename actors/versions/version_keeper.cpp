@@ -56,7 +56,7 @@ class Keeper final : public VersionKeeper {
     const bool may_sweep = !swept_ && node_.standing;
     std::map<std::string, std::vector<std::uint64_t>> on_disk;
     if (may_sweep) {
-      on_disk = co_await blocking(Lane::urgent, [&] {
+      on_disk = co_await blocking(Workload::urgent, [&] {
         if (path_exists(shop_.patches.root())) (void)remove_path(shop_.patches.root());
         return list_store_folders(node_.settings.stores_folder());
       });
@@ -72,8 +72,8 @@ class Keeper final : public VersionKeeper {
   Reply<wire::AwaitReady> handle(Message<wire::AwaitReady> /*request*/, Time deadline) override {
     // A little early, so that the reason reaches the caller before its own time-out does.
     const Time limit = deadline == never ? never : deadline - (deadline - now()) / 10;
-    while (!node_.holdings.get() && now() < limit) co_await published_.wait(limit);
-    if (node_.holdings.get()) co_return Message<wire::AwaitReady::Reply>();
+    while (!node_.open_versions.get() && now() < limit) co_await published_.wait(limit);
+    if (node_.open_versions.get()) co_return Message<wire::AwaitReady::Reply>();
     co_return make_error(ErrorCode::unavailable,
                          "it has no catalog yet: a new cluster forms when all its voters are up");
   }
@@ -96,7 +96,7 @@ class Keeper final : public VersionKeeper {
     SHOAL_CO_TRY(find_copy(order->getVersion()));
     // What is reported as held must be readable by the time that the version is live.
     publish();
-    if (!node_.holdings.get()) co_return make_error(ErrorCode::unavailable, "it is starting");
+    if (!node_.open_versions.get()) co_return make_error(ErrorCode::unavailable, "it is starting");
     co_return Message<wire::StageVersion::Reply>::build([&](auto out) {
       copy->write_staging(out);
       out.setHasManifest(static_cast<bool>(find_held(order->getVersion())));
@@ -105,7 +105,7 @@ class Keeper final : public VersionKeeper {
 
   Reply<wire::ListHeld> handle(Message<wire::ListHeld> request, Time /*deadline*/) override {
     const auto version = find_held(request->getVersion());
-    if (!version && (request->getWithManifest() || !node_.holdings.get())) co_return version.error();
+    if (!version && (request->getWithManifest() || !node_.open_versions.get())) co_return version.error();
     SHOAL_CO_LET(copy, find_copy(request->getVersion()));
     for (const std::uint32_t partition : request->getVerify()) copy->verify(partition);
     co_return Message<wire::ListHeld::Reply>::build([&](auto out) {
@@ -124,7 +124,7 @@ class Keeper final : public VersionKeeper {
   Reply<wire::ReadFingerprints> handle(Message<wire::ReadFingerprints> request, Time /*deadline*/) override {
     SHOAL_CO_LET(version, find_held(request->getVersion()));
     const auto turn = co_await reading_.take();
-    const auto page = co_await blocking(Lane::bulk, [&]() -> Result<FingerprintPage> {
+    const auto page = co_await blocking(Workload::bulk, [&]() -> Result<FingerprintPage> {
       SHOAL_LET(partition, version->open(request->getPartition()));
       return read_fingerprints(*partition, request->getFrom());
     });
@@ -147,7 +147,7 @@ class Keeper final : public VersionKeeper {
   Reply<wire::ReadFile> handle(Message<wire::ReadFile> request, Time /*deadline*/) override {
     if (const std::uint64_t push = request->getRange().getPatchOf(); push != 0) {
       const auto turn = co_await reading_.take();
-      auto block = co_await blocking(Lane::bulk, [&] {
+      auto block = co_await blocking(Workload::bulk, [&] {
         return read_block<wire::ReadFile::Reply>(shop_.patches.folder({request->getVersion(), push}), 0,
                                                  request->getRange());
       });
@@ -159,7 +159,7 @@ class Keeper final : public VersionKeeper {
       co_return Error{ErrorCode::unavailable, std::string(not_held)};
     }
     const auto turn = co_await reading_.take();
-    auto block = co_await blocking(Lane::bulk, [&] {
+    auto block = co_await blocking(Workload::bulk, [&] {
       return read_block<wire::ReadFile::Reply>(version->folder, version->partitions[partition]->replica,
                                                request->getRange());
     });
@@ -177,7 +177,7 @@ class Keeper final : public VersionKeeper {
     SHOAL_CO_LET(copy, find_copy(request->getVersion()));
     const std::string folder = copy->folder();
     const auto turn = co_await reading_.take();
-    auto remains = co_await blocking(Lane::bulk, [&] { return answer_read_remains(folder, *request); });
+    auto remains = co_await blocking(Workload::bulk, [&] { return answer_read_remains(folder, *request); });
     co_return remains;
   }
 
@@ -223,9 +223,9 @@ class Keeper final : public VersionKeeper {
   }
 
   Result<std::shared_ptr<const HeldVersion>> find_held(wire::VersionName::Reader name) const {
-    const auto holdings = node_.holdings.get();
-    if (!holdings) return make_error(ErrorCode::unavailable, "it is starting");
-    return holdings->find(name);
+    const auto open_versions = node_.open_versions.get();
+    if (!open_versions) return make_error(ErrorCode::unavailable, "it is starting");
+    return open_versions->find(name);
   }
 
   void aim_copies(const std::map<std::string, std::vector<std::uint64_t>>& on_disk) {
@@ -268,8 +268,9 @@ class Keeper final : public VersionKeeper {
       const auto copy = copies_.lower_bound({name, 0});
       const bool unused = copy == copies_.end() || copy->first.first != name;
       if (live == linked && !unused) continue;
-      const auto tidied = co_await blocking(
-          Lane::urgent, [&] { return live != 0 ? link_latest(folder, live) : remove_store_folder(folder); });
+      const auto tidied = co_await blocking(Workload::urgent, [&] {
+        return live != 0 ? link_latest(folder, live) : remove_store_folder(folder);
+      });
       if (!tidied) node_.settings.log(Severity::warning, tidied.error().message);
       if (tidied) links_[name] = live;
       if (unused) links_.erase(name);
@@ -292,14 +293,14 @@ class Keeper final : public VersionKeeper {
 
   void publish() {
     if (!catalog_) return;
-    auto holdings = std::make_shared<Holdings>();
-    holdings->epoch = catalog_->epoch;
+    auto open_versions = std::make_shared<OpenVersions>();
+    open_versions->epoch = catalog_->epoch;
     for (const auto& [key, copy] : copies_) {
-      if (!copy->held() && !node_.holdings.get()) return;
-      if (copy->held()) holdings->stores[key.first][key.second] = copy->held();
-      copy->count_work(*holdings);
+      if (!copy->held() && !node_.open_versions.get()) return;
+      if (copy->held()) open_versions->stores[key.first][key.second] = copy->held();
+      copy->count_work(*open_versions);
     }
-    node_.holdings.set(std::move(holdings));
+    node_.open_versions.set(std::move(open_versions));
   }
 
   NodeContext& node_;
@@ -308,11 +309,11 @@ class Keeper final : public VersionKeeper {
   std::map<CopyKey, std::shared_ptr<VersionCopy>> copies_;
   /// Each store that may have a folder, and the version that its link is known to name.
   std::map<std::string, std::uint64_t> links_;
-  Turns following_{*this};
-  Turns reading_{*this, 8};
-  Turns accepting_{*this};
-  Signal change_{*this};
-  Signal published_{*this};
+  Semaphore following_{*this};
+  Semaphore reading_{*this, 8};
+  Semaphore accepting_{*this};
+  Condition change_{*this};
+  Condition published_{*this};
   bool changed_ = false;
   bool swept_ = false;
 };

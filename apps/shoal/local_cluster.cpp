@@ -73,16 +73,17 @@ Result<> choose_ports(Runtime& runtime, ClusterConfig& config, std::optional<std
   return free;
 }
 
-/// Gives each node that is not running the two other doors. A port that is taken gives way to another.
-Result<> choose_door_ports(Runtime& runtime, ClusterConfig& config) {
+/// Gives each node that is not running the two other gateways. A port that is taken gives way to another.
+Result<> choose_gateway_ports(Runtime& runtime, ClusterConfig& config) {
   std::set<std::string> given;
   for (const auto& [id, member] : config.nodes) given.insert({member.address, member.redis, member.http});
-  const auto choose = [&](std::string& door, const Address& own, std::uint32_t offset) -> Result<> {
-    if (const auto had = Address::parse(door); had && runtime.loop().listen(*had)) return {};
+  const auto choose = [&](std::string& chosen, const Address& own, std::uint32_t offset) -> Result<> {
+    if (const auto had = Address::parse(chosen); had && runtime.loop().listen(*had)) return {};
     for (std::uint32_t attempt = 0, port = own.port + offset; attempt < 100; ++attempt) {
       const Address address{own.host, static_cast<std::uint16_t>(port)};
-      door = address.text();
-      if (port == address.port && given.insert(door).second && runtime.loop().listen(address)) return {};
+      chosen = address.text();
+      if (port == address.port && given.insert(chosen).second && runtime.loop().listen(address))
+        return {};
       port = 10'000 + runtime.random() % 22'000;
     }
     return make_error(ErrorCode::failed, "no port is free on {}", own.host);
@@ -237,7 +238,7 @@ Result<std::vector<NodeId>> start_local_cluster(const std::shared_ptr<Runtime>& 
     return invalid("the cluster is running on other ports.\nTo move it, run `shoal cluster stop` first.");
   }
   SHOAL_TRY(choose_further_ports(*runtime, config));
-  SHOAL_TRY(choose_door_ports(*runtime, config));
+  SHOAL_TRY(choose_gateway_ports(*runtime, config));
   if (request.tls && config.tls.empty()) {
     if (is_running) return invalid("the cluster is running without TLS.\nRun `shoal cluster stop` first.");
     config.tls = "tls";

@@ -54,11 +54,11 @@ int compare_with_targets(const Measurements& measured) {
                   measured.counter("rebalance", "uneven"), 10);
   targets.at_most("Failed or wrong requests in a rebalance", measured.total("rebalance", "failed"), 0);
   targets.at_most("Read p99 in a throttled rebalance, × idle", ratio_of("rebalance"), 2);
-  targets.at_least("redis-benchmark, × Redis's rate: GET, pipeline 16", ratio_of("redis_door/pipelined"),
+  targets.at_least("redis-benchmark, × Redis's rate: GET, pipeline 16", ratio_of("redis_gateway/pipelined"),
                    0.9);
-  targets.at_least("redis-benchmark, × Redis's rate: GET, no pipeline", ratio_of("redis_door/plain"), 0.7);
-  targets.at_least("redis-benchmark, × Redis's rate: MGET of 32", ratio_of("redis_door/mget"), 1.2);
-  targets.at_least("Its rate with 2,000 idle connections, × that with none", ratio_of("redis_door/idle"),
+  targets.at_least("redis-benchmark, × Redis's rate: GET, no pipeline", ratio_of("redis_gateway/plain"), 0.7);
+  targets.at_least("redis-benchmark, × Redis's rate: MGET of 32", ratio_of("redis_gateway/mget"), 1.2);
+  targets.at_least("Its rate with 2,000 idle connections, × that with none", ratio_of("redis_gateway/idle"),
                    0.9);
   check_hedging_targets(measured, targets);
   return targets.exit_code();

@@ -149,7 +149,7 @@ void overload(benchmark::State& state) {
   const auto send = [&](const auto& receive) {
     Session::of(senders[sent++ % senders.size()])
         .outlet()
-        ->post(make_letter(patch, from_now(1min), ReplyTo::calling(receive)));
+        ->post(make_request(patch, from_now(1min), ReplyTo::calling(receive)));
   };
   Window window(64);
   const auto start = Clock::now();

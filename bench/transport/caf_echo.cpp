@@ -4,15 +4,15 @@
 #include <caf/event_based_actor.hpp>
 #include <caf/io/middleman.hpp>
 
-#include "actors/kit/typed_carrier.hpp"
+#include "actors/kit/caf_adapter.hpp"
 #include "bench/support/scratch.hpp"
 #include "bench/transport/echo.hpp"
 
-// The carriers of the link's two actors are made here too, so that CAF's headers are compiled once.
+// The adapters of the link's two actors are made here too, so that CAF's headers are compiled once.
 template std::shared_ptr<shoal::ActorMailbox> shoal::ActorGroup::spawn(
-    std::unique_ptr<shoal::Protocol<shoal::wire::Get>>, shoal::Seat);
+    std::unique_ptr<shoal::Protocol<shoal::wire::Get>>, shoal::Executor);
 template std::shared_ptr<shoal::ActorMailbox> shoal::ActorGroup::spawn(std::unique_ptr<shoal::Protocol<>>,
-                                                                       shoal::Seat);
+                                                                       shoal::Executor);
 
 namespace shoal::bench {
 namespace {

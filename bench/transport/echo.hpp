@@ -36,8 +36,8 @@ class Echo {
 /// CAF's remoting, which carries each message's bytes as a string.
 std::unique_ptr<Echo> make_caf_echo();
 
-/// Shoal's link and responder, with both actors in that seat.
-std::unique_ptr<Echo> make_link_echo(Seat seat);
+/// Shoal's link and responder, with both actors in that executor.
+std::unique_ptr<Echo> make_link_echo(Executor executor);
 
 /// Room for all of a message but its payload.
 inline constexpr std::size_t echo_overhead_bytes = 128;

@@ -1,8 +1,8 @@
 // Shoal's own transport against CAF's remoting.
 //
-// `link` is like for like: both of its actors run on the scheduler, as CAF's do. `link_io` seats them on the
-// I/O thread, as Shoal's routers are. CAF does that only for brokers, which are not measured here. The three
-// take short turns, so that a busy spell on the machine falls on all.
+// `link` is like for like: both of its actors run on the scheduler, as CAF's do. `link_io` executors them on
+// the I/O thread, as Shoal's routers are. CAF does that only for brokers, which are not measured here. The
+// three take short turns, so that a busy spell on the machine falls on all.
 
 #include <benchmark/benchmark.h>
 
@@ -37,8 +37,8 @@ struct Contender {
 void echo(benchmark::State& state, std::size_t payload_bytes, unsigned in_flight) {
   const std::string payload(payload_bytes, 'x');
   std::array<Contender, 3> contenders = {{{"caf", make_caf_echo()},
-                                          {"link", make_link_echo(Seat::scheduler)},
-                                          {"link_io", make_link_echo(Seat::io_thread)}}};
+                                          {"link", make_link_echo(Executor::scheduler)},
+                                          {"link_io", make_link_echo(Executor::io_thread)}}};
   for (const Contender& contender : contenders) {
     must(contender.echo->run({payload, in_flight, std::chrono::steady_clock::now() + warm_up_time}));
   }

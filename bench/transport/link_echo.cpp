@@ -1,6 +1,6 @@
 #include "bench/support/scratch.hpp"
 #include "bench/transport/echo.hpp"
-#include "runtime/gateways/native/native_door.hpp"
+#include "runtime/gateways/native/native_gateway.hpp"
 #include "runtime/process/runtime.hpp"
 #include "runtime/transport/link.hpp"
 
@@ -51,26 +51,26 @@ struct LinkEnd {
 
 class LinkEcho final : public Echo {
  public:
-  explicit LinkEcho(Seat seat)
-      : seat_(seat),
+  explicit LinkEcho(Executor executor)
+      : executor_(executor),
         listener_(must(answering_.runtime.loop().listen({"127.0.0.1", 0}))),
         link_(make_link(asking_.runtime.loop(), listener_->address())) {
     std::unique_ptr<Protocol<wire::Get>> answerer = std::make_unique<EchoAnswerer>();
-    node_.door = answering_.group.spawn(std::move(answerer), seat);
-    serve_native(*listener_, std::make_shared<Doorway>(answering_.runtime, node_, false));
+    node_.dispatcher = answering_.group.spawn(std::move(answerer), executor);
+    serve_native(*listener_, std::make_shared<GatewayContext>(answering_.runtime, node_, false));
   }
 
   Result<std::uint64_t> run(const Spell& spell) override {
     SpellProgress progress(spell);
     auto outcome = progress.outcome();
     std::unique_ptr<Protocol<>> asker = std::make_unique<EchoAsker>(link_, std::move(progress));
-    const auto mailbox = asking_.group.spawn(std::move(asker), seat_);
+    const auto mailbox = asking_.group.spawn(std::move(asker), executor_);
     mailbox->start();
     return outcome.get();
   }
 
  private:
-  Seat seat_;
+  Executor executor_;
   LinkEnd answering_;
   LinkEnd asking_;
   NodeContext node_;
@@ -80,8 +80,8 @@ class LinkEcho final : public Echo {
 
 }  // namespace
 
-std::unique_ptr<Echo> make_link_echo(Seat seat) {
-  return std::make_unique<LinkEcho>(seat);
+std::unique_ptr<Echo> make_link_echo(Executor executor) {
+  return std::make_unique<LinkEcho>(executor);
 }
 
 }  // namespace shoal::bench

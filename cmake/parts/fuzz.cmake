@@ -5,7 +5,7 @@ if(NOT SHOAL_BUILD_TESTS)
 endif()
 
 # Every build has a compile command for it, for the linter.
-add_executable(fuzz EXCLUDE_FROM_ALL tests/fuzz/main.cpp tests/fuzz/door_targets.cpp tests/fuzz/file_targets.cpp
+add_executable(fuzz EXCLUDE_FROM_ALL tests/fuzz/main.cpp tests/fuzz/gateway_targets.cpp tests/fuzz/file_targets.cpp
                tests/fuzz/search_targets.cpp)
 add_library(shoal_coverage STATIC EXCLUDE_FROM_ALL tests/fuzz/coverage.cpp)
 shoal_target(fuzz)

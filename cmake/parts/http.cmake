@@ -1,4 +1,4 @@
-# The HTTP door, and its console.
+# The HTTP gateway, and its console.
 
 set(console ${PROJECT_SOURCE_DIR}/runtime/gateways/http/console)
 set(embedded ${PROJECT_BINARY_DIR}/generated/http_assets.cpp)

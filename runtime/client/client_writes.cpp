@@ -25,7 +25,7 @@ void write_async(Session& session, const Result<Message<wire::Write>>& request,
   auto reply_to = ReplyTo::calling([done = std::move(done)](const Result<AnyMessage>& answer) {
     done(answer ? Result<>() : answer.error());
   });
-  session.outlet()->post(make_letter(*request, from_now(session.timeout()), std::move(reply_to)));
+  session.outlet()->post(make_request(*request, from_now(session.timeout()), std::move(reply_to)));
 }
 
 }  // namespace

@@ -52,7 +52,7 @@ void send_slice(const std::shared_ptr<DetailedProgress>& progress) {
   const auto reply_to = ReplyTo::calling([progress, count](const Result<AnyMessage>& answer) {
     take_slice(progress, count, with_type<wire::Get::Reply>(answer));
   });
-  progress->router->post(make_letter(request, from_now(progress->timeout), reply_to));
+  progress->router->post(make_request(request, from_now(progress->timeout), reply_to));
 }
 
 void add_detail(Versioned& found, wire::Detail::Reader detail) {

@@ -4,7 +4,7 @@
 #include <mutex>
 #include <shoal/client.hpp>
 
-#include "actors/kit/letter.hpp"
+#include "actors/kit/request.hpp"
 
 namespace shoal {
 

@@ -7,7 +7,7 @@
 #include <thread>
 #include <unordered_map>
 
-#include "actors/kit/letter.hpp"
+#include "actors/kit/request.hpp"
 #include "storage/ingest/record_source.hpp"
 
 namespace shoal {

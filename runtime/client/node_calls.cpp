@@ -12,13 +12,13 @@ NodeCalls::NodeCalls(Session& session, ClusterState state) : session_(session), 
     mailboxes_[id] = session.runtime().connect(address, {state_.cluster, id});
 }
 
-Result<AnyMessage> NodeCalls::ask_one(NodeId node, const Letter& letter, Time deadline) {
+Result<AnyMessage> NodeCalls::ask_one(NodeId node, const Request& envelope, Time deadline) {
   constexpr Duration liveness_interval = 5s;
   const Awaited<std::optional<Result<AnyMessage>>> awaited;
   const auto deliver = [awaited](Result<AnyMessage> reply) {
     awaited.deliver(std::optional(std::move(reply)));
   };
-  mailboxes_.at(node)->post({letter.kind, letter.body, deadline, ReplyTo::calling(deliver)});
+  mailboxes_.at(node)->post({envelope.kind, envelope.body, deadline, ReplyTo::calling(deliver)});
   // An object store may take minutes, so the wait is long, but only while the node is up.
   for (;;) {
     const auto outcome = awaited.take(std::min(deadline, from_now(liveness_interval)));
@@ -43,7 +43,7 @@ bool NodeCalls::is_reported_down(NodeId node) {
   return false;
 }
 
-Result<AnyMessage> NodeCalls::ask_any(std::vector<NodeId> nodes, const Letter& letter, Duration patience) {
+Result<AnyMessage> NodeCalls::ask_any(std::vector<NodeId> nodes, const Request& envelope, Duration patience) {
   {
     const std::lock_guard lock(mutex_);
     std::ranges::stable_partition(nodes, [&](NodeId node) { return !failed_.contains(node); });
@@ -51,7 +51,7 @@ Result<AnyMessage> NodeCalls::ask_any(std::vector<NodeId> nodes, const Letter& l
   Result<AnyMessage> answer = Error{ErrorCode::unavailable, "no node of the cluster can answer"};
   for (const NodeId node : nodes) {
     if (!mailboxes_.contains(node)) continue;
-    answer = ask_one(node, letter, from_now(patience));
+    answer = ask_one(node, envelope, from_now(patience));
     if (answer || !is_transient(answer.error())) return answer;
     answer = answer.error().at(fmt::format("node {}", node));
     const std::lock_guard lock(mutex_);

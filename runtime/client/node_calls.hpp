@@ -19,14 +19,14 @@ class NodeCalls {
 
   template <class T>
   Answer<T> ask(NodeId node, const Message<T>& request, Duration patience) {
-    return with_type<typename T::Reply>(ask_any({node}, make_letter(request), patience));
+    return with_type<typename T::Reply>(ask_any({node}, make_request(request), patience));
   }
 
   /// Tries in turn the nodes that can reach a device. The request must be safe to repeat.
   template <class T>
   Answer<T> ask_device(const Device& device, const Message<T>& request) {
     return with_type<typename T::Reply>(
-        ask_any(homes_of(*device, state_.catalog->ring), make_letter(request), object_patience));
+        ask_any(homes_of(*device, state_.catalog->ring), make_request(request), object_patience));
   }
 
   Result<> put(const Device& device, std::uint32_t group, const std::string& name, std::string_view bytes,
@@ -42,9 +42,9 @@ class NodeCalls {
  private:
   static constexpr Duration object_patience = 10min;
 
-  Result<AnyMessage> ask_one(NodeId node, const Letter& letter, Time deadline);
+  Result<AnyMessage> ask_one(NodeId node, const Request& envelope, Time deadline);
   bool is_reported_down(NodeId node);
-  Result<AnyMessage> ask_any(std::vector<NodeId> nodes, const Letter& letter, Duration patience);
+  Result<AnyMessage> ask_any(std::vector<NodeId> nodes, const Request& envelope, Duration patience);
 
   Session& session_;
   ClusterState state_;

@@ -6,7 +6,7 @@
 #include <shoal/message.hpp>
 #include <shoal/query.hpp>
 
-#include "actors/kit/letter.hpp"
+#include "actors/kit/request.hpp"
 
 namespace shoal {
 

@@ -21,12 +21,12 @@ class Session::Outlet final : public Mailbox {
   explicit Outlet(std::shared_ptr<Mailbox> router)
       : router_(std::make_unique<Pool>(std::vector{std::move(router)}, requests_max)) {}
 
-  void post(Letter letter) override {
+  void post(Request request) override {
     ++senders_;
     if (closed_) {
-      letter.reply_to.send(Error{ErrorCode::unavailable, "the client has been destroyed"});
+      request.reply_to.send(Error{ErrorCode::unavailable, "the client has been destroyed"});
     } else {
-      router_->post(std::move(letter));
+      router_->post(std::move(request));
     }
     --senders_;
   }
@@ -52,7 +52,7 @@ Session::Session(std::shared_ptr<Runtime> runtime, Bootstrap bootstrap, Duration
       timeout_(timeout),
       resolver_(std::move(resolver)),
       group_(runtime_->system(), *runtime_),
-      outlet_(std::make_shared<Outlet>(group_.spawn(make_client_handler(bootstrap_), Seat::io_thread))),
+      outlet_(std::make_shared<Outlet>(group_.spawn(make_client_handler(bootstrap_), Executor::io_thread))),
       gets_(std::make_shared<GatheredGets>(runtime_->loop(), outlet_, timeout_)),
       is_idle_(static_cast<Outlet&>(*outlet_).idleness()) {}
 

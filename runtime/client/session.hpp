@@ -47,10 +47,10 @@ class Session {
   template <class T>
   Answer<T> ask(const Message<T>& request) {
     return wait_for<Message<typename T::Reply>>([&](auto done) {
-      outlet_->post(
-          make_letter(request, from_now(timeout_), ReplyTo::calling([done](const Result<AnyMessage>& answer) {
-                        done(with_type<typename T::Reply>(answer));
-                      })));
+      outlet_->post(make_request(request, from_now(timeout_),
+                                 ReplyTo::calling([done](const Result<AnyMessage>& answer) {
+                                   done(with_type<typename T::Reply>(answer));
+                                 })));
     });
   }
 
@@ -69,7 +69,7 @@ class Session {
   /// session.
   void lend_loop();
 
-  /// The router's mailbox. It may outlive the session, and then refuses every letter.
+  /// The router's mailbox. It may outlive the session, and then refuses every request.
   const std::shared_ptr<Mailbox>& outlet() const { return outlet_; }
 
   /// By default, with the newest catalog that can be reached. Later reads use `epoch` at least.

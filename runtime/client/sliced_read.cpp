@@ -57,14 +57,14 @@ void send_slice(std::unique_ptr<Progress> progress) {
     pack(out.initKeys(), keys);
   };
   const std::size_t count = keys.size();
-  Letter letter =
-      make_letter(Message<wire::GetPacked>::build(fill, packed_bytes(keys)), from_now(read.timeout));
+  Request request =
+      make_request(Message<wire::GetPacked>::build(fill, packed_bytes(keys)), from_now(read.timeout));
   const std::shared_ptr<Mailbox> router = read.router;
-  letter.reply_to =
+  request.reply_to =
       ReplyTo::calling([progress = std::move(progress), count](const Result<AnyMessage>& answer) mutable {
         take_slice(std::move(progress), count, with_type<wire::GetPacked::Reply>(answer));
       });
-  router->post(std::move(letter));
+  router->post(std::move(request));
 }
 
 }  // namespace

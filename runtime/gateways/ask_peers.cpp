@@ -3,7 +3,7 @@
 namespace shoal {
 
 Task<std::map<NodeId, Result<AnyMessage>>> ask_peers(Actor& actor, const NodeContext& node,
-                                                     const Letter& letter, Duration patience) {
+                                                     const Request& request, Duration patience) {
   const auto peers = node.peers.get();
   std::map<NodeId, Result<AnyMessage>> answered;
   Answers answers(actor);
@@ -12,7 +12,7 @@ Task<std::map<NodeId, Result<AnyMessage>>> ask_peers(Actor& actor, const NodeCon
       answered.emplace(id, Error{ErrorCode::unavailable, "it is down"});
       continue;
     }
-    Letter copy = letter;
+    Request copy = request;
     copy.deadline = actor.now() + patience;
     copy.reply_to = answers.await_call(id, copy.deadline);
     peer.mailbox->post(std::move(copy));

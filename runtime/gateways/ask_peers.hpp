@@ -7,6 +7,6 @@ namespace shoal {
 
 /// Asks every node, with this one's rights, so check the caller's first. One that is down is not waited for.
 Task<std::map<NodeId, Result<AnyMessage>>> ask_peers(Actor& actor, const NodeContext& node,
-                                                     const Letter& letter, Duration patience);
+                                                     const Request& request, Duration patience);
 
 }  // namespace shoal

@@ -2,7 +2,7 @@
 
 #include <atomic>
 
-#include "actors/kit/letter.hpp"
+#include "actors/kit/request.hpp"
 
 namespace shoal {
 

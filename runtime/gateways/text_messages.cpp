@@ -20,7 +20,7 @@ Result<Message<T>> changed_copy(const Message<T>& message, const Change& change)
 }  // namespace
 
 std::optional<TextMessages> TextMessages::of(const Result<CatalogPointer>& catalog, std::string_view store,
-                                             DoorValues values) {
+                                             GatewayValues values) {
   if (!catalog) return std::nullopt;
   const auto found = (*catalog)->stores.find(store);
   if (found == (*catalog)->stores.end() || found->second.schemas.empty()) return std::nullopt;
@@ -43,7 +43,7 @@ Result<> TextMessages::encode(wire::Write::Update::Builder update) const {
   if (update.isTransform()) return takes_no_transform(store_);
   SHOAL_LET(key, codec_->encode_key(as_view(update.asReader().getKey())));
   update.setKey(as_data(key));
-  if (!update.isPut() || values_ == DoorValues::as_stored) return {};
+  if (!update.isPut() || values_ == GatewayValues::as_stored) return {};
   const auto value = codec_->encode_value(as_view(update.asReader().getPut()));
   if (!value) return value.error().at("the value does not fit the schema of " + store_);
   update.setPut(as_data(*value));
@@ -67,7 +67,7 @@ Result<std::string> TextMessages::decode(capnp::Data::Reader stored, std::size_t
 
 template <class ReplyBuilder, class IsFound>
 Result<> TextMessages::decode_values(ReplyBuilder reply, const IsFound& is_found) const {
-  if (values_ == DoorValues::as_stored) return {};
+  if (values_ == GatewayValues::as_stored) return {};
   std::size_t room_bytes = message_bytes_max;
   for (unsigned index = 0; index < reply.getValues().size(); ++index) {
     if (!is_found(index)) continue;

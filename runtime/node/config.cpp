@@ -6,7 +6,7 @@
 #include <sstream>
 #include <thread>
 
-#include "runtime/node/door_settings.hpp"
+#include "runtime/node/gateway_settings.hpp"
 #include "runtime/transport/address.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/memory_budget.hpp"
@@ -162,7 +162,7 @@ toml::table write_delay(const AnswerDelay& delay) {
   return table;
 }
 
-Result<> read_doors(const toml::table& root, ClusterConfig& config) {
+Result<> read_gateways(const toml::table& root, ClusterConfig& config) {
   SHOAL_TRY(read_text(root, "tls", config.tls));
   SHOAL_TRY(read_text(root, "bind", config.bind));
   if (const toml::node* names = root.get("tls_names")) {
@@ -209,7 +209,7 @@ Result<> read_root(const toml::table& root, ClusterConfig& config) {
   SHOAL_TRY(check_keys(root, {"format", "cluster", "id", "dir", "partitions", "fetch_rate", "scrub_rate",
                               "memory", "search_memory", "nodes", "zones", "delay", "tls", "tls_names",
                               "bind", "connections", "idle_timeout"}));
-  SHOAL_TRY(read_doors(root, config));
+  SHOAL_TRY(read_gateways(root, config));
   SHOAL_TRY(read_text(root, "cluster", config.cluster));
   SHOAL_TRY(read_text(root, "dir", config.dir));
   SHOAL_LET(id, read_number(root, "id", 0, node_id_max));
@@ -312,10 +312,10 @@ NodeSettings ClusterConfig::settings(NodeId node) const {
     settings.redis_address = own->second.redis;
     settings.http_address = own->second.http;
   }
-  DoorSettings doors{tls_folder(), {.bind = bind}};
-  if (connections) doors.terms.connections_max = *connections;
-  if (idle_timeout) doors.terms.idle_max = *idle_timeout;
-  settings.doors = std::make_shared<const DoorSettings>(std::move(doors));
+  GatewaySettings gateways{tls_folder(), {.bind = bind}};
+  if (connections) gateways.terms.connections_max = *connections;
+  if (idle_timeout) gateways.terms.idle_max = *idle_timeout;
+  settings.gateways = std::make_shared<const GatewaySettings>(std::move(gateways));
   for (const auto& [other, member] : nodes) settings.addresses[other] = member.address;
   return settings;
 }

@@ -15,7 +15,7 @@ struct ClusterConfig {
     std::string zone;
     /// In a topology: partitions that it is to own.
     std::vector<std::uint32_t> owns;
-    /// Of its other doors. Empty for one that is shut.
+    /// Of its other gateways. Empty for one that is shut.
     std::string redis;
     std::string http;
 
@@ -35,7 +35,7 @@ struct ClusterConfig {
   std::optional<std::uint64_t> memory;
   std::optional<std::uint64_t> search_memory;
   std::optional<AnswerDelay> delay;
-  /// The folder of certificates, relative to the file. With one, every door needs TLS and a token.
+  /// The folder of certificates, relative to the file. With one, every gateway needs TLS and a token.
   std::string tls;
   /// For every certificate to name, beside its node's own hosts.
   std::vector<std::string> tls_names;

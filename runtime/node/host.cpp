@@ -6,10 +6,10 @@
 
 #include <algorithm>
 
-#include "runtime/gateways/http/http_door.hpp"
-#include "runtime/gateways/native/native_door.hpp"
-#include "runtime/gateways/redis/redis_door.hpp"
-#include "runtime/node/door_settings.hpp"
+#include "runtime/gateways/http/http_gateway.hpp"
+#include "runtime/gateways/native/native_gateway.hpp"
+#include "runtime/gateways/redis/redis_gateway.hpp"
+#include "runtime/node/gateway_settings.hpp"
 #include "runtime/process/waiting.hpp"
 #include "runtime/security/certificates.hpp"
 #include "runtime/security/secrets.hpp"
@@ -26,10 +26,10 @@ constexpr std::size_t pid_digits = 10;
 constexpr int renewal_days = 30;
 
 Result<ListenTerms> load_terms(const NodeSettings& node) {
-  if (!node.doors) return ListenTerms();
-  ListenTerms terms = node.doors->terms;
-  if (node.doors->tls_folder.empty()) return terms;
-  const CertificateFolder folder(node.doors->tls_folder);
+  if (!node.gateways) return ListenTerms();
+  ListenTerms terms = node.gateways->terms;
+  if (node.gateways->tls_folder.empty()) return terms;
+  const CertificateFolder folder(node.gateways->tls_folder);
   const std::string file = folder.node_file(node.id);
   if (!path_exists(file))
     return invalid("{} is missing.\n`shoal tls create` makes it, where ca.key is kept.", file);
@@ -40,8 +40,8 @@ Result<ListenTerms> load_terms(const NodeSettings& node) {
 }
 
 /// Puts the port that was chosen in `address`. Gives null for an empty one.
-Result<std::unique_ptr<Listener>> open_door(Runtime& runtime, std::string& address,
-                                            const ListenTerms& terms) {
+Result<std::unique_ptr<Listener>> open_gateway(Runtime& runtime, std::string& address,
+                                               const ListenTerms& terms) {
   if (address.empty()) return std::unique_ptr<Listener>();
   SHOAL_LET(parsed, Address::parse(address));
   if (terms.tls && !terms.tls->names_host(parsed.host)) {
@@ -78,7 +78,7 @@ Result<> take_identity_of(Runtime& runtime, const NodeSettings& node) {
 
 Result<std::unique_ptr<Host>> Host::start(std::shared_ptr<Runtime> runtime, std::vector<NodeSettings> nodes) {
   std::unique_ptr<Host> host(new Host(runtime));
-  std::vector<std::shared_ptr<Mailbox>*> doors;
+  std::vector<std::shared_ptr<Mailbox>*> dispatchers;
   for (NodeSettings& node : nodes) {
     SHOAL_LET(terms, load_terms(node));
     if (terms.tls) runtime->set_identity({terms.tls});
@@ -88,28 +88,28 @@ Result<std::unique_ptr<Host>> Host::start(std::shared_ptr<Runtime> runtime, std:
                            terms.tls->days_left()));
     }
     std::string address = node.addresses.at(node.id);
-    SHOAL_LET(listener, open_door(*runtime, address, terms));
-    SHOAL_LET(redis, open_door(*runtime, node.redis_address, terms));
-    SHOAL_LET(http, open_door(*runtime, node.http_address, terms));
+    SHOAL_LET(listener, open_gateway(*runtime, address, terms));
+    SHOAL_LET(redis, open_gateway(*runtime, node.redis_address, terms));
+    SHOAL_LET(http, open_gateway(*runtime, node.http_address, terms));
     SHOAL_LET(lock, lock_node_folder(node.folder));
     for (NodeSettings& peer : nodes) peer.addresses[node.id] = address;
-    doors.push_back(&runtime->claim(address));
+    dispatchers.push_back(&runtime->claim(address));
     host->nodes_.push_back(
         {std::move(lock), nullptr, std::move(listener), std::move(redis), std::move(http)});
   }
   for (std::size_t index = 0; index < nodes.size(); ++index) {
     SHOAL_LET(actors, NodeActors::open(runtime->system(), *runtime, nodes[index]));
-    *doors[index] = actors->door();
+    *dispatchers[index] = actors->dispatcher();
     host->nodes_[index].actors = std::move(actors);
   }
   for (Hosted& node : host->nodes_) {
     node.actors->start();
     const NodeContext& context = node.actors->context();
-    const bool is_guarded = context.settings.doors && !context.settings.doors->tls_folder.empty();
-    node.doorway = std::make_shared<Doorway>(*runtime, context, is_guarded);
-    serve_native(*node.listener, node.doorway);
-    if (node.redis) serve_redis(*node.redis, node.doorway);
-    if (node.http) serve_http(*node.http, node.doorway);
+    const bool is_guarded = context.settings.gateways && !context.settings.gateways->tls_folder.empty();
+    node.gateway = std::make_shared<GatewayContext>(*runtime, context, is_guarded);
+    serve_native(*node.listener, node.gateway);
+    if (node.redis) serve_redis(*node.redis, node.gateway);
+    if (node.http) serve_http(*node.http, node.gateway);
   }
   host->started_ = true;
   return host;
@@ -121,13 +121,13 @@ Host::~Host() {
   std::vector<Awaited<Message<wire::FinishChores::Reply>>> chores;
   chores.reserve(nodes_.size());
   for (Hosted& node : nodes_)
-    chores.push_back(send_request(*node.actors->door(), Message<wire::FinishChores>(), limit));
+    chores.push_back(send_request(*node.actors->dispatcher(), Message<wire::FinishChores>(), limit));
   for (const auto& chore : chores) (void)chore.take(limit + 1s);
   for (Hosted& node : nodes_) {
     node.listener = nullptr;
     node.redis = nullptr;
     node.http = nullptr;
-    node.doorway->shut();
+    node.gateway->shut();
   }
   for (Hosted& node : nodes_) node.actors->stop();
 }
@@ -135,7 +135,8 @@ Host::~Host() {
 Result<> Host::await_ready(Duration timeout) const {
   const Time limit = from_now(timeout);
   for (const Hosted& node : nodes_) {
-    const auto ready = send_request(*node.actors->door(), Message<wire::AwaitReady>(), limit).take(limit);
+    const auto ready =
+        send_request(*node.actors->dispatcher(), Message<wire::AwaitReady>(), limit).take(limit);
     if (!ready) return ready.error().at(node.actors->context().settings.folder);
   }
   return {};

@@ -6,7 +6,7 @@
 
 namespace shoal {
 
-class Doorway;
+class GatewayContext;
 
 /// Has the runtime call other nodes with this node's certificate, if it has one.
 Result<> take_identity_of(Runtime& runtime, const NodeSettings& node);
@@ -40,10 +40,10 @@ class Host {
     File lock;
     std::unique_ptr<NodeActors> actors;
     std::unique_ptr<Listener> listener;
-    /// Null for a door that is shut.
+    /// Null for a gateway that is shut.
     std::unique_ptr<Listener> redis;
     std::unique_ptr<Listener> http;
-    std::shared_ptr<Doorway> doorway;
+    std::shared_ptr<GatewayContext> gateway;
   };
 
   explicit Host(std::shared_ptr<Runtime> runtime) : runtime_(std::move(runtime)) {}

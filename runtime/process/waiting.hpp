@@ -4,7 +4,7 @@
 #include <mutex>
 #include <optional>
 
-#include "actors/kit/letter.hpp"
+#include "actors/kit/request.hpp"
 
 namespace shoal {
 
@@ -52,9 +52,9 @@ inline Time from_now(Duration time) {
 template <class T>
 Awaited<Message<typename T::Reply>> send_request(Mailbox& to, const Message<T>& request, Time deadline) {
   Awaited<Message<typename T::Reply>> awaited;
-  to.post(make_letter(request, deadline, ReplyTo::calling([awaited](const Result<AnyMessage>& answer) {
-                        awaited.deliver(with_type<typename T::Reply>(answer));
-                      })));
+  to.post(make_request(request, deadline, ReplyTo::calling([awaited](const Result<AnyMessage>& answer) {
+                         awaited.deliver(with_type<typename T::Reply>(answer));
+                       })));
   return awaited;
 }
 

@@ -6,7 +6,7 @@
 #include <ctime>
 
 #include "actors/catalog/cold_catalog.hpp"
-#include "actors/kit/letter.hpp"
+#include "actors/kit/request.hpp"
 #include "runtime/reports/json.hpp"
 
 namespace shoal {

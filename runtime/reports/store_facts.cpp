@@ -77,7 +77,7 @@ StoreFacts::Question held_question(const std::string& store, const Version& vers
     name.setBuild(version.build);
     out.setWithManifest(true);
   });
-  return {make_letter(request), held_timeout};
+  return {make_request(request), held_timeout};
 }
 
 std::vector<StoreFacts::Shard> held_shards(const Placement& placement, const NodeAnswers& answers) {
@@ -116,9 +116,9 @@ std::optional<StoreFacts::Question> StoreFacts::question(bool with_shards) const
     return held_question(name, *live);
   }
   const WritableStore writable = *WritableStore::find(catalog, name);
-  if (!store->searchable) return Question{make_letter(writable.ledger_request()), ledger_timeout};
+  if (!store->searchable) return Question{make_request(writable.ledger_request()), ledger_timeout};
   return Question{
-      make_letter(writable.request<wire::ShowShards>([](auto out) { out.setCountRecords(true); })),
+      make_request(writable.request<wire::ShowShards>([](auto out) { out.setCountRecords(true); })),
       searchable_timeout};
 }
 

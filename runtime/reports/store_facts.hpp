@@ -1,7 +1,7 @@
 #pragma once
 
 #include "actors/catalog/catalog.hpp"
-#include "actors/kit/letter.hpp"
+#include "actors/kit/request.hpp"
 #include "runtime/reports/json.hpp"
 
 namespace shoal {
@@ -38,7 +38,7 @@ struct StoreFacts {
   static Result<StoreFacts> outline(CatalogPointer catalog, const std::string& name);
 
   struct Question {
-    Letter letter;
+    Request request;
     Duration timeout;
   };
   /// What every node is to be asked for the rest, if anything.

@@ -8,7 +8,7 @@
 
 namespace shoal {
 
-/// The most that any door takes in one message from a caller whom it does not know yet.
+/// The most that any gateway takes in one message from a caller whom it does not know yet.
 inline constexpr std::size_t unauthenticated_bytes_max = std::size_t{16} << 10;
 
 /// Bytes that have arrived and are not used up yet. Memory follows them, and is given back when they are.

@@ -74,7 +74,7 @@ class Listener {
   virtual Address address() const = 0;
 
   struct Manners {
-    /// Sent in the clear, in the door's own protocol, to a peer that should have used TLS.
+    /// Sent in the clear, in the gateway's own protocol, to a peer that should have used TLS.
     std::string needs_tls;
     /// Sent to one that is past the limit on connections, unless there is TLS.
     std::string is_full;

@@ -26,7 +26,7 @@ constexpr std::size_t envelope_words = 32;
 constexpr std::chrono::milliseconds timeout_default = 10s;
 constexpr std::chrono::milliseconds timeout_max = 1h;
 
-/// The checks for one kind of letter, laid out on first use so that a short command pays only for those it
+/// The checks for one kind of request, laid out on first use so that a short command pays only for those it
 /// needs.
 struct Kind {
   const SchemaCheck& (*request)();
@@ -119,18 +119,18 @@ Result<std::size_t> words_in(const AnyMessage& body) {
 
 }  // namespace
 
-Result<std::string> encode_request(std::uint64_t id, const Letter& letter, Time now) {
-  SHOAL_LET(words, words_in(letter.body));
+Result<std::string> encode_request(std::uint64_t id, const Request& envelope, Time now) {
+  SHOAL_LET(words, words_in(envelope.body));
   const auto timeout =
-      std::chrono::ceil<std::chrono::milliseconds>(std::min(letter.deadline, now + timeout_max) - now);
+      std::chrono::ceil<std::chrono::milliseconds>(std::min(envelope.deadline, now + timeout_max) - now);
   return encode<wire::Request>(words, [&](wire::Request::Builder out) {
     out.setId(id);
     out.setTimeoutMs(std::max(timeout, 1ms).count());
     auto internal = out.initInternal();
-    internal.setKind(letter.kind);
-    internal.setCluster(letter.to.cluster);
-    internal.setNode(letter.to.node);
-    internal.getBody().setAs<capnp::AnyStruct>(*letter.body);
+    internal.setKind(envelope.kind);
+    internal.setCluster(envelope.to.cluster);
+    internal.setNode(envelope.to.node);
+    internal.getBody().setAs<capnp::AnyStruct>(*envelope.body);
   });
 }
 
@@ -153,23 +153,23 @@ Result<Message<wire::Request>> decode_request(Frame frame) {
   });
 }
 
-Result<Letter> open_request(const Message<wire::Request>& request, Time now) {
+Result<Request> open_request(const Message<wire::Request>& request, Time now) {
   const std::chrono::milliseconds timeout(request->getTimeoutMs());
   const Time deadline = now + (timeout == 0ms ? timeout_default : std::min(timeout, timeout_max));
-  if (request->isGet()) return make_letter(request.part(request->getGet()), deadline);
-  if (request->isScan()) return make_letter(request.part(request->getScan()), deadline);
-  if (request->isSearch()) return make_letter(request.part(request->getSearch()), deadline);
-  if (request->isExtract()) return make_letter(request.part(request->getExtract()), deadline);
-  if (request->isWrite()) return make_letter(request.part(request->getWrite()), deadline);
+  if (request->isGet()) return make_request(request.part(request->getGet()), deadline);
+  if (request->isScan()) return make_request(request.part(request->getScan()), deadline);
+  if (request->isSearch()) return make_request(request.part(request->getSearch()), deadline);
+  if (request->isExtract()) return make_request(request.part(request->getExtract()), deadline);
+  if (request->isWrite()) return make_request(request.part(request->getWrite()), deadline);
   if (!request->isInternal() || find_kind(request->getInternal().getKind()) == nullptr) {
     return invalid("the request is empty, or of a kind that this release does not know");
   }
   const auto internal = request->getInternal();
-  return Letter{internal.getKind(),
-                request.part(internal.getBody().getAs<capnp::AnyStruct>()),
-                deadline,
-                {},
-                {internal.getCluster(), internal.getNode()}};
+  return Request{internal.getKind(),
+                 request.part(internal.getBody().getAs<capnp::AnyStruct>()),
+                 deadline,
+                 {},
+                 {internal.getCluster(), internal.getNode()}};
 }
 
 void write_response(wire::Response::Builder out, ReturnAddress to, const Result<AnyMessage>& answer) {

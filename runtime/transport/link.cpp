@@ -108,11 +108,11 @@ class Link final : public Mailbox {
     loop_.post([caller = caller_] { caller->hang_up("the client has closed"); });
   }
 
-  void post(Letter letter) override {
+  void post(Request request) override {
     const std::uint64_t id = ++last_id_;
-    auto frame = encode_request(id, letter, std::chrono::steady_clock::now());
-    if (!frame) return letter.reply_to.send(frame.error());
-    Pending pending{letter.kind, letter.deadline, std::move(letter.reply_to), frame->size()};
+    auto frame = encode_request(id, request, std::chrono::steady_clock::now());
+    if (!frame) return request.reply_to.send(frame.error());
+    Pending pending{request.kind, request.deadline, std::move(request.reply_to), frame->size()};
     if (loop_.is_this_thread()) return caller_->send(id, std::move(pending), *std::move(frame));
     loop_.post([caller = caller_, id, pending = std::move(pending), frame = *std::move(frame)]() mutable {
       caller->send(id, std::move(pending), std::move(frame));

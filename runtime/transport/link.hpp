@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/kit/letter.hpp"
+#include "actors/kit/request.hpp"
 #include "runtime/transport/event_loop.hpp"
 
 namespace shoal {
@@ -16,7 +16,7 @@ Result<Identity> load_identity(const std::string& ca_file, const std::string& ce
                                const std::string& token);
 
 /// A mailbox across a socket. It connects when it is used, and again after a failure; when the connection
-/// breaks, the letters under way are answered at once. It must not outlive the loop.
+/// breaks, the requests under way are answered at once. It must not outlive the loop.
 std::shared_ptr<Mailbox> make_link(EventLoop& loop, Address address, Identity identity = {});
 
 }  // namespace shoal

@@ -78,8 +78,8 @@ BOOST_AUTO_TEST_CASE(a_copy_on_an_absent_node_does_not_count) {
 
 BOOST_AUTO_TEST_CASE(a_full_queue_answers_busy_at_once_and_has_room_again_after_an_answer) {
   struct Queue final : Mailbox {
-    void post(Letter letter) override { letters.push_back(std::move(letter)); }
-    std::vector<Letter> letters;
+    void post(Request request) override { requests.push_back(std::move(request)); }
+    std::vector<Request> requests;
   };
   std::vector<ErrorCode> errors;
   const auto first = std::make_shared<Queue>();
@@ -91,10 +91,10 @@ BOOST_AUTO_TEST_CASE(a_full_queue_answers_busy_at_once_and_has_room_again_after_
   };
   for (int count = 0; count < 5; ++count) post();
   BOOST_TEST((errors == std::vector{ErrorCode::busy}));
-  second->letters.clear();
+  second->requests.clear();
   post();
   BOOST_TEST((errors == std::vector{ErrorCode::busy, ErrorCode::timeout, ErrorCode::timeout}));
-  BOOST_TEST(second->letters.size() == 1U);
+  BOOST_TEST(second->requests.size() == 1U);
 }
 
 }  // namespace

@@ -14,7 +14,7 @@ struct FuzzTarget {
   bool (*run)(std::string_view bytes, const std::string& folder);
 };
 
-std::vector<FuzzTarget> door_targets();
+std::vector<FuzzTarget> gateway_targets();
 std::vector<FuzzTarget> file_targets();
 std::vector<FuzzTarget> search_targets();
 

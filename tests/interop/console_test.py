@@ -9,7 +9,7 @@ import unittest
 from pathlib import Path
 from typing import Any
 
-from curl_command import Door, eventually
+from curl_command import Gateway, eventually
 from selenium import webdriver  # type: ignore[import-not-found]
 from shoal_command import Shoal
 
@@ -45,7 +45,7 @@ def open_browser() -> Any:  # noqa: ANN401
 class ConsoleTest(unittest.TestCase):
     folder: Path
     shoal: Shoal
-    door: Door
+    gateway: Gateway
     browser: Any
 
     @classmethod
@@ -53,7 +53,7 @@ class ConsoleTest(unittest.TestCase):
         cls.folder = Path(cls.enterClassContext(tempfile.TemporaryDirectory()))
         cls.shoal = Shoal(cls.folder / "cluster")
         cls.enterClassContext(cls.shoal.nodes(3))
-        cls.door = Door(cls.shoal.json("cluster", "status")["nodes"][0]["http"])
+        cls.gateway = Gateway(cls.shoal.json("cluster", "status")["nodes"][0]["http"])
         for edition in ("old", "new"):
             records = [{"id": str(n), "name": f"{edition} item {n}"} for n in range(400)]
             records.append({"id": MARKUP, "name": f"marked {MARKUP}", MARKUP: "x"})
@@ -73,7 +73,7 @@ class ConsoleTest(unittest.TestCase):
         loaded = self.browser.execute_script(
             "return performance.getEntriesByType('resource').map(e => e.name)"
         )
-        self.assertEqual([url for url in loaded if not url.startswith(self.door.url + "/")], [])
+        self.assertEqual([url for url in loaded if not url.startswith(self.gateway.url + "/")], [])
         # An error status is logged as well, and some tests ask for one.
         self.assertEqual(
             [entry for entry in self.browser.get_log("browser") if entry["source"] != "network"], []
@@ -81,7 +81,7 @@ class ConsoleTest(unittest.TestCase):
 
     def visit(self, page: str) -> None:
         self.browser.get("about:blank")
-        self.browser.get(f"{self.door.url}/#/{page}")
+        self.browser.get(f"{self.gateway.url}/#/{page}")
 
     def find(self, selector: str) -> Any:  # noqa: ANN401
         def usable() -> list[Any]:
@@ -110,7 +110,7 @@ class ConsoleTest(unittest.TestCase):
         self.see(".tile", "3 of 3")
         self.assertEqual(len(self.texts(".ring path")), 64)
         self.assertEqual(self.texts("#nodes .pill"), ["Up"] * 3)
-        eventually(lambda: self.door.curl("/v1/stores/items/keys/1") and len(self.texts(".plot svg")) == 2)
+        eventually(lambda: self.gateway.curl("/v1/stores/items/keys/1") and len(self.texts(".plot svg")) == 2)
 
     def test_the_theme_switches(self) -> None:
         self.visit("")
@@ -149,7 +149,7 @@ class ConsoleTest(unittest.TestCase):
         self.addCleanup(shoal.attempt, "cluster", "stop")
         [node] = shoal.json("cluster", "start", "--nodes", 1, "--port", 0, "--tls")["nodes"]
         shoal.run("store", "create", "carts")
-        self.door = Door(node["http"], shoal.folder / "tls" / "ca.pem")
+        self.gateway = Gateway(node["http"], shoal.folder / "tls" / "ca.pem")
         self.visit("stores")
         self.submit("#token", "wrong", "#sign-in button")
         self.see("#sign-in-reason", "refused")
@@ -195,7 +195,7 @@ class ConsoleTest(unittest.TestCase):
         shoal = Shoal(self.folder / "growing")
         self.enterContext(shoal.nodes(1))
         shoal.run("push", "items", self.folder / "items.jsonl", "--key", "id")
-        self.door = Door(shoal.json("cluster", "status")["nodes"][0]["http"])
+        self.gateway = Gateway(shoal.json("cluster", "status")["nodes"][0]["http"])
         self.visit("")
         self.see(".tile", "1 of 1")
         words = shoal.words("cluster", "add-node", "--rate", "1kB")

@@ -1,4 +1,4 @@
-"""Talks to a node's HTTP door, with curl or over a bare socket."""
+"""Talks to a node's HTTP gateway, with curl or over a bare socket."""
 
 import json
 import os
@@ -42,7 +42,7 @@ class Response:
         return str(self.json()["error"]["message"])
 
 
-class Door:
+class Gateway:
     def __init__(self, address: str, ca_file: Path | None = None) -> None:
         assert address.startswith("127."), address
         self.address = address

@@ -1,4 +1,4 @@
-"""The HTTP door of a real cluster, as curl, Prometheus and careless clients use it."""
+"""The HTTP gateway of a real cluster, as curl, Prometheus and careless clients use it."""
 
 import base64
 import json
@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from curl_command import Door, Response, eventually, read_to_end
+from curl_command import Gateway, Response, eventually, read_to_end
 from openapi_spec_validator import validate  # type: ignore[import-not-found]
 from prometheus_client.parser import text_string_to_metric_families  # type: ignore[import-not-found]
 from shoal_command import Shoal
@@ -26,8 +26,8 @@ HEALTH = b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n"
 
 folder: Path
 shoal: Shoal
-doors: list[Door]
-door: Door
+gateways: list[Gateway]
+gateway: Gateway
 
 
 def write_items(edition: str) -> Path:
@@ -38,12 +38,12 @@ def write_items(edition: str) -> Path:
 
 
 def setUpModule() -> None:
-    global folder, shoal, doors, door
+    global folder, shoal, gateways, gateway
     folder = Path(unittest.enterModuleContext(tempfile.TemporaryDirectory()))
     shoal = Shoal(folder / "cluster")
     unittest.enterModuleContext(shoal.nodes(3))
-    doors = [Door(node["http"]) for node in shoal.json("cluster", "status")["nodes"]]
-    door = doors[0]
+    gateways = [Gateway(node["http"]) for node in shoal.json("cluster", "status")["nodes"]]
+    gateway = gateways[0]
     items = write_items("first")
     shoal.run("push", "items", items, "--key", "id")
     shoal.run("push", "names", items, "--key", "id", "--searchable")
@@ -59,11 +59,11 @@ def command_lines(*arguments: object) -> list[Any]:
     return [json.loads(line) for line in shoal.attempt(*arguments, "--json").stdout.splitlines()]
 
 
-def metric(name: str, *of: Door, **labels: str) -> float:
+def metric(name: str, *of: Gateway, **labels: str) -> float:
     """Summed over the samples that have those labels, on those nodes or else on all."""
     values = [
         sample.value
-        for each in of or doors
+        for each in of or gateways
         for family in text_string_to_metric_families(each.curl("/metrics").body.decode())
         for sample in family.samples
         if sample.name == f"shoal_{name}" and labels.items() <= sample.labels.items()
@@ -72,17 +72,17 @@ def metric(name: str, *of: Door, **labels: str) -> float:
 
 
 def device(name: str) -> dict[str, Any]:
-    return next(dict(each) for each in door.curl("/v1/devices").json() if each["name"] == name)
+    return next(dict(each) for each in gateway.curl("/v1/devices").json() if each["name"] == name)
 
 
 class KeysTest(unittest.TestCase):
     def test_any_node_reads_a_pushed_key_and_names_the_version(self) -> None:
-        for each in doors:
+        for each in gateways:
             found = each.curl("/v1/stores/items/keys/7")
             self.assertEqual(found.json(), {"id": "7", "name": "item 7 of first", "colour": "blue"})
             self.assertEqual(found.headers["shoal-version"], "1")
             self.assertEqual(found.headers["content-type"], "application/json")
-        head = door.curl("/v1/stores/items/keys/7", "--head")
+        head = gateway.curl("/v1/stores/items/keys/7", "--head")
         self.assertEqual((head.body, head.headers["content-length"]), (b"", str(len(found.body))))
 
     def test_keys_and_values_are_any_bytes(self) -> None:
@@ -91,79 +91,79 @@ class KeysTest(unittest.TestCase):
             path = "/v1/stores/carts/keys/" + quote(key, safe="")
             value = key[::-1] + b"\0"
             start = f" {path} HTTP/1.1\r\nHost: localhost\r\n".encode()
-            put = doors[1].exchange(b"PUT" + start + b"Content-Length: %d\r\n\r\n" % len(value) + value)
+            put = gateways[1].exchange(b"PUT" + start + b"Content-Length: %d\r\n\r\n" % len(value) + value)
             self.assertEqual(Response.parse(put).status, 204)
-            self.assertEqual(Response.parse(door.exchange(b"GET" + start + b"\r\n")).body, value)
-            self.assertEqual(Response.parse(door.exchange(b"DELETE" + start + b"\r\n")).status, 204)
-            missing = Response.parse(door.exchange(b"GET" + start + b"\r\n"))
+            self.assertEqual(Response.parse(gateway.exchange(b"GET" + start + b"\r\n")).body, value)
+            self.assertEqual(Response.parse(gateway.exchange(b"DELETE" + start + b"\r\n")).status, 204)
+            missing = Response.parse(gateway.exchange(b"GET" + start + b"\r\n"))
             self.assertEqual(missing.error(), (404, "not_found"))
             self.assertNotIn("set-cookie", missing.headers)
 
     def test_curl_and_the_command_see_each_others_writes(self) -> None:
-        self.assertEqual(door.put("/v1/stores/carts/keys/a+b/c", b"from curl").status, 204)
+        self.assertEqual(gateway.put("/v1/stores/carts/keys/a+b/c", b"from curl").status, 204)
         self.assertEqual(shoal.run("get", "carts", "a+b/c").stdout, "from curl\n")
         shoal.run("put", "carts", "a+b/c", "")
-        empty = door.curl("/v1/stores/carts/keys/a+b%2Fc")
+        empty = gateway.curl("/v1/stores/carts/keys/a+b%2Fc")
         self.assertEqual((empty.status, empty.body), (200, b""))
-        self.assertEqual(door.curl("/v1/stores/carts/keys/a+b/c", "-X", "DELETE").status, 204)
+        self.assertEqual(gateway.curl("/v1/stores/carts/keys/a+b/c", "-X", "DELETE").status, 204)
         self.assertEqual(shoal.attempt("get", "carts", "a+b/c").returncode, 1)
 
     def test_a_stored_page_is_never_served_as_one(self) -> None:
-        door.put(
+        gateway.put(
             "/v1/stores/carts/keys/x.html", b"<script>alert(1)</script>", "-H", "Content-Type: text/html"
         )
-        headers = door.curl("/v1/stores/carts/keys/x.html").headers
+        headers = gateway.curl("/v1/stores/carts/keys/x.html").headers
         self.assertEqual(headers["content-type"], "text/plain; charset=utf-8")
         self.assertEqual(headers["x-content-type-options"], "nosniff")
         self.assertIn("sandbox", headers["content-security-policy"])
 
     def test_an_etag_saves_a_read_and_guards_a_write(self) -> None:
         path = "/v1/stores/carts/keys/guarded"
-        self.assertEqual(door.put(path, b"0", "-H", "If-Match: *").error(), (412, "conflict"))
-        self.assertEqual(door.put(path, b"1", "-H", "If-None-Match: *").status, 204)
-        self.assertEqual(door.put(path, b"2", "-H", "If-None-Match: *").status, 412)
-        tag = door.curl(path).headers["etag"]
-        same = doors[2].curl(path, "-H", f'If-None-Match: "other", W/{tag}')
+        self.assertEqual(gateway.put(path, b"0", "-H", "If-Match: *").error(), (412, "conflict"))
+        self.assertEqual(gateway.put(path, b"1", "-H", "If-None-Match: *").status, 204)
+        self.assertEqual(gateway.put(path, b"2", "-H", "If-None-Match: *").status, 412)
+        tag = gateway.curl(path).headers["etag"]
+        same = gateways[2].curl(path, "-H", f'If-None-Match: "other", W/{tag}')
         self.assertEqual((same.status, same.body, same.headers["etag"]), (304, b"", tag))
-        self.assertEqual(doors[1].put(path, b"1", "-H", f"If-Match: {tag}").status, 204)
+        self.assertEqual(gateways[1].put(path, b"1", "-H", f"If-Match: {tag}").status, 204)
         # The value is the same again, but it has been written since.
-        self.assertEqual(door.put(path, b"3", "-H", f"If-Match: {tag}").status, 412)
-        self.assertEqual(door.curl(path, "-X", "DELETE", "-H", f"If-Match: {tag}").status, 412)
-        self.assertEqual(door.curl(path, "-H", f"If-None-Match: {tag}").body, b"1")
+        self.assertEqual(gateway.put(path, b"3", "-H", f"If-Match: {tag}").status, 412)
+        self.assertEqual(gateway.curl(path, "-X", "DELETE", "-H", f"If-Match: {tag}").status, 412)
+        self.assertEqual(gateway.curl(path, "-H", f"If-None-Match: {tag}").body, b"1")
 
     def test_one_of_several_racing_conditional_writes_wins(self) -> None:
         path = "/v1/stores/carts/keys/raced"
         with ThreadPoolExecutor(9) as pool:
             statuses = list(
                 pool.map(
-                    lambda n: doors[n % 3].put(path, b"%d" % n, "-H", "If-None-Match: *").status, range(9)
+                    lambda n: gateways[n % 3].put(path, b"%d" % n, "-H", "If-None-Match: *").status, range(9)
                 )
             )
         self.assertEqual(sorted(statuses), [204] + [412] * 8)
-        self.assertEqual(door.curl(path).body, b"%d" % statuses.index(204))
+        self.assertEqual(gateway.curl(path).body, b"%d" % statuses.index(204))
 
     def test_contexts_expiry_and_transforms(self) -> None:
         path = "/v1/stores/carts/keys/shared"
-        context = door.curl(path).headers["shoal-context"]
-        door.put(f"{path}?context={context}", b"[1]")
-        door.put(f"{path}?context={context}&writes=3", b"[2]")
-        self.assertEqual(door.curl(path).headers["shoal-siblings"], "2")
-        door.put(path, b"[1]")
-        self.assertEqual(door.curl(f"{path}?transform=append", body=b"5").json(), [1, 5])
-        self.assertEqual(door.curl(f"{path}?transform=sublist&argument=1:2").json(), [5])
-        door.put(f"{path}?ttl=1h", b"lasts")
-        self.assertIn("shoal-expires-unix-ms", door.curl(path).headers)
-        door.put(f"{path}?ttl=50ms", b"brief")
-        eventually(lambda: door.curl(path).status == 404)
+        context = gateway.curl(path).headers["shoal-context"]
+        gateway.put(f"{path}?context={context}", b"[1]")
+        gateway.put(f"{path}?context={context}&writes=3", b"[2]")
+        self.assertEqual(gateway.curl(path).headers["shoal-siblings"], "2")
+        gateway.put(path, b"[1]")
+        self.assertEqual(gateway.curl(f"{path}?transform=append", body=b"5").json(), [1, 5])
+        self.assertEqual(gateway.curl(f"{path}?transform=sublist&argument=1:2").json(), [5])
+        gateway.put(f"{path}?ttl=1h", b"lasts")
+        self.assertIn("shoal-expires-unix-ms", gateway.curl(path).headers)
+        gateway.put(f"{path}?ttl=50ms", b"brief")
+        eventually(lambda: gateway.curl(path).status == 404)
 
     def test_a_multi_get_gives_the_commands_lines_in_order(self) -> None:
         self.assertEqual(
-            door.curl("/v1/stores/items/get?key=5&key=none&key=2").lines(),
+            gateway.curl("/v1/stores/items/get?key=5&key=none&key=2").lines(),
             command_lines("get", "items", 5, "none", 2),
         )
         keys: list[object] = [str(n) for n in reversed(range(5000))]
         keys.append({"base64": base64.b64encode(b"\xff").decode()})
-        many = door.curl("/v1/stores/items/get", body=json.dumps({"keys": keys}).encode())
+        many = gateway.curl("/v1/stores/items/get", body=json.dumps({"keys": keys}).encode())
         self.assertEqual([line["value"]["id"] for line in many.lines()[:-1]], keys[:-1])
         self.assertEqual(many.lines()[-1]["key_base64"], "/w==")
         self.assertEqual((many.headers["transfer-encoding"], many.headers["shoal-version"]), ("chunked", "1"))
@@ -171,10 +171,10 @@ class KeysTest(unittest.TestCase):
     def test_a_value_of_the_largest_size_goes_both_ways(self) -> None:
         shoal.run("store", "create", "large", "--replicas", 1, "--engine", "memory")
         value = os.urandom(64 << 20)
-        self.assertEqual(door.put("/v1/stores/large/keys/k?timeout=1m", value).status, 204)
-        self.assertTrue(door.curl("/v1/stores/large/keys/k?timeout=1m").body == value)
+        self.assertEqual(gateway.put("/v1/stores/large/keys/k?timeout=1m", value).status, 204)
+        self.assertTrue(gateway.curl("/v1/stores/large/keys/k?timeout=1m").body == value)
         for flags in ((), ("-H", "Transfer-Encoding: chunked"), ("-H", "Expect:")):
-            refused = door.put("/v1/stores/large/keys/k", value + b"!", *flags)
+            refused = gateway.put("/v1/stores/large/keys/k", value + b"!", *flags)
             self.assertEqual(refused.error(), (413, "too_large"))
             self.assertIn("64 MiB", refused.message())
         shoal.run("store", "drop", "large", "--yes")
@@ -191,39 +191,39 @@ class ResultsTest(unittest.TestCase):
             ("q=%5E1.3%24&match=regex&field=id", ["^1.3$", "--regex", "--field", "id"]),
             ("q=red&count=true", ["red", "--count"]),
         ):
-            found = door.curl(f"/v1/stores/names/search?{query}")
+            found = gateway.curl(f"/v1/stores/names/search?{query}")
             self.assertEqual(
                 sorted(map(str, found.lines())), sorted(map(str, command_lines("search", "names", *flags)))
             )
             self.assertTrue(found.lines())
-        self.assertEqual(len(door.curl("/v1/stores/names/search?q=red&limit=7").lines()), 7)
-        nothing = door.curl("/v1/stores/names/search?q=green")
+        self.assertEqual(len(gateway.curl("/v1/stores/names/search?q=red&limit=7").lines()), 7)
+        nothing = gateway.curl("/v1/stores/names/search?q=green")
         self.assertEqual((nothing.status, nothing.body, nothing.headers["shoal-version"]), (200, b"", "1"))
 
     def test_a_flat_store_gives_offsets_and_bytes(self) -> None:
-        [match] = door.curl("/v1/stores/flat/search?q=item+4321+").lines()
+        [match] = gateway.curl("/v1/stores/flat/search?q=item+4321+").lines()
         self.assertEqual(
-            door.curl(f"/v1/stores/flat/extract?offset={match['offset']}&length=9").body, b"item 4321"
+            gateway.curl(f"/v1/stores/flat/extract?offset={match['offset']}&length=9").body, b"item 4321"
         )
-        whole = door.curl("/v1/stores/flat/extract?length=99999999").body
+        whole = gateway.curl("/v1/stores/flat/extract?length=99999999").body
         self.assertTrue(whole == (folder / "first.csv").read_bytes())
 
     def test_records_stream_to_old_and_new_clients(self) -> None:
         for flags in ((), ("--http1.0",)):
-            keys = [int(line["key"]) for line in door.curl("/v1/stores/items/records", *flags).lines()]
+            keys = [int(line["key"]) for line in gateway.curl("/v1/stores/items/records", *flags).lines()]
             self.assertEqual(sorted(keys), list(range(ROWS)))
-        self.assertEqual(len(door.curl("/v1/stores/items/records?limit=1000").lines()), 1000)
+        self.assertEqual(len(gateway.curl("/v1/stores/items/records?limit=1000").lines()), 1000)
 
     def test_a_stream_that_fails_part_way_cannot_be_taken_for_whole(self) -> None:
         shoal.run("store", "create", "doomed", "--replicas", 1, "--engine", "memory")
         source = folder / "doomed.txt"
         source.write_text(("x" * 50_000 + "\n") * 600)
         shoal.run("load", "doomed", source, "--format", "lines")
-        with door.connect(b"GET /v1/stores/doomed/records HTTP/1.1\r\nHost: localhost\r\n\r\n") as reader:
+        with gateway.connect(b"GET /v1/stores/doomed/records HTTP/1.1\r\nHost: localhost\r\n\r\n") as reader:
             self.assertEqual(reader.recv(12), b"HTTP/1.1 200")
-            held = eventually(lambda: metric("http_held_bytes", door))
+            held = eventually(lambda: metric("http_held_bytes", gateway))
             self.assertLess(held, 8 << 20)
-            self.assertEqual(door.curl("/v1/stores/items/keys/1").status, 200)
+            self.assertEqual(gateway.curl("/v1/stores/items/keys/1").status, 200)
             shoal.run("store", "drop", "doomed", "--yes")
             rest = read_to_end(reader)
         self.assertRegex(rest[-300:], rb'\{"error":\{"code":"failed".*dropped.*\}\n\r\n$')
@@ -231,23 +231,23 @@ class ResultsTest(unittest.TestCase):
     def test_sql_in_each_format(self) -> None:
         query = "SELECT colour, count(*) AS n, NULL AS none FROM cold GROUP BY 1 ORDER BY 1"
         rows = [{"colour": "blue", "n": 15_000, "none": None}, {"colour": "red", "n": 5000, "none": None}]
-        self.assertEqual(door.curl("/v1/sql", body=query.encode()).lines(), rows)
-        self.assertEqual(door.curl("/v1/sql", body=json.dumps({"query": query}).encode()).lines(), rows)
-        as_csv = door.curl("/v1/sql", "-H", "Accept: text/csv", body=query.encode())
+        self.assertEqual(gateway.curl("/v1/sql", body=query.encode()).lines(), rows)
+        self.assertEqual(gateway.curl("/v1/sql", body=json.dumps({"query": query}).encode()).lines(), rows)
+        as_csv = gateway.curl("/v1/sql", "-H", "Accept: text/csv", body=query.encode())
         self.assertEqual(as_csv.body.decode(), shoal.run("sql", query).stdout)
         switches = metric("group_switches_total", device="tape")
-        events = door.curl("/v1/sql?format=events", body=query.encode()).lines()
+        events = gateway.curl("/v1/sql?format=events", body=query.encode()).lines()
         self.assertEqual([each["row"] for each in events if "row" in each][1], ["red", "5000", None])
         [columns] = [each["columns"] for each in events if "columns" in each]
         self.assertEqual(columns[1], {"name": "n", "type": "integer"})
         self.assertEqual((events[-1]["done"]["fetches"], events[-1]["done"]["group_switches"]), (8, 3))
         self.assertEqual(metric("group_switches_total", device="tape"), switches + 3)
-        self.assertEqual(len(door.curl("/v1/sql", body=b"SELECT * FROM cold").lines()), ROWS)
+        self.assertEqual(len(gateway.curl("/v1/sql", body=b"SELECT * FROM cold").lines()), ROWS)
 
     def test_a_query_ends_when_its_caller_leaves(self) -> None:
         query = b"SELECT max(name) FROM frozen"
         head = b"POST /v1/sql HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n" % len(query)
-        with door.connect(head + query):
+        with gateway.connect(head + query):
             eventually(lambda: device("slow")["switching"])
             self.assertEqual(sum(group["waiting"] for group in device("slow")["group_work"]), 1)
         # Sooner than the query's lease would end it.
@@ -261,38 +261,38 @@ class ClusterTest(unittest.TestCase):
             ("/v1/stores/items/versions", ("versions", "items")),
             ("/v1/tables", ("table", "list")),
         ):
-            self.assertEqual([door.curl(path).json()], command_lines(*command))
+            self.assertEqual([gateway.curl(path).json()], command_lines(*command))
         listed = [[store["name"] for store in stores] for stores in command_lines("store", "list")]
-        self.assertEqual([[store["name"] for store in door.curl("/v1/stores").json()]], listed)
-        status = doors[1].curl("/v1/status").json()
+        self.assertEqual([[store["name"] for store in gateway.curl("/v1/stores").json()]], listed)
+        status = gateways[1].curl("/v1/status").json()
         self.assertEqual((status["node"], len(status["owners"]), status["rebalance"]), (1, 64, None))
-        self.assertEqual([node["http"] for node in status["nodes"]], [each.address for each in doors])
-        self.assertEqual((door.curl("/healthz").status, door.curl("/readyz").status), (200, 200))
+        self.assertEqual([node["http"] for node in status["nodes"]], [each.address for each in gateways])
+        self.assertEqual((gateway.curl("/healthz").status, gateway.curl("/readyz").status), (200, 200))
 
     def test_a_push_shows_progress_and_can_be_rolled_back(self) -> None:
         shoal.run("push", "editions", folder / "first.csv", "--key", "id")
         path = "/v1/stores/editions/keys/1"
-        tag = door.curl(path).headers["etag"]
+        tag = gateway.curl(path).headers["etag"]
         words = shoal.words("push", "editions", write_items("second"), "--key", "id", "--rate", "400kB")
         with subprocess.Popen(words, env=shoal.environment, stdout=subprocess.DEVNULL) as pushing:
             [push] = eventually(
                 lambda: [
-                    each for each in doors[2].curl("/v1/status").json()["pushes"] if each["ready_shards"]
+                    each for each in gateways[2].curl("/v1/status").json()["pushes"] if each["ready_shards"]
                 ]
             )
             self.assertEqual((push["store"], push["version"], push["shards"]), ("editions", 2, 192))
             self.assertTrue(push["running"] and 0 < push["ready_bytes"] <= push["bytes"])
         self.assertEqual(pushing.returncode, 0)
-        self.assertEqual(door.curl(path, "-H", f"If-None-Match: {tag}").headers["shoal-version"], "2")
-        self.assertEqual(door.curl(f"{path}?version=1").headers["etag"], tag)
-        self.assertEqual(door.curl("/v1/stores/editions/rollback", "-X", "POST").json()["version"], 1)
-        self.assertEqual(doors[1].curl(path, "-H", f"If-None-Match: {tag}").status, 304)
-        self.assertEqual(door.curl("/v1/stores/editions/swap?version=2", "-X", "POST").status, 200)
-        self.assertEqual(metric("store_live_version", door, store="editions"), 2)
+        self.assertEqual(gateway.curl(path, "-H", f"If-None-Match: {tag}").headers["shoal-version"], "2")
+        self.assertEqual(gateway.curl(f"{path}?version=1").headers["etag"], tag)
+        self.assertEqual(gateway.curl("/v1/stores/editions/rollback", "-X", "POST").json()["version"], 1)
+        self.assertEqual(gateways[1].curl(path, "-H", f"If-None-Match: {tag}").status, 304)
+        self.assertEqual(gateway.curl("/v1/stores/editions/swap?version=2", "-X", "POST").status, 200)
+        self.assertEqual(metric("store_live_version", gateway, store="editions"), 2)
         shoal.run("store", "set", "editions", "keep=1")
         # A version lasts for as long as it is being read.
         eventually(lambda: not list(shoal.folder.glob("node-*/stores/editions/version-1")))
-        self.assertEqual(door.curl(f"{path}?version=1").error(), (410, "stale"))
+        self.assertEqual(gateway.curl(f"{path}?version=1").error(), (410, "stale"))
 
     def test_metrics_count_what_happens(self) -> None:
         names = ("routed_reads_total", "http_requests_total", "http_request_seconds_count")
@@ -301,16 +301,16 @@ class ClusterTest(unittest.TestCase):
             {"route": "get", "code": "200"},
             {"route": "get"},
         )
-        before = [metric(name, door, **each) for name, each in zip(names, labels, strict=True)]
+        before = [metric(name, gateway, **each) for name, each in zip(names, labels, strict=True)]
         lookups = metric("replica_read_seconds_bucket", kind="lookup", le="+Inf")
         for n in range(5):
-            door.curl(f"/v1/stores/items/keys/{n}")
-        after = [metric(name, door, **each) for name, each in zip(names, labels, strict=True)]
+            gateway.curl(f"/v1/stores/items/keys/{n}")
+        after = [metric(name, gateway, **each) for name, each in zip(names, labels, strict=True)]
         self.assertEqual(after, [count + 5 for count in before])
         self.assertGreaterEqual(metric("replica_read_seconds_bucket", kind="lookup", le="+Inf"), lookups + 5)
-        door.curl("/v1/stores/names/search?q=red&count")
+        gateway.curl("/v1/stores/names/search?q=red&count")
         self.assertGreaterEqual(metric("shard_requests_total", store="names"), 8)
-        shards = door.curl("/v1/stores/names").json()["shards"]
+        shards = gateway.curl("/v1/stores/names").json()["shards"]
         self.assertTrue(all(shard["bytes"] and shard["sample_rate"] for shard in shards))
         eventually(
             lambda: metric("shard_sample_rate", store="names") and metric("shard_bytes", store="names")
@@ -318,9 +318,9 @@ class ClusterTest(unittest.TestCase):
         eventually(lambda: metric("read_queue_length") == 0)
 
     def test_every_metric_is_documented(self) -> None:
-        door.curl("/v1/stores/items/keys/1")
+        gateway.curl("/v1/stores/items/keys/1")
         manual = (Path(__file__).parents[2] / "docs/reference/metrics.md").read_text()
-        names = re.findall(r"^# TYPE shoal_(\w+)", door.curl("/metrics").body.decode(), re.MULTILINE)
+        names = re.findall(r"^# TYPE shoal_(\w+)", gateway.curl("/metrics").body.decode(), re.MULTILINE)
         self.assertGreater(len(names), 30)
         self.assertEqual([name for name in names if f"`{name}`" not in manual], [])
 
@@ -329,19 +329,21 @@ class ClusterTest(unittest.TestCase):
         os.kill(pid, signal.SIGSTOP)
         try:
             self.assertEqual(
-                [node["up"] for node in door.curl("/v1/status").json()["nodes"]], [True, True, False]
+                [node["up"] for node in gateway.curl("/v1/status").json()["nodes"]], [True, True, False]
             )
-            self.assertEqual(door.put("/v1/stores/carts/keys/hinted", b"x").status, 204)
-            self.assertIn(door.curl("/v1/stores/carts/keys/hinted?reads=3&timeout=300ms").status, (503, 504))
-            eventually(lambda: metric("nodes_down", door) == 1 and metric("hints", *doors[:2]))
+            self.assertEqual(gateway.put("/v1/stores/carts/keys/hinted", b"x").status, 204)
+            self.assertIn(
+                gateway.curl("/v1/stores/carts/keys/hinted?reads=3&timeout=300ms").status, (503, 504)
+            )
+            eventually(lambda: metric("nodes_down", gateway) == 1 and metric("hints", *gateways[:2]))
         finally:
             os.kill(pid, signal.SIGCONT)
         eventually(
-            lambda: doors[2].curl("/readyz").status == 200 and metric("nodes_down") + metric("hints") == 0
+            lambda: gateways[2].curl("/readyz").status == 200 and metric("nodes_down") + metric("hints") == 0
         )
 
     def test_the_description_is_valid_and_matches_the_routes(self) -> None:
-        description = door.curl("/openapi.json").json()
+        description = gateway.curl("/openapi.json").json()
         validate(description)
         shared = description["components"]["parameters"]
         for path, operations in description["paths"].items():
@@ -351,7 +353,7 @@ class ClusterTest(unittest.TestCase):
                     for each in operation.get("parameters", [])
                 ]
                 documented = {each["name"] for each in parameters if each["in"] == "query"}
-                answer = door.curl(path.format(store="carts", key="k") + "?zzz=1", "-X", method.upper())
+                answer = gateway.curl(path.format(store="carts", key="k") + "?zzz=1", "-X", method.upper())
                 if not documented:
                     self.assertEqual(answer.status, 200)
                     continue
@@ -381,7 +383,7 @@ class ReadinessTest(unittest.TestCase):
             with subprocess.Popen(words, stderr=subprocess.DEVNULL) as restarted:
                 try:
                     eventually(
-                        lambda: first()["http"] and Door(first()["http"]).curl("/readyz").status == 200
+                        lambda: first()["http"] and Gateway(first()["http"]).curl("/readyz").status == 200
                     )
                     self.assertEqual(first()["lacking"], lacking)
                 finally:
@@ -393,7 +395,7 @@ class TokensTest(unittest.TestCase):
         guarded = Shoal(folder / "guarded")
         self.addCleanup(guarded.attempt, "cluster", "stop")
         [node] = guarded.json("cluster", "start", "--nodes", 1, "--port", 0, "--tls")["nodes"]
-        tls = Door(node["http"], guarded.folder / "tls" / "ca.pem")
+        tls = Gateway(node["http"], guarded.folder / "tls" / "ca.pem")
         for name in ("mine", "secret"):
             guarded.run("push", name, folder / "first.csv", "--key", "id")
             guarded.run("archive", f"{name}_table", folder / "first.csv")
@@ -421,7 +423,7 @@ class TokensTest(unittest.TestCase):
         first = (*bearer, f"{tls.url}/v1/stores/mine/keys/1", "--next", "--include", *tls.trust)
         self.assertIn(b"HTTP/1.1 404", tls.curl(long_key, *first, *bearer).body)
         self.assertIn(b"HTTP/1.1 401", tls.curl("/v1/stores/mine/keys/1", *first).body)
-        self.assertIn("https://", Door(tls.address).curl("/").message())
+        self.assertIn("https://", Gateway(tls.address).curl("/").message())
 
 
 class BadInputTest(unittest.TestCase):
@@ -459,18 +461,18 @@ class BadInputTest(unittest.TestCase):
             ("GET", "/console/../../catalog", None, 404, "no_route", "no file"),
         ):
             with self.subTest(f"{method} {path[:60]}"):
-                answer = door.curl(path, "-X", method, body=body)
+                answer = gateway.curl(path, "-X", method, body=body)
                 self.assertEqual(answer.error(), (status, code))
                 self.assertIn(words, answer.message())
 
     def test_a_part_of_a_value_does_not_replace_the_whole(self) -> None:
         path = "/v1/stores/carts/keys/resumed"
-        door.put(path, b"0123456789")
-        answer = door.curl(path, "-X", "PUT", "-H", "Content-Range: bytes 6-9/10", body=b"6789")
-        self.assertEqual((answer.error(), door.curl(path).body), ((400, "invalid"), b"0123456789"))
+        gateway.put(path, b"0123456789")
+        answer = gateway.curl(path, "-X", "PUT", "-H", "Content-Range: bytes 6-9/10", body=b"6789")
+        self.assertEqual((answer.error(), gateway.curl(path).body), ((400, "invalid"), b"0123456789"))
 
     def test_a_web_page_cannot_reach_a_node_that_needs_no_token(self) -> None:
-        port = door.address.split(":")[1]
+        port = gateway.address.split(":")[1]
         for header in (
             f"Host: example.invalid:{port}",
             "Host: 127.0.0.1.example.invalid",
@@ -482,23 +484,23 @@ class BadInputTest(unittest.TestCase):
             "Sec-Fetch-Site: same-site",
         ):
             with self.subTest(header):
-                self.assertEqual(door.put("/v1/stores/carts/keys/forged", b"x", "-H", header).status, 403)
+                self.assertEqual(gateway.put("/v1/stores/carts/keys/forged", b"x", "-H", header).status, 403)
                 self.assertEqual(
-                    door.curl("/v1/stores/items/keys/1", "-H", header).error(), (403, "forbidden")
+                    gateway.curl("/v1/stores/items/keys/1", "-H", header).error(), (403, "forbidden")
                 )
-        self.assertEqual(door.curl("/v1/stores/carts/keys/forged").status, 404)
+        self.assertEqual(gateway.curl("/v1/stores/carts/keys/forged").status, 404)
         whole_url = b"GET http://example.invalid/v1/status HTTP/1.1\r\nHost: localhost\r\n\r\n"
-        self.assertEqual(Response.parse(door.exchange(whole_url)).status, 403)
-        for header in ("Host: LOCALHOST:9", "Host: [::1]:80", "Host: [::1]", f"Origin: {door.url}"):
-            self.assertEqual(door.curl("/v1/stores/items/keys/1", "-H", header).status, 200)
-        self.assertEqual(door.curl("/", "-H", "Sec-Fetch-Site: cross-site").status, 200)
+        self.assertEqual(Response.parse(gateway.exchange(whole_url)).status, 403)
+        for header in ("Host: LOCALHOST:9", "Host: [::1]:80", "Host: [::1]", f"Origin: {gateway.url}"):
+            self.assertEqual(gateway.curl("/v1/stores/items/keys/1", "-H", header).status, 200)
+        self.assertEqual(gateway.curl("/", "-H", "Sec-Fetch-Site: cross-site").status, 200)
 
     def test_pipelined_requests_are_answered_in_order(self) -> None:
         requests = (
             b"GET /v1/stores/items/keys/%d HTTP/1.1\r\nHost: localhost\r\n\r\n" % n for n in range(300)
         )
         mistake = b"GET /nowhere HTTP/1.1\r\nHost: localhost\r\n\r\n"
-        answers = door.exchange(mistake + b"".join(requests))
+        answers = gateway.exchange(mistake + b"".join(requests))
         self.assertEqual(re.findall(rb'"id":"(\d+)"', answers), [b"%d" % n for n in range(300)])
 
     def test_what_is_not_http_gets_one_answer_and_is_closed(self) -> None:
@@ -519,9 +521,9 @@ class BadInputTest(unittest.TestCase):
             (b"PUT /nowhere HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n" % len(HEALTH), 404),
         ):
             with self.subTest(request[-40:]):
-                answer = Response.parse(door.exchange(request + HEALTH))
+                answer = Response.parse(gateway.exchange(request + HEALTH))
                 self.assertEqual((answer.error()[0], answer.headers["connection"]), (status, "close"))
-        self.assertEqual(door.curl("/v1/stores/carts/keys/smuggled").status, 404)
+        self.assertEqual(gateway.curl("/v1/stores/carts/keys/smuggled").status, 404)
 
     def test_clients_that_vanish_at_any_moment_leave_nothing_behind(self) -> None:
         keys = json.dumps([str(n) for n in range(5000)]).encode()
@@ -537,12 +539,12 @@ class BadInputTest(unittest.TestCase):
             )
         ]
         for turn in range(120):
-            with doors[1].connect(requests[turn % len(requests)]) as connection:
+            with gateways[1].connect(requests[turn % len(requests)]) as connection:
                 select.select([connection], [], [], turn / 5000)
                 # Closing then resets the connection.
                 connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-        eventually(lambda: metric("http_connections", doors[1]) == 1)
-        self.assertEqual(metric("http_held_bytes", doors[1]), 0)
+        eventually(lambda: metric("http_connections", gateways[1]) == 1)
+        self.assertEqual(metric("http_held_bytes", gateways[1]), 0)
         eventually(lambda: device("tape")["queries"] == 0)
 
     def test_silent_and_slow_clients_hold_up_nobody_and_are_sent_away(self) -> None:
@@ -551,13 +553,13 @@ class BadInputTest(unittest.TestCase):
             HEALTH[:20],
             b"POST /v1/sql HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\nS",
         ]
-        waiting = [self.enterContext(door.connect(beginnings[n % 3])) for n in range(300)]
-        self.assertEqual(door.curl("/v1/stores/items/keys/1").status, 200)
-        self.assertGreater(metric("http_connections", door), 300)
+        waiting = [self.enterContext(gateway.connect(beginnings[n % 3])) for n in range(300)]
+        self.assertEqual(gateway.curl("/v1/stores/items/keys/1").status, 200)
+        self.assertGreater(metric("http_connections", gateway), 300)
         self.assertEqual(read_to_end(waiting[0]), b"")
         for slow in waiting[1:3]:
             self.assertEqual(Response.parse(read_to_end(slow)).error(), (408, "too_slow"))
-        eventually(lambda: metric("http_connections", door) < 10)
+        eventually(lambda: metric("http_connections", gateway) < 10)
 
 
 if __name__ == "__main__":

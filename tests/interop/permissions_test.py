@@ -1,4 +1,4 @@
-"""Every operation on every door, with no token, a wrong one, too few rights, and just enough."""
+"""Every operation on every gateway, with no token, a wrong one, too few rights, and just enough."""
 
 import functools
 import json
@@ -18,7 +18,7 @@ from typing import Any
 
 import capnp  # type: ignore[import-not-found]
 import redis  # type: ignore[import-not-found]
-from curl_command import Door, read_to_end
+from curl_command import Gateway, read_to_end
 from shoal_command import Shoal
 
 ROOT = Path(__file__).parents[2]
@@ -103,8 +103,8 @@ def new_token(name: str, *flags: str) -> str:
     return str(shoal.json("token", "create", name, *flags)["token"])
 
 
-def connect(door: str) -> ssl.SSLSocket:
-    host, port = node[door].split(":")
+def connect(gateway: str) -> ssl.SSLSocket:
+    host, port = node[gateway].split(":")
     plain = socket.create_connection((host, int(port)), timeout=60)
     return ssl.create_default_context(cafile=ca).wrap_socket(plain, server_hostname=host)
 
@@ -137,7 +137,7 @@ def through_redis(token: str, line: str) -> str:
 def through_http(token: str, line: str) -> str:
     method, path, *body = line.split(" ", 2)
     flags = ["-X", method, *(["-H", f"Authorization: Bearer {token}"] if token else [])]
-    response = Door(node["http"], ca).curl(path, *flags, body=body[0].encode() if body else None)
+    response = Gateway(node["http"], ca).curl(path, *flags, body=body[0].encode() if body else None)
     outcomes = {200: ALLOWED, 204: ALLOWED, 401: "unauthenticated", 403: REFUSED}
     return outcomes.get(response.status, f"{response.status}: {response.body!r}")
 
@@ -202,7 +202,7 @@ class Table(unittest.TestCase):
     def test_the_command_line(self) -> None:
         self.check(split(COMMANDS), through_command)
 
-    def test_the_redis_door(self) -> None:
+    def test_the_redis_gateway(self) -> None:
         self.check(split(REDIS), through_redis)
         with connect("redis") as stream:
             stream.sendall(f"AUTH {tokens['any']}\r\nCOMMAND LIST\r\nQUIT\r\n".encode())
@@ -210,9 +210,9 @@ class Table(unittest.TestCase):
         tried = {line.split()[0] for lines in split(REDIS).values() for line in lines}
         self.assertEqual(known - tried, {"AUTH", "QUIT"})
 
-    def test_the_http_door(self) -> None:
+    def test_the_http_gateway(self) -> None:
         self.check(split(HTTP), through_http)
-        paths = Door(node["http"], ca).curl("/openapi.json").json()["paths"]
+        paths = Gateway(node["http"], ca).curl("/openapi.json").json()["paths"]
         methods = ("get", "put", "post", "delete")
         guarded = [
             path
@@ -222,7 +222,7 @@ class Table(unittest.TestCase):
         ]
         self.assertEqual(len(guarded), sum(map(len, split(HTTP).values())))
 
-    def test_every_request_of_the_native_door(self) -> None:
+    def test_every_request_of_the_native_gateway(self) -> None:
         table = split(NATIVE, " ")
         self.check(table, through_native)
         others = set(native_requests()) - {name for names in table.values() for name in names}
@@ -285,15 +285,15 @@ class Tokens(unittest.TestCase):
             frame.sendall(b"\0\0\0\0\0\x10\0\0")
             self.assertIn(b"16 KiB before authentication", read_to_end(frame))
         began = time.monotonic()
-        silent = [Door(node[door]).connect() for door in ("address", "redis", "http")]
+        silent = [Gateway(node[gateway]).connect() for gateway in ("address", "redis", "http")]
         for stream in silent:
             with stream:
                 read_to_end(stream)
         self.assertLess(time.monotonic() - began, 50)
 
     def test_a_client_without_tls_is_told_in_its_own_protocol(self) -> None:
-        self.assertIn(b"-ERR this port needs TLS", Door(node["redis"]).exchange(b"PING\r\n"))
-        self.assertEqual(Door(node["http"]).curl("/healthz").status, 400)
+        self.assertIn(b"-ERR this port needs TLS", Gateway(node["redis"]).exchange(b"PING\r\n"))
+        self.assertEqual(Gateway(node["http"]).curl("/healthz").status, 400)
         done = subprocess.run(
             [shoal.words()[0], "--connect", node["address"], "get", "s", "1"], capture_output=True, env={}
         )
@@ -305,7 +305,7 @@ class Tokens(unittest.TestCase):
 
 
 class Limits(unittest.TestCase):
-    def test_every_door_turns_away_too_many_connections_and_closes_idle_ones(self) -> None:
+    def test_every_gateway_turns_away_too_many_connections_and_closes_idle_ones(self) -> None:
         small = Shoal(folder / "small")
         small.folder.mkdir()
         (small.folder / "cluster.toml").write_text(
@@ -314,17 +314,18 @@ class Limits(unittest.TestCase):
         self.enterContext(small.nodes(1))
         own = small.json("cluster", "status")["nodes"][0]
         streams = {
-            door: [Door(own[door]).connect() for _ in range(4)] for door in ("address", "redis", "http")
+            gateway: [Gateway(own[gateway]).connect() for _ in range(4)]
+            for gateway in ("address", "redis", "http")
         }
-        for door, words in (
+        for gateway, words in (
             ("address", b"as many connections"),
             ("redis", b"max number"),
             ("http", b" 503 "),
         ):
-            answers = [read_to_end(self.enterContext(stream)) for stream in streams[door]]
+            answers = [read_to_end(self.enterContext(stream)) for stream in streams[gateway]]
             self.assertIn(words, answers[-1])
             self.assertNotIn(words, answers[0])
-        self.assertEqual(Door(own["redis"]).exchange(b"PING\r\n"), b"+PONG\r\n")
+        self.assertEqual(Gateway(own["redis"]).exchange(b"PING\r\n"), b"+PONG\r\n")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The Redis door of a real cluster, as redis-cli, redis-py and careless clients use it."""
+"""The Redis gateway of a real cluster, as redis-cli, redis-py and careless clients use it."""
 
 import json
 import os
@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import redis  # type: ignore[import-not-found]
-from curl_command import Door, eventually, read_to_end
+from curl_command import Gateway, eventually, read_to_end
 from shoal_command import Shoal
 
 ROWS = 5000
@@ -52,7 +52,7 @@ def resp(*words: object) -> bytes:
 
 
 def exchange(request: bytes) -> bytes:
-    return Door(addresses[0]).exchange(request)
+    return Gateway(addresses[0]).exchange(request)
 
 
 class Clients(unittest.TestCase):
@@ -205,7 +205,7 @@ class BadInput(unittest.TestCase):
         with self.assertRaisesRegex(redis.ResponseError, "transaction=False"):
             client.pipeline().set("w:t", 1).incr("w:t").execute()
         self.assertIsNone(client.get("w:t"))
-        with Door(addresses[0]).connect() as connection:
+        with Gateway(addresses[0]).connect() as connection:
             replies = []
             for command in (b"MULTI", b"INCR w:t", b"EXEC", b"MULTI", b"PING", b"INCR w:t"):
                 connection.sendall(command + b"\r\n")
@@ -222,7 +222,7 @@ class BadInput(unittest.TestCase):
             (b"x" * 70_000, b"64 KiB"),
             (b"POST / HTTP/1.1\r\nHost: x\r\n\r\nSET w:page 1\r\n", b"Redis port"),
         ]:
-            with Door(addresses[0]).connect(b"PING\r\n" + request) as connection:
+            with Gateway(addresses[0]).connect(b"PING\r\n" + request) as connection:
                 pong, error, rest = read_to_end(connection).split(b"\r\n")
             self.assertEqual((pong, rest), (b"+PONG", b""))
             self.assertIn(message, error)
@@ -240,8 +240,8 @@ class BadInput(unittest.TestCase):
 
     def test_uploads_that_stall_give_way_and_are_closed(self) -> None:
         announcement = b"\0\0\0\0" + ((127 << 20) // 8).to_bytes(4, "little")
-        door = Door(shoal.json("cluster", "status")["nodes"][0]["address"])
-        stalled = [self.enterContext(door.connect(announcement + bytes(33 << 20))) for _ in range(8)]
+        gateway = Gateway(shoal.json("cluster", "status")["nodes"][0]["address"])
+        stalled = [self.enterContext(gateway.connect(announcement + bytes(33 << 20))) for _ in range(8)]
         self.assertTrue(connect(retry=None).set("m:wide", bytes(12 << 20)))
         last_words = set()
         for connection in stalled:
@@ -252,8 +252,8 @@ class BadInput(unittest.TestCase):
 
     def test_a_client_that_is_slow_or_does_not_read_holds_up_nobody(self) -> None:
         connect().set("m:big", b"v" * 100_000)
-        door = Door(addresses[0])
-        with door.connect(b"*2\r\n$3\r\nGET\r\n$7\r\nitem") as slow, door.connect() as deaf:
+        gateway = Gateway(addresses[0])
+        with gateway.connect(b"*2\r\n$3\r\nGET\r\n$7\r\nitem") as slow, gateway.connect() as deaf:
             deaf.settimeout(2)
             with self.assertRaises(socket.timeout):
                 for _ in range(10_000):

@@ -404,7 +404,7 @@ class SchemaChangeTest(Fixture):
             'line 2: field "nick"', self.refusal("push", "people", unfit, "--incremental", "--key", "id")
         )
 
-    def test_the_doors_take_and_show_json(self) -> None:
+    def test_the_gateways_take_and_show_json(self) -> None:
         self.enterContext(self.shoal.nodes(2))
         self.push([ID, NAME], PEOPLE[1], "--key-schema", "int32")
         self.shoal.run("store", "create", "w", "--schema", '{"n":"int32"}', "--key-schema", "int64")

@@ -32,7 +32,7 @@ Result<std::vector<Frame>> cut(std::string_view stream, std::size_t piece = 1 <<
   }
 }
 
-Result<Letter> receive(std::string_view bytes) {
+Result<Request> receive(std::string_view bytes) {
   auto frames = cut(bytes);
   if (!frames || frames->empty()) return Error{};
   const auto request = decode_request(std::move(frames->front()));
@@ -49,7 +49,7 @@ std::string get_frame(const std::vector<std::string>& keys) {
     auto list = out.initKeys(keys.size());
     for (unsigned index = 0; index < keys.size(); ++index) list.set(index, as_data(keys[index]));
   });
-  return must(encode_request(1, make_letter(request, Time() + 5s), Time()));
+  return must(encode_request(1, make_request(request, Time() + 5s), Time()));
 }
 
 BOOST_AUTO_TEST_SUITE(transport)
@@ -86,12 +86,12 @@ BOOST_AUTO_TEST_CASE(a_message_of_several_segments_is_read) {
   builder.initRoot<wire::Request>().initGet().setStore("store");
   BOOST_REQUIRE(builder.getSegmentsForOutput().size() > 2);
   const auto flat = capnp::messageToFlatArray(builder);
-  const Letter letter = must(receive({flat.asChars().begin(), flat.asChars().size()}));
-  BOOST_TEST(as_view(with_type<wire::Get>(letter.body)->getStore()) == "store");
-  BOOST_TEST((letter.deadline == Time() + 10s));
+  const Request envelope = must(receive({flat.asChars().begin(), flat.asChars().size()}));
+  BOOST_TEST(as_view(with_type<wire::Get>(envelope.body)->getStore()) == "store");
+  BOOST_TEST((envelope.deadline == Time() + 10s));
 }
 
-BOOST_AUTO_TEST_CASE(a_request_that_passes_the_door_can_be_read_without_an_exception) {
+BOOST_AUTO_TEST_CASE(a_request_that_passes_the_gateway_can_be_read_without_an_exception) {
   const std::string sound = get_frame({"a", "bb", ""});
   std::mt19937 random(1);
   int refused = 0;
@@ -100,10 +100,10 @@ BOOST_AUTO_TEST_CASE(a_request_that_passes_the_door_can_be_read_without_an_excep
     std::string bytes = sound;
     for (int flips = 1 + round % 3; flips > 0; --flips)
       bytes[random() % bytes.size()] ^= static_cast<char>(1 << random() % 8);
-    const auto letter = receive(bytes);
-    refused += letter ? 0 : 1;
-    if (!letter || letter->kind != capnp::typeId<wire::Get>()) continue;
-    const auto request = with_type<wire::Get>(letter->body);
+    const auto envelope = receive(bytes);
+    refused += envelope ? 0 : 1;
+    if (!envelope || envelope->kind != capnp::typeId<wire::Get>()) continue;
+    const auto request = with_type<wire::Get>(envelope->body);
     std::size_t size = request->getStore().size();
     for (const auto key : request->getKeys()) size += key.size();
     BOOST_TEST(size <= 2 * bytes.size());
@@ -126,7 +126,7 @@ BOOST_AUTO_TEST_CASE(a_small_message_whose_pointers_share_their_bytes_is_refused
 }
 
 BOOST_AUTO_TEST_CASE(requests_that_are_meant_for_within_a_node_are_refused_from_outside) {
-  const std::string bytes = must(encode_request(1, make_letter(Message<wire::FinishChores>()), Time()));
+  const std::string bytes = must(encode_request(1, make_request(Message<wire::FinishChores>()), Time()));
   BOOST_TEST(contains(must_fail(receive(bytes)).message, "does not know"));
 }
 

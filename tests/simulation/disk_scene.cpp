@@ -53,9 +53,9 @@ DiskScene::DiskScene(std::uint64_t seed, std::size_t nodes) : SimCluster(seed, n
   })));
   for (const auto& push : {lookups, table, searchable}) must(wait(push));
   settle();
-  world.wiretap = [this](const Letter& letter) {
-    if (letter.kind != capnp::typeId<wire::MergeStates>()) return;
-    const auto merge = with_type<wire::MergeStates>(letter.body);
+  world.wiretap = [this](const Request& envelope) {
+    if (envelope.kind != capnp::typeId<wire::MergeStates>()) return;
+    const auto merge = with_type<wire::MergeStates>(envelope.body);
     Keys keys;
     Keys states;
     must(unpack_keys(merge->getKeys(), keys));

@@ -52,9 +52,9 @@ BOOST_AUTO_TEST_CASE(a_write_that_races_a_first_version_is_kept_or_refused) {
 
     // The write sets out at some time after the last check has first found the store empty.
     bool is_checking = false;
-    scene.world.wiretap = [&](const Letter& letter) {
+    scene.world.wiretap = [&](const Request& envelope) {
       const bool may_commit = is_swap || scene.latest().find_pending("s") != nullptr;
-      is_checking |= may_commit && letter.kind == capnp::typeId<wire::ReadLedger>();
+      is_checking |= may_commit && envelope.kind == capnp::typeId<wire::ReadLedger>();
     };
     const auto swapped = is_swap ? scene.swap_at(seed % 3) : nullptr;
     const auto pushed = is_swap ? nullptr : scene.push();

@@ -10,25 +10,26 @@ namespace {
 
 using When = wire::Hedging::When;
 
-bool is_read(const Letter& letter) {
-  return letter.kind == capnp::typeId<wire::ReadKeys>() || letter.kind == capnp::typeId<wire::ReadStates>() ||
-         letter.kind == capnp::typeId<wire::SearchShards>();
+bool is_read(const Request& request) {
+  return request.kind == capnp::typeId<wire::ReadKeys>() ||
+         request.kind == capnp::typeId<wire::ReadStates>() ||
+         request.kind == capnp::typeId<wire::SearchShards>();
 }
 
 /// Holds a node's reads up, as a long queue would. All else is answered at once.
-class SlowDoor final : public Mailbox {
+class SlowMailbox final : public Mailbox {
  public:
-  SlowDoor(World& world, std::shared_ptr<Mailbox> door, std::function<Duration()> delay)
-      : world_(world), door_(std::move(door)), delay_(std::move(delay)) {}
+  SlowMailbox(World& world, std::shared_ptr<Mailbox> dispatcher, std::function<Duration()> delay)
+      : world_(world), dispatcher_(std::move(dispatcher)), delay_(std::move(delay)) {}
 
-  void post(Letter letter) override {
-    if (!is_read(letter)) return door_->post(std::move(letter));
-    world_.after(delay_(), [door = door_, letter] { door->post(letter); });
+  void post(Request request) override {
+    if (!is_read(request)) return dispatcher_->post(std::move(request));
+    world_.after(delay_(), [dispatcher = dispatcher_, request] { dispatcher->post(request); });
   }
 
  private:
   World& world_;
-  std::shared_ptr<Mailbox> door_;
+  std::shared_ptr<Mailbox> dispatcher_;
   std::function<Duration()> delay_;
 };
 
@@ -40,7 +41,8 @@ struct Hedged : Base {
   using Base::world;
 
   void slow_down(NodeId node, const std::function<Duration()>& delay) {
-    world.listen(Base::address(node), std::make_shared<SlowDoor>(world, Base::context(node).door, delay));
+    world.listen(Base::address(node),
+                 std::make_shared<SlowMailbox>(world, Base::context(node).dispatcher, delay));
   }
 
   /// The next read to reach any node takes this much longer.
@@ -160,8 +162,8 @@ BOOST_AUTO_TEST_CASE(a_replica_that_is_always_slow_stops_being_chosen) {
 
 BOOST_AUTO_TEST_CASE(a_replica_that_turns_slow_under_a_steady_load_holds_up_no_read) {
   NodeId favourite = 0;
-  world.wiretap = [&](const Letter& letter) {
-    if (is_read(letter)) favourite = letter.to.node;
+  world.wiretap = [&](const Request& request) {
+    if (is_read(request)) favourite = request.to.node;
   };
   read_ms();
   world.wiretap = nullptr;
@@ -192,8 +194,8 @@ BOOST_AUTO_TEST_CASE(a_burst_that_queues_at_every_replica_is_not_sent_twice) {
 BOOST_AUTO_TEST_CASE(a_silent_node_is_left_outside_the_budget_and_chosen_again_when_it_answers) {
   must(set_policy(When::OFF));
   std::vector<NodeId> asked;
-  world.wiretap = [&](const Letter& letter) {
-    if (is_read(letter)) asked.push_back(letter.to.node);
+  world.wiretap = [&](const Request& request) {
+    if (is_read(request)) asked.push_back(request.to.node);
   };
   read_ms();
   const NodeId favourite = asked.at(0);
@@ -213,19 +215,19 @@ BOOST_AUTO_TEST_CASE(a_silent_node_is_left_outside_the_budget_and_chosen_again_w
 
 BOOST_AUTO_TEST_CASE(reads_stay_where_they_are_while_every_node_is_stalled) {
   struct Stalled final : Mailbox {
-    void post(Letter letter) override { held.push_back(std::move(letter)); }
-    std::vector<Letter> held;
+    void post(Request request) override { held.push_back(std::move(request)); }
+    std::vector<Request> held;
   };
   read_ms();
-  const std::array doors = {std::make_shared<Stalled>(), std::make_shared<Stalled>(),
-                            std::make_shared<Stalled>()};
-  for (NodeId node = 0; node < size(); ++node) world.listen(address(node), doors[node]);
+  const std::array gateways = {std::make_shared<Stalled>(), std::make_shared<Stalled>(),
+                               std::make_shared<Stalled>()};
+  for (NodeId node = 0; node < size(); ++node) world.listen(address(node), gateways[node]);
   std::vector<Later<wire::Get>> reads;
   for (; reads.size() < 100; world.run_for(3ms)) reads.push_back(user->get());
   for (NodeId node = 0; node < size(); ++node) {
-    const auto door = context(node).door;
-    world.listen(address(node), door);
-    for (Letter& letter : std::exchange(doors[node]->held, {})) door->post(std::move(letter));
+    const auto dispatcher = context(node).dispatcher;
+    world.listen(address(node), dispatcher);
+    for (Request& request : std::exchange(gateways[node]->held, {})) dispatcher->post(std::move(request));
   }
   for (const auto& read : reads) BOOST_TEST((edition_of(must(wait(read))) == 0U));
   BOOST_TEST(routed()->getHedgesSent() <= 32 + 5U);
@@ -250,10 +252,10 @@ BOOST_AUTO_TEST_CASE(writes_are_never_duplicated) {
   must(scene.set_policy(When::ALWAYS, 100));
   int writes = 0;
   int hedges = 0;
-  scene.world.wiretap = [&](const Letter& letter) {
-    writes += letter.kind == capnp::typeId<wire::Coordinate>() ? 1 : 0;
-    if (letter.kind == capnp::typeId<wire::ReadStates>())
-      hedges += with_type<wire::ReadStates>(letter.body)->getRoute().getIsHedge() ? 1 : 0;
+  scene.world.wiretap = [&](const Request& request) {
+    writes += request.kind == capnp::typeId<wire::Coordinate>() ? 1 : 0;
+    if (request.kind == capnp::typeId<wire::ReadStates>())
+      hedges += with_type<wire::ReadStates>(request.body)->getRoute().getIsHedge() ? 1 : 0;
   };
   for (NodeId node = 0; node < 3; ++node) scene.slow_down(node, [] { return 100ms; });
   for (int write = 0; write < 10; ++write) must(scene.write("k", std::to_string(write)));

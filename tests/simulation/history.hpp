@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "actors/kit/letter.hpp"
+#include "actors/kit/request.hpp"
 
 namespace shoal::testing {
 

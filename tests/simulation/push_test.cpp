@@ -33,9 +33,9 @@ BOOST_FIXTURE_TEST_CASE(one_copy_enters_the_cluster_and_replicas_copy_from_each_
 
 BOOST_FIXTURE_TEST_CASE(an_index_file_is_fetched_after_its_data_file, Scene) {
   int index_requests = 0;
-  world.wiretap = [&](const Letter& letter) {
-    if (letter.kind != capnp::typeId<wire::ReadUpload>()) return;
-    const auto range = with_type<wire::ReadUpload>(letter.body)->getRange();
+  world.wiretap = [&](const Request& request) {
+    if (request.kind != capnp::typeId<wire::ReadUpload>()) return;
+    const auto range = with_type<wire::ReadUpload>(request.body)->getRange();
     if (!range.getIsIndex()) return;
     ++index_requests;
     const NodeId entry = (*store().placement)[range.getPartition()].front();

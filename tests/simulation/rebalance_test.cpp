@@ -497,8 +497,8 @@ BOOST_FIXTURE_TEST_CASE(a_removed_node_that_returns_stops_and_sends_nothing, Fil
   must(remove_node(*this, 2));
   settle();
   std::size_t merges = 0;
-  world.wiretap = [&](const Letter& letter) {
-    merges += letter.kind == capnp::typeId<wire::MergeStates>() ? 1 : 0;
+  world.wiretap = [&](const Request& request) {
+    merges += request.kind == capnp::typeId<wire::MergeStates>() ? 1 : 0;
   };
   for (const bool keeps_disk : {true, false}) {
     if (!keeps_disk) must(remove_path(folder(2)));

@@ -10,7 +10,7 @@ namespace shoal::testing {
 namespace {
 
 struct Traffic {
-  double letters = 0;
+  double requests = 0;
   double bytes = 0;
 };
 
@@ -26,25 +26,25 @@ BOOST_AUTO_TEST_CASE(heartbeats_are_bounded_and_a_change_costs_a_few_letters_for
 
   Traffic beats;
   Traffic others;
-  cluster.world.wiretap = [&](const Letter& letter) {
-    Traffic& traffic = letter.kind == capnp::typeId<wire::Heartbeat>() ? beats : others;
-    traffic.letters += 1.0 / nodes;
-    traffic.bytes += static_cast<double>(letter.body->totalSize().wordCount * sizeof(capnp::word)) / nodes;
+  cluster.world.wiretap = [&](const Request& request) {
+    Traffic& traffic = request.kind == capnp::typeId<wire::Heartbeat>() ? beats : others;
+    traffic.requests += 1.0 / nodes;
+    traffic.bytes += static_cast<double>(request.body->totalSize().wordCount * sizeof(capnp::word)) / nodes;
   };
   // The time in which every node asks every other once.
   const Duration period = 500ms * (1 + (nodes - 1) / 12);
   cluster.world.run_for(period);
-  const double beats_per_second = beats.letters / std::chrono::duration<double>(period).count();
+  const double beats_per_second = beats.requests / std::chrono::duration<double>(period).count();
   BOOST_TEST((beats_per_second > 0 && beats_per_second < 25), beats_per_second << " heartbeats a second");
 
   others = {};
   create();
-  BOOST_TEST((others.letters >= 0.5 && others.letters < 8), others.letters << " letters for each node");
+  BOOST_TEST((others.requests >= 0.5 && others.requests < 8), others.requests << " letters for each node");
   BOOST_TEST_MESSAGE(
       fmt::format("{} nodes, {} partitions. For each node: {:.1f} heartbeats a second; a change is {:.1f} "
                   "letters of {:.0f} "
                   "bytes in all.",
-                  nodes, partitions, beats_per_second, others.letters, others.bytes));
+                  nodes, partitions, beats_per_second, others.requests, others.bytes));
   cluster.world.wiretap = nullptr;
 }
 

@@ -36,11 +36,11 @@ struct Scene : SimCluster {
   /// Counts the bytes that clients send to coordinators, and that nodes ask of each other, from now on.
   void count_bytes() {
     uploaded = copied = 0;
-    world.wiretap = [this](const Letter& letter) {
-      if (letter.kind == capnp::typeId<wire::ReadFile>())
-        copied += with_type<wire::ReadFile>(letter.body)->getRange().getLength();
-      if (letter.kind != capnp::typeId<wire::PollPush>()) return;
-      const auto poll = with_type<wire::PollPush>(letter.body);
+    world.wiretap = [this](const Request& envelope) {
+      if (envelope.kind == capnp::typeId<wire::ReadFile>())
+        copied += with_type<wire::ReadFile>(envelope.body)->getRange().getLength();
+      if (envelope.kind != capnp::typeId<wire::PollPush>()) return;
+      const auto poll = with_type<wire::PollPush>(envelope.body);
       for (const auto supply : poll->getSupplies()) uploaded += supply.getBlock().getBytes().size();
     };
   }

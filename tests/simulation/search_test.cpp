@@ -102,10 +102,10 @@ struct SearchScene : SimCluster {
 
   /// Counts the partitions that each node is asked to search, from now on.
   void watch_requests() {
-    world.wiretap = [this](const Letter& letter) {
-      if (letter.kind != capnp::typeId<wire::SearchShards>()) return;
-      const auto sent = with_type<wire::SearchShards>(letter.body);
-      for (const auto place : sent->getPlaces()) ++asked[letter.to.node][place.getPartition()];
+    world.wiretap = [this](const Request& envelope) {
+      if (envelope.kind != capnp::typeId<wire::SearchShards>()) return;
+      const auto sent = with_type<wire::SearchShards>(envelope.body);
+      for (const auto place : sent->getPlaces()) ++asked[envelope.to.node][place.getPartition()];
     };
   }
 
@@ -149,9 +149,9 @@ BOOST_AUTO_TEST_CASE(a_lost_replica_is_copied_without_its_layers) {
   scene.crash(2);
   must(remove_path(scene.folder(2)));
   std::uint64_t copied = 0;
-  scene.world.wiretap = [&](const Letter& letter) {
-    if (letter.kind == capnp::typeId<wire::ReadFile>())
-      copied += with_type<wire::ReadFile>(letter.body)->getRange().getLength();
+  scene.world.wiretap = [&](const Request& envelope) {
+    if (envelope.kind == capnp::typeId<wire::ReadFile>())
+      copied += with_type<wire::ReadFile>(envelope.body)->getRange().getLength();
   };
   scene.start(2);
   scene.settle();
@@ -254,9 +254,9 @@ BOOST_AUTO_TEST_CASE(a_node_goes_on_asking_a_replica_that_it_needs_and_that_fail
   SearchScene scene(1, false);
   scene.write_without_node_0();
   scene.crash(2);
-  scene.world.wiretap = [&](const Letter& letter) {
-    if (letter.kind != capnp::typeId<wire::ReadLedger>() || letter.to.node != 1) return;
-    scene.world.after(1us, [reply_to = letter.reply_to] { reply_to.send(Error{ErrorCode::failed, "no"}); });
+  scene.world.wiretap = [&](const Request& envelope) {
+    if (envelope.kind != capnp::typeId<wire::ReadLedger>() || envelope.to.node != 1) return;
+    scene.world.after(1us, [reply_to = envelope.reply_to] { reply_to.send(Error{ErrorCode::failed, "no"}); });
   };
   scene.start(0);
   scene.world.run_for(20s);
@@ -321,9 +321,10 @@ BOOST_AUTO_TEST_CASE(a_copy_whose_connection_breaks_is_sent_again_before_the_wri
                           .replicas(digest_of("k").partition(8))
                           .back();
   int copies = 0;
-  scene.world.wiretap = [&](const Letter& letter) {
-    if (letter.kind != capnp::typeId<wire::MergeStates>() || letter.to.node != last || ++copies > 1) return;
-    scene.world.after(1us, [reply_to = letter.reply_to] {
+  scene.world.wiretap = [&](const Request& envelope) {
+    if (envelope.kind != capnp::typeId<wire::MergeStates>() || envelope.to.node != last || ++copies > 1)
+      return;
+    scene.world.after(1us, [reply_to = envelope.reply_to] {
       reply_to.send(Error{ErrorCode::timeout, "reset"});
     });
   };

@@ -16,8 +16,8 @@ std::string damage(const std::string& path) {
 
 /// The nodes that are sent reads from now on.
 void watch_reads(World& world, std::set<NodeId>& asked) {
-  world.wiretap = [&asked](const Letter& letter) {
-    if (letter.kind == capnp::typeId<wire::ReadKeys>()) asked.insert(letter.to.node);
+  world.wiretap = [&asked](const Request& envelope) {
+    if (envelope.kind == capnp::typeId<wire::ReadKeys>()) asked.insert(envelope.to.node);
   };
 }
 

@@ -5,7 +5,7 @@
 #include "actors/catalog/catalog_changes.hpp"
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/replication/open_replicas.hpp"
-#include "actors/versions/holdings.hpp"
+#include "actors/versions/open_versions.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/sealed.hpp"
 #include "storage/writes/engines/rocksdb_disk.hpp"
@@ -119,7 +119,7 @@ Result<> SimCluster::try_start(NodeId node) {
   for (const auto& [id, zone] : ring.nodes) settings.addresses[id] = address(id);
   SHOAL_LET(opened, NodeActors::open(world.system(), world.process(address(node)), settings));
   auto& actors = nodes_[node] = std::move(opened);
-  world.listen(address(node), actors->door());
+  world.listen(address(node), actors->dispatcher());
   actors->start();
   return {};
 }
@@ -138,7 +138,7 @@ bool SimCluster::cut_power(NodeId node) {
 void SimCluster::stop(NodeId node) {
   const auto is_done = std::make_shared<bool>(false);
   const auto reply_to = ReplyTo::calling([is_done](const auto& /*answer*/) { *is_done = true; });
-  context(node).local().post(make_letter(Message<wire::FinishChores>(), world.now() + 1s, reply_to));
+  context(node).local().post(make_request(Message<wire::FinishChores>(), world.now() + 1s, reply_to));
   world.run_until([&] { return *is_done; }, 2s);
   end_process(node);
 }
@@ -157,8 +157,8 @@ std::unique_ptr<SimClient> SimCluster::client(const std::string& name, const std
 }
 
 bool SimCluster::holds_its_share(NodeId node) const {
-  const auto holdings = context(node).holdings.get();
-  return holdings && holdings->epoch == latest().epoch && holdings->lacking == 0 &&
+  const auto open_versions = context(node).open_versions.get();
+  return open_versions && open_versions->epoch == latest().epoch && open_versions->lacking == 0 &&
          count_unfilled(context(node)) == 0;
 }
 

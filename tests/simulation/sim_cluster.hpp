@@ -38,7 +38,7 @@ class SimClient {
     auto later = std::make_shared<std::optional<Answer<T>>>();
     const auto reply_to =
         ReplyTo::calling([later](const auto& answer) { *later = with_type<typename T::Reply>(answer); });
-    (to != nullptr ? *to : *router_).post(make_letter(request, world_.now() + timeout, reply_to));
+    (to != nullptr ? *to : *router_).post(make_request(request, world_.now() + timeout, reply_to));
     return later;
   }
 

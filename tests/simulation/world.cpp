@@ -19,7 +19,7 @@ struct Config final : caf::actor_system_config {
   Config() { set("scheduler.policy", caf::atom("testing")); }
 };
 
-/// How long a lost letter is kept before its sender's connection is taken to have broken.
+/// How long a lost request is kept before its sender's connection is taken to have broken.
 constexpr Duration lost_wait = 20s;
 
 }  // namespace
@@ -36,9 +36,9 @@ class World::Wire final : public Mailbox {
   Wire(World& world, std::string from, std::string to, Addressee addressee)
       : world_(world), from_(std::move(from)), to_(std::move(to)), addressee_(addressee) {}
 
-  void post(Letter letter) override {
-    letter.to = addressee_;
-    world_.send(from_, to_, std::move(letter));
+  void post(Request request) override {
+    request.to = addressee_;
+    world_.send(from_, to_, std::move(request));
   }
 
  private:
@@ -55,11 +55,13 @@ class World::Process final : public Environment {
   std::shared_ptr<Mailbox> connect(const std::string& address, Addressee to) override {
     return std::make_shared<Wire>(world_, name_, address, to);
   }
-  void run_blocking(Lane /*lane*/, std::function<void()> job) override {
+  void run_blocking(Workload /*workload*/, std::function<void()> job) override {
     world_.after(world_.latency(), std::move(job));
   }
   bool has_threads() const override { return false; }
-  void run_in_seat(Seat /*seat*/, std::function<void()> turn) override { world_.after({}, std::move(turn)); }
+  void run_on(Executor /*executor*/, std::function<void()> turn) override {
+    world_.after({}, std::move(turn));
+  }
   std::uint64_t random() override { return world_.random_() | 1; }
   std::uint64_t unix_ms() override { return (world_.now().time_since_epoch() + world_.skews[name_]) / 1ms; }
 
@@ -74,8 +76,8 @@ World::World(std::uint64_t seed) : random_(seed), engine_(std::make_unique<Engin
 
 World::~World() {
   observer = nullptr;
-  doors_.clear();
-  // Dropping an event answers its letters, which can make more events.
+  gateways_.clear();
+  // Dropping an event answers its requests, which can make more events.
   while (!events_.empty()) std::exchange(events_, {}).clear();
   drain();
   engine_->scheduler.clock().cancel_all();
@@ -131,17 +133,17 @@ bool World::is_lost(const std::string& from, const std::string& to) {
   return isolated_.contains(from) != isolated_.contains(to) || chance(weather.drop);
 }
 
-void World::send(const std::string& from, const std::string& to, Letter letter) {
-  if (wiretap) wiretap(letter);
-  const std::string frame = *encode_request(1, letter, now());
+void World::send(const std::string& from, const std::string& to, Request request) {
+  if (wiretap) wiretap(request);
+  const std::string frame = *encode_request(1, request, now());
   // The first copy of the answer to arrive is the one that counts.
   const auto reply_to =
-      ReplyTo::calling([kind = letter.kind, sender = letter.reply_to](const Result<AnyMessage>& answer) {
+      ReplyTo::calling([kind = request.kind, sender = request.reply_to](const Result<AnyMessage>& answer) {
         sender.send(answer ? open_response(*decode_response(as_frame(encode_response({}, answer))), kind)
                            : answer);
       });
   if (is_lost(from, to)) return after(lost_wait, [reply_to] {});
-  if (!doors_[to])
+  if (!gateways_[to])
     return after(latency(), [reply_to] {
       reply_to.send(Error{ErrorCode::unavailable, "Connection refused"});
     });
@@ -152,13 +154,13 @@ void World::send(const std::string& from, const std::string& to, Letter letter) 
 
 void World::deliver(const std::string& from, const std::string& to, const std::string& frame,
                     const ReplyTo& reply_to) {
-  if (!doors_[to]) return;
-  Letter letter = *open_request(*decode_request(as_frame(frame)), now());
-  letter.reply_to = ReplyTo::calling([=, this](const Result<AnyMessage>& answer) {
+  if (!gateways_[to]) return;
+  Request request = *open_request(*decode_request(as_frame(frame)), now());
+  request.reply_to = ReplyTo::calling([=, this](const Result<AnyMessage>& answer) {
     if (is_lost(to, from)) return after(lost_wait, [reply_to] {});
     after(latency(), [reply_to, answer] { reply_to.send(answer); });
   });
-  doors_[to]->post(std::move(letter));
+  gateways_[to]->post(std::move(request));
 }
 
 }  // namespace shoal::testing

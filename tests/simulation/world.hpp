@@ -13,7 +13,7 @@ class actor_system;
 namespace shoal::testing {
 
 /// Time, threads and the network, all drawn from one seed. Actors run on CAF's deterministic test scheduler,
-/// and letters between them are encoded and decoded as they are on a socket.
+/// and requests between them are encoded and decoded as they are on a socket.
 class World {
  public:
   struct Weather {
@@ -31,8 +31,8 @@ class World {
   Environment& process(const std::string& name);
 
   /// Null takes the address off the network.
-  void listen(const std::string& address, std::shared_ptr<Mailbox> door) {
-    doors_[address] = std::move(door);
+  void listen(const std::string& address, std::shared_ptr<Mailbox> dispatcher) {
+    gateways_[address] = std::move(dispatcher);
   }
   /// Nothing passes between these processes and the others, until it is called with none.
   void isolate(std::set<std::string> names) { isolated_ = std::move(names); }
@@ -55,8 +55,8 @@ class World {
   std::map<std::string, Duration> skews;
   /// Called whenever the actors have run.
   std::function<void()> observer;
-  /// Called with each letter that crosses the network.
-  std::function<void(const Letter&)> wiretap;
+  /// Called with each request that crosses the network.
+  std::function<void(const Request&)> wiretap;
 
  private:
   struct Engine;
@@ -65,14 +65,14 @@ class World {
 
   Duration latency();
   bool is_lost(const std::string& from, const std::string& to);
-  void send(const std::string& from, const std::string& to, Letter letter);
+  void send(const std::string& from, const std::string& to, Request request);
   void deliver(const std::string& from, const std::string& to, const std::string& frame,
                const ReplyTo& reply_to);
 
   std::mt19937_64 random_;
   std::unique_ptr<Engine> engine_;
   std::map<std::string, std::unique_ptr<Environment>> processes_;
-  std::map<std::string, std::shared_ptr<Mailbox>> doors_;
+  std::map<std::string, std::shared_ptr<Mailbox>> gateways_;
   std::set<std::string> isolated_;
   std::multimap<Time, std::function<void()>> events_;
 };

@@ -7,8 +7,8 @@ namespace shoal::testing {
 namespace {
 
 template <class T>
-bool is_a(const Letter& letter) {
-  return letter.kind == capnp::typeId<T>();
+bool is_a(const Request& envelope) {
+  return envelope.kind == capnp::typeId<T>();
 }
 
 Message<wire::Repair::Reply> repair(WritableScene& scene, NodeId node) {
@@ -31,13 +31,13 @@ void write_many(WritableScene& scene, int first, int count, std::string_view val
 /// Empties the store, and has the nodes keep their catalogs to themselves for that long.
 void change_unseen(WritableScene& scene, Duration time) {
   struct Reticent final : Mailbox {
-    void post(Letter letter) override {
-      if (!is_a<wire::Describe>(letter) || world->now() >= until) door->post(std::move(letter));
+    void post(Request envelope) override {
+      if (!is_a<wire::Describe>(envelope) || world->now() >= until) dispatcher->post(std::move(envelope));
     }
 
     World* world = nullptr;
     Time until;
-    std::shared_ptr<Mailbox> door;
+    std::shared_ptr<Mailbox> dispatcher;
   };
   const auto admin = scene.client("admin");
   must(scene.wait(admin->change([](auto out) { out.setTruncate(); })));
@@ -45,7 +45,7 @@ void change_unseen(WritableScene& scene, Duration time) {
     const auto reticent = std::make_shared<Reticent>();
     reticent->world = &scene.world;
     reticent->until = scene.world.now() + time;
-    reticent->door = scene.context(node).door;
+    reticent->dispatcher = scene.context(node).dispatcher;
     scene.world.listen(SimCluster::address(node), reticent);
   }
 }
@@ -89,8 +89,8 @@ BOOST_AUTO_TEST_CASE(a_delete_needs_only_w_replicas_though_reads_need_all) {
 BOOST_FIXTURE_TEST_CASE(too_few_replicas_says_whether_the_write_may_have_been_applied, WritableScene) {
   const std::vector<NodeId> replicas = replicas_of("k");
   crash(replicas[1]);
-  world.wiretap = [&](const Letter& letter) {
-    if (is_a<wire::MergeStates>(letter)) world.isolate({address(replicas[2])});
+  world.wiretap = [&](const Request& envelope) {
+    if (is_a<wire::MergeStates>(envelope)) world.isolate({address(replicas[2])});
   };
   Time began = world.now();
   const Error unknown = must_fail(write("k", "maybe"));
@@ -113,9 +113,9 @@ BOOST_FIXTURE_TEST_CASE(too_few_replicas_says_whether_the_write_may_have_been_ap
 BOOST_FIXTURE_TEST_CASE(a_transform_whose_answer_is_lost_is_applied_once, WritableScene) {
   const NodeId coordinator = replicas_of("n").front();
   int attempts = 0;
-  world.wiretap = [&](const Letter& letter) {
-    attempts += is_a<wire::Coordinate>(letter) ? 1 : 0;
-    if (is_a<wire::MergeStates>(letter) && attempts == 1)
+  world.wiretap = [&](const Request& envelope) {
+    attempts += is_a<wire::Coordinate>(envelope) ? 1 : 0;
+    if (is_a<wire::MergeStates>(envelope) && attempts == 1)
       world.after({}, [&] { world.isolate({address(coordinator)}); });
   };
   const auto reply = must(wait(user->send(must(make_transform("s", "n", {"increment", "5"}, {})))));
@@ -192,8 +192,8 @@ BOOST_AUTO_TEST_CASE(repair_moves_only_what_differs) {
 
 BOOST_FIXTURE_TEST_CASE(a_tombstone_outlasts_a_nodes_absence_and_then_shuts_out_late_copies, WritableScene) {
   std::optional<Message<wire::MergeStates>> late;
-  world.wiretap = [&](const Letter& letter) {
-    if (is_a<wire::MergeStates>(letter) && !late) late = with_type<wire::MergeStates>(letter.body);
+  world.wiretap = [&](const Request& envelope) {
+    if (is_a<wire::MergeStates>(envelope) && !late) late = with_type<wire::MergeStates>(envelope.body);
   };
   must(write("k", "v", {.writes = {3}}));
   crash(2);
@@ -329,7 +329,9 @@ BOOST_AUTO_TEST_CASE(puts_that_travel_together_fail_only_with_their_own_replicas
   scene.crash(0);
   scene.crash(1);
   std::size_t requests = 0;
-  scene.world.wiretap = [&](const Letter& letter) { requests += is_a<wire::MergeStates>(letter) ? 1 : 0; };
+  scene.world.wiretap = [&](const Request& envelope) {
+    requests += is_a<wire::MergeStates>(envelope) ? 1 : 0;
+  };
   std::vector<Later<wire::Write>> writes(300);
   for (std::size_t key = 0; key < writes.size(); ++key)
     writes[key] = scene.user->send(must(make_put("s", std::to_string(key % 290), "v", {})));

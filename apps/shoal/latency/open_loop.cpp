@@ -70,7 +70,7 @@ void send_search(Session& session, const std::string& store, const std::string& 
     write_query(out, {word});
     out.setLimit(search_matches_max);
   });
-  session.outlet()->post(make_letter(search, from_now(session.timeout()), std::move(reply_to)));
+  session.outlet()->post(make_request(search, from_now(session.timeout()), std::move(reply_to)));
 }
 
 }  // namespace

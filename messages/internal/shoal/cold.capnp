@@ -206,7 +206,7 @@ struct StartQuery {
   spillBytes @5 :UInt64;
   pull @6 :Bool;
   readable @7 :List(Text);
-  # Set by the door, for a token that may read only the tables that these patterns match.
+  # Set by the gateway, for a token that may read only the tables that these patterns match.
 
   struct Reply {}
 }

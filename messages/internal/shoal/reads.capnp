@@ -28,7 +28,7 @@ struct Describe {
     clusterName @11 :Text;
     redis @12 :Text;
     http @13 :Text;
-    # Addresses of the node's other doors, or empty.
+    # Addresses of the node's other gateways, or empty.
   }
 
   struct Member {

@@ -13,10 +13,10 @@ constexpr std::size_t backlog_pause_bytes = std::size_t{256} << 10;
 
 }  // namespace
 
-HttpDoorState::HttpDoorState(std::shared_ptr<const Doorway> way)
-    : doorway(std::move(way)), timekeeper_(doorway->group().spawn(make_delayer(), Seat::io_thread)) {}
+HttpGatewayState::HttpGatewayState(std::shared_ptr<const GatewayContext> way)
+    : gateway(std::move(way)), timekeeper_(gateway->group().spawn(make_delayer(), Executor::io_thread)) {}
 
-void HttpDoorState::set_alarm(Actor& actor, Time time) {
+void HttpGatewayState::set_alarm(Actor& actor, Time time) {
   if (const auto former = alarms_.extract(&actor)) due_.erase({former.mapped(), &actor});
   if (time == never) return;
   alarms_.emplace(&actor, time);
@@ -24,17 +24,17 @@ void HttpDoorState::set_alarm(Actor& actor, Time time) {
   await_tick();
 }
 
-void HttpDoorState::await_tick() {
+void HttpGatewayState::await_tick() {
   if (due_.empty() || std::exchange(is_ticking_, true)) return;
   const auto pause =
       Message<wire::Pause>::build([](auto out) { out.setNanoseconds(tick_interval / 1ns); }, 32);
   const auto reply_to = ReplyTo::calling([self = shared_from_this()](const Result<AnyMessage>& paused) {
-    if (paused) self->doorway->runtime().loop().post([self] { self->tick(); });
+    if (paused) self->gateway->runtime().loop().post([self] { self->tick(); });
   });
-  timekeeper_->post(make_letter(pause, never, reply_to));
+  timekeeper_->post(make_request(pause, never, reply_to));
 }
 
-void HttpDoorState::tick() {
+void HttpGatewayState::tick() {
   is_ticking_ = false;
   for (const Time now = std::chrono::steady_clock::now(); !due_.empty() && due_.begin()->first <= now;) {
     Actor& actor = *due_.begin()->second;
@@ -44,7 +44,8 @@ void HttpDoorState::tick() {
   await_tick();
 }
 
-ConnectionActor::ConnectionActor(std::shared_ptr<HttpDoorState> state, std::shared_ptr<Connection> connection)
+ConnectionActor::ConnectionActor(std::shared_ptr<HttpGatewayState> state,
+                                 std::shared_ptr<Connection> connection)
     : state_(std::move(state)), connection_(std::move(connection)) {
   attach(*this);
   ++state_->tally.connections;
@@ -56,7 +57,7 @@ void ConnectionActor::wake_at(Time time) {
 
 ReplyTo ConnectionActor::reply_to(std::uint64_t id) {
   return ReplyTo::calling([self = shared_from_this(), id](Result<AnyMessage> answer) {
-    self->state_->doorway->runtime().loop().post(
+    self->state_->gateway->runtime().loop().post(
         [self, id, answer = std::move(answer)]() mutable { self->deliver(id, std::move(answer)); });
   });
 }
@@ -120,11 +121,11 @@ void ConnectionActor::write(std::string bytes) {
 
 Result<> ConnectionActor::check_room(std::size_t bytes) const {
   // A route waits for its caller to read between pieces, so only the piece itself need fit.
-  return state_->doorway->memory()->replies()->admits(bytes) ? Result<>() : too_many_unread_replies();
+  return state_->gateway->memory()->replies()->admits(bytes) ? Result<>() : too_many_unread_replies();
 }
 
 Result<> ConnectionActor::check_body_room(std::size_t bytes) const {
-  MemoryPool& pool = *state_->doorway->memory()->requests();
+  MemoryPool& pool = *state_->gateway->memory()->requests();
   if (bytes <= 2 * pool.limit()) return pool.admits(bytes) ? Result<>() : too_many_requests();
   return make_error(
       ErrorCode::too_large,
@@ -149,7 +150,7 @@ Task<> ConnectionActor::run_aside(const std::function<void()>& job) {
     std::atomic<bool>& is_computing;
   };
   is_computing_ = true;
-  (void)co_await blocking(Lane::query, [&] {
+  (void)co_await blocking(Workload::query, [&] {
     const Done done{is_computing_};
     job();
     return true;

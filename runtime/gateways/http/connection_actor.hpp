@@ -3,19 +3,19 @@
 #include <set>
 
 #include "actors/kit/actor_group.hpp"
-#include "actors/kit/signal.hpp"
-#include "runtime/gateways/doorway.hpp"
+#include "actors/kit/condition.hpp"
+#include "runtime/gateways/gateway_context.hpp"
 #include "runtime/gateways/http/exchange.hpp"
 #include "runtime/transport/arriving_bytes.hpp"
 
 namespace shoal {
 
-/// What the connections of one HTTP door share. Only for the I/O thread.
-class HttpDoorState : public std::enable_shared_from_this<HttpDoorState> {
+/// What the connections of one HTTP gateway share. Only for the I/O thread.
+class HttpGatewayState : public std::enable_shared_from_this<HttpGatewayState> {
  public:
-  explicit HttpDoorState(std::shared_ptr<const Doorway> way);
+  explicit HttpGatewayState(std::shared_ptr<const GatewayContext> way);
 
-  const std::shared_ptr<const Doorway> doorway;
+  const std::shared_ptr<const GatewayContext> gateway;
   HttpTally tally;
 
   /// Has Actor::wake() called at that time, or up to a quarter of a second later. An actor has one alarm, and
@@ -39,13 +39,13 @@ class ConnectionActor : public Actor,
                         public HttpChannel,
                         public Connection::Handler,
                         public std::enable_shared_from_this<ConnectionActor>,
-                        private Carrier {
+                        private ActorAdapter {
  public:
-  ConnectionActor(std::shared_ptr<HttpDoorState> state, std::shared_ptr<Connection> connection);
+  ConnectionActor(std::shared_ptr<HttpGatewayState> state, std::shared_ptr<Connection> connection);
 
   Time now() const override { return std::chrono::steady_clock::now(); }
   Actor& actor() override { return *this; }
-  const NodeContext& node() const override { return state_->doorway->node(); }
+  const NodeContext& node() const override { return state_->gateway->node(); }
   const HttpTally& tally() const override { return state_->tally; }
   void write(std::string bytes) override;
   Task<bool> await_room(Time deadline) override;
@@ -62,13 +62,13 @@ class ConnectionActor : public Actor,
   void on_close(const std::string& reason, bool was_open) override;
 
  protected:
-  HttpDoorState& state() const { return *state_; }
+  HttpGatewayState& state() const { return *state_; }
 
   /// Gives whether more arrived, before the deadline or the end.
   Task<bool> await_input(Time deadline);
   /// Fails with `busy` if the node has no memory for a request's body of that size.
   Result<> check_body_room(std::size_t bytes) const;
-  /// Counts a request's body among what the door holds.
+  /// Counts a request's body among what the gateway holds.
   void hold_body(std::size_t bytes);
   /// Once all has been sent.
   Task<> close();
@@ -79,17 +79,17 @@ class ConnectionActor : public Actor,
  private:
   void wake_at(Time time) override;
   ReplyTo reply_to(std::uint64_t id) override;
-  ActorGroup& group() override { return state_->doorway->group(); }
+  ActorGroup& group() override { return state_->gateway->group(); }
 
   void deliver(std::uint64_t id, Result<AnyMessage> answer);
   void count_held();
 
-  std::shared_ptr<HttpDoorState> state_;
+  std::shared_ptr<HttpGatewayState> state_;
   /// Null once closed.
   std::shared_ptr<Connection> connection_;
-  Signal arrived_{*this};
-  Signal sent_{*this};
-  MemoryReservation body_memory_{state_->doorway->memory()->requests()};
+  Condition arrived_{*this};
+  Condition sent_{*this};
+  MemoryReservation body_memory_{state_->gateway->memory()->requests()};
   std::size_t held_bytes_ = 0;
   bool has_hung_up_ = false;
   std::atomic<bool> is_computing_ = false;

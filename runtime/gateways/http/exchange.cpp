@@ -7,8 +7,8 @@
 
 namespace shoal {
 
-Task<NodeAnswers> HttpExchange::ask_nodes(const Letter& letter, Duration patience) {
-  return ask_peers(channel.actor(), channel.node(), letter, std::min(patience, timeout));
+Task<NodeAnswers> HttpExchange::ask_nodes(const Request& envelope, Duration patience) {
+  return ask_peers(channel.actor(), channel.node(), envelope, std::min(patience, timeout));
 }
 
 Result<CatalogPointer> HttpExchange::catalog() const {

@@ -8,7 +8,7 @@
 
 namespace shoal {
 
-/// What the connections of one HTTP door have done. Only for the I/O thread.
+/// What the connections of one HTTP gateway have done. Only for the I/O thread.
 struct HttpTally {
   std::uint64_t connections = 0;
   /// In bodies that are arriving or being handled, and in answers that have not been read.
@@ -25,8 +25,8 @@ class HttpChannel {
   virtual const NodeContext& node() const = 0;
   virtual const HttpTally& tally() const = 0;
 
-  /// The node's door, behind the check of the caller's rights.
-  virtual const std::shared_ptr<Mailbox>& door() = 0;
+  /// The node's gateway, behind the check of the caller's rights.
+  virtual const std::shared_ptr<Mailbox>& dispatcher() = 0;
   virtual bool may_read(std::string_view store) = 0;
 
   virtual void write(std::string bytes) = 0;
@@ -46,7 +46,7 @@ class HttpChannel {
 /// One request, and its response. A route's coroutine is destroyed where it stands if the connection closes.
 class HttpExchange {
  public:
-  explicit HttpExchange(HttpChannel& carrier) : channel(carrier) {}
+  explicit HttpExchange(HttpChannel& adapter) : channel(adapter) {}
 
   HttpChannel& channel;
   HttpRequest request;
@@ -68,13 +68,13 @@ class HttpExchange {
     // The router's own time-out comes first, since it says more.
     Answers answers(channel.actor());
     const Time deadline = channel.actor().now() + timeout;
-    channel.door()->post(make_letter(message, deadline, answers.await_call(0, deadline + 1s)));
+    channel.dispatcher()->post(make_request(message, deadline, answers.await_call(0, deadline + 1s)));
     const Answers::Arrival arrival = co_await answers;
     co_return with_type<typename T::Reply>(arrival.answer);
   }
 
   /// Asks every node, as this one, so check the caller's rights first. One that is down is not waited for.
-  Task<NodeAnswers> ask_nodes(const Letter& letter, Duration patience);
+  Task<NodeAnswers> ask_nodes(const Request& envelope, Duration patience);
 
   /// The node's, or `unavailable` while it is starting.
   Result<CatalogPointer> catalog() const;

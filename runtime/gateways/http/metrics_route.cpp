@@ -6,15 +6,15 @@
 #include <limits>
 #include <sstream>
 
-#include "actors/catalog/damage_log.hpp"
 #include "actors/catalog/cold_catalog.hpp"
-#include "actors/replication/open_replicas.hpp"
-#include "actors/scrub/problems.hpp"
-#include "actors/shards/shard_queues.hpp"
-#include "actors/routing/read_counts.hpp"
-#include "actors/shards/read_gate.hpp"
-#include "actors/versions/holdings.hpp"
+#include "actors/catalog/damage_log.hpp"
 #include "actors/kit/throttle.hpp"
+#include "actors/replication/open_replicas.hpp"
+#include "actors/routing/read_counts.hpp"
+#include "actors/scrub/problems.hpp"
+#include "actors/shards/read_gate.hpp"
+#include "actors/shards/shard_queues.hpp"
+#include "actors/versions/open_versions.hpp"
 #include "runtime/gateways/http/routes.hpp"
 #include "runtime/reports/catalog_json.hpp"
 #include "storage/base/memory_budget.hpp"
@@ -76,7 +76,7 @@ class MetricSheet {
 };
 
 void add_node(MetricSheet& sheet, const NodeContext& node, const Catalog& catalog) {
-  const auto holdings = node.holdings.get();
+  const auto open_versions = node.open_versions.get();
   const auto down = node.down.get();
   sheet.add("node_info", "Names the node.", 1,
             {{"cluster", node.settings.cluster}, {"node", std::to_string(node.settings.id)}});
@@ -85,7 +85,7 @@ void add_node(MetricSheet& sheet, const NodeContext& node, const Catalog& catalo
   sheet.add("nodes_down", "Nodes that this one does not hear from.", down ? down->size() : 0);
   sheet.add("hints", "Keys that the node has yet to deliver to replicas that missed them.", node.hints);
   sheet.add("shards_lacking", "Shards that the node should hold, and has yet to fetch.",
-            (holdings ? holdings->lacking : 0) + count_unfilled(node));
+            (open_versions ? open_versions->lacking : 0) + count_unfilled(node));
   sheet.add("rebalance_running", "1 while a rebalance is under way.", catalog.rebalance ? 1 : 0);
   sheet.add("rebalance_partitions_left", "Partitions that have yet to change owner.",
             catalog.rebalance ? partitions_in_all(catalog) - catalog.rebalance->moved : 0);
@@ -197,7 +197,7 @@ void add_device(MetricSheet& sheet, const std::string& name, wire::ShowDevice::R
   sheet.add("device_read_bytes_total", "Their bytes.", bytes, labels);
 }
 
-void add_door(MetricSheet& sheet, const HttpTally& tally) {
+void add_dispatcher(MetricSheet& sheet, const HttpTally& tally) {
   sheet.add("http_connections", "Open HTTP connections.", tally.connections);
   sheet.add("http_held_bytes", "In requests' bodies, and in answers that wait to be read.", tally.held_bytes);
   for (const auto& [route, statuses] : tally.statuses) {
@@ -228,7 +228,7 @@ Task<Result<>> show_metrics(HttpExchange& exchange) {
   add_memory(sheet, *channel.node().memory);
   add_node(sheet, channel.node(), *catalog);
   add_damage(sheet, channel.node());
-  add_door(sheet, channel.tally());
+  add_dispatcher(sheet, channel.tally());
 
   const Message<wire::ShowReads> show_reads;
   const auto reads = co_await ask_own_node(exchange, show_reads);

@@ -44,7 +44,7 @@ Task<Result<>> scan_records(HttpExchange& exchange) {
       out.setVersion(version);
       out.setCursor(as_data(cursor));
     });
-    SHOAL_CO_LET(page, co_await ask_in_text(exchange, request, DoorValues::as_stored));
+    SHOAL_CO_LET(page, co_await ask_in_text(exchange, request, GatewayValues::as_stored));
     // The values may have been written with a schema that has come since.
     const StoreBodies newer(exchange.channel.node().catalog.get(), exchange.store);
     if (newer.store() != nullptr && !newer.store()->schemas.empty()) bodies = newer;

@@ -53,7 +53,7 @@ Task<Result<>> show_description(HttpExchange& exchange) {
 }
 
 constexpr std::string_view key_path = "/v1/stores/{store}/keys/{key}";
-using enum RouteNeed;
+using enum RoutePermission;
 
 // clang-format off
 constexpr auto routes = std::to_array<HttpRoute>({

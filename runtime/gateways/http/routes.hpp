@@ -5,7 +5,7 @@
 namespace shoal {
 
 /// What a caller must have shown before its body is read. Letters are checked again on their way to the node.
-enum class RouteNeed { nothing, token, read, write };
+enum class RoutePermission { nothing, token, read, write };
 
 struct HttpRoute {
   /// GET answers HEAD too.
@@ -14,7 +14,7 @@ struct HttpRoute {
   std::string_view path;
   /// In metrics.
   std::string_view name;
-  RouteNeed need;
+  RoutePermission need;
   /// As QueryParameters::parse() takes them.
   std::string_view parameters;
   std::size_t body_bytes_max;

@@ -104,12 +104,13 @@ class ResultBody {
 /// A query at this node, which ends with this object.
 class StartedQuery {
  public:
-  StartedQuery(std::shared_ptr<Mailbox> door, std::uint64_t id) : door_(std::move(door)), id_(id) {}
+  StartedQuery(std::shared_ptr<Mailbox> dispatcher, std::uint64_t id)
+      : dispatcher_(std::move(dispatcher)), id_(id) {}
   StartedQuery(const StartedQuery&) = delete;
 
   // NOLINTNEXTLINE(bugprone-exception-escape): only a lack of memory can throw here.
   ~StartedQuery() {
-    door_->post(make_letter(Message<wire::EndQuery>::build([&](auto out) { out.setId(id_); })));
+    dispatcher_->post(make_request(Message<wire::EndQuery>::build([&](auto out) { out.setId(id_); })));
   }
 
   Message<wire::PollQuery> poll(bool keeps_only) const {
@@ -120,7 +121,7 @@ class StartedQuery {
   }
 
  private:
-  std::shared_ptr<Mailbox> door_;
+  std::shared_ptr<Mailbox> dispatcher_;
   std::uint64_t id_;
 };
 
@@ -158,7 +159,7 @@ Task<Result<>> run_query(HttpExchange& exchange) {
   SHOAL_CO_LET(catalog, exchange.catalog());
   const auto start =
       start_message(exchange.channel.actor().environment().random(), sql, catalog->epoch, options);
-  const StartedQuery query(exchange.channel.door(), start->getId());
+  const StartedQuery query(exchange.channel.dispatcher(), start->getId());
   SHOAL_CO_TRY(co_await exchange.ask(start));
   exchange.head.content_type = format == ResultFormat::csv ? "text/csv; charset=utf-8" : json_lines_type;
   const auto sent = co_await send_rows(exchange, query, format);

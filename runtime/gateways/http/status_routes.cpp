@@ -9,7 +9,7 @@
 
 #include "actors/catalog/writable_rules.hpp"
 #include "actors/replication/open_replicas.hpp"
-#include "actors/versions/holdings.hpp"
+#include "actors/versions/open_versions.hpp"
 #include "runtime/gateways/http/routes.hpp"
 #include "runtime/reports/catalog_json.hpp"
 #include "storage/base/errors.hpp"
@@ -52,10 +52,10 @@ Json node_json(const Catalog& catalog, NodeId id, const std::string& address,
 
 Task<Json> nodes_json(HttpExchange& exchange, const Catalog& catalog) {
   const auto peers = exchange.channel.node().peers.get();
-  const Letter describe =
-      make_letter(Message<wire::Describe>::build([](auto out) { out.setEpoch(~std::uint64_t{0}); }));
+  const Request describe =
+      make_request(Message<wire::Describe>::build([](auto out) { out.setEpoch(~std::uint64_t{0}); }));
   const NodeAnswers answers = co_await exchange.ask_nodes(describe, node_patience);
-  const Letter show = make_letter(Message<wire::ShowProblems>());
+  const Request show = make_request(Message<wire::ShowProblems>());
   const NodeAnswers problems = co_await exchange.ask_nodes(show, node_patience);
   std::vector<Json> items;
   for (const auto& [id, answer] : answers) {
@@ -89,7 +89,7 @@ Task<Json> push_json(HttpExchange& exchange, const std::string& store, const Pen
     is_running = checked && (*checked)->getAlive();
   }
   const StoreFacts::Question question = held_question(store, push.version);
-  const NodeAnswers answers = co_await exchange.ask_nodes(question.letter, question.timeout);
+  const NodeAnswers answers = co_await exchange.ask_nodes(question.request, question.timeout);
   const auto shards = held_shards(*push.placement, answers);
   std::uint64_t bytes = 0;
   std::uint64_t ready_bytes = 0;
@@ -112,7 +112,7 @@ Task<Result<StoreFacts>> gather_facts(HttpExchange& exchange, CatalogPointer cat
   SHOAL_CO_LET(facts, StoreFacts::outline(std::move(catalog), name));
   const auto question = facts.question(with_shards);
   if (!question) co_return facts;
-  const NodeAnswers answers = co_await exchange.ask_nodes(question->letter, question->timeout);
+  const NodeAnswers answers = co_await exchange.ask_nodes(question->request, question->timeout);
   facts.take(answers);
   co_return facts;
 }
@@ -178,10 +178,10 @@ Task<Result<>> show_readiness(HttpExchange& exchange) {
   // A refill may have to wait for a node that is down, and the other stores are served meanwhile.
   const auto down = node.down.get();
   const bool is_refilling = !node.was_filled && (!down || down->empty());
-  const char* obstacle = node.removed           ? "has been removed from its cluster"
-                         : !node.holdings.get() ? "is opening its stores"
-                         : !node.standing       ? "is waiting for the cluster to admit its disk"
-                         : is_refilling         ? "is refilling its replicas"
+  const char* obstacle = node.removed                ? "has been removed from its cluster"
+                         : !node.open_versions.get() ? "is opening its stores"
+                         : !node.standing            ? "is waiting for the cluster to admit its disk"
+                         : is_refilling              ? "is refilling its replicas"
                          : exchange.channel.actor().now() > node.awake_until.load()
                              ? "was frozen, and is asking its peers what it missed"
                              : nullptr;
@@ -212,7 +212,7 @@ Task<Result<>> show_status(HttpExchange& exchange) {
 }
 
 Task<Result<>> show_reads(HttpExchange& exchange) {
-  const Letter show = make_letter(Message<wire::ShowReads>());
+  const Request show = make_request(Message<wire::ShowReads>());
   const NodeAnswers answers = co_await exchange.ask_nodes(show, node_patience);
   std::vector<Json> items;
   for (const auto& [id, answer] : answers) {
@@ -286,7 +286,8 @@ Task<Result<>> list_devices(HttpExchange& exchange) {
   items.reserve(names.size());
   for (const std::string& name : names) {
     SHOAL_CO_LET(device, find_device(*catalog, name));
-    const Letter show = make_letter(Message<wire::ShowDevice>::build([&](auto out) { out.setDevice(name); }));
+    const Request show =
+        make_request(Message<wire::ShowDevice>::build([&](auto out) { out.setDevice(name); }));
     const NodeAnswers answers = co_await exchange.ask_nodes(show, node_patience);
     items.push_back(device_json(device, answers));
   }

@@ -31,7 +31,8 @@ class RedisCommandActor final : public Protocol<> {
   }
 
   Task<> run(CommandRunner::Job job) {
-    RedisCall call{*this, cursors_, job.pass, std::move(job.words), {job.is_resp3}, now() + redis_timeout};
+    RedisCall call{
+        *this, cursors_, job.principal, std::move(job.words), {job.is_resp3}, now() + redis_timeout};
     Result<> outcome;
     try {
       outcome = co_await job.command->run(call);
@@ -49,9 +50,9 @@ class RedisCommandActor final : public Protocol<> {
 
 }  // namespace
 
-CommandRunner::CommandRunner(const Doorway& doorway) : queue_(std::make_shared<Queue>()) {
+CommandRunner::CommandRunner(const GatewayContext& gateway) : queue_(std::make_shared<Queue>()) {
   std::unique_ptr<Protocol<>> actor = std::make_unique<RedisCommandActor>(queue_);
-  actor_ = doorway.group().spawn(std::move(actor), Seat::io_thread);
+  actor_ = gateway.group().spawn(std::move(actor), Executor::io_thread);
   actor_->start();
 }
 

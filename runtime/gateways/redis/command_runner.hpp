@@ -4,19 +4,19 @@
 
 namespace shoal {
 
-/// Hands a door's commands to the actor that runs them. Only for the I/O thread, which that actor is on.
+/// Hands a gateway's commands to the actor that runs them. Only for the I/O thread, which that actor is on.
 class CommandRunner {
  public:
   struct Job {
     const RedisCommand* command = nullptr;
-    Pass pass;
+    Principal principal;
     std::vector<std::string> words;
     bool is_resp3 = false;
     /// Gets the reply, unless the node stops first.
     std::function<void(std::string)> done;
   };
 
-  explicit CommandRunner(const Doorway& doorway);
+  explicit CommandRunner(const GatewayContext& gateway);
 
   /// Each connection bounds how many it has under way.
   void run(Job job);

@@ -43,9 +43,9 @@ Result<> select_database(RedisClient& client, const RespWords& words) {
 
 /// Gives whether the token is good. If it is not, the client keeps the one that it had, and has been told.
 bool present(RedisClient& client, std::string_view token) {
-  Pass tried = client.pass;
+  Principal tried = client.principal;
   const auto known = tried.present(token);
-  if (known) client.pass = tried;
+  if (known) client.principal = tried;
   if (known) return true;
   const Error& error = known.error();
   error.code == ErrorCode::unauthenticated ? client.out.error("WRONGPASS", error.message)
@@ -80,7 +80,7 @@ Result<> hello(RedisClient& client, const RespWords& words) {
       return unknown_option("HELLO", words[place], "a version, AUTH USER TOKEN and SETNAME NAME");
     }
   }
-  SHOAL_TRY(client.pass.check_known());
+  SHOAL_TRY(client.principal.check_known());
   RespWriter& out = client.out;
   if (words.size() > 1) out.is_resp3 = words[1] == "3";
   out.map(7);
@@ -166,13 +166,13 @@ Result<> config(RedisClient& client, const RespWords& words) {
 }
 
 Result<> info(RedisClient& client, const RespWords& /*words*/) {
-  const Doorway& doorway = client.pass.doorway();
-  const CatalogPointer catalog = doorway.catalog();
+  const GatewayContext& gateway = client.principal.gateway();
+  const CatalogPointer catalog = gateway.catalog();
   client.out.bulk(fmt::format(
       "# Server\r\nredis_version:{}\r\nredis_mode:standalone\r\nserver_name:shoal\r\nshoal_node:{}\r\n"
       "shoal_epoch:{}\r\n\r\n# Persistence\r\nloading:{}\r\n\r\n# Replication\r\nrole:master\r\n\r\n"
       "# Cluster\r\ncluster_enabled:0\r\n",
-      redis_version, doorway.node().settings.id, catalog ? catalog->epoch : 0, catalog ? 0 : 1));
+      redis_version, gateway.node().settings.id, catalog ? catalog->epoch : 0, catalog ? 0 : 1));
   return {};
 }
 

@@ -26,7 +26,7 @@ bool may_be_too_much(const Error& error) {
 }  // namespace
 
 bool GatheredReads::is_plain(std::string_view store) const {
-  const CatalogPointer catalog = pass_.doorway().catalog();
+  const CatalogPointer catalog = principal_.gateway().catalog();
   if (!catalog) return false;
   const auto found = catalog->stores.find(store);
   return found != catalog->stores.end() && found->second.schemas.empty();
@@ -56,7 +56,7 @@ bool GatheredReads::add(std::string_view store, std::span<const std::string_view
 }
 
 void GatheredReads::flush_later(unsigned turns) {
-  pass_.doorway().runtime().loop().post([self = shared_from_this(), turns, added = added_] {
+  principal_.gateway().runtime().loop().post([self = shared_from_this(), turns, added = added_] {
     // A request costs as much as a dozen reads, so it looks again for as long as each look finds more.
     turns > 1 && self->added_ > added + (turns == turns_max ? 1 : 0) ? self->flush_later(turns - 1)
                                                                      : self->flush();
@@ -78,10 +78,10 @@ void GatheredReads::send(const std::shared_ptr<Batch>& batch, Time deadline) {
   const std::size_t bytes = batch->bytes.size() + sizeof(std::uint32_t) * batch->sizes.size() + 320;
   auto reply_to =
       ReplyTo::calling([self = shared_from_this(), batch, deadline](const Result<AnyMessage>& answer) {
-        self->pass_.doorway().runtime().loop().post(
+        self->principal_.gateway().runtime().loop().post(
             [self, batch, deadline, answer] { self->finish(*batch, deadline, answer); });
       });
-  pass_.post(make_letter(Message<wire::GetPacked>::build(fill, bytes), deadline, std::move(reply_to)));
+  principal_.post(make_request(Message<wire::GetPacked>::build(fill, bytes), deadline, std::move(reply_to)));
 }
 
 void GatheredReads::finish(const Batch& batch, Time deadline, const Result<AnyMessage>& answer) {

@@ -3,13 +3,13 @@
 #include <span>
 
 #include "actors/routing/packed.hpp"
-#include "runtime/gateways/doorway.hpp"
+#include "runtime/gateways/gateway_context.hpp"
 
 namespace shoal {
 
 inline constexpr Duration redis_timeout = 10s;
 
-/// Joins the reads that all of a door's connections have sent into one request for
+/// Joins the reads that all of a gateway's connections have sent into one request for
 /// each store. It never waits for more. A read fails only as it would have alone. Only for that thread.
 class GatheredReads : public std::enable_shared_from_this<GatheredReads> {
  public:
@@ -26,8 +26,8 @@ class GatheredReads : public std::enable_shared_from_this<GatheredReads> {
   };
 
   /// It reads with the node's own rights, so check the caller's first.
-  explicit GatheredReads(const std::shared_ptr<const Doorway>& doorway)
-      : pass_(doorway, doorway->node().settings.id) {}
+  explicit GatheredReads(const std::shared_ptr<const GatewayContext>& gateway)
+      : principal_(gateway, gateway->node().settings.id) {}
 
   /// The keys are copied. Gives whether it took the read, as it does for a known store with no schema.
   bool add(std::string_view store, std::span<const std::string_view> keys, std::shared_ptr<Receiver> receiver,
@@ -54,7 +54,7 @@ class GatheredReads : public std::enable_shared_from_this<GatheredReads> {
   void finish(const Batch& batch, Time deadline, const Result<AnyMessage>& answer);
   void send_singly(const Batch& batch, Time deadline, bool is_large);
 
-  Pass pass_;
+  Principal principal_;
   std::vector<std::shared_ptr<Batch>> open_;
   std::uint64_t added_ = 0;
   FoundValues values_;

@@ -23,7 +23,7 @@ constexpr std::size_t scan_bytes_max = std::size_t{1} << 20;
 /// Whether the store has keys that the caller may see.
 bool is_listed(const RedisCall& call, const std::string& name, const Store& store) {
   return (store.writable || store.live != 0) && !store.is_flat() && !is_hidden_store(name) &&
-         call.pass.check(Right::read, name);
+         call.principal.check(Right::read, name);
 }
 
 struct ScanTerms {
@@ -69,7 +69,7 @@ Task<Result<>> scan(RedisCall& call) {
     co_return invalid("invalid cursor. It is not from this node, or is too old. Begin again with SCAN 0.");
   ScanCursors::Place place =
       kept != nullptr ? *kept : ScanCursors::Place{next_store(call, *catalog, terms, "")};
-  call.values = DoorValues::as_stored;
+  call.values = GatewayValues::as_stored;
   RespWriter keys;
   std::int64_t count = 0;
   for (int pages = 0; !place.store.empty() && count < terms.count && pages < scan_pages_max &&
@@ -101,7 +101,7 @@ Task<Result<>> scan(RedisCall& call) {
 Task<Result<std::uint64_t>> count_records(RedisCall& call, StoreFacts facts) {
   if (const auto question = facts.question(false)) {
     const NodeAnswers answers =
-        co_await ask_peers(call.actor, call.pass.doorway().node(), question->letter, question->timeout);
+        co_await ask_peers(call.actor, call.principal.gateway().node(), question->letter, question->timeout);
     facts.take(answers);
   }
   if (facts.records) co_return *facts.records;

@@ -9,7 +9,7 @@
 
 namespace shoal {
 
-Result<StoreKey> StoreKey::parse(std::string_view word, const Pass& pass, Right right) {
+Result<StoreKey> StoreKey::parse(std::string_view word, const Principal& principal, Right right) {
   const std::size_t colon = word.find(':');
   if (colon == std::string_view::npos)
     return invalid("the key {} names no store. Keys are STORE:KEY, as in vendors:00000C.", quote(word));
@@ -18,12 +18,12 @@ Result<StoreKey> StoreKey::parse(std::string_view word, const Pass& pass, Right 
   if (parsed.store.size() > name_bytes_max || is_hidden_store(parsed.store))
     SHOAL_TRY(check_users_store_name(parsed.store));
   if (parsed.key.size() > key_bytes_max) SHOAL_TRY(check_key(parsed.key));
-  SHOAL_TRY(pass.check(right, parsed.store));
+  SHOAL_TRY(principal.check(right, parsed.store));
   return parsed;
 }
 
 Result<CatalogPointer> RedisCall::catalog() const {
-  if (CatalogPointer current = pass.doorway().catalog()) return current;
+  if (CatalogPointer current = principal.gateway().catalog()) return current;
   return Error{ErrorCode::unavailable, "the node is starting"};
 }
 
@@ -70,7 +70,7 @@ Task<Result<RedisCall::Found>> RedisCall::read(StoreKey key) {
 }
 
 Task<Result<std::vector<bool>>> RedisCall::find(std::vector<StoreKey> keys) {
-  values = DoorValues::as_stored;
+  values = GatewayValues::as_stored;
   std::vector<bool> present;
   for (std::size_t step = keys.size(); present.size() < keys.size();) {
     const auto slice = std::span(keys).subspan(present.size(), std::min(step, keys.size() - present.size()));

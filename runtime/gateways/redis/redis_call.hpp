@@ -3,7 +3,7 @@
 #include <shoal/client.capnp.h>
 
 #include "actors/kit/actor.hpp"
-#include "runtime/gateways/doorway.hpp"
+#include "runtime/gateways/gateway_context.hpp"
 #include "runtime/gateways/redis/resp_parser.hpp"
 #include "runtime/gateways/redis/resp_writer.hpp"
 #include "runtime/gateways/text_messages.hpp"
@@ -18,12 +18,12 @@ struct StoreKey {
   std::string_view key;
 
   /// Fails unless the caller has that right to the store.
-  static Result<StoreKey> parse(std::string_view word, const Pass& pass, Right right);
+  static Result<StoreKey> parse(std::string_view word, const Principal& principal, Right right);
 };
 
 /// What a connection is, apart from its bytes.
 struct RedisClient {
-  Pass pass;
+  Principal principal;
   RespWriter out;
   std::uint64_t id = 0;
   std::string name;
@@ -34,14 +34,14 @@ struct RedisClient {
 struct RedisCall {
   Actor& actor;
   ScanCursors& cursors;
-  const Pass pass;
+  const Principal principal;
   const std::vector<std::string> words;
   RespWriter out;
   Time deadline;
-  DoorValues values = DoorValues::as_text;
+  GatewayValues values = GatewayValues::as_text;
 
   Result<StoreKey> key(std::size_t word, Right right) const {
-    return StoreKey::parse(words[word], pass, right);
+    return StoreKey::parse(words[word], principal, right);
   }
   Result<std::shared_ptr<const Catalog>> catalog() const;
 
@@ -50,7 +50,7 @@ struct RedisCall {
   Reply<T> ask(Message<T> request) {
     Answers answers(actor);
     // The router's own time-out comes first, since it says more.
-    pass.post(make_letter(request, deadline, answers.await_call(0, deadline + 1s)));
+    principal.post(make_request(request, deadline, answers.await_call(0, deadline + 1s)));
     const Answers::Arrival arrival = co_await answers;
     co_return with_type<typename T::Reply>(arrival.answer);
   }
@@ -66,7 +66,7 @@ struct RedisCall {
   Task<std::invoke_result_t<Job>> compute(std::size_t bytes, const Job& job) {
     constexpr std::size_t few_bytes = std::size_t{32} << 10;
     if (bytes <= few_bytes) co_return job();
-    auto result = co_await actor.blocking(Lane::query, job);
+    auto result = co_await actor.blocking(Workload::query, job);
     co_return result;
   }
 

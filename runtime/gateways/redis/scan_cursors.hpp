@@ -7,7 +7,8 @@
 
 namespace shoal {
 
-/// Redis's clients need a cursor to be a number, and Shoal's do not fit one. So a door remembers the latest.
+/// Redis's clients need a cursor to be a number, and Shoal's do not fit one. So a gateway remembers the
+/// latest.
 class ScanCursors {
  public:
   struct Place {

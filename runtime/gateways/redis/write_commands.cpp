@@ -210,7 +210,7 @@ Task<Result<>> increment(RedisCall& call) {
 
 /// Writes the key again as it is, siblings too, with that expiry. 0 is none, and 1 deletes it.
 Task<Result<>> change_expiry(RedisCall& call, std::uint64_t expires) {
-  call.values = DoorValues::as_stored;
+  call.values = GatewayValues::as_stored;
   SHOAL_CO_LET(key, call.key(1, Right::write));
   const auto is_wanted = [&](const Found& found) {
     return found.value && (expires != 0 || found.detail.getExpiresUnixMs() != 0);

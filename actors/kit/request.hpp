@@ -90,29 +90,29 @@ struct Addressee {
 };
 
 /// A request on its way. `kind` is the Cap'n Proto type id of its body.
-struct Letter {
+struct Request {
   std::uint64_t kind = 0;
   AnyMessage body;
   Time deadline = never;
   ReplyTo reply_to;
   Addressee to;
-  /// If set, it is asked when the letter leaves an actor's queue, and true drops the letter.
+  /// If set, it is asked when the request leaves an actor's queue, and true drops the request.
   std::function<bool()> is_withdrawn;
 };
 
 template <class T>
-Letter make_letter(const Message<T>& request, Time deadline = never, ReplyTo reply_to = {}) {
+Request make_request(const Message<T>& request, Time deadline = never, ReplyTo reply_to = {}) {
   return {capnp::typeId<T>(), erase_type(request), deadline, std::move(reply_to), {}};
 }
 
 /// An actor, a node in this process or a node across a socket. Safe across threads, and never blocks.
 ///
-/// Of the errors that a mailbox itself answers with, `unavailable` and `busy` mean that the letter was not
+/// Of the errors that a mailbox itself answers with, `unavailable` and `busy` mean that the request was not
 /// delivered, and `timeout` that it may have been.
 class Mailbox {
  public:
   virtual ~Mailbox() = default;
-  virtual void post(Letter letter) = 0;
+  virtual void post(Request envelope) = 0;
 };
 
 /// Whether the same request may succeed later, or at another node.

@@ -76,7 +76,7 @@ struct HeldVersion {
 };
 
 /// All that a node can serve.
-struct Holdings {
+struct OpenVersions {
   /// Of the catalog that the keeper is following.
   std::uint64_t epoch = 0;
   /// Partitions of kept versions that it has yet to fetch.

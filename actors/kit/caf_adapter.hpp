@@ -41,16 +41,16 @@ using Interface =
     caf::typed_actor<caf::reacts_to<Answered>, caf::reacts_to<Call<Requests>>..., caf::reacts_to<Event>>;
 
 /// Runs an actor away from the scheduler, as CAF's own brokers are run.
-class SeatUnit final : public caf::execution_unit {
+class ExecutorUnit final : public caf::execution_unit {
  public:
-  SeatUnit(ActorGroup& group, Seat seat)
-      : execution_unit(&group.system()), environment_(group.environment()), seat_(seat) {}
+  ExecutorUnit(ActorGroup& group, Executor executor)
+      : execution_unit(&group.system()), environment_(group.environment()), executor_(executor) {}
 
   /// Null for the scheduler.
-  caf::execution_unit* get() { return seat_ == Seat::scheduler ? nullptr : this; }
+  caf::execution_unit* get() { return executor_ == Executor::scheduler ? nullptr : this; }
 
   void exec_later(caf::resumable* job) override {
-    environment_.run_in_seat(seat_, [this, job] {
+    environment_.run_on(executor_, [this, job] {
       constexpr std::size_t messages_per_turn = 64;
       if (job->resume(this, messages_per_turn) == caf::resumable::resume_later) return exec_later(job);
       intrusive_ptr_release(job);
@@ -59,7 +59,7 @@ class SeatUnit final : public caf::execution_unit {
 
  private:
   Environment& environment_;
-  Seat seat_;
+  Executor executor_;
 };
 
 template <class T>
@@ -78,12 +78,12 @@ Task<> serve(Actor& actor, Handler<T>& handler, Call<T> call) {
 }
 
 template <class... Requests>
-class TypedCarrier final : public Interface<Requests...>::base, public Carrier {
+class CafAdapter final : public Interface<Requests...>::base, public ActorAdapter {
  public:
   using Base = typename Interface<Requests...>::base;
 
-  TypedCarrier(caf::actor_config& config, ActorGroup* group, Protocol<Requests...>* actor, Seat seat)
-      : Base(config), group_(*group), actor_(actor), seat_(*group, seat) {
+  CafAdapter(caf::actor_config& config, ActorGroup* group, Protocol<Requests...>* actor, Executor executor)
+      : Base(config), group_(*group), actor_(actor), executor_(*group, executor) {
     actor_->attach(*this);
   }
 
@@ -100,7 +100,7 @@ class TypedCarrier final : public Interface<Requests...>::base, public Carrier {
 
   using Base::enqueue;
   void enqueue(caf::mailbox_element_ptr element, caf::execution_unit* /*sender's*/) override {
-    Base::enqueue(std::move(element), seat_.get());
+    Base::enqueue(std::move(element), executor_.get());
   }
 
   bool cleanup(caf::error&& reason, caf::execution_unit* host) override {
@@ -108,7 +108,7 @@ class TypedCarrier final : public Interface<Requests...>::base, public Carrier {
     actor_->stop();
     actor_.reset();
     const bool cleaned = Base::cleanup(std::move(reason), host);
-    // Only now, since the letters that were still in the mailbox have just been answered.
+    // Only now, since the requests that were still in the mailbox have just been answered.
     group_.leave(this->id());
     return cleaned;
   }
@@ -131,7 +131,7 @@ class TypedCarrier final : public Interface<Requests...>::base, public Carrier {
  private:
   ActorGroup& group_;
   std::unique_ptr<Protocol<Requests...>> actor_;
-  SeatUnit seat_;
+  ExecutorUnit executor_;
 };
 
 template <class... Requests>
@@ -140,9 +140,9 @@ class TypedMailbox final : public ActorMailbox {
   explicit TypedMailbox(Interface<Requests...> handle) : handle_(std::move(handle)) {}
   ~TypedMailbox() override { caf::anon_send_exit(handle_, caf::exit_reason::user_shutdown); }
 
-  void post(Letter letter) override {
-    if (!(post_as<Requests>(letter) || ...)) {
-      letter.reply_to.send(Error{ErrorCode::invalid, "this kind of request is not answered here"});
+  void post(Request envelope) override {
+    if (!(post_as<Requests>(envelope) || ...)) {
+      envelope.reply_to.send(Error{ErrorCode::invalid, "this kind of request is not answered here"});
     }
   }
 
@@ -151,10 +151,10 @@ class TypedMailbox final : public ActorMailbox {
 
  private:
   template <class T>
-  bool post_as(Letter& letter) {
-    if (letter.kind != capnp::typeId<T>()) return false;
-    caf::anon_send(handle_, Call<T>{with_type<T>(letter.body), letter.deadline, std::move(letter.reply_to),
-                                    std::move(letter.is_withdrawn)});
+  bool post_as(Request& envelope) {
+    if (envelope.kind != capnp::typeId<T>()) return false;
+    caf::anon_send(handle_, Call<T>{with_type<T>(envelope.body), envelope.deadline,
+                                    std::move(envelope.reply_to), std::move(envelope.is_withdrawn)});
     return true;
   }
 
@@ -166,12 +166,13 @@ class TypedMailbox final : public ActorMailbox {
 namespace shoal {
 
 template <class... Requests>
-std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<Protocol<Requests...>> actor, Seat seat) {
-  using Typed = carried::TypedCarrier<Requests...>;
-  if (!environment_.has_threads()) seat = Seat::scheduler;
+std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<Protocol<Requests...>> actor,
+                                                Executor executor) {
+  using Typed = carried::CafAdapter<Requests...>;
+  if (!environment_.has_threads()) executor = Executor::scheduler;
   // Hidden, so that an application that waits for its own actors does not wait for these.
   const carried::Interface<Requests...> handle =
-      system_.spawn<Typed, caf::hidden + caf::lazy_init>(this, actor.release(), seat);
+      system_.spawn<Typed, caf::hidden + caf::lazy_init>(this, actor.release(), executor);
   enter(handle.id(), [handle] { caf::anon_send_exit(handle, caf::exit_reason::user_shutdown); });
   return std::make_shared<carried::TypedMailbox<Requests...>>(handle);
 }

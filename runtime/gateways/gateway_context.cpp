@@ -1,4 +1,4 @@
-#include "runtime/gateways/doorway.hpp"
+#include "runtime/gateways/gateway_context.hpp"
 
 #include <shoal/client.capnp.h>
 #include <shoal/consensus.capnp.h>
@@ -6,7 +6,7 @@
 
 #include "actors/catalog/catalog.hpp"
 #include "actors/catalog/rebalance_rules.hpp"
-#include "runtime/gateways/needs.hpp"
+#include "runtime/gateways/permissions.hpp"
 #include "runtime/security/secrets.hpp"
 #include "storage/base/errors.hpp"
 
@@ -27,19 +27,19 @@ Error too_many_unread_replies() {
   return {ErrorCode::busy, "the node's memory for replies is full of ones that are waiting to be read"};
 }
 
-CatalogPointer Doorway::catalog() const {
+CatalogPointer GatewayContext::catalog() const {
   const std::lock_guard lock(mutex_);
   return is_shut_ ? nullptr : node_.catalog.get();
 }
 
-void Doorway::shut() {
+void GatewayContext::shut() {
   group_.stop();
   group_.join();
   const std::lock_guard lock(mutex_);
   is_shut_ = true;
 }
 
-Result<std::shared_ptr<const Token>> Doorway::find_token(const std::string& sha256) const {
+Result<std::shared_ptr<const Token>> GatewayContext::find_token(const std::string& sha256) const {
   const CatalogPointer current = catalog();
   if (!current) return has_no_catalog();
   const std::lock_guard lock(mutex_);
@@ -53,50 +53,50 @@ Result<std::shared_ptr<const Token>> Doorway::find_token(const std::string& sha2
                "the token is wrong, or has been revoked.\nAn admin makes one with `shoal token create`."};
 }
 
-Result<> Pass::present(std::string_view token) {
-  if (doorway_->is_guarded()) sha256_ = token.empty() ? "" : sha256_of(token);
+Result<> Principal::present(std::string_view token) {
+  if (gateway_->is_guarded()) sha256_ = token.empty() ? "" : sha256_of(token);
   return check_known();
 }
 
-Result<std::shared_ptr<const Token>> Pass::token() const {
-  if (!doorway_->is_guarded()) return std::shared_ptr<const Token>();
-  if (!sha256_.empty()) return doorway_->find_token(sha256_);
+Result<std::shared_ptr<const Token>> Principal::token() const {
+  if (!gateway_->is_guarded()) return std::shared_ptr<const Token>();
+  if (!sha256_.empty()) return gateway_->find_token(sha256_);
   if (!node_) {
     return Error{
         ErrorCode::unauthenticated,
         "this cluster needs a token.\nAn admin makes one with `shoal token create`. The command line "
         "takes it from SHOAL_TOKEN or --token-file."};
   }
-  const CatalogPointer catalog = doorway_->catalog();
+  const CatalogPointer catalog = gateway_->catalog();
   if (catalog && catalog->removed.contains(*node_))
     return Error{ErrorCode::unauthenticated, was_removed(*node_).message};
   return std::shared_ptr<const Token>();
 }
 
-Result<> Pass::check_known() const {
+Result<> Principal::check_known() const {
   SHOAL_TRY(token());
   return {};
 }
 
-Result<> Pass::check(Right right, std::string_view name) const {
+Result<> Principal::check(Right right, std::string_view name) const {
   SHOAL_LET(known, token());
   return !known || known->allows(right, name) ? Result<>() : lacks_right(right, name);
 }
 
-void Pass::post(Letter letter) const {
+void Principal::post(Request request) const {
   const auto admitted = [&]() -> Result<> {
     // That is how a node that was removed comes to know it.
-    if (node_ && letter.kind == capnp::typeId<wire::Heartbeat>()) return {};
+    if (node_ && request.kind == capnp::typeId<wire::Heartbeat>()) return {};
     SHOAL_LET(known, token());
     if (!known) return {};
-    const CatalogPointer catalog = doorway_->catalog();
-    return catalog ? admit(*known, *catalog, letter) : has_no_catalog();
+    const CatalogPointer catalog = gateway_->catalog();
+    return catalog ? admit(*known, *catalog, request) : has_no_catalog();
   }();
   // A write goes on without its caller, and no other read takes long.
   if (presence_ &&
-      (letter.kind == capnp::typeId<wire::Search>() || letter.kind == capnp::typeId<wire::SearchShards>()))
-    letter.is_withdrawn = [presence = presence_] { return presence->has_left(); };
-  admitted ? doorway_->door_->post(std::move(letter)) : letter.reply_to.send(admitted.error());
+      (request.kind == capnp::typeId<wire::Search>() || request.kind == capnp::typeId<wire::SearchShards>()))
+    request.is_withdrawn = [presence = presence_] { return presence->has_left(); };
+  admitted ? gateway_->dispatcher_->post(std::move(request)) : request.reply_to.send(admitted.error());
 }
 
 }  // namespace shoal

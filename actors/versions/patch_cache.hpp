@@ -2,16 +2,16 @@
 
 #include <set>
 
-#include "actors/kit/signal.hpp"
+#include "actors/kit/condition.hpp"
 #include "actors/versions/fetch_plan.hpp"
-#include "actors/versions/holdings.hpp"
+#include "actors/versions/open_versions.hpp"
 #include "actors/versions/protocols.hpp"
 
 namespace shoal {
 
 /// The patches of the pushes that are under way at a node, and the work of applying them. They are kept
 /// while their push is heard from, so that each enters the node once and other replicas can copy it.
-class PatchShelf {
+class PatchCache {
  public:
   /// With its store, so that the right to push to one gives nothing of another's.
   struct PushName {
@@ -35,7 +35,7 @@ class PatchShelf {
   using Progress = std::function<Result<>(std::uint64_t bytes)>;
 
   /// `throttle` is the node's.
-  PatchShelf(Actor& keeper, const NodeContext& node, std::shared_ptr<Throttle> throttle)
+  PatchCache(Actor& keeper, const NodeContext& node, std::shared_ptr<Throttle> throttle)
       : actor_(keeper), node_(node), throttle_(std::move(throttle)) {}
 
   /// Holds a folder for each push. What a node finds there when it starts is of no use.
@@ -84,7 +84,7 @@ class PatchShelf {
   const NodeContext& node_;
   std::shared_ptr<Throttle> throttle_;
   std::map<PushName, Push> pushes_;
-  Signal derived_{actor_};
+  Condition derived_{actor_};
 };
 
 }  // namespace shoal

@@ -1,4 +1,4 @@
-#include "runtime/gateways/http/http_door.hpp"
+#include "runtime/gateways/http/http_gateway.hpp"
 
 #include "runtime/gateways/http/connection_actor.hpp"
 #include "runtime/gateways/http/request_parser.hpp"
@@ -16,12 +16,12 @@ constexpr Duration arrival_wait = 10s;
 constexpr Duration keep_alive_wait = 75s;
 constexpr std::size_t body_bytes_per_second_min = std::size_t{16} << 10;
 
-/// The node's door, for one request's caller.
-struct PassDoor final : Mailbox {
-  explicit PassDoor(std::shared_ptr<const Doorway> doorway) : pass(std::move(doorway)) {}
-  void post(Letter letter) override { pass.post(std::move(letter)); }
+/// The node's gateway, for one request's caller.
+struct PrincipalMailbox final : Mailbox {
+  explicit PrincipalMailbox(std::shared_ptr<const GatewayContext> gateway) : principal(std::move(gateway)) {}
+  void post(Request envelope) override { principal.post(std::move(envelope)); }
 
-  Pass pass;
+  Principal principal;
 };
 
 std::string_view bearer_token(const HttpRequest& request) {
@@ -42,9 +42,9 @@ class HttpConnection final : public ConnectionActor {
  public:
   using ConnectionActor::ConnectionActor;
 
-  const std::shared_ptr<Mailbox>& door() override { return door_; }
+  const std::shared_ptr<Mailbox>& dispatcher() override { return dispatcher_; }
   bool may_read(std::string_view store) override {
-    return static_cast<bool>(pass_->check(Right::read, store));
+    return static_cast<bool>(principal_->check(Right::read, store));
   }
   bool owes_answers() const override { return is_answering_; }
 
@@ -110,7 +110,7 @@ class HttpConnection final : public ConnectionActor {
     const HttpRequest& request = exchange.request;
     // What follows a body that has not been read cannot be told from it.
     exchange.closes = !request.keeps_alive || !parser.is_done();
-    const HttpRoute* route = choose_route(exchange, !state().doorway->is_guarded());
+    const HttpRoute* route = choose_route(exchange, !state().gateway->is_guarded());
     if (route == nullptr) co_return Result<>();
     SHOAL_CO_TRY(admit(exchange, *route));
     if (!parser.is_done()) SHOAL_CO_TRY(co_await read_body(exchange, parser, *route));
@@ -123,19 +123,20 @@ class HttpConnection final : public ConnectionActor {
 
   /// Each request stands alone, since a proxy may send several callers' on one connection.
   Result<> admit(const HttpExchange& exchange, const HttpRoute& route) {
-    const auto door = std::make_shared<PassDoor>(state().doorway);
-    door_ = door;
-    door->pass.follow(presence);
-    pass_ = &door->pass;
+    const auto dispatcher = std::make_shared<PrincipalMailbox>(state().gateway);
+    dispatcher_ = dispatcher;
+    dispatcher->principal.follow(presence);
+    principal_ = &dispatcher->principal;
     const std::string_view token = bearer_token(exchange.request);
-    Result<> known = door->pass.present(token);
+    Result<> known = dispatcher->principal.present(token);
     is_known_ = is_known_ || known;
-    if (route.need == RouteNeed::nothing) return {};
+    if (route.need == RoutePermission::nothing) return {};
     if (!known && token.empty() && known.error().code == ErrorCode::unauthenticated)
       return Error{ErrorCode::unauthenticated,
                    "this cluster needs a token.\nSend the header Authorization: Bearer TOKEN."};
-    if (!known || route.need == RouteNeed::token) return known;
-    return pass_->check(route.need == RouteNeed::read ? Right::read : Right::write, exchange.store);
+    if (!known || route.need == RoutePermission::token) return known;
+    return principal_->check(route.need == RoutePermission::read ? Right::read : Right::write,
+                             exchange.store);
   }
 
   Task<Result<>> read_body(HttpExchange& exchange, RequestParser& parser, const HttpRoute& route) {
@@ -166,9 +167,9 @@ class HttpConnection final : public ConnectionActor {
     }
   }
 
-  std::shared_ptr<Mailbox> door_;
-  const Pass* pass_ = nullptr;
-  bool is_known_ = !state().doorway->is_guarded();
+  std::shared_ptr<Mailbox> dispatcher_;
+  const Principal* principal_ = nullptr;
+  bool is_known_ = !state().gateway->is_guarded();
   bool is_answering_ = false;
 };
 
@@ -182,10 +183,11 @@ std::string parting_response(HttpStatus status, std::string_view message) {
 
 }  // namespace
 
-void serve_http(Listener& listener, std::shared_ptr<const Doorway> doorway) {
-  const auto memory = doorway->memory();
+void serve_http(Listener& listener, std::shared_ptr<const GatewayContext> gateway) {
+  const auto memory = gateway->memory();
   listener.start(
-      [state = std::make_shared<HttpDoorState>(std::move(doorway))](std::shared_ptr<Connection> connection) {
+      [state =
+           std::make_shared<HttpGatewayState>(std::move(gateway))](std::shared_ptr<Connection> connection) {
         auto served = std::make_shared<HttpConnection>(state, std::move(connection));
         served->start(served->run());
         return served;

@@ -8,9 +8,9 @@
 namespace shoal {
 
 /// Lets an actor's coroutines wait until another of them has changed something.
-class Signal {
+class Condition {
  public:
-  explicit Signal(Actor& actor) : actor_(actor) {}
+  explicit Condition(Actor& actor) : actor_(actor) {}
 
   /// Returns after the next notify(), or at the deadline. Check the condition again.
   Task<> wait(Time deadline = never);
@@ -24,19 +24,19 @@ class Signal {
 };
 
 /// Limits how many of an actor's coroutines do something at once.
-class Turns {
+class Semaphore {
  public:
   struct GiveBack {
-    void operator()(Turns* turns) const;
+    void operator()(Semaphore* semaphore) const;
   };
-  using Turn = std::unique_ptr<Turns, GiveBack>;
+  using Permit = std::unique_ptr<Semaphore, GiveBack>;
 
-  explicit Turns(Actor& actor, unsigned count = 1) : freed_(actor), free_(count) {}
+  explicit Semaphore(Actor& actor, unsigned count = 1) : freed_(actor), free_(count) {}
 
-  Task<Turn> take();
+  Task<Permit> take();
 
  private:
-  Signal freed_;
+  Condition freed_;
   unsigned free_;
 };
 

@@ -1,4 +1,4 @@
-#include "actors/shards/currency.hpp"
+#include "actors/shards/freshness.hpp"
 
 #include <algorithm>
 
@@ -9,7 +9,7 @@ namespace shoal {
 namespace {
 
 /// Shorter than a write waits for a replica, so a node that was frozen for longer knows to catch up.
-constexpr Duration currency_lease = 1500ms;
+constexpr Duration freshness_lease = 1500ms;
 constexpr Duration unstored_pause = 2s;
 /// For a replica that is needed, and is up but fails. After that the node answers from what it has, and asks
 /// again after each pause.
@@ -33,7 +33,7 @@ void limit_to_fence(StoreShards& shards, const WritableStore& store, bool was_aw
 
 }  // namespace
 
-void Currency::keep(const WritableStore& store, const std::shared_ptr<StoreShards>& shards) {
+void Freshness::keep(const WritableStore& store, const std::shared_ptr<StoreShards>& shards) {
   count_lapses();
   // Catching up opens the replica. With no other there is nothing to fetch, so that waits for its first use.
   const bool has_peers = store.replicas(0).size() > 1 || store.other_side();
@@ -42,18 +42,18 @@ void Currency::keep(const WritableStore& store, const std::shared_ptr<StoreShard
   if (std::erase_if(shards->awaited, [&](NodeId peer) { return !node_.is_down(peer); }) > 0)
     shards->current_until = Time::min();
   const bool is_current = shards->is_current(actor_.now(), store.settings().fence);
-  if (is_current) shards->current_until = actor_.now() + currency_lease;
+  if (is_current) shards->current_until = actor_.now() + freshness_lease;
   if ((!is_current || actor_.now() >= shards->retry_at) && catching_up_.insert(generation).second)
     actor_.start(catch_up(generation, shards));
 }
 
-std::uint64_t Currency::count_lapses() {
+std::uint64_t Freshness::count_lapses() {
   const Time now = actor_.now();
-  if (std::exchange(last_run_, now) + currency_lease < now) ++lapses_;
+  if (std::exchange(last_run_, now) + freshness_lease < now) ++lapses_;
   return lapses_;
 }
 
-Task<> Currency::catch_up(std::uint64_t generation, std::shared_ptr<StoreShards> shards) {
+Task<> Freshness::catch_up(std::uint64_t generation, std::shared_ptr<StoreShards> shards) {
   const std::uint64_t misses = shards->misses;
   bool was_away = !shards->is_current(actor_.now(), 0);
   Time give_up = never;
@@ -86,13 +86,13 @@ Task<> Currency::catch_up(std::uint64_t generation, std::shared_ptr<StoreShards>
     co_await actor_.sleep(20ms);
   }
   shards->misses_made_up = misses;
-  shards->current_until = actor_.now() + currency_lease;
+  shards->current_until = actor_.now() + freshness_lease;
   // What was fetched could not be stored either.
   if (shards->has_missed_writes()) co_await actor_.sleep(unstored_pause);
   catching_up_.erase(generation);
 }
 
-Task<Currency::Shortfall> Currency::fetch_missed(const WritableStore& store) {
+Task<Freshness::Shortfall> Freshness::fetch_missed(const WritableStore& store) {
   const NodeId self = node_.settings.id;
   std::map<NodeId, std::vector<std::uint32_t>> shared;
   for (std::uint32_t partition = 0; partition < store.partitions(); ++partition) {

@@ -1,8 +1,8 @@
-#include "runtime/process/job_lane.hpp"
+#include "runtime/process/worker_pool.hpp"
 
 namespace shoal {
 
-JobLane::~JobLane() {
+WorkerPool::~WorkerPool() {
   {
     const std::lock_guard lock(mutex_);
     stopping_ = true;
@@ -11,7 +11,7 @@ JobLane::~JobLane() {
   for (std::thread& thread : threads_) thread.join();
 }
 
-void JobLane::run(std::function<void()> job) {
+void WorkerPool::run(std::function<void()> job) {
   {
     const std::lock_guard lock(mutex_);
     jobs_.push_back(std::move(job));
@@ -20,7 +20,7 @@ void JobLane::run(std::function<void()> job) {
   wake_.notify_one();
 }
 
-void JobLane::work() {
+void WorkerPool::work() {
   pthread_setname_np(pthread_self(), name_);
   set_thread_priority(priority_);
   for (;;) {

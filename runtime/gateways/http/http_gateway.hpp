@@ -1,10 +1,10 @@
 #pragma once
 
-#include "runtime/gateways/doorway.hpp"
+#include "runtime/gateways/gateway_context.hpp"
 
 namespace shoal {
 
 /// Answers HTTP/1.1 on the listener's connections: the routes of docs/reference/routes.md, and the console.
-void serve_http(Listener& listener, std::shared_ptr<const Doorway> doorway);
+void serve_http(Listener& listener, std::shared_ptr<const GatewayContext> gateway);
 
 }  // namespace shoal

@@ -20,13 +20,13 @@ inline constexpr Duration authentication_wait = 10s;
 Error too_many_requests();
 Error too_many_unread_replies();
 
-/// What all the doors of one node share. It may outlive the node. Safe across threads.
-class Doorway {
+/// What all the gateways of one node share. It may outlive the node. Safe across threads.
+class GatewayContext {
  public:
-  Doorway(Runtime& runtime, const NodeContext& node, bool is_guarded)
+  GatewayContext(Runtime& runtime, const NodeContext& node, bool is_guarded)
       : runtime_(runtime),
         node_(node),
-        door_(node.door),
+        dispatcher_(node.dispatcher),
         memory_(node.memory),
         is_guarded_(is_guarded),
         group_(runtime.system(), runtime) {}
@@ -38,22 +38,22 @@ class Doorway {
   /// Null until the node has one, and once it is stopping.
   std::shared_ptr<const Catalog> catalog() const;
 
-  /// Whether there is TLS, and callers need a token. Otherwise the doors are on loopback and open to all.
+  /// Whether there is TLS, and callers need a token. Otherwise the gateways are on loopback and open to all.
   bool is_guarded() const { return is_guarded_; }
 
-  /// For the doors' own actors.
+  /// For the gateways' own actors.
   ActorGroup& group() const { return group_; }
 
   /// After the listeners have closed, and before the node stops. Blocks until those actors have stopped.
   void shut();
 
  private:
-  friend class Pass;
+  friend class Principal;
   Result<std::shared_ptr<const Token>> find_token(const std::string& sha256) const;
 
   Runtime& runtime_;
   const NodeContext& node_;
-  std::shared_ptr<Mailbox> door_;
+  std::shared_ptr<Mailbox> dispatcher_;
   std::shared_ptr<MemoryBudget> memory_;
   bool is_guarded_;
   mutable ActorGroup group_;
@@ -65,20 +65,21 @@ class Doorway {
   mutable std::uint64_t tokens_epoch_ = 0;
 };
 
-/// Who a caller is, and the one permission check of every door. A token is looked up afresh for each request,
-/// so revoking it reaches connections that are open. Copies are cheap, and const calls safe across threads.
-class Pass {
+/// Who a caller is, and the one permission check of every gateway. A token is looked up afresh for each
+/// request, so revoking it reaches connections that are open. Copies are cheap, and const calls safe across
+/// threads.
+class Principal {
  public:
   /// `node` is the one whose certificate the caller has shown.
-  explicit Pass(std::shared_ptr<const Doorway> doorway, std::optional<NodeId> node = std::nullopt)
-      : doorway_(std::move(doorway)), node_(node) {}
+  explicit Principal(std::shared_ptr<const GatewayContext> gateway, std::optional<NodeId> node = std::nullopt)
+      : gateway_(std::move(gateway)), node_(node) {}
 
-  const Doorway& doorway() const { return *doorway_; }
+  const GatewayContext& gateway() const { return *gateway_; }
 
   /// Has the searches that are posted from here on withdrawn once that caller has left.
   void follow(std::shared_ptr<const Presence> presence) { presence_ = std::move(presence); }
 
-  /// Replaces the caller's token, and gives check_known(). An unguarded doorway ignores tokens.
+  /// Replaces the caller's token, and gives check_known(). An unguarded gateway context ignores tokens.
   Result<> present(std::string_view token);
 
   /// Fails with `unauthenticated` unless the caller may come in at all.
@@ -86,14 +87,14 @@ class Pass {
   /// The same, and with `forbidden` unless it has that right to that store or table, or to `whole_cluster`.
   Result<> check(Right right, std::string_view name) const;
 
-  /// Hands the letter to the node if the caller may send it, and else answers it with the refusal.
-  void post(Letter letter) const;
+  /// Hands the request to the node if the caller may send it, and else answers it with the refusal.
+  void post(Request request) const;
 
  private:
   /// Null for a caller that may do anything.
   Result<std::shared_ptr<const Token>> token() const;
 
-  std::shared_ptr<const Doorway> doorway_;
+  std::shared_ptr<const GatewayContext> gateway_;
   std::optional<NodeId> node_;
   std::string sha256_;
   std::shared_ptr<const Presence> presence_;

@@ -1,4 +1,4 @@
-#include "runtime/gateways/needs.hpp"
+#include "runtime/gateways/permissions.hpp"
 
 #include <shoal/cold.capnp.h>
 #include <shoal/hedging.capnp.h>
@@ -19,7 +19,7 @@ namespace {
 struct Caller {
   const Token& token;
   const Catalog& catalog;
-  Letter& letter;
+  Request& envelope;
 
   Result<> need(Right right, std::string_view name) const {
     // Those hold tables, which only an admin of the cluster changes.
@@ -29,7 +29,7 @@ struct Caller {
   Result<> need(Right right, capnp::Text::Reader name) const { return need(right, as_view(name)); }
   Result<> need_cluster() const { return need(Right::admin, whole_cluster); }
 
-  /// Puts a changed copy in the letter.
+  /// Puts a changed copy in the request.
   template <class T, class Edit>
   void narrow(typename T::Reader request, const Edit& edit) const {
     const auto copy = std::make_shared<capnp::MallocMessageBuilder>();
@@ -37,7 +37,7 @@ struct Caller {
     auto holder = copy->initRoot<capnp::AnyPointer>().initAs<capnp::List<T>>(1);
     holder.setWithCaveats(0, request);
     edit(holder[0]);
-    letter.body = erase_type(Message<T>(copy, holder[0].asReader()));
+    envelope.body = erase_type(Message<T>(copy, holder[0].asReader()));
   }
 };
 
@@ -122,7 +122,7 @@ Result<> start_query(const Caller& caller, wire::StartQuery::Reader request) {
 template <class T, auto check>
 std::pair<std::uint64_t, Rule> rule() {
   return {capnp::typeId<T>(), [](const Caller& caller) -> Result<> {
-            return check(caller, caller.letter.body->template as<T>());
+            return check(caller, caller.envelope.body->template as<T>());
           }};
 }
 
@@ -138,7 +138,7 @@ std::pair<std::uint64_t, Rule> open_rule() {
 
 }  // namespace
 
-Result<> admit(const Token& token, const Catalog& catalog, Letter& letter) {
+Result<> admit(const Token& token, const Catalog& catalog, Request& envelope) {
   static const std::unordered_map<std::uint64_t, Rule> rules = {
       // What a client needs in order to route, and what status and metrics show.
       open_rule<wire::Describe>(), open_rule<wire::AwaitReady>(), open_rule<wire::ShowReads>(),
@@ -160,8 +160,8 @@ Result<> admit(const Token& token, const Catalog& catalog, Letter& letter) {
       rule<wire::PollPush, poll_push>(), rule<wire::Change, change>()};
 
   if (token.allows(Right::admin, whole_cluster)) return {};
-  const Caller caller{token, catalog, letter};
-  const auto found = rules.find(letter.kind);
+  const Caller caller{token, catalog, envelope};
+  const auto found = rules.find(envelope.kind);
   return found == rules.end() ? caller.need_cluster() : found->second(caller);
 }
 

@@ -1,4 +1,4 @@
-#include "runtime/gateways/native/native_door.hpp"
+#include "runtime/gateways/native/native_gateway.hpp"
 
 #include <shoal/cold.capnp.h>
 #include <shoal/consensus.capnp.h>
@@ -47,10 +47,10 @@ class Responder final : public FrameHandler,
                         public PeerTraffic,
                         public std::enable_shared_from_this<Responder> {
  public:
-  Responder(std::shared_ptr<Connection> connection, std::shared_ptr<const Doorway> doorway)
-      : loop_(doorway->runtime().loop()), connection_(std::move(connection)), doorway_(std::move(doorway)) {
-    pass_.follow(presence_);
-    if (!doorway_->is_guarded()) return;
+  Responder(std::shared_ptr<Connection> connection, std::shared_ptr<const GatewayContext> gateway)
+      : loop_(gateway->runtime().loop()), connection_(std::move(connection)), gateway_(std::move(gateway)) {
+    principal_.follow(presence_);
+    if (!gateway_->is_guarded()) return;
     parser_.set_authenticated(false);
     connection_->close_at(std::chrono::steady_clock::now() + authentication_wait);
   }
@@ -59,9 +59,9 @@ class Responder final : public FrameHandler,
     // A certificate is known once there are bytes to take.
     if (!has_certificate_ && !is_known_ && connection_->peer_node()) {
       has_certificate_ = true;
-      pass_ = Pass(doorway_, connection_->peer_node());
-      pass_.follow(presence_);
-      note(pass_.check_known());
+      principal_ = Principal(gateway_, connection_->peer_node());
+      principal_.follow(presence_);
+      note(principal_.check_known());
     }
     return FrameHandler::take();
   }
@@ -74,9 +74,9 @@ class Responder final : public FrameHandler,
     const auto request = decode_request(std::move(frame));
     if (!request) return on_end(request.error());
     const ReturnAddress to{(*request)->getId(), (*request)->which()};
-    auto letter = open_request(*request, std::chrono::steady_clock::now());
-    const std::uint64_t kind = letter ? letter->kind : 0;
-    if (!doorway_->is_guarded() && is_any_of<wire::Heartbeat, wire::MergeStates>(kind)) acts_as_peer_ = true;
+    auto envelope = open_request(*request, std::chrono::steady_clock::now());
+    const std::uint64_t kind = envelope ? envelope->kind : 0;
+    if (!gateway_->is_guarded() && is_any_of<wire::Heartbeat, wire::MergeStates>(kind)) acts_as_peer_ = true;
     const bool has_room = bytes <= MemoryPool::tiny_bytes || !may_be_turned_away(kind) ||
                           memory_.requests()->admits(bytes, request_memory_.bytes());
     ++requests_;
@@ -89,18 +89,18 @@ class Responder final : public FrameHandler,
           });
         });
     if ((*request)->isAuthenticate()) {
-      const auto known = pass_.present(as_view((*request)->getAuthenticate().getToken()));
+      const auto known = principal_.present(as_view((*request)->getAuthenticate().getToken()));
       note(known);
       return known ? reply_to.send(erase_type(Message<wire::Authenticate::Reply>()))
                    : reply_to.send(known.error());
     }
     // A node that was starting could not check the token when it came.
-    if (!is_known_) note(pass_.check_known());
-    if (!letter) return reply_to.send(letter.error());
+    if (!is_known_) note(principal_.check_known());
+    if (!envelope) return reply_to.send(envelope.error());
     if (!has_room) return reply_to.send(too_many_requests());
-    follow_queries(*letter);
-    letter->reply_to = reply_to;
-    pass_.post(*std::move(letter));
+    follow_queries(*envelope);
+    envelope->reply_to = reply_to;
+    principal_.post(*std::move(envelope));
     regulate();
   }
 
@@ -116,16 +116,16 @@ class Responder final : public FrameHandler,
     connection_ = nullptr;
     presence_->on_close();
     for (const std::uint64_t id : std::exchange(queries_, {}))
-      pass_.post(make_letter(Message<wire::EndQuery>::build([&](auto out) { out.setId(id); })));
+      principal_.post(make_request(Message<wire::EndQuery>::build([&](auto out) { out.setId(id); })));
   }
 
  private:
   /// A query lasts over many requests, and ends with the connection that started it.
-  void follow_queries(const Letter& letter) {
-    if (letter.kind == capnp::typeId<wire::EndQuery>())
-      std::erase(queries_, letter.body->as<wire::EndQuery>().getId());
-    if (letter.kind != capnp::typeId<wire::StartQuery>()) return;
-    queries_.push_back(letter.body->as<wire::StartQuery>().getId());
+  void follow_queries(const Request& envelope) {
+    if (envelope.kind == capnp::typeId<wire::EndQuery>())
+      std::erase(queries_, envelope.body->as<wire::EndQuery>().getId());
+    if (envelope.kind != capnp::typeId<wire::StartQuery>()) return;
+    queries_.push_back(envelope.body->as<wire::StartQuery>().getId());
     if (queries_.size() > followed_queries_max) queries_.pop_front();
   }
 
@@ -179,11 +179,11 @@ class Responder final : public FrameHandler,
 
   EventLoop& loop_;
   std::shared_ptr<Connection> connection_;
-  std::shared_ptr<const Doorway> doorway_;
-  const MemoryBudget& memory_ = *doorway_->memory();
+  std::shared_ptr<const GatewayContext> gateway_;
+  const MemoryBudget& memory_ = *gateway_->memory();
   std::shared_ptr<Presence> presence_ = std::make_shared<Presence>();
-  Pass pass_{doorway_};
-  bool is_known_ = !doorway_->is_guarded();
+  Principal principal_{gateway_};
+  bool is_known_ = !gateway_->is_guarded();
   bool has_certificate_ = false;
   bool acts_as_peer_ = false;
   std::size_t requests_ = 0;
@@ -195,14 +195,14 @@ class Responder final : public FrameHandler,
 
 }  // namespace
 
-void serve_native(Listener& listener, std::shared_ptr<const Doorway> doorway) {
+void serve_native(Listener& listener, std::shared_ptr<const GatewayContext> gateway) {
   const Error needs_tls{ErrorCode::unauthenticated,
                         "this cluster needs TLS.\nGive its ca.pem with --ca or SHOAL_CA."};
   const Error is_full{ErrorCode::busy, "the node has as many connections as its configuration allows"};
-  const auto memory = doorway->memory();
+  const auto memory = gateway->memory();
   listener.start(
-      [doorway = std::move(doorway)](std::shared_ptr<Connection> connection) {
-        return std::make_shared<Responder>(std::move(connection), doorway);
+      [gateway = std::move(gateway)](std::shared_ptr<Connection> connection) {
+        return std::make_shared<Responder>(std::move(connection), gateway);
       },
       {encode_response({}, needs_tls), encode_response({}, is_full), true, memory});
 }

@@ -10,9 +10,9 @@ namespace shoal {
 ///
 /// A write waits for each replica that its coordinator takes to be up. So a node that has been away first
 /// greets the other replicas, which makes later writes wait for it, and then fetches the earlier ones.
-class Currency {
+class Freshness {
  public:
-  Currency(Actor& actor, const NodeContext& node) : actor_(actor), node_(node) {}
+  Freshness(Actor& actor, const NodeContext& node) : actor_(actor), node_(node) {}
 
   /// Renews the shards' lease, or begins to catch up. Call it several times a second, for each catalog, and
   /// when a peer comes back.

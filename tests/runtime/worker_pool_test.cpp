@@ -19,9 +19,9 @@ BOOST_AUTO_TEST_CASE(a_thread_that_background_work_calls_for_has_the_usual_prior
   std::promise<int> urgent;
   std::promise<int> reader;
   Runtime runtime;
-  runtime.run_blocking(Lane::bulk, [&] {
-    runtime.run_blocking(Lane::urgent, [&] { urgent.set_value(own_niceness()); });
-    runtime.run_in_seat(Seat::reader_thread, [&] { reader.set_value(own_niceness()); });
+  runtime.run_blocking(Workload::bulk, [&] {
+    runtime.run_blocking(Workload::urgent, [&] { urgent.set_value(own_niceness()); });
+    runtime.run_on(Executor::reader_thread, [&] { reader.set_value(own_niceness()); });
   });
   BOOST_TEST(urgent.get_future().get() == own_niceness());
   BOOST_TEST(reader.get_future().get() == own_niceness());

@@ -1,4 +1,4 @@
-#include "runtime/gateways/redis/redis_door.hpp"
+#include "runtime/gateways/redis/redis_gateway.hpp"
 
 #include <algorithm>
 #include <unordered_set>
@@ -29,13 +29,13 @@ constexpr std::size_t unread_pause_bytes = std::size_t{128} << 20;
 constexpr std::size_t unread_bytes_max = std::size_t{256} << 20;
 constexpr std::size_t kept_reply_bytes_max = std::size_t{64} << 10;
 
-/// What the connections of one door share.
-struct RedisDoor {
-  explicit RedisDoor(std::shared_ptr<const Doorway> way) : doorway(std::move(way)) {}
+/// What the connections of one gateway share.
+struct RedisGateway {
+  explicit RedisGateway(std::shared_ptr<const GatewayContext> way) : gateway(std::move(way)) {}
 
-  std::shared_ptr<const Doorway> doorway;
-  std::shared_ptr<GatheredReads> reads = std::make_shared<GatheredReads>(doorway);
-  CommandRunner runner{*doorway};
+  std::shared_ptr<const GatewayContext> gateway;
+  std::shared_ptr<GatheredReads> reads = std::make_shared<GatheredReads>(gateway);
+  CommandRunner runner{*gateway};
   std::uint64_t clients = 0;
 };
 
@@ -51,11 +51,11 @@ class RedisSession final : public Connection::Handler,
                            public GatheredReads::Receiver,
                            public std::enable_shared_from_this<RedisSession> {
  public:
-  RedisSession(std::shared_ptr<Connection> connection, std::shared_ptr<RedisDoor> door)
+  RedisSession(std::shared_ptr<Connection> connection, std::shared_ptr<RedisGateway> redis)
       : connection_(std::move(connection)),
-        door_(std::move(door)),
-        client_{.pass = Pass(door_->doorway), .id = ++door_->clients} {
-    client_.pass.follow(presence_);
+        redis_(std::move(redis)),
+        client_{.principal = Principal(redis_->gateway), .id = ++redis_->clients} {
+    client_.principal.follow(presence_);
     if (!is_known_) connection_->close_at(from_now(authentication_wait));
   }
 
@@ -187,13 +187,13 @@ class RedisSession final : public Connection::Handler,
     if (outcome) outcome = command->answer(client_, words);
     if (!outcome) client_.out.error(outcome.error());
     reply(place);
-    if (is_known_ || !client_.pass.check_known()) return;
+    if (is_known_ || !client_.principal.check_known()) return;
     is_known_ = true;
     connection_->close_at(never);
   }
 
   Result<> check(const RedisCommand* command, const RespWords& words) {
-    if (command == nullptr || command->kind != Kind::greeting) SHOAL_TRY(client_.pass.check_known());
+    if (command == nullptr || command->kind != Kind::greeting) SHOAL_TRY(client_.principal.check_known());
     if (command == nullptr || (is_in_multi_ && command->kind == Kind::write))
       return refuse(words.front(), command != nullptr);
     // That is how a pool checks a connection which it is about to hand out.
@@ -220,7 +220,7 @@ class RedisSession final : public Connection::Handler,
   bool gather(const RedisCommand& command, const RespWords& words, std::uint64_t place) {
     const bool is_many = command.name == "mget";
     if ((!is_many && command.name != "get") || words.size() > get_keys_max) return false;
-    const auto first = StoreKey::parse(words[1], client_.pass, Right::read);
+    const auto first = StoreKey::parse(words[1], client_.principal, Right::read);
     if (!first) return false;
     const std::string_view prefix = words[1].substr(0, first->store.size() + 1);
     keys_.clear();
@@ -228,7 +228,7 @@ class RedisSession final : public Connection::Handler,
       if (!word.starts_with(prefix) || word.size() > prefix.size() + key_bytes_max) return false;
       keys_.push_back(word.substr(prefix.size()));
     }
-    return door_->reads->add(first->store, keys_, shared_from_this(), 2 * place + (is_many ? 1 : 0));
+    return redis_->reads->add(first->store, keys_, shared_from_this(), 2 * place + (is_many ? 1 : 0));
   }
 
   void run(const RedisCommand& command, const RespWords& words, std::uint64_t place) {
@@ -237,13 +237,13 @@ class RedisSession final : public Connection::Handler,
     if (under_way_ == UnderWay::puts) put_keys_.insert(hash(words[1]));
     ++running_;
     const bool is_read = command.kind == Kind::read;
-    door_->runner.run({&command,
-                       client_.pass,
-                       {words.begin(), words.end()},
-                       client_.out.is_resp3,
-                       [self = shared_from_this(), place, is_read](std::string text) {
-                         self->finish(place, std::move(text), is_read);
-                       }});
+    redis_->runner.run({&command,
+                             client_.principal,
+                             {words.begin(), words.end()},
+                             client_.out.is_resp3,
+                             [self = shared_from_this(), place, is_read](std::string text) {
+                               self->finish(place, std::move(text), is_read);
+                             }});
   }
 
   void finish(std::uint64_t place, std::string text, bool is_read) {
@@ -289,11 +289,11 @@ class RedisSession final : public Connection::Handler,
   }
 
   std::shared_ptr<Connection> connection_;
-  std::shared_ptr<RedisDoor> door_;
-  const MemoryBudget& memory_ = *door_->doorway->memory();
+  std::shared_ptr<RedisGateway> redis_;
+  const MemoryBudget& memory_ = *redis_->gateway->memory();
   std::shared_ptr<Presence> presence_ = std::make_shared<Presence>();
   RedisClient client_;
-  bool is_known_ = !door_->doorway->is_guarded();
+  bool is_known_ = !redis_->gateway->is_guarded();
   ArrivingBytes input_;
   RespParser parser_;
   Keys keys_;
@@ -318,11 +318,12 @@ class RedisSession final : public Connection::Handler,
 
 }  // namespace
 
-void serve_redis(Listener& listener, std::shared_ptr<const Doorway> doorway) {
-  const auto memory = doorway->memory();
+void serve_redis(Listener& listener, std::shared_ptr<const GatewayContext> gateway) {
+  const auto memory = gateway->memory();
   listener.start(
-      [door = std::make_shared<RedisDoor>(std::move(doorway))](std::shared_ptr<Connection> connection) {
-        return std::make_shared<RedisSession>(std::move(connection), door);
+      [redis =
+           std::make_shared<RedisGateway>(std::move(gateway))](std::shared_ptr<Connection> connection) {
+        return std::make_shared<RedisSession>(std::move(connection), redis);
       },
       {"-ERR this port needs TLS. With redis-cli add --tls --cacert ca.pem.\r\n",
        "-ERR max number of clients reached\r\n", false, memory});

@@ -1,4 +1,4 @@
-# The Redis door, and the security of all three.
+# The Redis gateway, and the security of all three.
 
 if(SHOAL_BUILD_TESTS)
   foreach(name redis native permissions machines)

@@ -1,17 +1,17 @@
 #pragma once
 
-#include "actors/routing/writable_store.hpp"
 #include "actors/routing/read_race.hpp"
+#include "actors/routing/writable_store.hpp"
 
 namespace shoal {
 
 /// Gathers a quorum for each of a request's items: which replicas to ask, and what they have said.
-class Canvass {
+class QuorumTracker {
  public:
   using Batch = ReadBatch;
 
   /// `partitions` has the partition of each item.
-  Canvass(ClusterView& view, WritableStore store, const std::vector<std::uint32_t>& partitions);
+  QuorumTracker(ClusterView& view, WritableStore store, const std::vector<std::uint32_t>& partitions);
 
   /// Counts a node as having answered for every item, unasked.
   void count(NodeId node);
@@ -33,7 +33,7 @@ class Canvass {
   Error shortfall(QuorumSize need) const;
 
   /// Makes a batch's request.
-  using Make = std::function<Letter(const Batch&, ReadStamp)>;
+  using Make = std::function<Request(const Batch&, ReadStamp)>;
   /// Uses a batch's answer, and gives the partitions that its node has yet to fill.
   using Take = std::function<Result<capnp::List<std::uint32_t>::Reader>(const Batch&, const AnyMessage&)>;
 

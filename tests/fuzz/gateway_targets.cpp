@@ -1,4 +1,4 @@
-// What arrives at a node's doors.
+// What arrives at a node's gateways.
 
 #include <capnp/serialize.h>
 #include <shoal/search.capnp.h>
@@ -8,7 +8,7 @@
 
 #include "actors/catalog/catalog.hpp"
 #include "runtime/gateways/http/request_parser.hpp"
-#include "runtime/gateways/needs.hpp"
+#include "runtime/gateways/permissions.hpp"
 #include "runtime/gateways/redis/glob.hpp"
 #include "runtime/gateways/redis/resp_parser.hpp"
 #include "runtime/transport/envelope.hpp"
@@ -76,10 +76,10 @@ std::vector<std::string> http_seeds(const std::string& /*folder*/) {
 bool take_frame(Frame frame) {
   static const Token writer{.grants = {{Right::write, "s*"}}};
   const auto request = decode_request(std::move(frame));
-  auto letter = request ? open_request(*request, {}) : request.error();
-  if (!letter) return false;
-  (void)admit(writer, Catalog(), *letter);
-  require(static_cast<bool>(encode_request(1, *letter, {})), "a letter that was let in can be passed on");
+  auto envelope = request ? open_request(*request, {}) : request.error();
+  if (!envelope) return false;
+  (void)admit(writer, Catalog(), *envelope);
+  require(static_cast<bool>(encode_request(1, *envelope, {})), "a letter that was let in can be passed on");
   return true;
 }
 
@@ -101,7 +101,7 @@ bool run_frames(std::string_view bytes, const std::string& /*folder*/) {
 
 template <class T, class Fill>
 std::string frame_of(const Fill& fill) {
-  return *encode_request(7, make_letter(Message<T>::build(fill)), {});
+  return *encode_request(7, make_request(Message<T>::build(fill)), {});
 }
 
 std::vector<std::string> frame_seeds(const std::string& /*folder*/) {
@@ -120,7 +120,7 @@ std::vector<std::string> frame_seeds(const std::string& /*folder*/) {
 
 }  // namespace
 
-std::vector<FuzzTarget> door_targets() {
+std::vector<FuzzTarget> gateway_targets() {
   return {
       {"resp", resp_seeds, run_resp}, {"http", http_seeds, run_http}, {"frames", frame_seeds, run_frames}};
 }

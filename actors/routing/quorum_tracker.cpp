@@ -1,4 +1,4 @@
-#include "actors/routing/canvass.hpp"
+#include "actors/routing/quorum_tracker.hpp"
 
 #include <algorithm>
 #include <bit>
@@ -17,7 +17,8 @@ std::string first_line_of(const Error& error) {
 
 }  // namespace
 
-Canvass::Canvass(ClusterView& view, WritableStore store, const std::vector<std::uint32_t>& partitions)
+QuorumTracker::QuorumTracker(ClusterView& view, WritableStore store,
+                             const std::vector<std::uint32_t>& partitions)
     : view_(view), store_(std::move(store)) {
   constexpr std::uint32_t none = ~0U;
   std::vector<std::uint32_t> poll_of_partition(store_.partitions(), none);
@@ -31,14 +32,14 @@ Canvass::Canvass(ClusterView& view, WritableStore store, const std::vector<std::
   }
 }
 
-void Canvass::count(NodeId node) {
+void QuorumTracker::count(NodeId node) {
   for (Poll& poll : polls_) {
     poll.asked |= bit_of(poll, node);
     poll.counted |= bit_of(poll, node);
   }
 }
 
-std::size_t Canvass::widen(QuorumSize need, bool is_hedge) {
+std::size_t QuorumTracker::widen(QuorumSize need, bool is_hedge) {
   const std::size_t first = batches_.size();
   standings_.clear();
   std::vector<std::uint32_t> chosen(polls_.size());
@@ -60,7 +61,7 @@ std::size_t Canvass::widen(QuorumSize need, bool is_hedge) {
   return first;
 }
 
-Canvass::Standing Canvass::standing_of(NodeId node) {
+QuorumTracker::Standing QuorumTracker::standing_of(NodeId node) {
   const auto found = std::ranges::find(standings_, node, [](const auto& entry) { return entry.first; });
   if (found != standings_.end()) return found->second;
   const Promptness promptness =
@@ -70,7 +71,7 @@ Canvass::Standing Canvass::standing_of(NodeId node) {
 }
 
 /// The bit of the next replica to ask, or 0.
-std::uint32_t Canvass::choose(const Poll& poll, QuorumSize need, bool is_hedge) {
+std::uint32_t QuorumTracker::choose(const Poll& poll, QuorumSize need, bool is_hedge) {
   const std::uint32_t hopeful = poll.counted | (poll.asked & ~poll.failed & ~poll.slow);
   if (is_met(poll, need, hopeful)) return 0;
   const Ring& ring = store_.catalog->ring;
@@ -88,7 +89,7 @@ std::uint32_t Canvass::choose(const Poll& poll, QuorumSize need, bool is_hedge) 
   return best ? std::get<5>(*best) : 0;
 }
 
-void Canvass::answered(const Batch& batch, capnp::List<std::uint32_t>::Reader unfilled) {
+void QuorumTracker::answered(const Batch& batch, capnp::List<std::uint32_t>::Reader unfilled) {
   std::vector<bool> is_unfilled(unfilled.size() == 0 ? 0 : store_.partitions());
   for (const std::uint32_t partition : unfilled) {
     if (partition < is_unfilled.size()) is_unfilled[partition] = true;
@@ -102,7 +103,7 @@ void Canvass::answered(const Batch& batch, capnp::List<std::uint32_t>::Reader un
     failures_.emplace(batch.node, Error{ErrorCode::unavailable, "it is being refilled"});
 }
 
-void Canvass::failed(const Batch& batch, const Error& error) {
+void QuorumTracker::failed(const Batch& batch, const Error& error) {
   for (const std::uint32_t item : batch.items) {
     Poll& poll = polls_[poll_of_item_[item]];
     poll.failed |= bit_of(poll, batch.node);
@@ -111,52 +112,52 @@ void Canvass::failed(const Batch& batch, const Error& error) {
   if (error.code != ErrorCode::stale && error.code != ErrorCode::busy) view_.doubt(batch.node);
 }
 
-void Canvass::set_slow(const Batch& batch, bool is_slow) {
+void QuorumTracker::set_slow(const Batch& batch, bool is_slow) {
   for (const std::uint32_t item : batch.items) {
     Poll& poll = polls_[poll_of_item_[item]];
     poll.slow = is_slow ? poll.slow | bit_of(poll, batch.node) : poll.slow & ~bit_of(poll, batch.node);
   }
 }
 
-class Canvass::Plan final : public ReadPlan {
+class QuorumTracker::Plan final : public ReadPlan {
  public:
-  Plan(Canvass& canvass, QuorumSize need, const Make& make, const Take& take)
-      : canvass_(canvass), need_(need), make_(make), take_(take) {}
+  Plan(QuorumTracker& tracker, QuorumSize need, const Make& make, const Take& take)
+      : tracker_(tracker), need_(need), make_(make), take_(take) {}
 
-  const std::vector<Batch>& batches() const override { return canvass_.batches_; }
-  bool has_choice() const override { return canvass_.store_.replicas(0).size() > need_.replicas; }
-  bool is_over() const override { return canvass_.meets(need_) || canvass_.is_stale(); }
+  const std::vector<Batch>& batches() const override { return tracker_.batches_; }
+  bool has_choice() const override { return tracker_.store_.replicas(0).size() > need_.replicas; }
+  bool is_over() const override { return tracker_.meets(need_) || tracker_.is_stale(); }
 
   Result<> extend() override {
-    if (std::exchange(may_fall_short_, false)) canvass_.widen(need_);
+    if (std::exchange(may_fall_short_, false)) tracker_.widen(need_);
     return {};
   }
 
   void duplicate(std::size_t batch) override {
-    canvass_.set_slow(batches()[batch], true);
-    canvass_.widen(need_, true);
-    canvass_.set_slow(batches()[batch], false);
+    tracker_.set_slow(batches()[batch], true);
+    tracker_.widen(need_, true);
+    tracker_.set_slow(batches()[batch], false);
   }
 
   void give_up_on(std::size_t batch) override {
-    canvass_.set_slow(batches()[batch], true);
+    tracker_.set_slow(batches()[batch], true);
     may_fall_short_ = true;
   }
 
   bool is_wanted(std::size_t batch) const override {
     return std::ranges::any_of(batches()[batch].items, [&](std::uint32_t item) {
-      const Poll& poll = canvass_.polls_[canvass_.poll_of_item_[item]];
-      return !canvass_.is_met(poll, need_, poll.counted);
+      const Poll& poll = tracker_.polls_[tracker_.poll_of_item_[item]];
+      return !tracker_.is_met(poll, need_, poll.counted);
     });
   }
 
-  Letter request(std::size_t batch, ReadStamp stamp) override { return make_(batches()[batch], stamp); }
+  Request request(std::size_t batch, ReadStamp stamp) override { return make_(batches()[batch], stamp); }
 
   Result<> take(std::size_t index, const Result<AnyMessage>& answer) override {
     const Batch& batch = batches()[index];
     const auto unfilled = answer ? take_(batch, *answer) : answer.error();
     if (!unfilled && unfilled.error().code == ErrorCode::too_large) return unfilled.error();
-    unfilled ? canvass_.answered(batch, *unfilled) : canvass_.failed(batch, unfilled.error());
+    unfilled ? tracker_.answered(batch, *unfilled) : tracker_.failed(batch, unfilled.error());
     may_fall_short_ |= !unfilled || unfilled->size() > 0;
     return {};
   }
@@ -164,37 +165,37 @@ class Canvass::Plan final : public ReadPlan {
   void forget(std::size_t /*batch*/) override {}
 
  private:
-  Canvass& canvass_;
+  QuorumTracker& tracker_;
   QuorumSize need_;
   const Make& make_;
   const Take& take_;
   bool may_fall_short_ = true;
 };
 
-Task<Result<>> Canvass::run(Actor& actor, QuorumSize need, const ReadTerms& terms, const Make& make,
-                            const Take& take) {
+Task<Result<>> QuorumTracker::run(Actor& actor, QuorumSize need, const ReadTerms& terms, const Make& make,
+                                  const Take& take) {
   reader_ = &actor;
   Plan plan(*this, need, make, take);
   auto raced = co_await race(actor, view_, terms, plan);
   co_return raced;
 }
 
-bool Canvass::meets(QuorumSize need) const {
+bool QuorumTracker::meets(QuorumSize need) const {
   return std::ranges::all_of(polls_, [&](const Poll& poll) { return is_met(poll, need, poll.counted); });
 }
 
-bool Canvass::can_meet(QuorumSize need) const {
+bool QuorumTracker::can_meet(QuorumSize need) const {
   const std::uint32_t all = (1U << store_.replicas(0).size()) - 1;
   return std::ranges::all_of(polls_,
                              [&](const Poll& poll) { return is_met(poll, need, all & ~poll.failed); });
 }
 
-bool Canvass::is_stale() const {
+bool QuorumTracker::is_stale() const {
   return std::ranges::any_of(failures_,
                              [](const auto& entry) { return entry.second.code == ErrorCode::stale; });
 }
 
-Error Canvass::shortfall(QuorumSize need) const {
+Error QuorumTracker::shortfall(QuorumSize need) const {
   if (is_stale()) return make_error(ErrorCode::stale, "the catalog has changed");
   const Poll& poll =
       *std::ranges::find_if(polls_, [&](const Poll& one) { return !is_met(one, need, one.counted); });
@@ -217,13 +218,13 @@ Error Canvass::shortfall(QuorumSize need) const {
                     need.zones > 1 ? fmt::format(" in {} zones", need.zones) : "", join(reasons, "; "));
 }
 
-std::uint32_t Canvass::bit_of(const Poll& poll, NodeId node) const {
+std::uint32_t QuorumTracker::bit_of(const Poll& poll, NodeId node) const {
   const std::vector<NodeId>& list = store_.replicas(poll.partition);
   const auto found = std::ranges::find(list, node);
   return found == list.end() ? 0 : 1U << (found - list.begin());
 }
 
-bool Canvass::is_met(const Poll& poll, QuorumSize need, std::uint32_t members) const {
+bool QuorumTracker::is_met(const Poll& poll, QuorumSize need, std::uint32_t members) const {
   return need.is_met(store_.catalog->ring, store_.replicas(poll.partition), members);
 }
 

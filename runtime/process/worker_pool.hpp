@@ -13,11 +13,11 @@ namespace shoal {
 
 /// Threads for blocking jobs, started as they are needed. Each job is awaited by a coroutine, so the limits
 /// on requests and transfers bound the queue. Destroying this runs the jobs that are left.
-class JobLane {
+class WorkerPool {
  public:
-  JobLane(const char* name, std::size_t threads_max, Priority priority)
+  WorkerPool(const char* name, std::size_t threads_max, Priority priority)
       : name_(name), threads_max_(threads_max), priority_(priority) {}
-  ~JobLane();
+  ~WorkerPool();
 
   void run(std::function<void()> job);
 

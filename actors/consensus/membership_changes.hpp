@@ -14,7 +14,7 @@ namespace shoal {
 /// `is_arriving` holds until a catalog has had the node at the address that it runs at. Such a node records
 /// every new address in its configuration, so that a copy of a cluster forgets the original's at one stroke.
 /// Later it records only its own, or two nodes whose files disagree would undo each other for ever.
-std::optional<Message<wire::Change>> next_duty(const Vote& vote, const NodeContext& node,
-                                               std::uint64_t change_id, bool is_arriving);
+std::optional<Message<wire::Change>> next_membership_change(const Vote& vote, const NodeContext& node,
+                                                            std::uint64_t change_id, bool is_arriving);
 
 }  // namespace shoal

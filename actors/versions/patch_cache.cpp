@@ -1,4 +1,4 @@
-#include "actors/versions/patch_shelf.hpp"
+#include "actors/versions/patch_cache.hpp"
 
 #include <algorithm>
 
@@ -58,10 +58,10 @@ Result<> link_files(const HeldVersion& base, const FetchPlan& target) {
 
 }  // namespace
 
-/// Keeps a push on the shelf, and one of its patches to one user.
-class PatchShelf::Use {
+/// Keeps a push on the cache, and one of its patches to one user.
+class PatchCache::Use {
  public:
-  Use(PatchShelf& shelf, const Patch& patch) : partition_(patch.partition) {
+  Use(PatchCache& shelf, const Patch& patch) : partition_(patch.partition) {
     shelf.touch(patch.push);
     in_use_ = &shelf.pushes_.at(patch.push).in_use;
     in_use_->insert(partition_);
@@ -79,17 +79,17 @@ class PatchShelf::Use {
   std::multiset<std::uint32_t>* in_use_ = nullptr;
 };
 
-std::string PatchShelf::folder(const PushName& push) const {
+std::string PatchCache::folder(const PushName& push) const {
   return fmt::format("{}/{:016x}-{:016x}", root(), checksum(push.store), push.id);
 }
 
-void PatchShelf::touch(const PushName& push) {
+void PatchCache::touch(const PushName& push) {
   const auto [entry, is_new] = pushes_.try_emplace(push);
   entry->second.touched = actor_.now();
   if (is_new) actor_.start(expire(push));
 }
 
-Task<> PatchShelf::expire(PushName push) {
+Task<> PatchCache::expire(PushName push) {
   while (pushes_.contains(push)) {
     co_await actor_.sleep(kept_idle / 2);
     const auto found = pushes_.find(push);
@@ -97,25 +97,25 @@ Task<> PatchShelf::expire(PushName push) {
   }
 }
 
-Task<> PatchShelf::remove(PushName push) {
+Task<> PatchCache::remove(PushName push) {
   const auto found = pushes_.find(push);
   if (found == pushes_.end() || !found->second.in_use.empty()) co_return;
   pushes_.erase(found);
-  const auto removed = co_await actor_.blocking(Lane::bulk, [&] { return remove_path(folder(push)); });
+  const auto removed = co_await actor_.blocking(Workload::bulk, [&] { return remove_path(folder(push)); });
   if (!removed) node_.settings.log(Severity::warning, removed.error().message);
 }
 
-Task<> PatchShelf::clear() {
+Task<> PatchCache::clear() {
   std::vector<PushName> pushes;
   pushes.reserve(pushes_.size());
   for (const auto& entry : pushes_) pushes.push_back(entry.first);
   for (const PushName& push : pushes) co_await remove(push);
 }
 
-Task<Result<PatchShelf::Base>> PatchShelf::open_base(const Patch& patch) {
-  const auto holdings = node_.holdings.get();
-  if (!holdings) co_return make_error(ErrorCode::unavailable, "it is starting");
-  const auto found = holdings->find(*patch.base);
+Task<Result<PatchCache::Base>> PatchCache::open_base(const Patch& patch) {
+  const auto open_versions = node_.open_versions.get();
+  if (!open_versions) co_return make_error(ErrorCode::unavailable, "it is starting");
+  const auto found = open_versions->find(*patch.base);
   const std::shared_ptr<const HeldVersion> version = found ? *found : nullptr;
   if (!version || version->build->manifest.searchable() || patch.partition >= version->partitions.size() ||
       !version->partitions[patch.partition]) {
@@ -123,7 +123,7 @@ Task<Result<PatchShelf::Base>> PatchShelf::open_base(const Patch& patch) {
                          patch.base->getNumber());
   }
   // A map of its own, so that the pages which it touches are given up when it is done.
-  const auto partition = co_await actor_.blocking(Lane::bulk, [&] {
+  const auto partition = co_await actor_.blocking(Workload::bulk, [&] {
     return Partition::open(version->folder, version->build->manifest, patch.partition,
                            version->partitions[patch.partition]->replica, nullptr);
   });
@@ -131,16 +131,16 @@ Task<Result<PatchShelf::Base>> PatchShelf::open_base(const Patch& patch) {
   co_return Base{version, *partition};
 }
 
-Error PatchShelf::report(const Patch& patch, const Error& error) const {
+Error PatchCache::report(const Patch& patch, const Error& error) const {
   if (error.code != ErrorCode::damaged) return error;
-  node_.local().post(make_letter(Message<wire::ReportDamage>::build([&](auto out) {
+  node_.local().post(make_request(Message<wire::ReportDamage>::build([&](auto out) {
     out.setVersion(*patch.base);
     out.setPartition(patch.partition);
   })));
   return error;
 }
 
-Task<Result<std::string>> PatchShelf::fetch(const Patch& patch, const Progress& progress) {
+Task<Result<std::string>> PatchCache::fetch(const Patch& patch, const Progress& progress) {
   if (patch.file.bytes == 0) co_return std::string();
   FetchPlan plan{.version = patch.base,
                  .folder = folder(patch.push),
@@ -158,21 +158,21 @@ Task<Result<std::string>> PatchShelf::fetch(const Patch& patch, const Progress& 
   co_return folder(patch.push) + "/" + patch_file_name(patch.partition);
 }
 
-Task<Result<>> PatchShelf::apply(const Patch& patch, const FetchPlan& target, const Progress& progress) {
+Task<Result<>> PatchCache::apply(const Patch& patch, const FetchPlan& target, const Progress& progress) {
   const Use use(*this, patch);
   SHOAL_CO_TRY(use.check_alone());
   SHOAL_CO_LET(base, co_await open_base(patch));
   if (patch.file.bytes == 0 &&
       same_chunks(base.version->build->manifest.partitions[patch.partition], target.chunks)) {
     const auto linked =
-        co_await actor_.blocking(Lane::bulk, [&] { return link_files(*base.version, target); });
+        co_await actor_.blocking(Workload::bulk, [&] { return link_files(*base.version, target); });
     if (linked) co_return {};
   }
   const auto written = co_await write_files(patch, base, target, progress);
   co_return written;
 }
 
-Task<Result<>> PatchShelf::write_files(const Patch& patch, const Base& base, const FetchPlan& target,
+Task<Result<>> PatchCache::write_files(const Patch& patch, const Base& base, const FetchPlan& target,
                                        const Progress& progress) {
   SHOAL_CO_LET(path, co_await fetch(patch, progress));
   Patcher::Output output{
@@ -183,21 +183,21 @@ Task<Result<>> PatchShelf::write_files(const Patch& patch, const Base& base, con
   }
   const auto partitions = static_cast<std::uint32_t>(base.version->partitions.size());
   Patcher patcher({base.partition.get(), path, patch.partition, partitions}, output);
-  Result<> outcome = co_await actor_.blocking(Lane::bulk, [&] { return remove_drafts(target); });
+  Result<> outcome = co_await actor_.blocking(Workload::bulk, [&] { return remove_drafts(target); });
   for (bool done = false; outcome && !done;) {
-    const auto step = co_await actor_.blocking(Lane::bulk, [&] { return patcher.step(); });
+    const auto step = co_await actor_.blocking(Workload::bulk, [&] { return patcher.step(); });
     outcome = step ? progress(std::max(patcher.bytes(), patch.file.bytes)) : report(patch, step.error());
     done = step && *step;
   }
   if (outcome && !same_chunks(patcher.chunks(), target.chunks))
     outcome = make_error(ErrorCode::failed, "the patched files of partition {} are not the manifest's",
                          patch.partition);
-  if (outcome) outcome = co_await actor_.blocking(Lane::bulk, [&] { return adopt_drafts(target); });
-  if (!outcome) (void)co_await actor_.blocking(Lane::bulk, [&] { return remove_drafts(target); });
+  if (outcome) outcome = co_await actor_.blocking(Workload::bulk, [&] { return adopt_drafts(target); });
+  if (!outcome) (void)co_await actor_.blocking(Workload::bulk, [&] { return remove_drafts(target); });
   co_return outcome;
 }
 
-Reply<wire::DerivePartition> PatchShelf::derive(Message<wire::DerivePartition> request) {
+Reply<wire::DerivePartition> PatchCache::derive(Message<wire::DerivePartition> request) {
   const PushName name(request->getBase(), request->getPush());
   const std::uint32_t partition = request->getPartition();
   touch(name);
@@ -229,7 +229,7 @@ Reply<wire::DerivePartition> PatchShelf::derive(Message<wire::DerivePartition> r
   co_return manifest->error();
 }
 
-Task<> PatchShelf::run_derivation(Patch patch) {
+Task<> PatchCache::run_derivation(Patch patch) {
   const Use use(*this, patch);
   const Result<> alone = use.check_alone();
   Result<std::string> outcome = alone ? Error{} : alone.error();
@@ -238,7 +238,7 @@ Task<> PatchShelf::run_derivation(Patch patch) {
   derived_.notify();
 }
 
-Task<Result<std::string>> PatchShelf::survey(const Patch& patch) {
+Task<Result<std::string>> PatchCache::survey(const Patch& patch) {
   const Progress check_wanted = [&](std::uint64_t /*bytes*/) -> Result<> {
     if (actor_.now() <= pushes_.at(patch.push).touched + kept_idle) return {};
     return make_error(ErrorCode::stale, "the push has gone silent");
@@ -250,7 +250,7 @@ Task<Result<std::string>> PatchShelf::survey(const Patch& patch) {
   PatchSurvey surveyed({base.partition.get(), path, patch.partition, partitions}, build.manifest,
                        *build.decoder);
   for (bool done = false; !done;) {
-    const auto step = co_await actor_.blocking(Lane::bulk, [&] { return surveyed.step(); });
+    const auto step = co_await actor_.blocking(Workload::bulk, [&] { return surveyed.step(); });
     if (!step) co_return report(patch, step.error());
     SHOAL_CO_TRY(check_wanted(0));
     done = *step;

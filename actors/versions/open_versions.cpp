@@ -1,4 +1,4 @@
-#include "actors/versions/holdings.hpp"
+#include "actors/versions/open_versions.hpp"
 
 #include <shoal/message.hpp>
 
@@ -62,12 +62,13 @@ Result<std::shared_ptr<const SearchablePartition>> HeldVersion::open_searchable(
   return held->searchable;
 }
 
-Result<std::shared_ptr<const HeldVersion>> Holdings::find(wire::VersionName::Reader name) const {
+Result<std::shared_ptr<const HeldVersion>> OpenVersions::find(wire::VersionName::Reader name) const {
   return find(as_view(name.getStore()), name.getNumber(), name.getBuild(), name.getStoreId());
 }
 
-Result<std::shared_ptr<const HeldVersion>> Holdings::find(std::string_view name, std::uint64_t number,
-                                                          std::uint64_t build, std::uint64_t store_id) const {
+Result<std::shared_ptr<const HeldVersion>> OpenVersions::find(std::string_view name, std::uint64_t number,
+                                                              std::uint64_t build,
+                                                              std::uint64_t store_id) const {
   if (const auto store = stores.find(name); store != stores.end()) {
     if (const auto found = store->second.find(number); found != store->second.end()) {
       const HeldVersion& version = *found->second;

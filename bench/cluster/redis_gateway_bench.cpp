@@ -17,7 +17,7 @@
 namespace shoal::bench {
 namespace {
 
-constexpr std::uint64_t door_records = 1'000'000;
+constexpr std::uint64_t gateway_records = 1'000'000;
 constexpr std::uint64_t pipeline_commands = 1000;
 constexpr int turns = 2;
 
@@ -26,12 +26,12 @@ std::string drawn_key(std::uint64_t record) {
   return fmt::format("key:{:012}", record);
 }
 
-struct DoorServers {
-  DoorServers() {
+struct GatewayServers {
+  GatewayServers() {
     const ScratchFolder scratch;
     const std::string file = scratch.path() + "/records.jsonl";
     std::ofstream lines(file);
-    for (std::uint64_t record = 0; record < door_records; ++record) lines << value(record) << '\n';
+    for (std::uint64_t record = 0; record < gateway_records; ++record) lines << value(record) << '\n';
     lines.close();
     Command(shoal_on(node.folder(), {"push", "s", file, "--key", "k"})).finish();
     for_all(redis.port(), "SET", [](std::uint64_t) { return std::string("OK"); });
@@ -45,7 +45,7 @@ struct DoorServers {
 
   static void for_all(int port, std::string_view command, std::string (*expected)(std::uint64_t)) {
     RedisConnection connection(port);
-    for (std::uint64_t first = 0; first < door_records; first += pipeline_commands) {
+    for (std::uint64_t first = 0; first < gateway_records; first += pipeline_commands) {
       for (std::uint64_t record = first; record < first + pipeline_commands; ++record) {
         const std::array<std::string, 2> texts{"s:" + drawn_key(record), value(record)};
         const std::array<std::string_view, 3> words{command, texts[0], texts[1]};
@@ -63,21 +63,21 @@ struct DoorServers {
   RunningRedis redis{false};
 };
 
-const DoorServers& servers() {
-  static const DoorServers made;
+const GatewayServers& servers() {
+  static const GatewayServers made;
   return made;
 }
 
-struct DoorLoad {
+struct GatewayLoad {
   unsigned requests = 0;
   unsigned pipeline = 1;
   unsigned keys = 1;
 };
 
-double requests_per_second(int port, DoorLoad shape) {
+double requests_per_second(int port, GatewayLoad shape) {
   Words words = {"redis-benchmark", "-h", "127.0.0.1", "-p", std::to_string(port), "-c", "50", "--csv"};
-  words.insert(words.end(), {"-r", std::to_string(door_records), "-n", std::to_string(shape.requests), "-P",
-                             std::to_string(shape.pipeline), shape.keys == 1 ? "GET" : "MGET"});
+  words.insert(words.end(), {"-r", std::to_string(gateway_records), "-n", std::to_string(shape.requests),
+                             "-P", std::to_string(shape.pipeline), shape.keys == 1 ? "GET" : "MGET"});
   words.insert(words.end(), shape.keys, "s:key:__rand_int__");
   // A line of headings, and then "COMMAND","RATE",...
   const std::string output = Command(words).finish().output;
@@ -99,8 +99,8 @@ void compare(benchmark::State& state, const std::function<double()>& first,
   state.counters["ratio"] = sums[0] / sums[1];
 }
 
-void beside_redis(benchmark::State& state, DoorLoad shape) {
-  const DoorServers& both = servers();
+void beside_redis(benchmark::State& state, GatewayLoad shape) {
+  const GatewayServers& both = servers();
   compare(
       state, [&] { return requests_per_second(both.node.redis_port(), shape); },
       [&] { return requests_per_second(both.redis.port(), shape); });
@@ -130,10 +130,10 @@ void in_three_runs(benchmark::internal::Benchmark* benchmark) {
   benchmark->Iterations(1)->Repetitions(3)->UseRealTime()->Unit(benchmark::kSecond);
 }
 
-BENCHMARK_CAPTURE(beside_redis, , {800'000, 16})->Name("redis_door/pipelined")->Apply(in_three_runs);
-BENCHMARK_CAPTURE(beside_redis, , {100'000})->Name("redis_door/plain")->Apply(in_three_runs);
-BENCHMARK_CAPTURE(beside_redis, , {30'000, 1, 32})->Name("redis_door/mget")->Apply(in_three_runs);
-BENCHMARK(with_idle_connections)->Name("redis_door/idle")->Apply(in_three_runs);
+BENCHMARK_CAPTURE(beside_redis, , {800'000, 16})->Name("redis_gateway/pipelined")->Apply(in_three_runs);
+BENCHMARK_CAPTURE(beside_redis, , {100'000})->Name("redis_gateway/plain")->Apply(in_three_runs);
+BENCHMARK_CAPTURE(beside_redis, , {30'000, 1, 32})->Name("redis_gateway/mget")->Apply(in_three_runs);
+BENCHMARK(with_idle_connections)->Name("redis_gateway/idle")->Apply(in_three_runs);
 
 }  // namespace
 }  // namespace shoal::bench

@@ -1,10 +1,10 @@
 #pragma once
 
-#include "runtime/gateways/doorway.hpp"
+#include "runtime/gateways/gateway_context.hpp"
 
 namespace shoal {
 
 /// Answers the listener's connections in the Redis protocol. See docs/reference/redis.md.
-void serve_redis(Listener& listener, std::shared_ptr<const Doorway> doorway);
+void serve_redis(Listener& listener, std::shared_ptr<const GatewayContext> gateway);
 
 }  // namespace shoal

@@ -1,4 +1,4 @@
-#include "actors/consensus/duties.hpp"
+#include "actors/consensus/membership_changes.hpp"
 
 #include <algorithm>
 
@@ -55,8 +55,8 @@ bool can_take_over(const std::vector<NodeId>& voters, const Catalog& catalog, co
 
 }  // namespace
 
-std::optional<Message<wire::Change>> next_duty(const Vote& vote, const NodeContext& node,
-                                               std::uint64_t change_id, bool is_arriving) {
+std::optional<Message<wire::Change>> next_membership_change(const Vote& vote, const NodeContext& node,
+                                                            std::uint64_t change_id, bool is_arriving) {
   const auto change = [&](const auto& fill) {
     return Message<wire::Change>::build([&](wire::Change::Builder out) {
       out.setId(change_id);
