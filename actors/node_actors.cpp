@@ -1,5 +1,6 @@
 #include "actors/node_actors.hpp"
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/checkpoint.hpp"
 #include "actors/catalog/damage_log.hpp"
 #include "actors/consensus/copied_folder.hpp"
@@ -19,7 +20,6 @@
 #include "actors/shards/shard_choice.hpp"
 #include "actors/shards/shard_queues.hpp"
 #include "actors/versions/protocols.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/memory_budget.hpp"
 #include "storage/writes/engines/built_ins.hpp"
 

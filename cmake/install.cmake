@@ -23,10 +23,12 @@ write_basic_package_version_file(ShoalConfigVersion.cmake COMPATIBILITY AnyNewer
 install(FILES cmake/ShoalConfig.cmake cmake/dependencies.cmake ${PROJECT_BINARY_DIR}/ShoalConfigVersion.cmake
         DESTINATION ${package_folder})
 
-# Only these headers and this schema are public.
-install(DIRECTORY messages/include/ runtime/include/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
-install(FILES messages/api/shoal/client.capnp ${PROJECT_BINARY_DIR}/generated/shoal/client.capnp.h
-        DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/shoal)
+# Only these headers and schemas are public.
+install(DIRECTORY messages/include/ runtime/include/ messages/api/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+file(GLOB public_schemas CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR}/messages/api messages/api/shoal/*.capnp)
+foreach(schema ${public_schemas})
+  install(FILES ${PROJECT_BINARY_DIR}/generated/${schema}.h DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/shoal)
+endforeach()
 
 if(PROJECT_IS_TOP_LEVEL)
   include(${CMAKE_CURRENT_LIST_DIR}/debian.cmake)

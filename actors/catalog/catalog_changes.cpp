@@ -3,18 +3,18 @@
 #include <algorithm>
 #include <shoal/message.hpp>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/catalog/column_rules.hpp"
 #include "actors/catalog/hedging_rules.hpp"
 #include "actors/catalog/rebalance_rules.hpp"
 #include "actors/catalog/schema_rules.hpp"
 #include "actors/catalog/searchable_rules.hpp"
+#include "actors/catalog/table_rules.hpp"
 #include "actors/catalog/version_rules.hpp"
 #include "actors/catalog/writable_rules.hpp"
 #include "actors/catalog/write_pause.hpp"
-#include "actors/catalog/table_rules.hpp"
 #include "actors/kit/lists.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 
 namespace shoal {

@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <shoal/message.hpp>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/hedging_rules.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/forms/search/sample_rate.hpp"
 

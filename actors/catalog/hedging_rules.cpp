@@ -1,6 +1,6 @@
 #include "actors/catalog/hedging_rules.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 

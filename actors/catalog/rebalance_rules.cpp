@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <shoal/message.hpp>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_changes.hpp"
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

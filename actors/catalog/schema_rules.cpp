@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/schemas/compatibility.hpp"
 #include "storage/schemas/stored_schema.hpp"
 #include "storage/writes/typed_transforms.hpp"

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/cold_catalog.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 
 namespace shoal {

@@ -1,8 +1,8 @@
 #include "actors/catalog/writable_rules.hpp"
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/catalog/searchable_rules.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

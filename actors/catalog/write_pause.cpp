@@ -3,8 +3,8 @@
 #include <cassert>
 #include <shoal/message.hpp>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_changes.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -1,3 +1,4 @@
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_changes.hpp"
 #include "actors/catalog/checkpoint.hpp"
 #include "actors/catalog/damage_log.hpp"
@@ -11,7 +12,6 @@
 #include "actors/consensus/vote_file.hpp"
 #include "actors/kit/actor_group.hpp"
 #include "actors/kit/throttle.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/writes/engines/built_ins.hpp"
 
 namespace shoal {

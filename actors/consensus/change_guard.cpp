@@ -1,12 +1,12 @@
 #include "actors/consensus/change_guard.hpp"
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_changes.hpp"
 #include "actors/catalog/write_pause.hpp"
 #include "actors/guards/survivors.hpp"
 #include "actors/guards/swap_check.hpp"
 #include "actors/guards/unversioned_writes.hpp"
 #include "actors/rebalance/plan.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

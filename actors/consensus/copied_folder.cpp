@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 

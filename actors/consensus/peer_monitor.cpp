@@ -1,8 +1,8 @@
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog.hpp"
 #include "actors/catalog/checkpoint.hpp"
 #include "actors/catalog/damage_log.hpp"
 #include "actors/consensus/protocols.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_changes.hpp"
 #include "actors/catalog/catalog_codec.hpp"
 #include "storage/base/checksum.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 
 namespace shoal {

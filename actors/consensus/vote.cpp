@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -1,9 +1,9 @@
+#include <shoal/errors.hpp>
 #include "actors/devices/device_stores.hpp"
 #include "actors/devices/protocols.hpp"
 #include "actors/devices/ring_objects.hpp"
 #include "actors/kit/condition.hpp"
 #include "actors/kit/mailboxes.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 
 namespace shoal {

@@ -1,6 +1,6 @@
 #include "actors/devices/device_stores.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 

@@ -1,12 +1,12 @@
 #include <algorithm>
 #include <deque>
 
+#include <shoal/errors.hpp>
 #include "actors/devices/deliveries.hpp"
 #include "actors/devices/device_stores.hpp"
 #include "actors/devices/protocols.hpp"
 #include "actors/kit/condition.hpp"
 #include "actors/kit/lists.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/objects/group_schedule.hpp"
 

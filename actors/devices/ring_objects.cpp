@@ -2,8 +2,8 @@
 
 #include <shoal/client.capnp.h>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/cold_catalog.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/objects/object_store.hpp"
 
 namespace shoal {

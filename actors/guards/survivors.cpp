@@ -4,9 +4,9 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/kit/lists.hpp"
 #include "actors/routing/writable_store.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -1,8 +1,8 @@
 #include "actors/guards/unversioned_writes.hpp"
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/write_pause.hpp"
 #include "actors/routing/writable_store.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

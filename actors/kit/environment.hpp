@@ -10,8 +10,9 @@
 namespace shoal {
 
 /// Blocking work has several queues, so that a vote never waits behind a file transfer, nor a transfer behind
-/// SQL. `yielding` has the usual share of the processor, but gives way to gets, as searches do.
-enum class Workload { urgent, bulk, query, yielding };
+/// SQL. `yielding` has the usual share of the processor, but gives way to gets, as searches do. `service`
+/// runs operations, which wait for the others.
+enum class Workload { urgent, bulk, query, yielding, service };
 
 /// Where an actor runs.
 enum class Executor {

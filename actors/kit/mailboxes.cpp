@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <mutex>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/devices/device_homes.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/forms/columns/parsed_footers.hpp"
 
 namespace shoal {

@@ -1,6 +1,6 @@
+#include <shoal/errors.hpp>
 #include "actors/query/manifest_cache.hpp"
 #include "actors/query/protocols.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/sql/bind/planner.hpp"
 #include "storage/sql/mjoin/query_grant.hpp"
 

@@ -1,6 +1,6 @@
 #include "actors/query/query_messages.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/forms/columns/page_codec.hpp"
 
 namespace shoal {

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <deque>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/tokens.hpp"
 #include "actors/devices/deliveries.hpp"
 #include "actors/kit/condition.hpp"
@@ -9,7 +10,6 @@
 #include "actors/query/manifest_cache.hpp"
 #include "actors/query/protocols.hpp"
 #include "actors/query/query_messages.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/workers.hpp"
 #include "storage/sql/bind/planner.hpp"

@@ -4,10 +4,10 @@
 
 #include <algorithm>
 
-#include "actors/catalog/rebalance_rules.hpp"
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/catalog/cold_catalog.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
+#include "actors/catalog/rebalance_rules.hpp"
 
 namespace shoal {
 namespace {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_changes.hpp"
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/guards/survivors.hpp"
@@ -13,7 +14,6 @@
 #include "actors/rebalance/protocols.hpp"
 #include "actors/routing/writable_store.hpp"
 #include "actors/versions/open_versions.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
 
 namespace shoal {

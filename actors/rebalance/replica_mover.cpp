@@ -1,11 +1,11 @@
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/kit/condition.hpp"
 #include "actors/kit/throttle.hpp"
 #include "actors/rebalance/next_step.hpp"
 #include "actors/rebalance/protocols.hpp"
 #include "actors/replication/repair_run.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -1,6 +1,6 @@
 #include "actors/replication/commit_queue.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/priority.hpp"
 
 namespace shoal {

@@ -3,16 +3,16 @@
 #include <algorithm>
 #include <numeric>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/catalog/searchable_rules.hpp"
 #include "actors/catalog/write_pause.hpp"
 #include "actors/replication/local_shards.hpp"
 #include "actors/routing/quorum_read.hpp"
 #include "actors/routing/write_request.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/base/memory_budget.hpp"
-#include "storage/base/units.hpp"
 #include "storage/ring/key_digest.hpp"
 
 namespace shoal {

@@ -2,9 +2,9 @@
 
 #include <shoal/transfer.capnp.h>
 
+#include <shoal/errors.hpp>
 #include "actors/routing/protocols.hpp"
 #include "actors/versions/open_versions.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/memory_budget.hpp"
 #include "storage/forms/search/index/index_memory.hpp"
 

@@ -1,6 +1,6 @@
 #include "actors/replication/open_replicas.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 

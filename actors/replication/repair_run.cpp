@@ -7,10 +7,10 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/damage_log.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/replication/replica_folders.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/kit/lists.hpp"
 #include "actors/replication/local_shards.hpp"
 #include "actors/replication/repair_run.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/ring/key_digest.hpp"
 
 namespace shoal {

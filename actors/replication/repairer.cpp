@@ -1,10 +1,10 @@
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/kit/condition.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/replication/protocols.hpp"
 #include "actors/replication/repair_run.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -1,8 +1,8 @@
 #include "actors/replication/replaced_folder.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "storage/base/file.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 

@@ -1,10 +1,10 @@
 #include <algorithm>
 #include <array>
 
+#include <shoal/errors.hpp>
 #include "actors/kit/lists.hpp"
 #include "actors/replication/coordinator.hpp"
 #include "actors/replication/protocols.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/memory_budget.hpp"
 #include "storage/ring/key_digest.hpp"
 

@@ -2,13 +2,13 @@
 
 #include <algorithm>
 
+#include <shoal/text.hpp>
 #include "actors/catalog/checkpoint.hpp"
 #include "actors/catalog/damage_log.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/sealed.hpp"
-#include "storage/base/units.hpp"
-#include "storage/writes/searchable/searchable_engine.hpp"
 #include "storage/writes/engines/built_ins.hpp"
+#include "storage/writes/searchable/searchable_engine.hpp"
 
 namespace shoal {
 namespace {

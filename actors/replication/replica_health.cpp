@@ -1,9 +1,9 @@
 #include "actors/replication/replica_health.hpp"
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/checkpoint.hpp"
 #include "actors/catalog/damage_log.hpp"
 #include "actors/replication/repair_run.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/writes/engines/rocks_database.hpp"
 
 namespace shoal {

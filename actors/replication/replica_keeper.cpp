@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/checkpoint.hpp"
 #include "actors/catalog/damage_log.hpp"
 #include "actors/kit/condition.hpp"
@@ -7,7 +8,6 @@
 #include "actors/replication/protocols.hpp"
 #include "actors/replication/replica_checkpoint.hpp"
 #include "actors/replication/replica_folders.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

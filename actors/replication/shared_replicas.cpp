@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/checkpoint.hpp"
 #include "actors/catalog/damage_log.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/memory_budget.hpp"
 #include "storage/writes/engines/built_ins.hpp"

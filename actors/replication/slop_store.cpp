@@ -1,12 +1,12 @@
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/damage_log.hpp"
 #include "actors/kit/condition.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/replication/open_replicas.hpp"
 #include "actors/replication/protocols.hpp"
 #include "actors/replication/replica_folders.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/memory_budget.hpp"
 #include "storage/ring/key_digest.hpp"

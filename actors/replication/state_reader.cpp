@@ -1,12 +1,12 @@
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/kit/condition.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/replication/local_shards.hpp"
 #include "actors/replication/open_replicas.hpp"
 #include "actors/replication/protocols.hpp"
 #include "actors/routing/state_page.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/memory_budget.hpp"
 #include "storage/ring/key_digest.hpp"
 

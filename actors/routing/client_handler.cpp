@@ -1,8 +1,8 @@
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
-#include "actors/routing/write_router.hpp"
 #include "actors/routing/read_counts.hpp"
 #include "actors/routing/read_router.hpp"
-#include "storage/base/errors.hpp"
+#include "actors/routing/write_router.hpp"
 
 namespace shoal {
 namespace {
@@ -71,6 +71,11 @@ class Router final : public ClientHandler {
     co_return make_error(ErrorCode::timeout,
                          "{}\nThe change may have taken effect. Look before you try it again.",
                          failure->message.substr(0, failure->message.find('\n')));
+  }
+
+  Reply<wire::Call> handle(Message<wire::Call> request, Time deadline) override {
+    SHOAL_CO_LET(node, co_await view_.refresh(0, deadline));
+    co_return co_await call(view_.mailbox(node), request, deadline);
   }
 
   Reply<wire::ShowReads> handle(Message<wire::ShowReads> /*request*/, Time /*deadline*/) override {

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/kit/mailboxes.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 #include "storage/hedging/hedger.hpp"
 

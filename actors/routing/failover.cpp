@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <array>
 
+#include <shoal/errors.hpp>
 #include "actors/kit/refusal.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 #include "storage/hedging/hedger.hpp"
 

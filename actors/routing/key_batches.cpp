@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/kit/failures.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/ring/key_digest.hpp"
 
 namespace shoal {

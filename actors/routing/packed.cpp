@@ -1,7 +1,7 @@
 #include "actors/routing/packed.hpp"
 
+#include <shoal/errors.hpp>
 #include "actors/routing/protocols.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 
 namespace shoal {

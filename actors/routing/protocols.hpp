@@ -26,7 +26,7 @@ inline constexpr std::uint64_t newest_epoch = ~std::uint64_t{0};
 /// The same router, in a client. It hands changes to a node that answers, and its reads see those changes.
 /// Its Describe always has the catalog, and later reads use at least the epoch that the Describe names.
 using ClientHandler = Protocol<wire::GetPacked, wire::Get, wire::Scan, wire::Search, wire::Extract,
-                               wire::Write, wire::Describe, wire::Change, wire::ShowReads>;
+                               wire::Write, wire::Describe, wire::Change, wire::Call, wire::ShowReads>;
 std::unique_ptr<ClientHandler> make_client_handler(Bootstrap bootstrap);
 
 }  // namespace shoal

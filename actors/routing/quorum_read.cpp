@@ -1,7 +1,7 @@
 #include "actors/routing/quorum_read.hpp"
 
+#include <shoal/errors.hpp>
 #include "actors/routing/state_page.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/writes/searchable/searchable_shard.hpp"
 
 namespace shoal {

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <bit>
 
+#include <shoal/errors.hpp>
 #include "actors/kit/refusal.hpp"
 #include "actors/routing/failover.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 
 namespace shoal {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/routing/write_request.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/writes/transforms.hpp"
 
 namespace shoal {

@@ -2,13 +2,13 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/schema_rules.hpp"
 #include "actors/catalog/searchable_rules.hpp"
 #include "actors/catalog/writable_rules.hpp"
 #include "actors/routing/key_batches.hpp"
 #include "actors/routing/read_replies.hpp"
 #include "actors/routing/routed_read.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/writes/engines/built_ins.hpp"
 #include "storage/writes/typed_transforms.hpp"
 

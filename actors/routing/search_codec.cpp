@@ -2,8 +2,8 @@
 
 #include <shoal/message.hpp>
 
+#include <shoal/errors.hpp>
 #include "actors/kit/lists.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/base/varint.hpp"
 

@@ -1,10 +1,10 @@
 #include "actors/routing/search_round.hpp"
 
+#include <shoal/errors.hpp>
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/routing/one_replica_plan.hpp"
 #include "actors/routing/read_replies.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/forms/lookup/format.hpp"
 #include "storage/forms/search/segments/flat_segment.hpp"
 #include "storage/schemas/column_names.hpp"

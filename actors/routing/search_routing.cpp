@@ -1,10 +1,10 @@
 // The read router's part in searchable stores.
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/catalog/searchable_rules.hpp"
-#include "actors/routing/search_round.hpp"
 #include "actors/routing/routed_read.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
+#include "actors/routing/search_round.hpp"
 
 namespace shoal {
 

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/catalog/writable_rules.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/ring/key_digest.hpp"
 
 namespace shoal {

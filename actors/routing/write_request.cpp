@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/routing/protocols.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/writes/engines/built_ins.hpp"
 

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <numeric>
 
+#include <shoal/errors.hpp>
 #include "actors/kit/refusal.hpp"
 #include "actors/routing/write_request.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/writes/attempts.hpp"
 
 namespace shoal {
@@ -16,7 +16,7 @@ constexpr Duration first_patience = 3s;
 /// A large write is given longer, at this pace.
 constexpr std::uint64_t slowest_bytes_per_ms = 2000;
 /// How long a write keeps trying once every replica has refused it.
-constexpr Duration outage_wait = 2s;
+constexpr Duration write_outage_wait = 2s;
 /// Leaves each of a caller's own retries room for the router's.
 constexpr std::uint64_t attempts_per_retry = 1024;
 
@@ -138,8 +138,8 @@ Task<Result<>> WriteRouter::send_all(Progress& write, Time deadline) {
     for (const NodeId node : write.tried) view_.doubt(node);
     if (!is_fenced && write.tried.size() == tried_before) {
       // Replicas that time out may only be slow, and are given all the time that there is. So is a catalog.
-      give_up =
-          write.may_be_applied || write.is_behind ? never : std::min(give_up, actor_.now() + outage_wait);
+      give_up = write.may_be_applied || write.is_behind ? never
+                                                        : std::min(give_up, actor_.now() + write_outage_wait);
       co_await actor_.sleep(std::min(pause, deadline - actor_.now()));
       pause = std::min<Duration>(pause * 2, 250ms);
       write.patience = std::min<Duration>(write.patience * 2, 1min);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog.hpp"
 #include "actors/catalog/damage_log.hpp"
 #include "actors/kit/condition.hpp"
@@ -12,7 +13,6 @@
 #include "actors/scrub/protocols.hpp"
 #include "actors/scrub/table_scrub.hpp"
 #include "actors/scrub/version_scrub.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

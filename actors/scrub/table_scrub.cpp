@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <set>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/damage_log.hpp"
 #include "actors/devices/device_homes.hpp"
 #include "actors/devices/device_stores.hpp"
 #include "storage/base/checksum.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/replication/repair_run.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

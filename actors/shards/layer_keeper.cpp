@@ -1,5 +1,6 @@
 #include <shoal/transfer.capnp.h>
 
+#include <shoal/errors.hpp>
 #include "actors/kit/condition.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
@@ -7,7 +8,6 @@
 #include "actors/shards/freshness.hpp"
 #include "actors/shards/protocols.hpp"
 #include "actors/shards/shard_queues.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/forms/search/index/index_memory.hpp"
 #include "storage/forms/search/layer_policy.hpp"

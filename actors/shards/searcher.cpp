@@ -1,10 +1,10 @@
+#include <shoal/errors.hpp>
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/replication/local_shards.hpp"
 #include "actors/routing/search_codec.hpp"
 #include "actors/shards/protocols.hpp"
 #include "actors/shards/shard_queues.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

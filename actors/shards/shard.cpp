@@ -1,5 +1,6 @@
 #include <shoal/transfer.capnp.h>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
@@ -7,7 +8,6 @@
 #include "actors/routing/scan_cursor.hpp"
 #include "actors/shards/protocols.hpp"
 #include "actors/versions/open_versions.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/memory_budget.hpp"
 
 namespace shoal {

@@ -1,8 +1,8 @@
+#include <shoal/errors.hpp>
 #include "actors/versions/fetch_plan.hpp"
 #include "actors/versions/incoming_file.hpp"
 #include "actors/versions/protocols.hpp"
 #include "actors/versions/version_folder.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/build/remote_build.hpp"
 #include "storage/forms/lookup/patch.hpp"
 

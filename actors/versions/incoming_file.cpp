@@ -1,6 +1,6 @@
 #include "actors/versions/incoming_file.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/forms/lookup/file_check.hpp"
 
 namespace shoal {

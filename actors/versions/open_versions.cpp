@@ -2,8 +2,8 @@
 
 #include <shoal/message.hpp>
 
+#include <shoal/errors.hpp>
 #include "storage/base/checksum.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/forms/search/segments/searchable_partition.hpp"
 
 namespace shoal {

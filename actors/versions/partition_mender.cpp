@@ -1,9 +1,9 @@
 #include "actors/versions/partition_mender.hpp"
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/versions/incoming_file.hpp"
 #include "actors/versions/version_folder.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
 #include "storage/forms/lookup/file_check.hpp"
 #include "storage/forms/lookup/splice.hpp"
 

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/kit/actor_group.hpp"
 #include "actors/versions/incoming_file.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/forms/lookup/patcher.hpp"
 
 namespace shoal {

@@ -1,10 +1,10 @@
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/kit/condition.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/versions/push_run.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -4,11 +4,11 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/guards/unversioned_writes.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/versions/derived_build.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/build/remote_build.hpp"
 #include "storage/objects/object_store.hpp"
 

@@ -1,8 +1,8 @@
+#include <shoal/errors.hpp>
 #include "actors/kit/failures.hpp"
 #include "actors/routing/cluster_view.hpp"
 #include "actors/versions/protocols.hpp"
 #include "actors/versions/version_folder.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -1,8 +1,8 @@
 #include "actors/versions/remains.hpp"
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog.hpp"
 #include "actors/versions/version_folder.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/forms/lookup/file_check.hpp"
 
 namespace shoal {

@@ -2,8 +2,8 @@
 
 #include <unistd.h>
 
+#include <shoal/errors.hpp>
 #include "actors/versions/version_folder.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
 
 namespace shoal {

@@ -4,9 +4,9 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog.hpp"
 #include "actors/kit/lists.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/build/remote_build.hpp"
 #include "storage/forms/lookup/file_check.hpp"
 #include "storage/objects/object_store.hpp"

@@ -3,13 +3,13 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/catalog/catalog.hpp"
 #include "actors/kit/actor_group.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/versions/accepted_losses.hpp"
 #include "actors/versions/version_copy.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
 #include "storage/forms/search/sample_rate.hpp"
 #include "storage/forms/search/segments/searchable_partition.hpp"
 

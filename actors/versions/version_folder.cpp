@@ -1,10 +1,10 @@
 #include "actors/versions/version_folder.hpp"
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/versions/incoming_file.hpp"
 #include "storage/base/checksum.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
-#include "storage/base/units.hpp"
 #include "storage/forms/lookup/patch.hpp"
 #include "storage/forms/search/index/section_file.hpp"
 #include "storage/forms/search/sample_rate.hpp"

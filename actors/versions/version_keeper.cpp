@@ -1,11 +1,11 @@
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/versions/accepted_losses.hpp"
 #include "actors/versions/store_folders.hpp"
 #include "actors/versions/version_copy.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
 #include "storage/forms/lookup/fingerprints.hpp"
 

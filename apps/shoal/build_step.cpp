@@ -2,19 +2,19 @@
 
 #include <future>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/catalog/schema_rules.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/report.hpp"
 #include "apps/shoal/schema_flags.hpp"
 #include "runtime/client/standalone_build.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/priority.hpp"
-#include "storage/base/units.hpp"
 #include "storage/build/file_build.hpp"
-#include "storage/objects/object_store.hpp"
 #include "storage/ingest/serialized_records.hpp"
+#include "storage/objects/object_store.hpp"
 
 namespace shoal {
 namespace {

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "runtime/security/certificates.hpp"
 #include "runtime/security/tls.hpp"
 #include "runtime/transport/address.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
 
 namespace shoal {

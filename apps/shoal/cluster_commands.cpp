@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
@@ -10,7 +11,6 @@
 #include "apps/shoal/report.hpp"
 #include "apps/shoal/target.hpp"
 #include "runtime/process/ask_nodes.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

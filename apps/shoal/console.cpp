@@ -9,10 +9,10 @@
 #include <cstring>
 #include <mutex>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "storage/base/file.hpp"
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {

@@ -1,6 +1,8 @@
 #include <algorithm>
 #include <array>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/catalog/schema_rules.hpp"
 #include "actors/catalog/writable_rules.hpp"
 #include "apps/shoal/commands.hpp"
@@ -10,9 +12,7 @@
 #include "apps/shoal/target.hpp"
 #include "runtime/client/scratch_folder.hpp"
 #include "storage/base/base64.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
 #include "storage/build/record_diff.hpp"
 
 namespace shoal {

@@ -1,12 +1,12 @@
 // The steps of a build that many tasks make together, as the Spark job does.
 
+#include <shoal/errors.hpp>
 #include "apps/shoal/build_step.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/removed_on_signal.hpp"
 #include "apps/shoal/report.hpp"
 #include "runtime/client/scratch_folder.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/build/build_destination.hpp"
 
 namespace shoal {

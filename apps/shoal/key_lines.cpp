@@ -5,7 +5,7 @@
 
 #include <array>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
 #include "storage/base/limits.hpp"
 

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/catalog/schema_rules.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {

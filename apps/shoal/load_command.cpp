@@ -1,3 +1,4 @@
+#include <shoal/errors.hpp>
 #include "apps/shoal/build_step.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
@@ -8,7 +9,6 @@
 #include "apps/shoal/schema_flags.hpp"
 #include "apps/shoal/write_step.hpp"
 #include "runtime/client/record_load.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -2,12 +2,12 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_changes.hpp"
 #include "apps/shoal/cluster_certificates.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/node_processes.hpp"
 #include "runtime/process/ask_nodes.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {
@@ -82,8 +82,7 @@ Result<> choose_gateway_ports(Runtime& runtime, ClusterConfig& config) {
     for (std::uint32_t attempt = 0, port = own.port + offset; attempt < 100; ++attempt) {
       const Address address{own.host, static_cast<std::uint16_t>(port)};
       chosen = address.text();
-      if (port == address.port && given.insert(chosen).second && runtime.loop().listen(address))
-        return {};
+      if (port == address.port && given.insert(chosen).second && runtime.loop().listen(address)) return {};
       port = 10'000 + runtime.random() % 22'000;
     }
     return make_error(ErrorCode::failed, "no port is free on {}", own.host);

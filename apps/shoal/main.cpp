@@ -3,6 +3,7 @@
 
 #include <csignal>
 
+#include <shoal/errors.hpp>
 #include "actors/kit/refusal.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/completion.hpp"
@@ -10,7 +11,6 @@
 #include "apps/shoal/help.hpp"
 #include "apps/shoal/schema_report.hpp"
 #include "apps/shoal/target.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -7,15 +7,15 @@
 #include <algorithm>
 #include <tuple>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/catalog/rebalance_rules.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/target.hpp"
 #include "runtime/node/joining.hpp"
 #include "runtime/process/allocator.hpp"
 #include "runtime/process/stop_signals.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {

@@ -7,8 +7,8 @@
 #include <algorithm>
 #include <csignal>
 
+#include <shoal/errors.hpp>
 #include "runtime/process/waiting.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -4,10 +4,10 @@
 
 #include <map>
 
+#include <shoal/text.hpp>
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/report.hpp"
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 

@@ -1,5 +1,7 @@
 #include <fmt/format.h>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/catalog/catalog_changes.hpp"
 #include "actors/catalog/schema_rules.hpp"
 #include "actors/catalog/version_rules.hpp"
@@ -13,8 +15,6 @@
 #include "runtime/client/push_request.hpp"
 #include "runtime/client/scratch_folder.hpp"
 #include "runtime/client/standalone_build.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
 #include "storage/objects/object_store.hpp"
 
 namespace shoal {

@@ -1,6 +1,6 @@
 #include "apps/shoal/quorum_flags.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/ring/ring.hpp"
 
 namespace shoal {

@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/writable_rules.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
@@ -12,7 +13,6 @@
 #include "runtime/client/followed_schemas.hpp"
 #include "runtime/client/sliced_read.hpp"
 #include "storage/arrow/output_file.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -1,3 +1,4 @@
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/kit/lists.hpp"
 #include "apps/shoal/commands.hpp"
@@ -7,7 +8,6 @@
 #include "apps/shoal/quorum_flags.hpp"
 #include "apps/shoal/rebalance_watch.hpp"
 #include "runtime/process/ask_nodes.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

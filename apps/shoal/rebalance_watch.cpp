@@ -1,10 +1,10 @@
 #include "apps/shoal/rebalance_watch.hpp"
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/node_processes.hpp"
 #include "runtime/reports/catalog_json.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {

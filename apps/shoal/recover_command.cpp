@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/rebalance_rules.hpp"
 #include "actors/consensus/vote.hpp"
 #include "apps/shoal/commands.hpp"
@@ -7,7 +8,6 @@
 #include "apps/shoal/report.hpp"
 #include "apps/shoal/target.hpp"
 #include "runtime/process/ask_nodes.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -1,6 +1,8 @@
 #include <shoal/replication.capnp.h>
 #include <shoal/scrub.capnp.h>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/kit/failures.hpp"
 #include "actors/kit/refusal.hpp"
 #include "apps/shoal/commands.hpp"
@@ -8,9 +10,7 @@
 #include "apps/shoal/report.hpp"
 #include "apps/shoal/target.hpp"
 #include "runtime/process/ask_nodes.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "apps/shoal/target.hpp"
 #include "runtime/client/followed_schemas.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/ingest/bytes/input_files.hpp"
 #include "storage/schemas/serializer.hpp"
 

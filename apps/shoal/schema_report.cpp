@@ -1,11 +1,11 @@
 #include "apps/shoal/schema_report.hpp"
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/schema_rules.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/report.hpp"
 #include "apps/shoal/target.hpp"
 #include "runtime/reports/schema_json.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/schemas/stored_schema.hpp"
 
 namespace shoal {

@@ -1,9 +1,9 @@
+#include <shoal/errors.hpp>
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/report.hpp"
 #include "apps/shoal/target.hpp"
 #include "runtime/client/search_request.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

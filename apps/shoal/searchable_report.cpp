@@ -4,11 +4,11 @@
 
 #include <thread>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/kit/failures.hpp"
 #include "actors/routing/writable_store.hpp"
 #include "runtime/process/ask_nodes.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {

@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/tokens.hpp"
 #include "apps/shoal/cluster_certificates.hpp"
 #include "apps/shoal/commands.hpp"
@@ -8,7 +9,6 @@
 #include "apps/shoal/target.hpp"
 #include "runtime/reports/catalog_json.hpp"
 #include "runtime/security/secrets.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 
 namespace shoal {

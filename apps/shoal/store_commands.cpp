@@ -1,3 +1,4 @@
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_changes.hpp"
 #include "actors/catalog/schema_rules.hpp"
 #include "actors/routing/writable_store.hpp"
@@ -10,7 +11,6 @@
 #include "apps/shoal/store_report.hpp"
 #include "apps/shoal/store_settings.hpp"
 #include "apps/shoal/target.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/writes/engines/built_ins.hpp"
 
 namespace shoal {

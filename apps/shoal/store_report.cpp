@@ -1,9 +1,9 @@
 #include "apps/shoal/store_report.hpp"
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "apps/shoal/searchable_report.hpp"
 #include "runtime/process/ask_nodes.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {
@@ -29,7 +29,7 @@ Result<StoreReport> StoreReport::make(Runtime& runtime, const ClusterState& stat
                                       bool with_shards) {
   SHOAL_LET(facts, outline(state.catalog, name));
   if (const auto question = facts.question(with_shards))
-    facts.take(ask_nodes(runtime, state.cluster, state.addresses, question->letter, question->timeout));
+    facts.take(ask_nodes(runtime, state.cluster, state.addresses, question->request, question->timeout));
   return StoreReport{std::move(facts)};
 }
 

@@ -2,13 +2,13 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/catalog/catalog_changes.hpp"
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/kit/lists.hpp"
 #include "apps/shoal/command_line.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
 #include "storage/forms/search/sample_rate.hpp"
 #include "storage/hedging/quantities.hpp"
 

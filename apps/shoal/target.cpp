@@ -3,12 +3,12 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "runtime/process/ask_nodes.hpp"
 #include "runtime/security/certificates.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/priority.hpp"
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {

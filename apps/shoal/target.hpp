@@ -1,5 +1,7 @@
 #pragma once
 
+#include <shoal/operations.hpp>
+
 #include "apps/shoal/command_line.hpp"
 #include "runtime/client/session.hpp"
 #include "runtime/node/cluster_folder.hpp"
@@ -33,6 +35,19 @@ class Target {
       auto result = connected ? work(*session_) : connected.error();
       if (result || !should_retry(result.error())) return result;
     }
+  }
+
+  /// The same, with a client.
+  template <class Work>
+  std::invoke_result_t<Work, const Client&> with_client(const Work& work) {
+    return run([&](Session& /*session*/) { return work(Session::as_client(session_)); });
+  }
+
+  /// Has a node carry out an operation, once.
+  template <class T>
+  Result<Message<typename T::Reply>> call(const Message<T>& request, const JobObserver& observer = {}) {
+    const CallOptions options{observer, runtime()->random()};
+    return with_client([&](const Client& client) { return shoal::call(client, request, options); });
   }
 
   /// Fails with `unknown_store` if the folder does not exist, so that run() does not create it in vain.

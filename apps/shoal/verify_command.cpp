@@ -2,6 +2,8 @@
 
 #include <future>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/kit/failures.hpp"
 #include "actors/kit/refusal.hpp"
 #include "apps/shoal/commands.hpp"
@@ -9,8 +11,6 @@
 #include "apps/shoal/report.hpp"
 #include "apps/shoal/target.hpp"
 #include "runtime/process/ask_nodes.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {

@@ -1,11 +1,11 @@
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/catalog/writable_rules.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/report.hpp"
 #include "apps/shoal/target.hpp"
 #include "runtime/reports/catalog_json.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/schema_rules.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
@@ -13,7 +14,6 @@
 #include "apps/shoal/write_step.hpp"
 #include "runtime/client/followed_schemas.hpp"
 #include "runtime/client/write_message.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 
 namespace shoal {

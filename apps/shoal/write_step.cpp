@@ -1,11 +1,11 @@
 #include "apps/shoal/write_step.hpp"
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/routing/writable_store.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/quorum_flags.hpp"
 #include "runtime/client/write_message.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {

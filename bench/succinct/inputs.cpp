@@ -6,13 +6,13 @@
 #include <map>
 #include <random>
 
+#include <shoal/text.hpp>
 #include "bench/support/scratch.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
-#include "storage/ingest/file_reader.hpp"
 #include "storage/base/unicode.hpp"
 #include "storage/forms/search/matching/fields.hpp"
+#include "storage/ingest/file_reader.hpp"
 
 namespace shoal::bench {
 namespace {

@@ -2,12 +2,12 @@
 
 #include <shoal/arrow.hpp>
 
+#include <shoal/errors.hpp>
 #include "actors/routing/writable_store.hpp"
 #include "runtime/client/push_records.hpp"
 #include "runtime/client/record_load.hpp"
 #include "runtime/client/standalone_build.hpp"
 #include "storage/arrow/arrow_source.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/build/file_build.hpp"
 
 namespace shoal {

@@ -1,10 +1,10 @@
 #include <shoal/client.hpp>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/writable_rules.hpp"
 #include "runtime/client/push_records.hpp"
 #include "runtime/client/session.hpp"
 #include "runtime/process/runtime.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 Result<Client> Client::connect(const std::vector<std::string>& addresses, const ClientOptions& options) {

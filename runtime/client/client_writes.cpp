@@ -2,10 +2,10 @@
 
 #include <shoal/client.hpp>
 
+#include <shoal/errors.hpp>
 #include "runtime/client/session.hpp"
 #include "runtime/client/write_message.hpp"
 #include "runtime/process/runtime.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

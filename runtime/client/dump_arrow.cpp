@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <shoal/arrow.hpp>
 
+#include <shoal/errors.hpp>
 #include "runtime/client/followed_schemas.hpp"
 #include "runtime/client/stored_columns.hpp"
 #include "storage/arrow/arrow_array.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 #include "storage/dump/record_survey.hpp"
 #include "storage/dump/row_batcher.hpp"

@@ -1,7 +1,7 @@
 #include "runtime/client/followed_schemas.hpp"
 
+#include <shoal/errors.hpp>
 #include "runtime/reports/record_json.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

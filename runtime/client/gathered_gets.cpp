@@ -2,11 +2,11 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/routing/packed.hpp"
 #include "runtime/client/sliced_read.hpp"
 #include "runtime/process/waiting.hpp"
 #include "runtime/transport/event_loop.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -1,7 +1,7 @@
 #include <shoal/hedging.hpp>
 
+#include <shoal/errors.hpp>
 #include "runtime/client/session.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 

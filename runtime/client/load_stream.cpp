@@ -1,8 +1,8 @@
 #include "runtime/client/load_stream.hpp"
 
+#include <shoal/errors.hpp>
 #include "runtime/client/write_message.hpp"
 #include "runtime/process/waiting.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "runtime/process/runtime.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 

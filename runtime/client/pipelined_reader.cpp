@@ -2,9 +2,9 @@
 #include <deque>
 #include <shoal/hedging.hpp>
 
+#include <shoal/errors.hpp>
 #include "runtime/client/session.hpp"
 #include "runtime/client/sliced_read.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

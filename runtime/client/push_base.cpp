@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/kit/lists.hpp"
 #include "runtime/client/node_calls.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/build/builder.hpp"
 #include "storage/forms/lookup/fingerprints.hpp"
 #include "storage/forms/lookup/patcher.hpp"

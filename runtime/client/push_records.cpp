@@ -1,11 +1,11 @@
 #include "runtime/client/push_records.hpp"
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/schema_rules.hpp"
 #include "runtime/client/push_base.hpp"
 #include "runtime/client/push_request.hpp"
 #include "runtime/client/scratch_folder.hpp"
 #include "runtime/process/runtime.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/build/file_build.hpp"
 
 namespace shoal {

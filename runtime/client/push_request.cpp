@@ -1,11 +1,11 @@
 #include "runtime/client/push_request.hpp"
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_changes.hpp"
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/catalog/searchable_rules.hpp"
 #include "actors/kit/lists.hpp"
 #include "runtime/client/push_base.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
 #include "storage/build/builder.hpp"
 #include "storage/forms/lookup/manifest.hpp"

@@ -4,12 +4,12 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "runtime/client/stored_columns.hpp"
 #include "storage/base/checksum.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
-#include "storage/objects/object_store.hpp"
 #include "storage/ingest/serialized_records.hpp"
+#include "storage/objects/object_store.hpp"
 #include "storage/writes/engines/built_ins.hpp"
 #include "storage/writes/seen_keys.hpp"
 

@@ -1,8 +1,8 @@
 #include "runtime/client/search_request.hpp"
 
+#include <shoal/errors.hpp>
 #include "actors/routing/search_codec.hpp"
 #include "runtime/client/session.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -1,5 +1,6 @@
 #include "runtime/client/session.hpp"
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/kit/mailboxes.hpp"
 #include "actors/versions/protocols.hpp"
@@ -7,7 +8,6 @@
 #include "runtime/client/sliced_read.hpp"
 #include "runtime/process/runtime.hpp"
 #include "runtime/transport/loop_lender.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

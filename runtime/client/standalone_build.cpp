@@ -1,6 +1,6 @@
 #include "runtime/client/standalone_build.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/build/build_destination.hpp"
 #include "storage/objects/object_store.hpp"
 

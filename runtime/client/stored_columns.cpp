@@ -1,9 +1,9 @@
 #include "runtime/client/stored_columns.hpp"
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/column_rules.hpp"
 #include "runtime/client/node_calls.hpp"
 #include "runtime/client/push_base.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -1,10 +1,10 @@
 #include <shoal/typed_store.hpp>
 
+#include <shoal/errors.hpp>
 #include "runtime/client/followed_schemas.hpp"
 #include "runtime/client/session.hpp"
 #include "runtime/client/sliced_read.hpp"
 #include "runtime/client/write_message.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/schemas/stored_schema.hpp"
 
 namespace shoal {

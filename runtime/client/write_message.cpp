@@ -1,8 +1,8 @@
 #include "runtime/client/write_message.hpp"
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog.hpp"
 #include "actors/routing/packed.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 
 namespace shoal {

@@ -4,11 +4,11 @@
 #include <shoal/consensus.capnp.h>
 #include <shoal/search.capnp.h>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog.hpp"
 #include "actors/catalog/rebalance_rules.hpp"
 #include "runtime/gateways/permissions.hpp"
 #include "runtime/security/secrets.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -9,9 +9,9 @@
 
 #include <unordered_map>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/catalog/column_rules.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -1,8 +1,8 @@
 #include "runtime/gateways/text_messages.hpp"
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/schema_rules.hpp"
 #include "actors/routing/packed.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 
 namespace shoal {

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/consensus/vote_file.hpp"
 #include "runtime/security/secrets.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 
 namespace shoal {

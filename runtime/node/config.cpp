@@ -6,13 +6,13 @@
 #include <sstream>
 #include <thread>
 
+#include <shoal/text.hpp>
 #include "runtime/node/gateway_settings.hpp"
 #include "runtime/transport/address.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/memory_budget.hpp"
 #include "storage/base/sealed.hpp"
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
 #include "storage/hedging/quantities.hpp"
 
 namespace shoal {

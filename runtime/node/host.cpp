@@ -6,6 +6,8 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "runtime/gateways/http/http_gateway.hpp"
 #include "runtime/gateways/native/native_gateway.hpp"
 #include "runtime/gateways/redis/redis_gateway.hpp"
@@ -14,8 +16,6 @@
 #include "runtime/security/certificates.hpp"
 #include "runtime/security/secrets.hpp"
 #include "runtime/security/tls.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {

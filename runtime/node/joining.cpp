@@ -3,13 +3,13 @@
 #include <shoal/consensus.capnp.h>
 #include <shoal/reads.capnp.h>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/catalog/rebalance_rules.hpp"
-#include "actors/consensus/vote_file.hpp"
 #include "actors/consensus/copied_folder.hpp"
+#include "actors/consensus/vote_file.hpp"
 #include "runtime/process/ask_nodes.hpp"
 #include "runtime/transport/address.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

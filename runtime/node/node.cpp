@@ -1,9 +1,9 @@
 #include <shoal/node.hpp>
 
+#include <shoal/errors.hpp>
 #include "runtime/client/session.hpp"
 #include "runtime/node/cluster_folder.hpp"
 #include "runtime/node/joining.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

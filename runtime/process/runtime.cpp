@@ -93,11 +93,24 @@ std::shared_ptr<Mailbox> Runtime::connect(const std::string& address, Addressee 
   return std::make_shared<Addressed>(std::move(link), to);
 }
 
+WorkerPool& Runtime::pool_for(Workload workload) {
+  switch (workload) {
+    case Workload::urgent:
+      return urgent_;
+    case Workload::bulk:
+      return bulk_;
+    case Workload::query:
+      return queries_;
+    case Workload::service:
+      return service_;
+    case Workload::yielding:
+      break;
+  }
+  return yielding_;
+}
+
 void Runtime::run_blocking(Workload workload, std::function<void()> job) {
-  WorkerPool& threads = workload == Workload::urgent  ? urgent_
-                        : workload == Workload::bulk  ? bulk_
-                        : workload == Workload::query ? queries_
-                                                      : yielding_;
+  WorkerPool& threads = pool_for(workload);
   if (may_start_threads()) return threads.run(std::move(job));
   loop_.post([&threads, job = std::move(job)]() mutable { threads.run(std::move(job)); });
 }

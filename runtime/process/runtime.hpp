@@ -41,6 +41,8 @@ class Runtime final : public Environment {
   struct OwnSystem;
   struct Shortcut;
 
+  WorkerPool& pool_for(Workload workload);
+
   std::unique_ptr<OwnSystem> own_system_;
   caf::actor_system* system_;
   EventLoop loop_;
@@ -49,6 +51,7 @@ class Runtime final : public Environment {
   WorkerPool urgent_{"shoal-urgent", 8, Priority::usual};
   WorkerPool bulk_{"shoal-bulk", 8, Priority::background};
   WorkerPool queries_{"shoal-query", 64, Priority::background};
+  WorkerPool service_{"shoal-service", 256, Priority::usual};
 
   std::mutex mutex_;
   std::mt19937_64 random_;

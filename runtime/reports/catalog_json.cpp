@@ -2,13 +2,6 @@
 
 namespace shoal {
 
-std::string iso_time(std::time_t unix_seconds) {
-  std::tm parts{};
-  gmtime_r(&unix_seconds, &parts);
-  std::array<char, 64> text{};
-  return {text.data(), std::strftime(text.data(), text.size(), "%FT%TZ", &parts)};
-}
-
 Json versions_json(const Store& store) {
   std::vector<Json> items;
   items.reserve(store.versions.size());

@@ -5,6 +5,7 @@
 #include <array>
 #include <ctime>
 
+#include <shoal/text.hpp>
 #include "actors/catalog/cold_catalog.hpp"
 #include "actors/kit/request.hpp"
 #include "runtime/reports/json.hpp"
@@ -16,8 +17,6 @@ namespace shoal {
 /// In the order of SchedulingPolicy.
 inline constexpr std::array<std::string_view, 3> scheduler_names{"rank", "fcfs", "max-queries"};
 
-/// "2024-01-31T09:00:00Z"
-std::string iso_time(std::time_t unix_seconds);
 Json versions_json(const Store& store);
 
 TablePart sum_of(const std::vector<TablePart>& parts);

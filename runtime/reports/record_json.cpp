@@ -4,9 +4,9 @@
 
 #include <shoal/message.hpp>
 
+#include <shoal/errors.hpp>
 #include "runtime/reports/json.hpp"
 #include "storage/base/base64.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/base/text.hpp"
 #include "storage/schemas/dumped_value.hpp"

@@ -5,11 +5,11 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/schema_rules.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/routing/writable_store.hpp"
 #include "runtime/reports/schema_json.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 #include "storage/forms/lookup/manifest.hpp"
 

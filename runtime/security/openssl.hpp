@@ -8,9 +8,9 @@
 #include <optional>
 #include <string>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "storage/base/file.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 

@@ -9,7 +9,7 @@
 #include <array>
 #include <cerrno>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
 
 namespace shoal {

@@ -4,8 +4,8 @@
 
 #include <array>
 
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 
 namespace shoal {
 

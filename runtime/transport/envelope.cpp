@@ -14,9 +14,9 @@
 #include <cstring>
 #include <unordered_map>
 
+#include <shoal/errors.hpp>
 #include "actors/kit/failures.hpp"
 #include "runtime/transport/schema_check.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 
 namespace shoal {
@@ -187,7 +187,8 @@ void write_response(wire::Response::Builder out, ReturnAddress to, const Result<
 
 std::string encode_response(ReturnAddress to, const Result<AnyMessage>& answer) {
   const Result<std::size_t> words =
-      answer ? words_in(*answer) : answer.error().message.size() / sizeof(capnp::word);
+      answer ? words_in(*answer)
+             : (answer.error().message.size() + answer.error().reason.size()) / sizeof(capnp::word);
   if (!words) return encode_response(to, words.error());
   return encode<wire::Response>(*words,
                                 [&](wire::Response::Builder out) { write_response(out, to, answer); });

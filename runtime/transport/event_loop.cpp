@@ -8,9 +8,9 @@
 #include <future>
 #include <thread>
 
+#include <shoal/errors.hpp>
 #include "runtime/transport/loop_lender.hpp"
 #include "runtime/transport/stream.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

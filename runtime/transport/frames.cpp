@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <cstring>
 
+#include <shoal/errors.hpp>
 #include "runtime/transport/arriving_bytes.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 
 namespace shoal {

@@ -4,10 +4,10 @@
 #include <atomic>
 #include <unordered_map>
 
+#include <shoal/errors.hpp>
 #include "actors/kit/failures.hpp"
 #include "runtime/security/tls.hpp"
 #include "runtime/transport/envelope.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

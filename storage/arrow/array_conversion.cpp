@@ -1,8 +1,8 @@
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/arrow_array.hpp"
 #include "storage/arrow/arrow_json.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <limits>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 namespace {

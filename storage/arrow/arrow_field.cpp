@@ -6,8 +6,8 @@
 #include <memory>
 #include <set>
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/arrow_array.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/base/text.hpp"
 #include "storage/base/varint.hpp"

@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <cstring>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "storage/arrow/footer_memory.hpp"
 #include "storage/arrow/module_loader.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
 #include "storage/base/unnamed_file.hpp"
 
 namespace shoal {

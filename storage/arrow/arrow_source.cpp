@@ -3,8 +3,8 @@
 #include <cerrno>
 #include <system_error>
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/arrow_array.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

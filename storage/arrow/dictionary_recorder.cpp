@@ -1,8 +1,8 @@
 #include <unordered_map>
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/arrow_json.hpp"
 #include "storage/arrow/categories.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 

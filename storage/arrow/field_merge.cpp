@@ -2,8 +2,8 @@
 #include <map>
 #include <optional>
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/categories.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -3,12 +3,12 @@
 #include <limits>
 #include <unordered_map>
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/arrow_array.hpp"
 #include "storage/arrow/arrow_json.hpp"
 #include "storage/arrow/json_syntax.hpp"
 #include "storage/arrow/scalar_text.hpp"
 #include "storage/base/base64.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 
 namespace shoal {

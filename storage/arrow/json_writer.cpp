@@ -4,12 +4,12 @@
 #include <chrono>
 #include <cmath>
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/arrow_array.hpp"
 #include "storage/arrow/arrow_json.hpp"
 #include "storage/arrow/json_syntax.hpp"
 #include "storage/arrow/scalar_text.hpp"
 #include "storage/base/base64.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/base/text.hpp"
 

@@ -8,7 +8,7 @@
 #include <climits>
 #include <cstdlib>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
 
 namespace shoal {

@@ -7,10 +7,10 @@
 #include <cctype>
 #include <cerrno>
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/arrow_file.hpp"
 #include "storage/arrow/arrow_json.hpp"
 #include "storage/arrow/module_loader.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
 
 namespace shoal {

@@ -1,4 +1,4 @@
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 #include "storage/base/text.hpp"
 

@@ -7,8 +7,8 @@
 #include <cerrno>
 #include <filesystem>
 
+#include <shoal/errors.hpp>
 #include "storage/base/disk.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -7,7 +7,7 @@
 #include <string>
 #include <string_view>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 

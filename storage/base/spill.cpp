@@ -1,6 +1,6 @@
 #include "storage/base/spill.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 

@@ -6,8 +6,8 @@
 #include <cctype>
 #include <numeric>
 
+#include <shoal/errors.hpp>
 #include "storage/base/byte_search.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {
@@ -88,6 +88,13 @@ std::string lower_ascii(std::string_view text) {
     if (byte >= 'A' && byte <= 'Z') byte |= ' ';
   }
   return lower;
+}
+
+std::string_view first_line(std::string_view text) {
+  const char* end =
+      find_byte(text.begin(), text.end(), [](auto byte) { return (byte == '\n') | (byte == '\r'); });
+  const std::size_t length = end - text.begin();
+  return text.substr(0, length + (text.substr(length).starts_with("\r\n") ? 2 : 1));
 }
 
 std::uint64_t count_line_ends(std::string_view text) {

@@ -1,11 +1,12 @@
-#include "storage/base/units.hpp"
+#include <shoal/text.hpp>
 
 #include <array>
 #include <cctype>
 #include <charconv>
+#include <ctime>
 #include <span>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 namespace {
@@ -70,6 +71,13 @@ std::string format_count(std::uint64_t count) {
   std::string digits = std::to_string(count);
   for (std::size_t end = digits.size(); end > 3; end -= 3) digits.insert(end - 3, 1, ',');
   return digits;
+}
+
+std::string iso_time(std::int64_t unix_seconds) {
+  std::tm parts{};
+  gmtime_r(&unix_seconds, &parts);
+  std::array<char, 64> text{};
+  return {text.data(), std::strftime(text.data(), text.size(), "%FT%TZ", &parts)};
 }
 
 }  // namespace shoal

@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <new>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/limits.hpp"
 #include "storage/base/value_buffer.hpp"
 

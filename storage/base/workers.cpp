@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <exception>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/priority.hpp"
 
 namespace shoal {

@@ -3,14 +3,14 @@
 #include <algorithm>
 #include <random>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "storage/base/file.hpp"
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
-#include "storage/forms/lookup/format.hpp"
 #include "storage/base/workers.hpp"
-#include "storage/objects/web_client.hpp"
+#include "storage/forms/lookup/format.hpp"
 #include "storage/ingest/record_columns.hpp"
+#include "storage/objects/web_client.hpp"
 
 namespace shoal {
 namespace {

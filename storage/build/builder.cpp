@@ -4,9 +4,9 @@
 #include <atomic>
 #include <deque>
 
-#include "storage/base/errors.hpp"
-#include "storage/build/partition_writer.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/workers.hpp"
+#include "storage/build/partition_writer.hpp"
 
 namespace shoal {
 namespace {

@@ -2,9 +2,9 @@
 
 #include <random>
 
-#include "storage/base/errors.hpp"
-#include "storage/forms/lookup/patch.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/value_codec.hpp"
+#include "storage/forms/lookup/patch.hpp"
 
 namespace shoal {
 namespace {

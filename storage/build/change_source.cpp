@@ -2,14 +2,14 @@
 
 #include <algorithm>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
+#include "storage/base/unicode.hpp"
 #include "storage/build/change_patches.hpp"
-#include "storage/schemas/column_names.hpp"
-#include "storage/json/raw_json.hpp"
 #include "storage/ingest/key_list.hpp"
 #include "storage/ingest/record_columns.hpp"
 #include "storage/ingest/serialized_records.hpp"
-#include "storage/base/unicode.hpp"
+#include "storage/json/raw_json.hpp"
+#include "storage/schemas/column_names.hpp"
 
 namespace shoal {
 namespace {

@@ -1,8 +1,8 @@
 #include "storage/build/file_build.hpp"
 
-#include "storage/base/errors.hpp"
-#include "storage/ingest/serialized_records.hpp"
+#include <shoal/errors.hpp>
 #include "storage/build/flat_builder.hpp"
+#include "storage/ingest/serialized_records.hpp"
 
 namespace shoal {
 

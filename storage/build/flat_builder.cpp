@@ -2,11 +2,11 @@
 
 #include <deque>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/workers.hpp"
+#include "storage/forms/search/segments/flat_segment.hpp"
 #include "storage/ingest/bytes/input_files.hpp"
 #include "storage/ingest/bytes/unpack.hpp"
-#include "storage/forms/search/segments/flat_segment.hpp"
 
 namespace shoal {
 namespace {

@@ -1,8 +1,8 @@
 #include "storage/build/partition_writer.hpp"
 
-#include "storage/base/errors.hpp"
-#include "storage/ring/key_digest.hpp"
+#include <shoal/errors.hpp>
 #include "storage/forms/search/segments/segment_writer.hpp"
+#include "storage/ring/key_digest.hpp"
 
 namespace shoal {
 namespace {

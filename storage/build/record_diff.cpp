@@ -1,6 +1,6 @@
 #include "storage/build/record_diff.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/varint.hpp"
 #include "storage/build/external_sort.hpp"
 

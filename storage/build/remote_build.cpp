@@ -1,6 +1,6 @@
 #include "storage/build/remote_build.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/objects/object_store.hpp"
 
 namespace shoal {

@@ -4,7 +4,7 @@
 #include <array>
 #include <numeric>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/ring/key_digest.hpp"
 
 namespace shoal {

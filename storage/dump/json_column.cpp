@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <charconv>
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/json_syntax.hpp"
 #include "storage/arrow/scalar_text.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 #include "storage/json/raw_json.hpp"
 

@@ -1,8 +1,8 @@
 #include "storage/dump/record_survey.hpp"
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/arrow_json.hpp"
 #include "storage/arrow/categories.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 #include "storage/dump/json_shape.hpp"
 #include "storage/json/raw_json.hpp"

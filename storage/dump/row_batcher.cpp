@@ -1,7 +1,7 @@
 #include "storage/dump/row_batcher.hpp"
 
+#include <shoal/errors.hpp>
 #include "storage/base/base64.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/json/raw_json.hpp"
 
 namespace shoal {

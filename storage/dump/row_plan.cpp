@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <set>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/dump/schema_column.hpp"
-#include "storage/json/raw_json.hpp"
 #include "storage/ingest/record_columns.hpp"
+#include "storage/json/raw_json.hpp"
 #include "storage/schemas/record_key.hpp"
 
 namespace shoal {

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <map>
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/json_syntax.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/schemas/data_type.hpp"
 
 namespace shoal {

@@ -3,7 +3,7 @@
 #include <charconv>
 #include <cmath>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <span>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/hedging/quantities.hpp"
 
 namespace shoal {

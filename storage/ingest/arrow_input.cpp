@@ -5,10 +5,10 @@
 #include <map>
 #include <set>
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/arrow_array.hpp"
 #include "storage/arrow/arrow_file.hpp"
 #include "storage/arrow/arrow_json.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 
 namespace shoal {

@@ -7,8 +7,8 @@
 #include <mutex>
 #include <thread>
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/arrow_json.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/ingest/record_columns.hpp"
 #include "storage/json/json_string.hpp"

@@ -7,7 +7,7 @@
 #include <algorithm>
 #include <map>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/limits.hpp"
 #include "storage/ingest/bytes/memory_source.hpp"
 #include "storage/ingest/bytes/unpack.hpp"

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/ingest/avro_file.hpp"
 #include "storage/ingest/bytes/unpack.hpp"
 #include "storage/schemas/compatibility.hpp"

@@ -1,8 +1,8 @@
 #include <algorithm>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "storage/base/base64.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
 #include "storage/ingest/dump_notes.hpp"
 #include "storage/ingest/file_records.hpp"
 #include "storage/json/raw_json.hpp"

@@ -1,6 +1,6 @@
 #include "storage/ingest/file_reader.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/ingest/arrow_input.hpp"
 #include "storage/ingest/arrow_records.hpp"
 #include "storage/ingest/avro_folder.hpp"

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cctype>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/ingest/arrow_input.hpp"
 #include "storage/json/json_string.hpp"
 #include "storage/json/raw_json.hpp"

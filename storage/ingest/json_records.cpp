@@ -1,7 +1,7 @@
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/ingest/file_records.hpp"
-#include "storage/json/object_parser.hpp"
 #include "storage/ingest/json/object_splitter.hpp"
+#include "storage/json/object_parser.hpp"
 #include "storage/schemas/record_key.hpp"
 
 namespace shoal {

@@ -1,11 +1,11 @@
 #include "storage/ingest/key_list.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/limits.hpp"
+#include "storage/base/unicode.hpp"
 #include "storage/ingest/bytes/unpack.hpp"
 #include "storage/ingest/opened_file.hpp"
 #include "storage/ingest/text/decoder.hpp"
-#include "storage/base/unicode.hpp"
 
 namespace shoal {
 namespace {

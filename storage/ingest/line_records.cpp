@@ -1,7 +1,7 @@
 #include <array>
 #include <charconv>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/limits.hpp"
 #include "storage/ingest/file_records.hpp"
 #include "storage/ingest/text/encoding.hpp"

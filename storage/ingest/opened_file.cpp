@@ -1,7 +1,7 @@
 #include "storage/ingest/opened_file.hpp"
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/arrow_file.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/ingest/avro_file.hpp"
 #include "storage/ingest/bytes/unpack.hpp"
 #include "storage/ingest/table/layout.hpp"

@@ -2,11 +2,11 @@
 
 #include <algorithm>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/text.hpp"
-#include "storage/schemas/column_names.hpp"
 #include "storage/ingest/dump_notes.hpp"
 #include "storage/json/raw_json.hpp"
+#include "storage/schemas/column_names.hpp"
 #include "storage/schemas/json_values.hpp"
 #include "storage/schemas/store_codec.hpp"
 

@@ -1,12 +1,12 @@
 #include <algorithm>
 #include <numeric>
 
-#include "storage/base/errors.hpp"
-#include "storage/schemas/column_names.hpp"
+#include <shoal/errors.hpp>
 #include "storage/ingest/file_records.hpp"
-#include "storage/schemas/record_key.hpp"
 #include "storage/ingest/table/row_encoder.hpp"
 #include "storage/ingest/table/table_reader.hpp"
+#include "storage/schemas/column_names.hpp"
+#include "storage/schemas/record_key.hpp"
 
 namespace shoal {
 namespace {

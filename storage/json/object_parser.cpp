@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/text.hpp"
 #include "storage/objects/web_client.hpp"
 

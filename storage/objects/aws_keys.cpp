@@ -2,7 +2,7 @@
 
 #include <pugixml.hpp>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
 #include "storage/base/text.hpp"
 #include "storage/forms/columns/calendar.hpp"

@@ -1,6 +1,6 @@
 #include "storage/objects/aws_profiles.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
 #include "storage/base/text.hpp"
 

@@ -11,7 +11,7 @@
 #include <csignal>
 #include <system_error>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 namespace {

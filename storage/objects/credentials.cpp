@@ -2,7 +2,7 @@
 
 #include <cstdlib>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
 #include "storage/base/text.hpp"
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cerrno>
 
+#include <shoal/errors.hpp>
 #include "storage/base/disk.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
 #include "storage/objects/store_kinds.hpp"
 

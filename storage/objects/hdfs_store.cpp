@@ -1,7 +1,7 @@
 #include <algorithm>
 
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "storage/objects/json_answer.hpp"
 #include "storage/objects/name_nodes.hpp"
 #include "storage/objects/store_kinds.hpp"

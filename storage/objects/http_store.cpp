@@ -1,4 +1,4 @@
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/objects/store_kinds.hpp"
 #include "storage/objects/stream_reader.hpp"
 

@@ -1,7 +1,7 @@
 #include <pugixml.hpp>
 
+#include <shoal/errors.hpp>
 #include "storage/base/base64.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/objects/aws_login.hpp"
 #include "storage/objects/store_kinds.hpp"
 

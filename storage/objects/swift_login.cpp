@@ -1,6 +1,6 @@
 #include "storage/objects/swift_login.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/json/json_string.hpp"
 #include "storage/objects/json_answer.hpp"
 

@@ -1,5 +1,5 @@
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "storage/objects/json_answer.hpp"
 #include "storage/objects/store_kinds.hpp"
 #include "storage/objects/swift_login.hpp"

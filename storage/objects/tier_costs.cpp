@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 

@@ -7,11 +7,11 @@
 #include <charconv>
 #include <thread>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "storage/base/file.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {

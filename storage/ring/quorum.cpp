@@ -3,7 +3,7 @@
 #include <bit>
 #include <set>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 

@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <set>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "storage/base/limits.hpp"
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
 #include "storage/ring/planner.hpp"
 #include "storage/ring/preference_lists.hpp"
 

@@ -4,7 +4,7 @@
 #include <bit>
 #include <cmath>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/unicode.hpp"
 #include "storage/json/json_string.hpp"
 #include "storage/json/raw_json.hpp"

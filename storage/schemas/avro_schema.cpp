@@ -5,9 +5,9 @@
 #include <set>
 #include <span>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
 #include "storage/json/raw_json.hpp"
 #include "storage/schemas/avro.hpp"
 #include "storage/schemas/avro_default.hpp"

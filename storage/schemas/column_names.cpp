@@ -4,7 +4,7 @@
 #include <map>
 #include <set>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/text.hpp"
 #include "storage/base/unicode.hpp"
 

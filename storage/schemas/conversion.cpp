@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <set>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/limits.hpp"
 #include "storage/schemas/json_values.hpp"
 #include "storage/schemas/serializer.hpp"

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <unordered_map>
 
+#include <shoal/errors.hpp>
 #include "storage/base/checksum.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/json/raw_json.hpp"
 #include "storage/schemas/serializer.hpp"
 

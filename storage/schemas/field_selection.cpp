@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <set>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/text.hpp"
-#include "storage/json/raw_json.hpp"
 #include "storage/base/unicode.hpp"
+#include "storage/json/raw_json.hpp"
 
 namespace shoal {
 namespace {

@@ -4,8 +4,8 @@
 #include <charconv>
 #include <cmath>
 
+#include <shoal/errors.hpp>
 #include "storage/base/base64.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 #include "storage/base/unicode.hpp"
 #include "storage/json/json_string.hpp"

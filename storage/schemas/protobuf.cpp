@@ -11,7 +11,7 @@
 #include <algorithm>
 #include <map>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/unicode.hpp"
 #include "storage/json/json_string.hpp"
 #include "storage/json/raw_json.hpp"

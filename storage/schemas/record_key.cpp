@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/limits.hpp"
 #include "storage/base/text.hpp"
 #include "storage/schemas/column_names.hpp"

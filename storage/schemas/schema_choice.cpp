@@ -1,6 +1,6 @@
 #include "storage/schemas/schema_choice.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/schemas/serializer.hpp"
 #include "storage/schemas/stored_schema.hpp"
 

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/text.hpp"
-#include "storage/json/raw_json.hpp"
 #include "storage/base/unicode.hpp"
+#include "storage/json/raw_json.hpp"
 #include "storage/schemas/avro.hpp"
 #include "storage/schemas/json_values.hpp"
 #include "storage/schemas/protobuf.hpp"

@@ -4,12 +4,12 @@
 #include <map>
 #include <mutex>
 
+#include <shoal/errors.hpp>
 #include "storage/base/checksum.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
-#include "storage/base/varint.hpp"
 #include "storage/base/value_buffer.hpp"
 #include "storage/base/value_codec.hpp"
+#include "storage/base/varint.hpp"
 #include "storage/schemas/key_text.hpp"
 #include "storage/schemas/stored_schema.hpp"
 

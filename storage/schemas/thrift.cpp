@@ -4,7 +4,7 @@
 #include <bit>
 #include <charconv>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/json/json_string.hpp"
 #include "storage/json/raw_json.hpp"
 #include "storage/schemas/avro.hpp"

@@ -3,7 +3,7 @@
 #include <map>
 #include <set>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/limits.hpp"
 #include "storage/base/text.hpp"
 #include "storage/json/json_string.hpp"

@@ -1,12 +1,12 @@
-#include "storage/forms/columns/arrow_pages.hpp"
+#include "storage/tables/arrow_pages.hpp"
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/arrow_array.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
-#include "storage/schemas/column_names.hpp"
 #include "storage/forms/columns/value_text.hpp"
+#include "storage/schemas/column_names.hpp"
 
 namespace shoal {
 namespace {

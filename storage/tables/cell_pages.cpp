@@ -1,16 +1,16 @@
-#include "storage/forms/columns/cell_pages.hpp"
+#include "storage/tables/cell_pages.hpp"
 
 #include <algorithm>
 
-#include "storage/base/errors.hpp"
-#include "storage/schemas/column_names.hpp"
-#include "storage/ingest/file_records.hpp"
-#include "storage/ingest/json/object_splitter.hpp"
-#include "storage/json/raw_json.hpp"
-#include "storage/ingest/table/table_reader.hpp"
-#include "storage/schemas/avro.hpp"
+#include <shoal/errors.hpp>
 #include "storage/forms/columns/cold_table.hpp"
 #include "storage/forms/columns/value_text.hpp"
+#include "storage/ingest/file_records.hpp"
+#include "storage/ingest/json/object_splitter.hpp"
+#include "storage/ingest/table/table_reader.hpp"
+#include "storage/json/raw_json.hpp"
+#include "storage/schemas/avro.hpp"
+#include "storage/schemas/column_names.hpp"
 
 namespace shoal {
 namespace {

@@ -5,10 +5,10 @@
 #include <set>
 
 #include "storage/base/input_buffer.hpp"
-#include "storage/json/object_parser.hpp"
-#include "storage/ingest/settings/read_settings.hpp"
 #include "storage/forms/columns/column.hpp"
-#include "storage/forms/columns/source_types.hpp"
+#include "storage/ingest/settings/read_settings.hpp"
+#include "storage/json/object_parser.hpp"
+#include "storage/tables/source_types.hpp"
 
 namespace shoal {
 

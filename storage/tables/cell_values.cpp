@@ -1,4 +1,4 @@
-#include "storage/forms/columns/cell_values.hpp"
+#include "storage/tables/cell_values.hpp"
 
 #include <array>
 #include <charconv>

@@ -1,13 +1,13 @@
-#include "storage/forms/columns/in_place.hpp"
+#include "storage/tables/in_place.hpp"
 
 #include <algorithm>
 #include <numeric>
 
+#include <shoal/errors.hpp>
 #include "storage/base/checksum.hpp"
-#include "storage/base/errors.hpp"
+#include "storage/forms/columns/segment_writer.hpp"
 #include "storage/ingest/bytes/memory_source.hpp"
 #include "storage/schemas/column_names.hpp"
-#include "storage/forms/columns/segment_writer.hpp"
 
 namespace shoal {
 namespace {

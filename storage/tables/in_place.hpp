@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "storage/forms/columns/inference.hpp"
+#include "storage/tables/inference.hpp"
 
 namespace shoal {
 

@@ -1,11 +1,11 @@
-#include "storage/forms/columns/inference.hpp"
+#include "storage/tables/inference.hpp"
 
 #include <algorithm>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/text.hpp"
-#include "storage/schemas/column_names.hpp"
 #include "storage/forms/columns/value_text.hpp"
+#include "storage/schemas/column_names.hpp"
 
 namespace shoal {
 namespace {

@@ -2,12 +2,12 @@
 
 #include <array>
 
-#include "storage/ingest/bytes/input_files.hpp"
-#include "storage/forms/columns/cell_pages.hpp"
-#include "storage/forms/columns/cell_values.hpp"
-#include "storage/forms/columns/number_doubts.hpp"
-#include "storage/forms/columns/stray_cells.hpp"
 #include "storage/forms/columns/widening.hpp"
+#include "storage/ingest/bytes/input_files.hpp"
+#include "storage/tables/cell_pages.hpp"
+#include "storage/tables/cell_values.hpp"
+#include "storage/tables/number_doubts.hpp"
+#include "storage/tables/stray_cells.hpp"
 
 namespace shoal {
 

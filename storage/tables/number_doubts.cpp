@@ -1,6 +1,6 @@
-#include "storage/forms/columns/number_doubts.hpp"
+#include "storage/tables/number_doubts.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/forms/columns/value_text.hpp"
 
 namespace shoal {

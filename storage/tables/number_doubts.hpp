@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "storage/forms/columns/cell_values.hpp"
+#include "storage/tables/cell_values.hpp"
 
 namespace shoal {
 

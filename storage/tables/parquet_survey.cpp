@@ -1,20 +1,20 @@
-#include "storage/forms/columns/parquet_survey.hpp"
+#include "storage/tables/parquet_survey.hpp"
 
 #include <algorithm>
 #include <atomic>
 #include <map>
 #include <set>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "storage/arrow/arrow_json.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
-#include "storage/ingest/arrow_input.hpp"
-#include "storage/forms/columns/arrow_columns.hpp"
 #include "storage/base/in_parallel.hpp"
+#include "storage/forms/columns/arrow_columns.hpp"
 #include "storage/forms/columns/manifest_limits.hpp"
 #include "storage/forms/columns/row_group_reader.hpp"
 #include "storage/forms/columns/segment_writer.hpp"
 #include "storage/forms/columns/value_text.hpp"
+#include "storage/ingest/arrow_input.hpp"
 
 namespace shoal {
 namespace {

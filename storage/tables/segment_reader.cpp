@@ -1,12 +1,12 @@
-#include "storage/forms/columns/segment_reader.hpp"
+#include "storage/tables/segment_reader.hpp"
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "storage/base/checksum.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/forms/columns/in_place.hpp"
 #include "storage/forms/columns/page_codec.hpp"
 #include "storage/forms/columns/widening.hpp"
+#include "storage/tables/in_place.hpp"
 
 namespace shoal {
 

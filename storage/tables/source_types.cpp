@@ -1,12 +1,12 @@
-#include "storage/forms/columns/source_types.hpp"
+#include "storage/tables/source_types.hpp"
 
 #include <algorithm>
 
-#include "storage/base/errors.hpp"
-#include "storage/schemas/column_names.hpp"
+#include <shoal/errors.hpp>
 #include "storage/forms/columns/calendar.hpp"
 #include "storage/forms/columns/decimal.hpp"
 #include "storage/forms/columns/value_text.hpp"
+#include "storage/schemas/column_names.hpp"
 
 namespace shoal {
 namespace {

@@ -1,8 +1,8 @@
-#include "storage/forms/columns/table_intake.hpp"
+#include "storage/tables/table_intake.hpp"
 
 #include <algorithm>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/ingest/arrow_input.hpp"
 
 namespace shoal {

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "storage/forms/columns/arrow_pages.hpp"
-#include "storage/forms/columns/inference.hpp"
 #include "storage/forms/columns/scratch_file.hpp"
 #include "storage/forms/columns/segment_writer.hpp"
+#include "storage/tables/arrow_pages.hpp"
+#include "storage/tables/inference.hpp"
 
 namespace shoal {
 

@@ -1,7 +1,7 @@
 #include "storage/writes/context.hpp"
 
+#include <shoal/errors.hpp>
 #include "storage/base/checksum.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/ring/key_digest.hpp"
 #include "storage/writes/durable_engine.hpp"
 #include "storage/writes/engine_keys.hpp"

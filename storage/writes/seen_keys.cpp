@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/varint.hpp"
 
 namespace shoal {

@@ -4,7 +4,7 @@
 #include <charconv>
 #include <unordered_map>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/text.hpp"
 #include "storage/json/raw_json.hpp"
 #include "storage/schemas/field_selection.hpp"

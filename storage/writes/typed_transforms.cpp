@@ -1,6 +1,6 @@
 #include "storage/writes/typed_transforms.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/schemas/field_selection.hpp"
 
 namespace shoal {

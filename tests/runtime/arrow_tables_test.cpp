@@ -3,9 +3,9 @@
 #include <shoal/arrow.hpp>
 #include <shoal/node.hpp>
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/arrow_array.hpp"
 #include "storage/arrow/arrow_json.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 #include "tests/support/testing.hpp"
 

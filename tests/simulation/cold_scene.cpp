@@ -1,9 +1,9 @@
 #include "tests/simulation/cold_scene.hpp"
 
 #include "storage/base/checksum.hpp"
-#include "storage/objects/object_store.hpp"
-#include "storage/forms/columns/table_intake.hpp"
 #include "storage/forms/columns/page_codec.hpp"
+#include "storage/objects/object_store.hpp"
+#include "storage/tables/table_intake.hpp"
 
 namespace shoal::testing {
 

@@ -10,8 +10,8 @@
 namespace shoal::testing {
 namespace {
 
-using Kind = Operation::Kind;
-using Outcome = Operation::Outcome;
+using Kind = KeyOperation::Kind;
+using Outcome = KeyOperation::Outcome;
 
 constexpr std::size_t key_count = 32;
 /// Half of the requests are for these. The rest of the keys keep their values for long enough to be damaged.
@@ -134,7 +134,7 @@ std::vector<std::string> DiskLoad::check() const {
 }
 
 std::size_t DiskLoad::acknowledged_writes() const {
-  const std::size_t all = std::ranges::count_if(history_, [](const Operation& operation) {
+  const std::size_t all = std::ranges::count_if(history_, [](const KeyOperation& operation) {
     return operation.kind != Kind::read && operation.outcome == Outcome::acknowledged;
   });
   return all - key_count - DiskScene::pushed_lines;
@@ -182,7 +182,7 @@ void DiskLoad::write(User& user, const std::string& store, const std::vector<std
     removes ? out.setDelete() : out.setPut(as_data(history_[first + index].value));
   };
   const auto end = [this, first, count = keys.size()](Outcome outcome) {
-    for (Operation& operation : std::span(history_).subspan(first, count)) {
+    for (KeyOperation& operation : std::span(history_).subspan(first, count)) {
       operation.ended = scene_.world.now();
       operation.outcome = outcome;
       scene_.trace(fmt::format("{} = {:.8} is {}", operation.key, operation.value,

@@ -55,7 +55,7 @@ class DiskLoad {
   /// Of both stores that are written to.
   std::vector<std::string> keys_;
   /// A key here has its store's name in front.
-  std::vector<Operation> history_;
+  std::vector<KeyOperation> history_;
   std::vector<std::string> faults_;
   Later<wire::SendPush> push_;
   Result<> first_failure_;

@@ -1,7 +1,7 @@
 #include "tests/simulation/editions.hpp"
 
+#include <shoal/errors.hpp>
 #include "storage/base/checksum.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
 #include "storage/build/builder.hpp"
 #include "storage/ingest/file_reader.hpp"

@@ -11,50 +11,50 @@
 namespace shoal::testing {
 namespace {
 
-using Kind = Operation::Kind;
-using Outcome = Operation::Outcome;
-using Writes = std::vector<const Operation*>;
+using Kind = KeyOperation::Kind;
+using Outcome = KeyOperation::Outcome;
+using Writes = std::vector<const KeyOperation*>;
 
 /// No simulated message or disk is slower, so a write whose outcome is unknown has replaced what it ever will
 /// by then.
 constexpr Duration straggle_max = 30s;
 
-bool is_done_before(const Operation& write, const Operation& later) {
+bool is_done_before(const KeyOperation& write, const KeyOperation& later) {
   return write.outcome == Outcome::acknowledged && write.ended < later.began;
 }
 
-bool may_have_replaced(const Operation& other, const Operation& write, const Operation& read) {
+bool may_have_replaced(const KeyOperation& other, const KeyOperation& write, const KeyOperation& read) {
   return &other != &write && other.outcome != Outcome::refused && other.began <= read.ended &&
          other.ended + (other.outcome == Outcome::unknown ? straggle_max : 0s) >= write.began;
 }
 
-const Operation* find_source(const Writes& writes, const std::string& value, const Operation& read) {
-  const auto found = std::ranges::find_if(writes, [&](const Operation* write) {
+const KeyOperation* find_source(const Writes& writes, const std::string& value, const KeyOperation& read) {
+  const auto found = std::ranges::find_if(writes, [&](const KeyOperation* write) {
     return write->value == value && write->outcome != Outcome::refused && write->began <= read.ended;
   });
   return found == writes.end() ? nullptr : *found;
 }
 
-std::string check_register(const Writes& writes, const Operation& read) {
-  const auto overtaker_of = [&](const Operation& write) {
-    return std::ranges::find_if(writes, [&](const Operation* later) {
+std::string check_register(const Writes& writes, const KeyOperation& read) {
+  const auto overtaker_of = [&](const KeyOperation& write) {
+    return std::ranges::find_if(writes, [&](const KeyOperation* later) {
       return is_done_before(write, *later) && is_done_before(*later, read);
     });
   };
   for (const std::string& value : read.siblings) {
-    const Operation* source = find_source(writes, value, read);
+    const KeyOperation* source = find_source(writes, value, read);
     if (source == nullptr) return value + " was refused, or never written";
     if (std::ranges::count(read.siblings, value) > 1) return value + " is its own sibling";
     if (const auto later = overtaker_of(*source); later != writes.end())
       return value +
              ((*later)->kind == Kind::remove ? " was deleted, and has returned" : " had been replaced");
   }
-  for (const Operation* write : writes) {
+  for (const KeyOperation* write : writes) {
     if (write->kind != Kind::put || !is_done_before(*write, read) ||
         std::ranges::count(read.siblings, write->value) > 0)
       continue;
     // Whatever replaced it must be in the answer, unless that is a delete.
-    const bool is_explained = std::ranges::any_of(writes, [&](const Operation* other) {
+    const bool is_explained = std::ranges::any_of(writes, [&](const KeyOperation* other) {
       return may_have_replaced(*other, *write, read) &&
              (other->kind == Kind::remove ? overtaker_of(*other) == writes.end() : !read.siblings.empty());
     });
@@ -63,7 +63,7 @@ std::string check_register(const Writes& writes, const Operation& read) {
   return {};
 }
 
-std::string check_list(const Writes& writes, const Operation& read, bool allows_repeats) {
+std::string check_list(const Writes& writes, const KeyOperation& read, bool allows_repeats) {
   std::set<std::string> all;
   for (const std::string& list : read.siblings) {
     std::set<std::string> own;
@@ -73,7 +73,7 @@ std::string check_list(const Writes& writes, const Operation& read, bool allows_
     }
     all.merge(own);
   }
-  for (const Operation* write : writes) {
+  for (const KeyOperation* write : writes) {
     if (is_done_before(*write, read) && !all.contains(write->value))
       return write->value + " was acknowledged, and is lost";
   }
@@ -82,13 +82,13 @@ std::string check_list(const Writes& writes, const Operation& read, bool allows_
 
 }  // namespace
 
-std::vector<std::string> check_history(const std::vector<Operation>& history, bool allows_repeats) {
+std::vector<std::string> check_history(const std::vector<KeyOperation>& history, bool allows_repeats) {
   std::map<std::string, Writes> by_key;
-  for (const Operation& operation : history) {
+  for (const KeyOperation& operation : history) {
     if (operation.kind != Kind::read) by_key[operation.key].push_back(&operation);
   }
   std::vector<std::string> faults;
-  for (const Operation& read : history) {
+  for (const KeyOperation& read : history) {
     if (read.kind != Kind::read || read.outcome != Outcome::acknowledged) continue;
     const Writes& writes = by_key[read.key];
     const bool is_list = !writes.empty() && writes.front()->kind == Kind::add;

@@ -8,7 +8,7 @@
 namespace shoal::testing {
 
 /// One request to one key, as its client saw it.
-struct Operation {
+struct KeyOperation {
   enum class Kind {
     read,
     put,  ///< Replaces all with a value that no other operation has.
@@ -29,6 +29,6 @@ struct Operation {
 
 /// What is wrong with a history in which R + W > N, a line for each fault. A key has puts and removes, or
 /// adds. With `allows_repeats`, an element may be in a list twice, as it can be when clocks are far apart.
-std::vector<std::string> check_history(const std::vector<Operation>& history, bool allows_repeats);
+std::vector<std::string> check_history(const std::vector<KeyOperation>& history, bool allows_repeats);
 
 }  // namespace shoal::testing

@@ -1,10 +1,10 @@
 #pragma once
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog.hpp"
 #include "actors/node_actors.hpp"
 #include "actors/versions/protocols.hpp"
 #include "runtime/client/push_request.hpp"
-#include "storage/base/errors.hpp"
 #include "tests/simulation/editions.hpp"
 #include "tests/simulation/world.hpp"
 #include "tests/support/lasting_engines.hpp"

@@ -9,8 +9,8 @@
 namespace shoal::testing {
 namespace {
 
-using Kind = Operation::Kind;
-using Outcome = Operation::Outcome;
+using Kind = KeyOperation::Kind;
+using Outcome = KeyOperation::Outcome;
 
 /// Clients with one request under way each. A `put-` key is replaced and deleted. A `rare-` key is too, so
 /// seldom that its tombstones are reclaimed in between. The others are lists, which grow by a transform, by a
@@ -52,7 +52,7 @@ class Writers {
     }
   }
 
-  std::vector<Operation> history;
+  std::vector<KeyOperation> history;
 
  private:
   struct User {
@@ -66,15 +66,15 @@ class Writers {
     std::optional<Message<wire::Get::Reply>> found;
   };
 
-  const Operation& record(User& user, Kind kind, std::string key) {
+  const KeyOperation& record(User& user, Kind kind, std::string key) {
     user.operation = history.size();
     return history.emplace_back(
-        Operation{kind, std::move(key), std::to_string(history.size()), scene_.world.now()});
+        KeyOperation{kind, std::move(key), std::to_string(history.size()), scene_.world.now()});
   }
 
   template <class Reply>
   void finish(const User& user, const std::optional<Result<Reply>>& answer) {
-    Operation& operation = history[user.operation];
+    KeyOperation& operation = history[user.operation];
     operation.ended = scene_.world.now();
     const bool is_unknown = !*answer && answer->error().code == ErrorCode::timeout;
     operation.outcome = *answer ? Outcome::acknowledged : is_unknown ? Outcome::unknown : Outcome::refused;
@@ -101,7 +101,7 @@ class Writers {
 
   void write_back(User& user) {
     const auto found = *std::exchange(user.found, std::nullopt);
-    const Operation& operation = record(user, Kind::add, history[user.operation].key);
+    const KeyOperation& operation = record(user, Kind::add, history[user.operation].key);
     std::set<std::string> elements{operation.value};
     for (const std::string& list : WritableScene::siblings_in(found)) {
       for (std::string& element : split(list.substr(1, list.size() - 2), ','))
@@ -181,7 +181,7 @@ Verdict weather(WritableScene& scene, std::uint64_t seed, bool converges, bool r
   world.observer = observe;
   for (std::string& fault : check_history(writers.history, has_wild_clocks))
     verdict.faults.push_back(std::move(fault));
-  for (const Operation& operation : writers.history) {
+  for (const KeyOperation& operation : writers.history) {
     if (operation.ended == never) verdict.faults.emplace_back("a request was never answered");
     verdict.acknowledged +=
         operation.kind != Kind::read && operation.outcome == Outcome::acknowledged ? 1 : 0;
@@ -257,16 +257,16 @@ BOOST_AUTO_TEST_CASE(the_checker_fails_when_quorums_do_not_overlap) {
 }
 
 BOOST_AUTO_TEST_CASE(the_checker_knows_each_kind_of_fault) {
-  const auto check = [](std::vector<Operation> history, std::vector<std::string> siblings) {
+  const auto check = [](std::vector<KeyOperation> history, std::vector<std::string> siblings) {
     history.push_back({.siblings = std::move(siblings)});
-    for (Time time; Operation & operation : history) {
+    for (Time time; KeyOperation & operation : history) {
       operation.began = time += 1s;
       operation.ended = time += 1s;
       if (operation.outcome == Outcome::unknown) operation.outcome = Outcome::acknowledged;
     }
     return join(check_history(history, false), "");
   };
-  const Operation first{Kind::put, "", "a"};
+  const KeyOperation first{Kind::put, "", "a"};
   BOOST_TEST(check({first, {Kind::remove}}, {}).empty());
   BOOST_TEST(contains(check({first, {Kind::remove}}, {"a"}), "has returned"));
   BOOST_TEST(contains(check({first, {Kind::put, "", "b"}}, {"b", "a"}), "had been replaced"));

@@ -1,6 +1,6 @@
 #include "tests/support/lasting_engines.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
 #include "storage/writes/engines/built_ins.hpp"
 

@@ -2,18 +2,18 @@
 #include <cmath>
 #include <shoal/hedging.hpp>
 
+#include <shoal/text.hpp>
 #include "actors/catalog/searchable_rules.hpp"
 #include "actors/catalog/writable_rules.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
-#include "apps/shoal/report.hpp"
 #include "apps/shoal/latency/number_flags.hpp"
 #include "apps/shoal/latency/open_loop.hpp"
+#include "apps/shoal/report.hpp"
 #include "apps/shoal/target.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {

@@ -3,12 +3,12 @@
 #include <algorithm>
 #include <cstring>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/routing/read_counts.hpp"
 #include "apps/shoal/latency/store_sample.hpp"
 #include "runtime/client/sliced_read.hpp"
 #include "runtime/process/ask_nodes.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
 #include "storage/hedging/quantities.hpp"
 
 namespace shoal {

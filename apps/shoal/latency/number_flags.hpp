@@ -1,7 +1,7 @@
 #pragma once
 
+#include <shoal/errors.hpp>
 #include "apps/shoal/command_line.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/hedging/quantities.hpp"
 
 namespace shoal {

@@ -7,10 +7,10 @@
 #include <random>
 #include <thread>
 
+#include <shoal/errors.hpp>
 #include "actors/kit/refusal.hpp"
 #include "actors/routing/search_codec.hpp"
 #include "apps/shoal/console.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

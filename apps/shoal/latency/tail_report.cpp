@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "storage/hedging/quantities.hpp"
 
 namespace shoal {

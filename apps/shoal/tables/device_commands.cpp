@@ -1,14 +1,14 @@
 #include <algorithm>
 
-#include "apps/shoal/tables/cold_commands.hpp"
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/report.hpp"
+#include "apps/shoal/tables/cold_commands.hpp"
 #include "apps/shoal/target.hpp"
 #include "runtime/client/tables/device_changes.hpp"
 #include "runtime/reports/catalog_json.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
-#include "apps/shoal/tables/table_report.hpp"
+#include <shoal/errors.hpp>
 #include "apps/shoal/console.hpp"
+#include "apps/shoal/tables/table_report.hpp"
 #include "runtime/reports/row_lines.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/sql/expr/characters.hpp"
 
 namespace shoal {

@@ -2,16 +2,16 @@
 
 #include <csignal>
 
+#include <shoal/errors.hpp>
+#include "apps/shoal/console.hpp"
+#include "apps/shoal/report.hpp"
 #include "apps/shoal/tables/cold_commands.hpp"
 #include "apps/shoal/tables/result_printer.hpp"
 #include "apps/shoal/tables/typing_flags.hpp"
-#include "apps/shoal/console.hpp"
-#include "apps/shoal/report.hpp"
 #include "apps/shoal/target.hpp"
 #include "runtime/client/tables/query_batches.hpp"
 #include "runtime/reports/row_lines.hpp"
 #include "storage/arrow/output_file.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/sql/bind/planner.hpp"
 #include "storage/sql/mjoin/sql_query.hpp"
 

@@ -1,15 +1,15 @@
 #include <algorithm>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
+#include "apps/shoal/console.hpp"
+#include "apps/shoal/report.hpp"
 #include "apps/shoal/tables/cold_commands.hpp"
 #include "apps/shoal/tables/table_report.hpp"
 #include "apps/shoal/tables/typing_flags.hpp"
-#include "apps/shoal/console.hpp"
-#include "apps/shoal/report.hpp"
 #include "apps/shoal/target.hpp"
 #include "runtime/client/tables/table_writing.hpp"
 #include "runtime/reports/catalog_json.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {

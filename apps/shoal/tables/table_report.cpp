@@ -1,12 +1,12 @@
 #include "apps/shoal/tables/table_report.hpp"
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/report.hpp"
 #include "apps/shoal/target.hpp"
 #include "runtime/client/tables/archive_job.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
 #include "storage/forms/columns/arrow_columns.hpp"
 
 namespace shoal {

@@ -1,13 +1,13 @@
 #include <cmath>
 
-#include "apps/shoal/tables/cold_commands.hpp"
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/report.hpp"
-#include "storage/base/errors.hpp"
+#include "apps/shoal/tables/cold_commands.hpp"
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
-#include "storage/objects/tier_costs.hpp"
 #include "storage/forms/columns/value_text.hpp"
+#include "storage/objects/tier_costs.hpp"
 
 namespace shoal {
 namespace {

@@ -1,8 +1,8 @@
 #include "apps/shoal/tables/typing_flags.hpp"
 
+#include <shoal/errors.hpp>
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/ingest/text/decoder.hpp"
 #include "storage/sql/bind/planner.hpp"
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "apps/shoal/command_line.hpp"
-#include "storage/forms/columns/inference.hpp"
+#include "storage/tables/inference.hpp"
 
 namespace shoal {
 

@@ -18,6 +18,7 @@ struct Request {
     search @6 :Search;
     extract @7 :Extract;
     authenticate @8 :Authenticate;
+    call @9 :Call;
   }
 }
 
@@ -33,12 +34,29 @@ struct Response {
     search @6 :Search.Reply;
     extract @7 :Extract.Reply;
     authenticate @8 :Authenticate.Reply;
+    call @9 :Call.Reply;
   }
 }
 
 struct Failure {
   code @0 :Code;
   message @1 :Text;
+  # For people. Programs decide by the other three.
+
+  reason @2 :Text;
+  # Says more than the code does, and stays the same in later releases. It may be empty.
+
+  outcome @3 :Outcome;
+
+  enum Outcome {
+    # What became of the change that was asked for.
+    unstated @0;
+    # From a node of release 0.1. It means `unknown` after `timeout`, and otherwise `notApplied`.
+
+    notApplied @1;
+    applied @2;
+    unknown @3;
+  }
 
   enum Code {
     # Later releases may add codes. Treat one that you do not know as `failed`.
@@ -65,6 +83,35 @@ struct Authenticate {
   token @0 :Text;
 
   struct Reply {}
+}
+
+struct Call {
+  # Asks for any operation. The schemas beside this one have a struct for each, with its Reply inside it.
+
+  operation @0 :Text;
+  # The struct's name, such as "CreateStore".
+
+  request @1 :AnyPointer;
+  # That struct.
+
+  id @2 :UInt64;
+  # To send a call again after `timeout` and have it applied once, give it a random id.
+
+  epoch @3 :UInt64;
+  # The highest epoch that you have been told, so that the call sees what you have seen.
+
+  detach @4 :Bool;
+  # For an operation that is a job: answer as soon as it has begun, and let it run on if nobody follows it.
+
+  struct Reply {
+    reply @0 :AnyPointer;
+    # The operation's Reply, unless there is a job.
+
+    job @1 :Text;
+    # The id of a job that has more to give. ShowJob follows it.
+
+    epoch @2 :UInt64;
+  }
 }
 
 struct Get {

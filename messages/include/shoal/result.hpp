@@ -1,7 +1,10 @@
 #pragma once
 
+#include <cstdint>
 #include <optional>
 #include <string>
+#include <string_view>
+#include <type_traits>
 #include <utility>
 #include <variant>
 
@@ -24,13 +27,54 @@ enum class ErrorCode {
   forbidden,        ///< The token lacks the right.
 };
 
-/// A failure that the caller is expected to handle. The message says what, where and what next.
+/// A failure that the caller is expected to handle. Programs decide by its code, reason and outcome.
 struct Error {
-  ErrorCode code = ErrorCode::failed;
-  std::string message;
+  /// What became of the change that a failed call asked for.
+  enum class Outcome : std::uint8_t {
+    not_applied,  ///< Nothing was changed. A failed read says this too.
+    applied,      ///< It took effect, wholly or in part, and a later step failed.
+    unknown,      ///< It may have taken effect, or may later.
+  };
 
-  /// The same error, with the place where it happened in front.
-  [[nodiscard]] Error at(const std::string& place) const { return {code, place + ": " + message}; }
+  ErrorCode code = ErrorCode::failed;
+  /// For people, and it may change between releases. The first line says what and where, and the rest what
+  /// next.
+  std::string message;
+  /// Says more than the code does, such as "store_exists", and stays the same in later releases. It is empty
+  /// if there is no more to say. Its text lasts as long as the program.
+  std::string_view reason{};
+  Outcome outcome = code == ErrorCode::timeout ? Outcome::unknown : Outcome::not_applied;
+
+  /// The message's first line.
+  std::string summary() const { return message.substr(0, message.find('\n')); }
+
+  // Each gives the same error, with one part changed.
+
+  /// Puts the place where it happened in front.
+  [[nodiscard]] Error at(const std::string& place) const { return with_message(place + ": " + message); }
+  [[nodiscard]] Error with_message(std::string text) const {
+    return {code, std::move(text), reason, outcome};
+  }
+  [[nodiscard]] Error with_reason(std::string_view name) const { return {code, message, name, outcome}; }
+  [[nodiscard]] Error with_outcome(Outcome known) const { return {code, message, reason, known}; }
+
+  /// For `auto [code, message] = error`.
+  template <std::size_t index>
+  const auto& get() const {
+    if constexpr (index == 0) {
+      return code;
+    } else {
+      return message;
+    }
+  }
+  template <std::size_t index>
+  auto& get() {
+    if constexpr (index == 0) {
+      return code;
+    } else {
+      return message;
+    }
+  }
 };
 
 /// A value or an Error. Taking the one that it does not hold throws a standard exception.
@@ -70,3 +114,9 @@ class [[nodiscard]] Result<void> {
 };
 
 }  // namespace shoal
+
+template <>
+struct std::tuple_size<shoal::Error> : std::integral_constant<std::size_t, 2> {};
+template <std::size_t index>
+struct std::tuple_element<index, shoal::Error> : std::conditional<index == 0, shoal::ErrorCode, std::string> {
+};

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <shoal/arrow.hpp>
 
+#include <shoal/errors.hpp>
 #include "runtime/client/tables/store_intake.hpp"
 #include "runtime/process/runtime.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -6,13 +6,13 @@
 #include <numeric>
 #include <thread>
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/arrow_file.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/workers.hpp"
 #include "storage/base/in_parallel.hpp"
-#include "storage/forms/columns/in_place.hpp"
-#include "storage/forms/columns/parquet_survey.hpp"
+#include "storage/base/workers.hpp"
 #include "storage/forms/columns/manifest_limits.hpp"
+#include "storage/tables/in_place.hpp"
+#include "storage/tables/parquet_survey.hpp"
 
 namespace shoal {
 namespace {

@@ -1,8 +1,8 @@
 #include "runtime/client/tables/device_changes.hpp"
 
+#include <shoal/errors.hpp>
 #include "actors/kit/lists.hpp"
 #include "runtime/process/runtime.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

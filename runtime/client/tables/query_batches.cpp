@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "storage/base/errors.hpp"
-#include "storage/schemas/column_names.hpp"
+#include <shoal/errors.hpp>
 #include "storage/forms/columns/arrow_columns.hpp"
+#include "storage/schemas/column_names.hpp"
 
 namespace shoal {
 namespace {

@@ -4,8 +4,8 @@
 #include <condition_variable>
 #include <thread>
 
+#include <shoal/errors.hpp>
 #include "runtime/process/runtime.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/sql/bind/planner.hpp"
 
 namespace shoal {

@@ -1,6 +1,6 @@
 #include "runtime/client/tables/result_rows.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/forms/columns/arrow_columns.hpp"
 #include "storage/forms/columns/page_codec.hpp"
 #include "storage/forms/columns/value_text.hpp"

@@ -1,8 +1,8 @@
 #include <shoal/arrow.hpp>
 #include <shoal/sql.hpp>
 
+#include <shoal/errors.hpp>
 #include "runtime/client/tables/query_batches.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 

@@ -1,10 +1,10 @@
 #include "runtime/client/tables/store_intake.hpp"
 
+#include <shoal/errors.hpp>
 #include "runtime/client/followed_schemas.hpp"
 #include "runtime/client/stored_columns.hpp"
 #include "storage/arrow/arrow_array.hpp"
 #include "storage/arrow/arrow_json.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

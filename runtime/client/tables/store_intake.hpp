@@ -1,7 +1,7 @@
 #pragma once
 
 #include "runtime/client/session.hpp"
-#include "storage/forms/columns/table_intake.hpp"
+#include "storage/tables/table_intake.hpp"
 
 namespace shoal {
 

@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <thread>
 
+#include <shoal/errors.hpp>
 #include "actors/devices/ring_objects.hpp"
 #include "runtime/process/runtime.hpp"
 #include "storage/base/checksum.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -3,16 +3,16 @@
 #include <algorithm>
 #include <deque>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/devices/ring_objects.hpp"
-#include "runtime/client/tables/attached_objects.hpp"
 #include "runtime/client/push_request.hpp"
 #include "runtime/client/scratch_folder.hpp"
+#include "runtime/client/tables/attached_objects.hpp"
 #include "runtime/process/runtime.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
-#include "storage/build/builder.hpp"
-#include "storage/base/workers.hpp"
 #include "storage/base/in_parallel.hpp"
+#include "storage/base/workers.hpp"
+#include "storage/build/builder.hpp"
 #include "storage/forms/columns/manifest_limits.hpp"
 
 namespace shoal {

@@ -4,12 +4,12 @@
 
 #include <shoal/message.hpp>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/schema_rules.hpp"
 #include "actors/routing/packed.hpp"
 #include "runtime/gateways/http/http_message.hpp"
 #include "runtime/reports/json.hpp"
 #include "runtime/reports/record_json.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/base/text.hpp"
 

@@ -1,8 +1,8 @@
 #include "runtime/gateways/http/connection_actor.hpp"
 
-#include "actors/routing/protocols.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
+#include "actors/shards/protocols.hpp"
 
 namespace shoal {
 namespace {

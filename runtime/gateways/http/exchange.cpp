@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "runtime/gateways/ask_peers.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 

@@ -1,9 +1,9 @@
 #include "runtime/gateways/http/http_gateway.hpp"
 
+#include <shoal/errors.hpp>
 #include "runtime/gateways/http/connection_actor.hpp"
 #include "runtime/gateways/http/request_parser.hpp"
 #include "runtime/gateways/http/routes.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 
 namespace shoal {

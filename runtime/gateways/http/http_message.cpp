@@ -5,10 +5,10 @@
 #include <charconv>
 #include <ctime>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "runtime/reports/json.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {

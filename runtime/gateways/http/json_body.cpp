@@ -2,9 +2,9 @@
 
 #include <simdjson.h>
 
+#include <shoal/errors.hpp>
 #include "actors/routing/packed.hpp"
 #include "storage/base/base64.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 
 namespace shoal {

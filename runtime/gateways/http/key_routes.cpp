@@ -1,12 +1,12 @@
 // Reading and writing keys.
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/routing/packed.hpp"
 #include "runtime/client/write_message.hpp"
 #include "runtime/gateways/http/bodies.hpp"
 #include "runtime/gateways/http/json_body.hpp"
 #include "runtime/gateways/http/routes.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {

@@ -1,9 +1,9 @@
 // Results that come in pages. Each is asked for only when the caller has read most of the one before.
 
+#include <shoal/errors.hpp>
 #include "runtime/client/search_request.hpp"
 #include "runtime/gateways/http/bodies.hpp"
 #include "runtime/gateways/http/routes.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

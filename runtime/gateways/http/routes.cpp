@@ -2,13 +2,13 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "runtime/gateways/http/assets.hpp"
 #include "runtime/transport/address.hpp"
 #include "storage/base/checksum.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
 #include "storage/sql/bind/planner.hpp"
 
 namespace shoal {

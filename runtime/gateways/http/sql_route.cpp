@@ -1,11 +1,11 @@
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "runtime/client/tables/result_rows.hpp"
 #include "runtime/gateways/http/bodies.hpp"
 #include "runtime/gateways/http/json_body.hpp"
 #include "runtime/gateways/http/routes.hpp"
 #include "runtime/reports/row_lines.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {

@@ -7,12 +7,12 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/writable_rules.hpp"
 #include "actors/replication/open_replicas.hpp"
 #include "actors/versions/open_versions.hpp"
 #include "runtime/gateways/http/routes.hpp"
 #include "runtime/reports/catalog_json.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog.hpp"
 #include "runtime/gateways/redis/redis_call.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -2,15 +2,15 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "runtime/client/search_request.hpp"
 #include "runtime/gateways/ask_peers.hpp"
 #include "runtime/gateways/redis/glob.hpp"
 #include "runtime/gateways/redis/redis_call.hpp"
 #include "runtime/gateways/redis/scan_cursors.hpp"
 #include "runtime/reports/store_facts.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {
@@ -101,7 +101,7 @@ Task<Result<>> scan(RedisCall& call) {
 Task<Result<std::uint64_t>> count_records(RedisCall& call, StoreFacts facts) {
   if (const auto question = facts.question(false)) {
     const NodeAnswers answers =
-        co_await ask_peers(call.actor, call.principal.gateway().node(), question->letter, question->timeout);
+        co_await ask_peers(call.actor, call.principal.gateway().node(), question->request, question->timeout);
     facts.take(answers);
   }
   if (facts.records) co_return *facts.records;

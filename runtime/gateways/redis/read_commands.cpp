@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "runtime/gateways/redis/redis_call.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/json/raw_json.hpp"
 
 namespace shoal {

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/catalog.hpp"
 #include "actors/routing/packed.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 
 namespace shoal {

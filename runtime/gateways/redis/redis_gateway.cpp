@@ -3,13 +3,13 @@
 #include <algorithm>
 #include <unordered_set>
 
+#include <shoal/errors.hpp>
 #include "actors/routing/protocols.hpp"
 #include "runtime/gateways/redis/command_runner.hpp"
 #include "runtime/gateways/redis/gathered_reads.hpp"
 #include "runtime/gateways/redis/ordered_replies.hpp"
 #include "runtime/process/waiting.hpp"
 #include "runtime/transport/arriving_bytes.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 
 namespace shoal {
@@ -238,12 +238,12 @@ class RedisSession final : public Connection::Handler,
     ++running_;
     const bool is_read = command.kind == Kind::read;
     redis_->runner.run({&command,
-                             client_.principal,
-                             {words.begin(), words.end()},
-                             client_.out.is_resp3,
-                             [self = shared_from_this(), place, is_read](std::string text) {
-                               self->finish(place, std::move(text), is_read);
-                             }});
+                        client_.principal,
+                        {words.begin(), words.end()},
+                        client_.out.is_resp3,
+                        [self = shared_from_this(), place, is_read](std::string text) {
+                          self->finish(place, std::move(text), is_read);
+                        }});
   }
 
   void finish(std::uint64_t place, std::string text, bool is_read) {
@@ -321,8 +321,7 @@ class RedisSession final : public Connection::Handler,
 void serve_redis(Listener& listener, std::shared_ptr<const GatewayContext> gateway) {
   const auto memory = gateway->memory();
   listener.start(
-      [redis =
-           std::make_shared<RedisGateway>(std::move(gateway))](std::shared_ptr<Connection> connection) {
+      [redis = std::make_shared<RedisGateway>(std::move(gateway))](std::shared_ptr<Connection> connection) {
         return std::make_shared<RedisSession>(std::move(connection), redis);
       },
       {"-ERR this port needs TLS. With redis-cli add --tls --cacert ca.pem.\r\n",

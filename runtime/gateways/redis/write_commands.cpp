@@ -2,11 +2,11 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "actors/catalog/writable_rules.hpp"
 #include "actors/routing/writable_store.hpp"
 #include "runtime/client/write_message.hpp"
 #include "runtime/gateways/redis/redis_call.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

@@ -1,6 +1,6 @@
 #include "storage/forms/columns/arrow_columns.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/forms/columns/decimal.hpp"
 
 namespace shoal {

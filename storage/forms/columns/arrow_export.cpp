@@ -3,9 +3,9 @@
 #include <cmath>
 #include <utility>
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/arrow_array.hpp"
 #include "storage/arrow/arrow_json.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/text.hpp"
 #include "storage/forms/columns/arrow_columns.hpp"
 #include "storage/forms/columns/calendar.hpp"

@@ -1,8 +1,8 @@
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/arrow_array.hpp"
 #include "storage/arrow/arrow_json.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/forms/columns/arrow_columns.hpp"
 #include "storage/forms/columns/calendar.hpp"
 #include "storage/forms/columns/decimal.hpp"

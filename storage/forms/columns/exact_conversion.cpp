@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/forms/columns/calendar.hpp"
 #include "storage/forms/columns/decimal.hpp"
 #include "storage/forms/columns/value_text.hpp"

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/limits.hpp"
 
 namespace shoal {

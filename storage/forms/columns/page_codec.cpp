@@ -7,8 +7,8 @@
 #include <cstring>
 #include <numeric>
 
+#include <shoal/errors.hpp>
 #include "storage/base/checksum.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/forms/columns/decimal.hpp"
 
 namespace shoal {

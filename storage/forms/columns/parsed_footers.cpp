@@ -1,6 +1,6 @@
 #include "storage/forms/columns/parsed_footers.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 namespace {

@@ -6,8 +6,8 @@
 #include <mutex>
 #include <utility>
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/arrow_json.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/forms/columns/arrow_columns.hpp"
 #include "storage/forms/columns/parsed_footers.hpp"
 #include "storage/forms/columns/value_text.hpp"

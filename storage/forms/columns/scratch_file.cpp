@@ -2,7 +2,7 @@
 
 #include <fcntl.h>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/unnamed_file.hpp"
 #include "storage/forms/columns/page_codec.hpp"
 

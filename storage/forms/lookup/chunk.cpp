@@ -3,7 +3,7 @@
 #include <array>
 #include <utility>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
 #include "storage/base/value_codec.hpp"
 

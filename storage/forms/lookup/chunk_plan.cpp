@@ -1,6 +1,6 @@
 #include "storage/forms/lookup/chunk_plan.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/forms/lookup/format.hpp"
 
 namespace shoal {

@@ -3,7 +3,7 @@
 #include <bit>
 #include <numeric>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
 
 namespace shoal {

@@ -2,7 +2,7 @@
 
 #include <deque>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/forms/lookup/patch.hpp"
 
 namespace shoal {

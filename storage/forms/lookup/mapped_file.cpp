@@ -10,8 +10,8 @@
 #include <mutex>
 #include <utility>
 
+#include <shoal/errors.hpp>
 #include "storage/base/disk.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/file.hpp"
 
 namespace shoal {

@@ -2,9 +2,9 @@
 
 #include <array>
 
-#include "storage/base/errors.hpp"
-#include "storage/forms/lookup/chunk.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/value_codec.hpp"
+#include "storage/forms/lookup/chunk.hpp"
 
 namespace shoal {
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 

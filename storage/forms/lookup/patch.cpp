@@ -2,7 +2,7 @@
 
 #include <tuple>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/varint.hpp"
 
 namespace shoal {

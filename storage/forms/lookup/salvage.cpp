@@ -1,6 +1,6 @@
 #include "storage/forms/lookup/salvage.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
 #include "storage/forms/lookup/chunk_writer.hpp"
 #include "storage/forms/lookup/mapped_file.hpp"

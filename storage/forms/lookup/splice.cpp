@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <tuple>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
 #include "storage/forms/lookup/chunk_writer.hpp"
 #include "storage/forms/lookup/mapped_file.hpp"

@@ -4,10 +4,10 @@
 #include <algorithm>
 #include <cerrno>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/unnamed_file.hpp"
-#include "storage/objects/object_store.hpp"
 #include "storage/ingest/bytes/input_files.hpp"
+#include "storage/objects/object_store.hpp"
 
 namespace shoal {
 namespace {

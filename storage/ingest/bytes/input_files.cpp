@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cerrno>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
 #include "storage/base/text.hpp"
 #include "storage/objects/object_store.hpp"

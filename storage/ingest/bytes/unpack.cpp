@@ -8,7 +8,7 @@
 #include <algorithm>
 #include <new>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 namespace {

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "storage/base/errors.hpp"
-#include "storage/base/limits.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/byte_search.hpp"
+#include "storage/base/limits.hpp"
 #include "storage/base/unicode.hpp"
 
 namespace shoal {

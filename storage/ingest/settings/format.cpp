@@ -1,8 +1,9 @@
 #include "storage/ingest/settings/format.hpp"
 
 #include <algorithm>
+#include <span>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/text.hpp"
 #include "storage/schemas/column_names.hpp"
 

@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <cctype>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/text.hpp"
-#include "storage/schemas/column_names.hpp"
-#include "storage/ingest/text/transcoder.hpp"
 #include "storage/base/unicode.hpp"
+#include "storage/ingest/text/transcoder.hpp"
+#include "storage/schemas/column_names.hpp"
 
 namespace shoal {
 namespace {

@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <tuple>
 
-#include "storage/base/errors.hpp"
-#include "storage/schemas/column_names.hpp"
+#include <shoal/errors.hpp>
+#include "storage/base/unicode.hpp"
 #include "storage/ingest/table/header_evidence.hpp"
 #include "storage/ingest/table/sample_rows.hpp"
-#include "storage/base/unicode.hpp"
+#include "storage/schemas/column_names.hpp"
 
 namespace shoal {
 namespace {

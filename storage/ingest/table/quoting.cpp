@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "storage/base/errors.hpp"
-#include "storage/ingest/table/sample_rows.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/unicode.hpp"
+#include "storage/ingest/table/sample_rows.hpp"
 
 namespace shoal {
 namespace {

@@ -7,11 +7,11 @@
 #include <optional>
 #include <vector>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/text.hpp"
+#include "storage/base/unicode.hpp"
 #include "storage/ingest/text/spelling.hpp"
 #include "storage/ingest/text/transcoder.hpp"
-#include "storage/base/unicode.hpp"
 
 namespace shoal {
 namespace {

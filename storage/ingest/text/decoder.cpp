@@ -2,11 +2,11 @@
 
 #include <algorithm>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
+#include "storage/base/unicode.hpp"
 #include "storage/ingest/text/code_page.hpp"
 #include "storage/ingest/text/encoding.hpp"
 #include "storage/ingest/text/transcoder.hpp"
-#include "storage/base/unicode.hpp"
 
 namespace shoal {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include <shoal/errors.hpp>
 #include "storage/base/byte_search.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/base/text.hpp"
 
@@ -15,13 +15,6 @@ constexpr std::size_t short_view_bytes = 4096;
 constexpr std::size_t view_bytes_max = value_bytes_max + 2;  // With CRLF.
 
 }  // namespace
-
-std::string_view first_line(std::string_view text) {
-  const char* end =
-      find_byte(text.begin(), text.end(), [](auto byte) { return (byte == '\n') | (byte == '\r'); });
-  const std::size_t length = end - text.begin();
-  return text.substr(0, length + (text.substr(length).starts_with("\r\n") ? 2 : 1));
-}
 
 Error record_too_large() {
   return make_error(ErrorCode::too_large,

@@ -5,11 +5,9 @@
 #include <string_view>
 
 #include "storage/base/input_buffer.hpp"
+#include "storage/base/text.hpp"
 
 namespace shoal {
-
-/// The first line of `text`, with its line end.
-std::string_view first_line(std::string_view text);
 
 /// The refusal of a record that is past the limit.
 Error record_too_large();

@@ -2,7 +2,7 @@
 
 #include <deque>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/sql/bind/planner.hpp"
 #include "storage/sql/bind/scope.hpp"
 #include "storage/sql/bind/syntax.hpp"

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <map>
 
-#include "storage/base/errors.hpp"
-#include "storage/sql/expr/functions.hpp"
+#include <shoal/errors.hpp>
 #include "storage/forms/columns/arrow_columns.hpp"
+#include "storage/sql/expr/functions.hpp"
 
 namespace shoal {
 namespace {

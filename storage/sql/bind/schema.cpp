@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/schemas/column_names.hpp"
 #include "storage/sql/bind/planner.hpp"
 #include "storage/sql/bind/syntax.hpp"

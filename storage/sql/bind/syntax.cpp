@@ -7,12 +7,12 @@
 #include <cstring>
 #include <vector>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/limits.hpp"
 #include "storage/base/text.hpp"
+#include "storage/forms/columns/decimal.hpp"
 #include "storage/sql/bind/planner.hpp"
 #include "storage/sql/expr/characters.hpp"
-#include "storage/forms/columns/decimal.hpp"
 
 namespace shoal {
 namespace {

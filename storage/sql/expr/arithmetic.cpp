@@ -1,8 +1,8 @@
 #include <cmath>
 
-#include "storage/base/errors.hpp"
-#include "storage/sql/expr/kernels.hpp"
+#include <shoal/errors.hpp>
 #include "storage/forms/columns/decimal.hpp"
+#include "storage/sql/expr/kernels.hpp"
 
 namespace shoal {
 namespace {

@@ -1,13 +1,13 @@
 #include <algorithm>
 #include <array>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/text.hpp"
-#include "storage/sql/expr/functions.hpp"
-#include "storage/sql/expr/typing.hpp"
 #include "storage/forms/columns/calendar.hpp"
 #include "storage/forms/columns/decimal.hpp"
 #include "storage/forms/columns/value_text.hpp"
+#include "storage/sql/expr/functions.hpp"
+#include "storage/sql/expr/typing.hpp"
 
 namespace shoal {
 namespace {

@@ -2,11 +2,11 @@
 
 #include <cmath>
 
-#include "storage/base/errors.hpp"
-#include "storage/sql/expr/kernels.hpp"
+#include <shoal/errors.hpp>
 #include "storage/forms/columns/calendar.hpp"
 #include "storage/forms/columns/decimal.hpp"
 #include "storage/forms/columns/value_text.hpp"
+#include "storage/sql/expr/kernels.hpp"
 
 namespace shoal {
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/sql/expr/functions.hpp"
 #include "storage/sql/expr/kernels.hpp"
 

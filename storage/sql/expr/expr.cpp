@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <array>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
+#include "storage/forms/columns/value_text.hpp"
 #include "storage/sql/expr/characters.hpp"
 #include "storage/sql/expr/evaluate.hpp"
 #include "storage/sql/expr/functions.hpp"
-#include "storage/forms/columns/value_text.hpp"
 
 namespace shoal {
 namespace {

@@ -1,6 +1,6 @@
 #include "storage/sql/expr/expression_budget.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 namespace {

@@ -2,7 +2,7 @@
 #include <cstring>
 #include <optional>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/sql/expr/characters.hpp"
 #include "storage/sql/expr/expression_budget.hpp"
 #include "storage/sql/expr/kernels.hpp"

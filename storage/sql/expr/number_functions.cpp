@@ -2,10 +2,10 @@
 #include <array>
 #include <cmath>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
+#include "storage/forms/columns/decimal.hpp"
 #include "storage/sql/expr/functions.hpp"
 #include "storage/sql/expr/kernels.hpp"
-#include "storage/forms/columns/decimal.hpp"
 
 namespace shoal {
 namespace {

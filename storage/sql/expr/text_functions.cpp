@@ -3,7 +3,7 @@
 #include <clocale>
 #include <cwctype>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/limits.hpp"
 #include "storage/base/text.hpp"
 #include "storage/sql/expr/characters.hpp"

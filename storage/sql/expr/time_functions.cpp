@@ -1,10 +1,10 @@
 #include <algorithm>
 #include <array>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
+#include "storage/forms/columns/calendar.hpp"
 #include "storage/sql/expr/functions.hpp"
 #include "storage/sql/expr/kernels.hpp"
-#include "storage/forms/columns/calendar.hpp"
 
 namespace shoal {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/sql/expr/evaluate.hpp"
 
 namespace shoal {

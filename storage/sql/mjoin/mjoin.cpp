@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/sql/plan/statistics.hpp"
 #include "storage/sql/run/join_operator.hpp"
 

@@ -6,10 +6,10 @@
 #include <map>
 #include <set>
 
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
-#include "storage/sql/plan/explain.hpp"
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "storage/forms/columns/row_group_reader.hpp"
+#include "storage/sql/plan/explain.hpp"
 
 namespace shoal {
 namespace {

@@ -3,14 +3,14 @@
 #include <algorithm>
 #include <numeric>
 
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
+#include "storage/forms/columns/fetched_ranges.hpp"
+#include "storage/forms/columns/row_group_reader.hpp"
 #include "storage/sql/mjoin/mjoin.hpp"
 #include "storage/sql/plan/assembly.hpp"
 #include "storage/sql/plan/explain.hpp"
-#include "storage/forms/columns/fetched_ranges.hpp"
-#include "storage/forms/columns/row_group_reader.hpp"
-#include "storage/forms/columns/segment_reader.hpp"
+#include "storage/tables/segment_reader.hpp"
 
 namespace shoal {
 namespace {

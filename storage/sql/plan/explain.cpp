@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <array>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "storage/base/text.hpp"
-#include "storage/base/units.hpp"
 #include "storage/sql/plan/statistics.hpp"
 
 namespace shoal {

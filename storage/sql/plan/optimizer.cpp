@@ -4,7 +4,7 @@
 #include <map>
 #include <ranges>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/limits.hpp"
 #include "storage/sql/plan/statistics.hpp"
 

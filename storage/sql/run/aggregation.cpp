@@ -1,4 +1,4 @@
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/sql/run/endings.hpp"
 #include "storage/sql/run/group_table.hpp"
 #include "storage/sql/run/stored_rows.hpp"

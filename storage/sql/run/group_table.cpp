@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/sql/expr/evaluate.hpp"
 #include "storage/sql/expr/kernels.hpp"
 #include "storage/sql/expr/row_keys.hpp"

@@ -4,7 +4,7 @@
 #include <bit>
 #include <numeric>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/sql/expr/evaluate.hpp"
 #include "storage/sql/expr/row_keys.hpp"
 

@@ -4,7 +4,7 @@
 #include <bit>
 #include <cmath>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/sql/expr/evaluate.hpp"
 
 namespace shoal {

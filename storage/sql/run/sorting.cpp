@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <list>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/sql/run/endings.hpp"
 #include "storage/sql/run/sort_keys.hpp"
 #include "storage/sql/run/stored_rows.hpp"

@@ -1,6 +1,6 @@
 #include "storage/sql/run/stored_rows.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/sql/expr/row_keys.hpp"
 
 namespace shoal {

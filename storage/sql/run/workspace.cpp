@@ -1,7 +1,7 @@
 #include "storage/sql/run/workspace.hpp"
 
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 
 namespace shoal {
 

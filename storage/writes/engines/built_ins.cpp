@@ -1,6 +1,6 @@
 #include "storage/writes/engines/built_ins.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/text.hpp"
 #include "storage/writes/searchable/searchable_engine.hpp"
 #include "storage/writes/transforms.hpp"

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <thread>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
 #include "storage/base/priority.hpp"
 #include "storage/base/varint.hpp"

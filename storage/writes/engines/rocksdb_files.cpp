@@ -3,7 +3,7 @@
 #include <rocksdb/sst_file_reader.h>
 #include <rocksdb/table.h>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
 #include "storage/writes/engines/rocksdb_options.hpp"
 #include "storage/writes/engines/salvage.hpp"

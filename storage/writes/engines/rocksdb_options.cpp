@@ -9,7 +9,7 @@
 
 #include <algorithm>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/priority.hpp"
 #include "storage/base/varint.hpp"
 #include "storage/writes/engines/rocksdb_disk.hpp"

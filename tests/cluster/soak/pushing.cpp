@@ -26,10 +26,10 @@ std::string title_of(std::uint64_t edition) {
 }
 
 /// Reads keys together with the edition's number, and checks that all are of that edition.
-class EditionReader : public Workload {
+class EditionReader : public Traffic {
  public:
   EditionReader(const std::string& name, Client client, std::uint64_t seed, std::string store)
-      : Workload(name, std::move(client), seed), store(std::move(store)) {}
+      : Traffic(name, std::move(client), seed), store(std::move(store)) {}
 
   void verify() override { expect(read(edition_records).has_value(), "it cannot be read"); }
 

@@ -19,9 +19,9 @@ std::uint64_t amount_of(std::uint64_t row) {
   return row * 31 % 1000;
 }
 
-class Analyst final : public Workload {
+class Analyst final : public Traffic {
  public:
-  using Workload::Workload;
+  using Traffic::Traffic;
 
   void verify() override { expect(ask(sales_rows), "the table cannot be read"); }
 

@@ -13,10 +13,10 @@ namespace shoal::testing {
 
 /// One user of a cluster, who keeps a model of what the answers must be. It runs on a thread of its own,
 /// where Boost.Test may not be called, so it keeps what was wrong.
-class Workload {
+class Traffic {
  public:
-  Workload(std::string name, Client client, std::uint64_t seed);
-  virtual ~Workload() = default;
+  Traffic(std::string name, Client client, std::uint64_t seed);
+  virtual ~Traffic() = default;
 
   void start();
   void stop() { thread_ = {}; }
@@ -58,7 +58,7 @@ class Workload {
   std::jthread thread_;
 };
 
-using Workloads = std::vector<std::unique_ptr<Workload>>;
+using Workloads = std::vector<std::unique_ptr<Traffic>>;
 using Connect = std::function<Client()>;
 
 /// One who pushes and rolls back a new store, and one who reads it.

@@ -12,11 +12,11 @@ namespace {
 
 constexpr std::uint64_t written_keys = 300;
 
-class KeyWriter final : public Workload {
+class KeyWriter final : public Traffic {
  public:
   KeyWriter(Client client, std::uint64_t seed, const std::string& store, bool is_searchable,
             const std::atomic<bool>& was_cut)
-      : Workload("writer of " + store, std::move(client), seed),
+      : Traffic("writer of " + store, std::move(client), seed),
         store_(store),
         is_searchable_(is_searchable),
         was_cut_(was_cut) {}

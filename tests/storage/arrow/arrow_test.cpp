@@ -3,10 +3,10 @@
 #include <limits>
 #include <random>
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/arrow_array.hpp"
 #include "storage/arrow/arrow_json.hpp"
 #include "storage/arrow/scalar_text.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/json/raw_json.hpp"
 #include "tests/support/testing.hpp"
 

@@ -1,4 +1,4 @@
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/dump/record_survey.hpp"
 #include "storage/dump/row_batcher.hpp"
 #include "storage/ingest/record_columns.hpp"

@@ -1,4 +1,4 @@
-#include "storage/base/units.hpp"
+#include <shoal/text.hpp>
 
 #include "tests/support/testing.hpp"
 

@@ -4,9 +4,9 @@
 #include <atomic>
 #include <thread>
 
+#include <shoal/errors.hpp>
 #include "storage/arrow/arrow_array.hpp"
 #include "storage/arrow/arrow_json.hpp"
-#include "storage/base/errors.hpp"
 
 namespace shoal::testing {
 

@@ -1,7 +1,7 @@
-#include "storage/sql/bind/planner.hpp"
 #include "storage/forms/columns/fetched_ranges.hpp"
 #include "storage/forms/columns/row_group_reader.hpp"
-#include "storage/forms/columns/segment_reader.hpp"
+#include "storage/sql/bind/planner.hpp"
+#include "storage/tables/segment_reader.hpp"
 #include "tests/storage/sql/test_tables.hpp"
 
 namespace shoal::testing {

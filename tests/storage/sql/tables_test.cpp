@@ -3,11 +3,11 @@
 #include <cmath>
 
 #include "storage/base/text.hpp"
-#include "storage/sql/bind/planner.hpp"
-#include "storage/forms/columns/in_place.hpp"
 #include "storage/forms/columns/page_codec.hpp"
-#include "storage/forms/columns/segment_reader.hpp"
 #include "storage/forms/columns/value_text.hpp"
+#include "storage/sql/bind/planner.hpp"
+#include "storage/tables/in_place.hpp"
+#include "storage/tables/segment_reader.hpp"
 #include "tests/storage/sql/test_tables.hpp"
 
 namespace shoal::testing {

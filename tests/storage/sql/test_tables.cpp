@@ -2,11 +2,11 @@
 
 #include <algorithm>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/text.hpp"
+#include "storage/forms/columns/value_text.hpp"
 #include "storage/sql/bind/planner.hpp"
 #include "storage/sql/plan/explain.hpp"
-#include "storage/forms/columns/value_text.hpp"
 
 namespace shoal::testing {
 namespace {

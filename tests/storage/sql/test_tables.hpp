@@ -4,7 +4,7 @@
 #include <random>
 
 #include "storage/sql/mjoin/sql_query.hpp"
-#include "storage/forms/columns/table_intake.hpp"
+#include "storage/tables/table_intake.hpp"
 #include "tests/support/testing.hpp"
 
 namespace shoal::testing {

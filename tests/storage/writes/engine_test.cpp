@@ -5,7 +5,7 @@
 #include <random>
 #include <thread>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
 #include "storage/ring/key_digest.hpp"
 #include "storage/writes/engines/built_ins.hpp"

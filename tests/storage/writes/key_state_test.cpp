@@ -1,7 +1,7 @@
 #include <random>
 #include <set>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/writes/attempts.hpp"
 #include "storage/writes/transforms.hpp"
 #include "storage/writes/update.hpp"

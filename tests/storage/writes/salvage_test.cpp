@@ -5,13 +5,13 @@
 #include <bitset>
 #include <random>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
 #include "storage/ring/key_digest.hpp"
-#include "storage/writes/engines/built_ins.hpp"
 #include "storage/writes/engine_keys.hpp"
-#include "storage/writes/replica_data.hpp"
+#include "storage/writes/engines/built_ins.hpp"
 #include "storage/writes/engines/rocks_database.hpp"
+#include "storage/writes/replica_data.hpp"
 #include "tests/support/testing.hpp"
 
 namespace shoal::testing {

@@ -2,7 +2,7 @@
 
 #include "storage/forms/search/index/compressed_suffix_array.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 namespace {

@@ -1,6 +1,6 @@
 // An index's layers: building, saving, loading and deleting them.
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
 #include "storage/forms/search/index/compressed_suffix_array.hpp"
 

@@ -4,7 +4,7 @@
 
 #include <cassert>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/forms/search/index/layered_sampled_array.hpp"
 #include "storage/forms/search/index/section_file.hpp"
 

@@ -9,7 +9,7 @@
 #include <span>
 #include <thread>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 namespace {

@@ -1,6 +1,6 @@
 #include "storage/forms/search/segments/flat_segment.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/priority.hpp"
 #include "storage/forms/search/segments/needle_rows.hpp"
 

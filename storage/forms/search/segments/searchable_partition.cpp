@@ -1,6 +1,6 @@
 #include "storage/forms/search/segments/searchable_partition.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/forms/search/segments/flat_segment.hpp"
 #include "storage/forms/search/segments/record_segment.hpp"
 

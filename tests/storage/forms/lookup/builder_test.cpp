@@ -4,7 +4,7 @@
 #include <numeric>
 #include <stdexcept>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
 #include "tests/storage/forms/lookup/test_build.hpp"
 

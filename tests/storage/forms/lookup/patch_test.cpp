@@ -1,10 +1,10 @@
 #include <random>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/build/change_patches.hpp"
+#include "storage/build/record_diff.hpp"
 #include "storage/forms/lookup/fingerprints.hpp"
 #include "storage/forms/lookup/patcher.hpp"
-#include "storage/build/record_diff.hpp"
 #include "tests/storage/forms/lookup/test_build.hpp"
 
 namespace shoal::testing {

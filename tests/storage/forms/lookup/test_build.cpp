@@ -1,6 +1,6 @@
 #include "tests/storage/forms/lookup/test_build.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
 
 namespace shoal::testing {

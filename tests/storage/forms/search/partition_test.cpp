@@ -1,11 +1,11 @@
 #include <re2/re2.h>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
-#include "storage/ring/key_digest.hpp"
 #include "storage/build/flat_builder.hpp"
 #include "storage/forms/search/segments/flat_segment.hpp"
 #include "storage/forms/search/segments/searchable_partition.hpp"
+#include "storage/ring/key_digest.hpp"
 #include "tests/storage/forms/search/random_data.hpp"
 #include "tests/support/testing.hpp"
 

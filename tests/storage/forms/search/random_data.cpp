@@ -7,7 +7,7 @@
 #include <functional>
 #include <memory>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal::testing {
 namespace {

@@ -1,0 +1,83 @@
+// The table of operations. The gateways, the permission check and the OpenAPI description are made from it.
+
+#include <capnp/schema.capnp.h>
+
+#include <algorithm>
+#include <vector>
+
+#include "runtime/service/operation.hpp"
+
+namespace shoal {
+namespace {
+
+using enum Operation::Kind;
+
+constexpr Permission any_token{Right::read, Permission::Scope::any_token};
+constexpr Permission read_store{Right::read, Permission::Scope::store};
+constexpr Permission write_store{Right::write, Permission::Scope::store};
+constexpr Permission admin_store{Right::admin, Permission::Scope::store};
+constexpr Permission read_table{Right::read, Permission::Scope::table};
+constexpr Permission admin_cluster{Right::admin, Permission::Scope::cluster};
+
+/// `handler` is an `Answer<T>(OperationContext&, const Message<T>&)`.
+template <class T, auto handler>
+Operation row(Operation::Kind kind, Permission permission, std::string_view route) {
+  Operation operation{capnp::Schema::from<T>(),
+                      capnp::Schema::from<typename T::Reply>(),
+                      kind,
+                      permission,
+                      route,
+                      [](OperationContext& context, const AnyMessage& request) -> Result<AnyMessage> {
+                        const Answer<T> answer = handler(context, with_type<T>(request));
+                        if (!answer) return answer.error();
+                        return erase_type(*answer);
+                      }};
+  if constexpr (requires { typename T::Page; }) operation.page = capnp::Schema::from<typename T::Page>();
+  return operation;
+}
+
+std::vector<Operation> make_table() {
+  // clang-format off
+  return {
+      // Reads and writes
+
+      // Stores, versions and schemas
+
+      // Pushes and loads
+
+      // Tables, devices and SQL
+
+      // Membership and repair
+
+      // Tokens
+
+      // Jobs and uploads
+  };
+  // clang-format on
+}
+
+}  // namespace
+
+std::string_view Operation::name() const {
+  const capnp::Text::Reader text = request.getShortDisplayName();
+  return as_view(text);
+}
+
+std::span<const Operation> operations() {
+  static const std::vector<Operation> table = make_table();
+  return table;
+}
+
+const Operation* find_operation(std::string_view name) {
+  const auto found = std::ranges::find(operations(), name, &Operation::name);
+  return found == operations().end() ? nullptr : &*found;
+}
+
+const Operation* find_operation(std::uint64_t request_type) {
+  const auto found = std::ranges::find(operations(), request_type, [](const Operation& operation) {
+    return operation.request.getProto().getId();
+  });
+  return found == operations().end() ? nullptr : &*found;
+}
+
+}  // namespace shoal
