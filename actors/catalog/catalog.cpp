@@ -24,8 +24,7 @@ Result<const Store*> Catalog::find_store(std::string_view name) const {
   }
   return make_error(ErrorCode::unknown_store, "there is no store {}.{}\n{}", quote(name),
                     suggest_nearest(name, known),
-                    known.empty() ? "`shoal push` or `shoal store create` makes one."
-                                  : "`shoal store list` names them all.");
+                    known.empty() ? "`Push` or `CreateStore` makes one." : "`ListStores` names them all.");
 }
 
 const PendingPush* Catalog::find_pending(std::string_view store) const {

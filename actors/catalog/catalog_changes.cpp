@@ -43,7 +43,7 @@ Result<> check_build_fits(const Catalog& catalog, const std::string& name, bool 
   const std::uint32_t wanted = partitions_for_push(catalog.ring, store, searchable);
   // A new searchable store takes its count from its first build.
   if (partitions == wanted || (searchable && store == nullptr && partitions - 1 < partitions_max)) return {};
-  return invalid("the build has {} partitions, and {} has {}.\nBuild it again with --partitions {}.",
+  return invalid("the build has {} partitions, and {} has {}.\nBuild it again with `partitions={}`.",
                  partitions, searchable ? name : "this cluster", wanted, wanted);
 }
 
@@ -114,8 +114,7 @@ Result<> check_room(const Catalog& catalog) {
 Applied create(Catalog& catalog, const std::string& name, wire::Change::Create::Reader terms) {
   SHOAL_TRY(check_users_store_name(name));
   if (catalog.stores.contains(name))
-    return invalid("there is already a store {}.\nChoose another name, or `shoal store drop {}`.", name,
-                   name);
+    return invalid("there is already a store {}.\nChoose another name, or `DropStore {}`.", name, name);
   SHOAL_TRY(check_room(catalog));
   SHOAL_LET(store, make_writable_store(catalog, terms));
   SHOAL_TRY(change_hedging(store.hedging, terms.getSettings().getHedging()));
@@ -294,14 +293,14 @@ Result<> check_push_terms(const Catalog& catalog, wire::PushTerms::Reader terms)
       catalog.ring.placement(read_replication(terms.getSettings().getReplication())) !=
           catalog.ring.placement(store->second.replication)) {
     return invalid(
-        "a push cannot change the replicas of a searchable store.\nLeave out --replicas, and run `shoal "
-        "store set {} replicas=N`.",
+        "a push cannot change the replicas of a searchable store.\nLeave out `replicas`, and run `SetStore "
+        "{} replicas=N`.",
         name);
   }
   const std::uint64_t last = store == catalog.stores.end() ? 0 : store->second.last_version;
   if (terms.getVersion() != 0 && terms.getVersion() <= last) {
     return invalid(
-        "{} has already had version {}, and numbers only rise.\nGive a higher --version, or leave it out.",
+        "{} has already had version {}, and numbers only rise.\nGive a higher `version`, or leave it out.",
         name, last);
   }
   if (std::max(terms.getVersion(), last + 1) > version_max)

@@ -78,9 +78,8 @@ Result<Device> find_device(const Catalog& catalog, std::string_view name) {
   }
   const auto found = catalog.documents.find(device_document(name));
   if (found != catalog.documents.end()) return unseal<wire::ColdDevice>(device_format, found->second.content);
-  return invalid(
-      "there is no device {}.{}\n`shoal device list` shows them, and `shoal device add` makes one.",
-      quote(name), suggest_nearest(name, device_names(catalog)));
+  return invalid("there is no device {}.{}\n`ListDevices` shows them, and `AddDevice` makes one.",
+                 quote(name), suggest_nearest(name, device_names(catalog)));
 }
 
 std::vector<std::string> device_names(const Catalog& catalog) {
@@ -184,10 +183,10 @@ Result<TableEntry> find_table(const Catalog& catalog, std::string_view name) {
   }
   if (alike.size() == 1) return alike.front();
   if (catalog.stores.contains(name))
-    return invalid("{} is a store, not a table\nTo query it, first run `shoal archive {} --store {}`.",
-                   quote(name), name, name);
-  return invalid("there is no table {}.{}\n`shoal table list` shows them, and `shoal archive` makes one.",
-                 quote(name), suggest_nearest(name, known));
+    return invalid("{} is a store, not a table\nTo query it, first run `Archive {} store={}`.", quote(name),
+                   name, name);
+  return invalid("there is no table {}.{}\n`ListTables` shows them, and `Archive` makes one.", quote(name),
+                 suggest_nearest(name, known));
 }
 
 Result<> add_part(ColdTable& table, const TablePart& part, std::string_view manifest) {

@@ -63,7 +63,7 @@ Result<> aim(const Catalog& catalog, Rebalance& rebalance, wire::Reshape::Reader
   for (const NodeId node : terms.getLeaving()) {
     if (catalog.removed.contains(node)) return invalid("node {} has already been removed", node);
     if (!catalog.ring.nodes.contains(node))
-      return invalid("the cluster has no node {}.\n`shoal cluster status` lists its nodes.", node);
+      return invalid("the cluster has no node {}.\n`ShowCluster` lists its nodes.", node);
     future.nodes.erase(node);
   }
   if (future.nodes.empty()) return invalid("that would leave the cluster with no node.\nAdd another first.");
@@ -220,7 +220,7 @@ Result<> take_step(Catalog& catalog, wire::RebalanceStep::Reader step) {
 }
 
 Result<> steer_rebalance(Catalog& catalog, wire::Change::Reader change) {
-  if (!catalog.rebalance) return invalid("no rebalance is running.\n`shoal cluster rebalance` starts one.");
+  if (!catalog.rebalance) return invalid("no rebalance is running.\n`Rebalance` starts one.");
   Rebalance& rebalance = *catalog.rebalance;
   rebalance.revision = catalog.epoch;
   rebalance.paused = change.isPauseRebalance();
@@ -280,7 +280,7 @@ Result<> check_fit(const Catalog& catalog) {
     const std::string& why = fits.error().message;
     return invalid(
         "{} would not fit the nodes that are left: {}.\nNothing was moved. Add a node first, or lower it "
-        "with `shoal store set {}`.",
+        "with `SetStore {}`.",
         name, why.substr(0, why.find(". ")), name);
   }
   return {};

@@ -15,7 +15,7 @@ constexpr std::size_t store_schemas_max = 1024;
 constexpr std::size_t schema_bytes_max = std::size_t{16} << 20;
 
 constexpr std::string_view default_advice =
-    R"(Give --schema a copy of the new schema in which each new field has a default, as in "type":["null","string"],"default":null. )";
+    R"(Give `schema` a copy of the new schema in which each new field has a default, as in "type":["null","string"],"default":null. )";
 
 const Store* visible_store(const Catalog& catalog, std::string_view name) {
   const auto found = catalog.stores.find(name);
@@ -59,9 +59,8 @@ Result<> check_successor(std::string_view name, const Store& store, std::string_
     SHOAL_LET(older, unseal_schema(store.schemas[version - 1]));
     if (const auto fits = check_compatible(older, newer); !fits) {
       return invalid(
-          "the schema is incompatible with schema {0} of {1}: {2}\n`shoal schemas {1} {0}` prints the older. "
-          "{3}"
-          "For a change that would break its readers, use a new store.",
+          "the schema is incompatible with schema {0} of {1}: {2}\n`ListSchemas {1} {0}` prints the older. "
+          "{3}For a change that would break its readers, use a new store.",
           version, name, fits.error().message, needs_only_defaults(older, newer) ? default_advice : "");
     }
   }
@@ -81,8 +80,8 @@ Result<> check_schema(const Catalog& catalog, std::string_view name, bool search
   if (schema.empty() && (store == nullptr || store->schemas.empty())) return {};
   if (schema.empty()) {
     return invalid(
-        "{} has a schema, and the build has none.\nBuild it again with --schema. `shoal schemas {}` lists "
-        "the store's.",
+        "{} has a schema, and the build has none.\nBuild it again with `schema`. `ListSchemas {}` lists the "
+        "store's.",
         name, name);
   }
   if (searchable)
@@ -133,8 +132,7 @@ Result<> set_schema(Catalog& catalog, const std::string& name, std::string_view 
   if (schema.empty()) return {};
   Store& store = catalog.stores.at(name);
   if (!store.writable)
-    return invalid("{} is read-only, so its schema comes with its records.\nGive --schema to `shoal push`.",
-                   name);
+    return invalid("{} is read-only, so its schema comes with its records.\nGive `schema` to `Push`.", name);
   SHOAL_TRY(check_schema(catalog, name, store.searchable.has_value(), schema));
   add_schema(store, schema);
   return {};
@@ -143,7 +141,7 @@ Result<> set_schema(Catalog& catalog, const std::string& name, std::string_view 
 Error takes_no_transform(std::string_view store) {
   return invalid(
       "{} has a schema, and nodes cannot transform values that clients serialize.\nGet the value, and put it "
-      "back on condition that it is unchanged, as --if-context does.",
+      "back on condition that it is unchanged, as `if_context` does.",
       store);
 }
 

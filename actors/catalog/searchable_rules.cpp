@@ -21,10 +21,10 @@ std::uint32_t partitions_for_push(const Ring& ring, const Store* store, bool sea
 Result<> check_push_kind(std::string_view name, const Store* store, bool searchable) {
   if (store == nullptr || store->searchable.has_value() == searchable) return {};
   if (!searchable)
-    return invalid("{} is searchable, and the build is not.\nBuild it again with --searchable.", name);
+    return invalid("{} is searchable, and the build is not.\nBuild it again with `searchable`.", name);
   return invalid(
-      "{} is not searchable, and a store's kind never changes.\nPush to another name, or `shoal store drop "
-      "{}` first.",
+      "{} is not searchable, and a store's kind never changes.\nPush to another name, or `DropStore {}` "
+      "first.",
       name, name);
 }
 
@@ -57,16 +57,14 @@ Result<> set_sample_rates(const Ring& ring, Store& store, wire::Settings::Reader
 
 Error is_not_searchable(std::string_view name) {
   return invalid(
-      "{} is not searchable.\n`shoal push OTHER FILE --searchable` and `shoal store create OTHER --engine "
-      "searchable` "
+      "{} is not searchable.\n`Push OTHER FILE searchable=true` and `CreateStore OTHER engine=searchable` "
       "make stores that are.",
       name);
 }
 
 Error is_flat(std::string_view name) {
-  return invalid(
-      "{} is a flat store, which has no records.\n`shoal extract {} OFFSET LENGTH` reads its bytes.", name,
-      name);
+  return invalid("{} is a flat store, which has no records.\n`Extract {} OFFSET LENGTH` reads its bytes.",
+                 name, name);
 }
 
 }  // namespace shoal

@@ -21,9 +21,8 @@ Result<> check_device_is_unused(const Catalog& catalog, std::string_view device)
   SHOAL_LET(tables, read_entries(catalog));
   for (const TableEntry& table : tables) {
     if (std::ranges::none_of(table.parts, needs_it)) continue;
-    return invalid(
-        "the table {} is on the device {}, or is being written to it\nFirst run `shoal table drop {}`.",
-        quote(table.name), quote(device), table.name);
+    return invalid("the table {} is on the device {}, or is being written to it\nFirst run `DropTable {}`.",
+                   quote(table.name), quote(device), table.name);
   }
   return {};
 }
@@ -38,8 +37,8 @@ Result<> check_part_may_go_live(const TableEntry& before, const TableEntry& afte
   }
   if (!is_attached_part(part) || std::ranges::all_of(before.live_parts(), is_attached_part)) return {};
   return invalid(
-      "there is already a table {}, which this cluster archived\nChoose another name, or first run `shoal "
-      "table drop {}`.",
+      "there is already a table {}, which this cluster archived\nChoose another name, or first run "
+      "`DropTable {}`.",
       quote(after.name), after.name);
 }
 
@@ -76,8 +75,8 @@ Result<> check_holds_no_table(const Catalog& catalog, std::string_view store) {
   for (const TableEntry& table : tables) {
     for (const TablePart& part : table.live_parts()) {
       if (part.device != default_device || ring_store_of(part.folder(table.name)) != store) continue;
-      return invalid("{} holds rows of the table {}.\n`shoal table drop {}` deletes both.", store,
-                     quote(table.name), table.name);
+      return invalid("{} holds rows of the table {}.\n`DropTable {}` deletes both.", store, quote(table.name),
+                     table.name);
     }
   }
   return {};

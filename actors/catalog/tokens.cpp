@@ -30,11 +30,11 @@ std::string_view name_of(Right right) {
 
 Error lacks_right(Right right, std::string_view name) {
   const bool is_cluster = name == whole_cluster;
-  return make_error(ErrorCode::forbidden,
-                    "the token has no {} right to {}.\nAn admin makes one that has with `shoal token create "
-                    "NAME --{} {}`.",
-                    name_of(right), is_cluster ? "the whole cluster" : quote(name), name_of(right),
-                    is_cluster ? "'*'" : "STORE");
+  return make_error(
+      ErrorCode::forbidden,
+      "the token has no {} right to {}.\nAn admin makes one that has with `CreateToken NAME {}={}`.",
+      name_of(right), is_cluster ? "the whole cluster" : quote(name), name_of(right),
+      is_cluster ? "'*'" : "STORE");
 }
 
 bool matches_pattern(std::string_view pattern, std::string_view name) {

@@ -29,11 +29,11 @@ std::string kept_versions(const Store& store) {
 }  // namespace
 
 Result<> check_size(std::string_view name, const Store& store, std::uint64_t records) {
-  if (records == 0) return invalid("the push to {} has no records.\nIf that is meant, add --force.", name);
+  if (records == 0) return invalid("the push to {} has no records.\nIf that is meant, add `force`.", name);
   const Version* live = store.find_version(store.live);
   if (live != nullptr && records * 2 < live->records) {
     return invalid(
-        "the push has {} record{}, under half of the {} in version {} of {}.\nIf that is meant, add --force.",
+        "the push has {} record{}, under half of the {} in version {} of {}.\nIf that is meant, add `force`.",
         format_count(records), records == 1 ? "" : "s", format_count(live->records), live->number, name);
   }
   return {};
@@ -67,15 +67,14 @@ Result<std::uint64_t> swap_version(std::string_view name, Store& store, std::uin
 
 Result<std::uint64_t> roll_back(std::string_view name, Store& store) {
   if (store.history.empty()) {
-    return invalid(
-        "{} has no earlier version to return to.\nIt keeps {}; `shoal swap` makes any of them live.", name,
-        kept_versions(store));
+    return invalid("{} has no earlier version to return to.\nIt keeps {}; `Swap` makes any of them live.",
+                   name, kept_versions(store));
   }
   const std::uint64_t earlier = store.history.back();
   if (store.find_version(earlier) == nullptr) {
     return invalid(
-        "version {} of {} was live before, but is no longer kept.\nIt keeps {}; `shoal swap` makes any of "
-        "them live.",
+        "version {} of {} was live before, but is no longer kept.\nIt keeps {}; `Swap` makes any of them "
+        "live.",
         earlier, name, kept_versions(store));
   }
   // The version that is rolled back must not come up again further back.

@@ -77,15 +77,14 @@ Result<> change_writable_store(const Catalog& catalog, std::string_view name, St
 
 Error has_no_versions(std::string_view name) {
   return invalid(
-      "{} is a read-write store, which has no versions.\n`shoal load {} FILE` writes a file's records to it.",
-      name, name);
+      "{} is a read-write store, which has no versions.\n`Load {} FILE` writes a file's records to it.", name,
+      name);
 }
 
 Error is_read_only(std::string_view name) {
   return invalid(
-      "{} is read-only.\nReplace its content with `shoal push {} FILE`. `shoal store create` makes a store "
-      "that "
-      "takes writes.",
+      "{} is read-only.\nReplace its content with `Push {} FILE`. `CreateStore` makes a store that takes "
+      "writes.",
       name, name);
 }
 

@@ -69,7 +69,7 @@ Task<Result<CatalogPointer>> Proposer::commit(const Edit& edit, Time deadline) {
   if (offered) {
     co_return make_error(ErrorCode::timeout, "{}.\nThe change may still take effect.", failure.message);
   }
-  co_return make_error(failure.code, "{}.\nNothing was changed. `shoal cluster status` shows the nodes.",
+  co_return make_error(failure.code, "{}.\nNothing was changed. `ShowCluster` shows the nodes.",
                        failure.message);
 }
 

@@ -37,8 +37,8 @@ Result<Duration> DeviceHomes::record_failure(const Error& error, Time now) {
   if (!failing_since_) failing_since_ = now;
   if (now > *failing_since_ + failure_patience) {
     return make_error(ErrorCode::failed,
-                      "no node that can reach the device {} answers. Node {}: {}\n`shoal device list` names "
-                      "them, and `shoal cluster status` shows which are up.",
+                      "no node that can reach the device {} answers. Node {}: {}\n`ListDevices` names them, "
+                      "and `ShowCluster` shows which are up.",
                       quote(name_), current_, error.message);
   }
   // A scheduler that has only forgotten the query is still the right one.

@@ -90,8 +90,8 @@ class SurvivorSurvey {
     if (at_risk.empty()) co_return {};
     co_return invalid(
         "node {0} is down, and the nodes that are up may lack some of partition {1} of {2}.\nNothing was "
-        "moved. Start the nodes that are down and let the others catch up, or give that data up with `shoal "
-        "cluster remove-node {0} --force`.",
+        "moved. Start the nodes that are down and let the others catch up, or give that data up with "
+        "`RemoveNode {0} force=true`.",
         at_risk.begin()->second.lost, at_risk.begin()->first, what);
   }
 

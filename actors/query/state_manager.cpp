@@ -64,11 +64,10 @@ Result<> check_delivery(const SegmentRequest& request, wire::NextSegment::Reply:
   const Error error = read_failure(delivery.getFailure());
   if (!table.is_parquet() || (error.code != ErrorCode::conflict && error.code != ErrorCode::damaged))
     return error;
-  return make_error(
-      ErrorCode::damaged,
-      "{}\nThe file is not as it was when the table was attached. To refresh the table, run `shoal "
-      "table attach {} --device {} --objects {}`.",
-      error.message, table.name, table.device, typed_prefix(table));
+  return make_error(ErrorCode::damaged,
+                    "{}\nThe file is not as it was when the table was attached. To refresh the table, run "
+                    "`AttachTable {} device={} objects={}`.",
+                    error.message, table.name, table.device, typed_prefix(table));
 }
 
 class StateManagerActor final : public MJoinStateManager {

@@ -29,12 +29,10 @@ std::string name_nodes(const Nodes& nodes) {
 }
 
 NextStep wait_for_silent(const Nodes& nodes) {
-  return {
-      Kind::wait,
-      fmt::format(
-          "waiting for {}, which {} not answer. Start it, or give it up with `shoal cluster remove-node {}`",
-          name_nodes(nodes), nodes.size() == 1 ? "does" : "do", *nodes.begin()),
-      true};
+  return {Kind::wait,
+          fmt::format("waiting for {}, which {} not answer. Start it, or give it up with `RemoveNode {}`",
+                      name_nodes(nodes), nodes.size() == 1 ? "does" : "do", *nodes.begin()),
+          true};
 }
 
 /// Waits for the first of the nodes that keeps failing, if any does.

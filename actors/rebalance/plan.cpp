@@ -43,7 +43,7 @@ Result<> check_room(const std::vector<RebalancePlan::Transfer>& transfers, const
     if (report == reports.end() || bytes <= report->second.free_bytes) continue;
     return invalid(
         "node {} would have to fetch {}, and its disk has {} free.\nNothing more was moved. Make room or add "
-        "a node, then run `shoal cluster rebalance`.",
+        "a node, then run `Rebalance`.",
         node, format_size(bytes), format_size(report->second.free_bytes));
   }
   return {};
@@ -61,7 +61,7 @@ Result<> check_nothing_is_lost(const Catalog& catalog) {
     if (gone == store.placement->end() || !store.is_visible()) continue;
     return invalid(
         "only node {}, which is down, has partition {} of {}.\nNothing was moved. Start the node, or give "
-        "that data up with `shoal cluster remove-node {} --force`.",
+        "that data up with `RemoveNode {} force=true`.",
         fmt::join(*gone, " and "), gone - store.placement->begin(), name,
         *std::ranges::find_if_not(*gone, is_given_up));
   }
@@ -76,7 +76,7 @@ Result<> check_nothing_is_lost(const Catalog& catalog) {
         continue;
       return invalid(
           "the table {} is on the device {}, whose folders only node {} has.\nNothing was moved. Archive it "
-          "to another device and drop it, or give it up with --force.",
+          "to another device and drop it, or give it up with `force`.",
           table.name, part.device, fmt::join(homes, " and "));
     }
   }

@@ -99,11 +99,10 @@ struct Coordinator::Write final : CommitQueue::Entry {
     const std::uint64_t bytes_max =
         std::min<std::uint64_t>(2 * node.memory->input()->limit(), message_bytes_max - state_envelope_bytes);
     if (after <= std::max<std::uint64_t>(before, bytes_max) || store.replicas(0).size() == 1) return {};
-    return make_error(
-        ErrorCode::too_large,
-        "its values would take {}, which is more than the {} that the node copies to another at "
-        "once. Store less under one key, or raise `memory` in the node's configuration.",
-        format_size(after), format_size(bytes_max));
+    return make_error(ErrorCode::too_large,
+                      "its values would take {}, which is more than the {} that the node copies to another "
+                      "at once. Store less under one key, or raise \"memory\" in the node's configuration.",
+                      format_size(after), format_size(bytes_max));
   }
 
   const NodeContext& node;

@@ -63,8 +63,8 @@ RingSet LocalReplica::gaps(NodeId node) const {
 
 Error LocalReplica::in_hole() const {
   return make_error(ErrorCode::damaged,
-                    "its copy of these keys is damaged: run `shoal cluster verify`, and to go on "
-                    "with what is left of them, add `--accept-loss {}`",
+                    "its copy of these keys is damaged: run `VerifyCluster`, and to go on with what is left "
+                    "of them, add `accept_loss={}`",
                     name);
 }
 

@@ -122,11 +122,10 @@ Task<Result<>> RepairRun::close_gaps(const Ledger& ledger, const std::set<std::u
   replica.data->set_beyond_healing(!holes.empty() && holes == replica.gaps(self_));
   if (holes.empty() && was_damaged) node_.damage->healed(name, "its gaps were filled from other replicas");
   if (holes.empty()) co_return {};
-  const Error loss =
-      make_error(ErrorCode::damaged,
-                 "too few replicas have {:.3g}% of the keys whole. To go on with what is left, run "
-                 "`shoal cluster verify --accept-loss {}`",
-                 100 * holes.share(), name);
+  const Error loss = make_error(ErrorCode::damaged,
+                                "too few replicas have {:.3g}% of the keys whole. To go on with what is "
+                                "left, run `VerifyCluster accept_loss={}`",
+                                100 * holes.share(), name);
   if (!was_known && replica.data->is_beyond_healing()) node_.damage->found(name, loss.message);
   co_return loss;
 }

@@ -103,8 +103,8 @@ Error Failover::exhausted(std::uint32_t partition) const {
   return make_error(
       code, "no replica of partition {} can answer ({}).\n{}", partition, join(reasons, "; "),
       code == ErrorCode::damaged
-          ? "`shoal cluster verify` heals what it can, and says what is lost. Or push again, or roll back."
-          : "`shoal cluster status` shows the nodes. If the files are lost, push again or roll back.");
+          ? "`VerifyCluster` heals what it can, and says what is lost. Or push again, or roll back."
+          : "`ShowCluster` shows the nodes. If the files are lost, push again or roll back.");
 }
 
 }  // namespace shoal

@@ -181,11 +181,11 @@ Result<> ReadRouter::look_up(Read& read) {
     return invalid("{} is read-only, so one replica answers each read and it has no quorum", read.store_name);
   const std::uint64_t number = read.pinned_version != 0 ? read.pinned_version : store->live;
   if (number == 0) {
-    return invalid("{} has no live version.\n`shoal swap {} {}` makes its newest one live.", read.store_name,
+    return invalid("{} has no live version.\n`Swap {} {}` makes its newest one live.", read.store_name,
                    read.store_name, store->versions.back().number);
   }
   if (number > store->last_version) {
-    return invalid("{} has no version {}.\n`shoal versions {}` lists them.", read.store_name, number,
+    return invalid("{} has no version {}.\n`ListVersions {}` lists them.", read.store_name, number,
                    read.store_name);
   }
   const Version* version = store->find_version(number);
@@ -207,8 +207,7 @@ Task<Result<>> ReadRouter::recover(Read& read, Error failure) {
   Error placed = failure.at(has_versions ? fmt::format("{} version {}", read.store_name, read.version.number)
                                          : std::string(read.store_name));
   if (!has_versions && !read.is_search && failure.code == ErrorCode::unavailable)
-    placed.message +=
-        "\n`shoal cluster status` shows the nodes. A read of fewer replicas may miss recent writes.";
+    placed.message += "\n`ShowCluster` shows the nodes. A read of fewer replicas may miss recent writes.";
   // To a caller, `stale` means a version that is gone.
   const bool is_behind = failure.code == ErrorCode::stale;
   if (is_behind) placed.code = ErrorCode::unavailable;
@@ -220,7 +219,7 @@ Task<Result<>> ReadRouter::recover(Read& read, Error failure) {
   }
   if (has_versions && read.version.build == 0) {
     co_return make_error(ErrorCode::stale,
-                         "version {} of {} is not kept any more.\n`shoal versions {}` lists those that are.",
+                         "version {} of {} is not kept any more.\n`ListVersions {}` lists those that are.",
                          read.version.number, read.store_name, read.store_name);
   }
   if (view_.epoch() > read.catalog->epoch) co_return {};

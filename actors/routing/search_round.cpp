@@ -42,7 +42,7 @@ Error unknown_field(std::string_view field, const std::vector<Message<wire::Sear
     for (const auto name : page->getFields()) names.emplace(as_view(name));
   }
   const auto found = find_column(field, {names.begin(), names.end()});
-  if (names.empty() || found) return invalid("its records have no named fields\nLeave out --field.");
+  if (names.empty() || found) return invalid("its records have no named fields\nLeave out `field`.");
   return found.error();
 }
 

@@ -20,7 +20,7 @@ Result<> ReadRouter::look_up_searchable(Read& read) {
   } else if (read.pinned_version != 0) {
     const Version* version = store.find_version(read.pinned_version);
     if (version == nullptr) {
-      return invalid("{} has no version {}.\n`shoal versions {}` lists them.", read.store_name,
+      return invalid("{} has no version {}.\n`ListVersions {}` lists them.", read.store_name,
                      read.pinned_version, read.store_name);
     }
     read.store = store.with_generation(version->generation);
@@ -54,8 +54,8 @@ Reply<wire::Extract> ReadRouter::extract(Message<wire::Extract> request, Time de
   const auto check = [&]() -> Result<> {
     if (!read.store->is_flat()) {
       return invalid(
-          "{} holds records, not one run of bytes.\n`shoal get` and `shoal dump` read them; --format flat "
-          "makes a flat store.",
+          "{} holds records, not one run of bytes.\n`Get` and `Scan` read them; `format=flat` makes a flat "
+          "store.",
           read.store_name);
     }
     const std::uint64_t bytes = read.store->find_version(read.store->live)->records;

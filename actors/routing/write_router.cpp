@@ -78,7 +78,7 @@ struct WriteRouter::Progress {
     return make_error(
         error.code == ErrorCode::stale ? ErrorCode::unavailable : error.code,
         "the write to {} failed: {}\nIt was not applied. {}", store, cause,
-        error.code == ErrorCode::busy ? "Send fewer at once." : "`shoal cluster status` shows the nodes.");
+        error.code == ErrorCode::busy ? "Send fewer at once." : "`ShowCluster` shows the nodes.");
   }
 };
 

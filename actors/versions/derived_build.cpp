@@ -68,7 +68,7 @@ class Derivation {
       if (++failures_[partition] < failures_max * replicas->at(partition).size()) continue;
       co_return make_error(ErrorCode::failed,
                            "no replica of partition {} can apply the changes. Node {}: {}\nNothing was "
-                           "changed. `shoal cluster status` shows the nodes.",
+                           "changed. `ShowCluster` shows the nodes.",
                            partition, chosen[partition], noted.error().message);
     }
     if (troubled) co_await actor_.sleep(retry_pause);

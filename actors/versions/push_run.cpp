@@ -40,7 +40,7 @@ Result<> refuse_if_paused(const Catalog& catalog) {
   if (!catalog.batch() || !catalog.rebalance->paused) return {};
   return make_error(ErrorCode::failed,
                     "a rebalance is paused in the middle of a batch.\nNothing was changed. Push again after "
-                    "`shoal cluster rebalance --resume` or --abort.");
+                    "`Rebalance resume=true` or `abort`.");
 }
 
 }  // namespace
@@ -69,7 +69,7 @@ Task<Result<std::uint64_t>> PushRun::run() {
   if (const auto version = committed_version()) co_return *version;
   if (!build) co_return build.error();
   if (start_->getSearchable() && !build_->manifest.searchable())
-    co_return invalid("the build is not searchable.\nBuild it again with --searchable.");
+    co_return invalid("the build is not searchable.\nBuild it again with `searchable`.");
   SHOAL_CO_TRY(co_await check_replaceable());
   for (int turn = 0; turn < turns_max; ++turn) {
     Result<> ready = co_await take_turn();

@@ -116,7 +116,7 @@ class Sender final : public PushSender {
     if (!in_doubt_) return failure;
     const std::string_view store = as_view(order_.start->getTerms().getStore());
     return make_error(ErrorCode::timeout,
-                      "{}\nThe push may have taken effect, whole. `shoal versions {}` shows if it has.",
+                      "{}\nThe push may have taken effect, whole. `ListVersions {}` shows if it has.",
                       failure.message.substr(0, failure.message.find('\n')), store);
   }
 

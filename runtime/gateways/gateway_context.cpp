@@ -50,7 +50,7 @@ Result<std::shared_ptr<const Token>> GatewayContext::find_token(const std::strin
   }
   if (const auto found = tokens_.find(sha256); found != tokens_.end()) return found->second;
   return Error{ErrorCode::unauthenticated,
-               "the token is wrong, or has been revoked.\nAn admin makes one with `shoal token create`."};
+               "the token is wrong, or has been revoked.\nAn admin makes one with `CreateToken`."};
 }
 
 Result<> Principal::present(std::string_view token) {
@@ -62,10 +62,9 @@ Result<std::shared_ptr<const Token>> Principal::token() const {
   if (!gateway_->is_guarded()) return std::shared_ptr<const Token>();
   if (!sha256_.empty()) return gateway_->find_token(sha256_);
   if (!node_) {
-    return Error{
-        ErrorCode::unauthenticated,
-        "this cluster needs a token.\nAn admin makes one with `shoal token create`. The command line "
-        "takes it from SHOAL_TOKEN or --token-file."};
+    return Error{ErrorCode::unauthenticated,
+                 "this cluster needs a token.\nAn admin makes one with `CreateToken`. The command line takes "
+                 "it from SHOAL_TOKEN or `token_file`."};
   }
   const CatalogPointer catalog = gateway_->catalog();
   if (catalog && catalog->removed.contains(*node_))

@@ -22,7 +22,7 @@ Result<> check_request(const std::string& folder, const BuildOptions& options) {
                    options.chunk_bytes_max);
   }
   if (options.compress && options.layout != BuildLayout::chunks)
-    return invalid("a searchable store is compressed already\nLeave out --compress.");
+    return invalid("a searchable store is compressed already\nLeave out `compress`.");
   SHOAL_LET(names, list_folder(folder));
   if (!names.empty()) return invalid("{} is not empty. Build into a new folder.", folder);
   return {};
@@ -40,8 +40,8 @@ Error conflict_error(const RecordSource& source, const Conflict& conflict) {
   const RecordSource::Place first = source.describe(conflict.first_origin);
   const RecordSource::Place second = source.describe(conflict.second_origin);
   return invalid(
-      "{}: key {} is also on {}, with a different value\n"
-      "To keep one of them, add --on-duplicate first or --on-duplicate last.",
+      "{}: key {} is also on {}, with a different value\nTo keep one of them, add `on_duplicate=first` or "
+      "`on_duplicate=last`.",
       second.text(), quote(source.key_text(conflict.key)),
       first.file == second.file ? first.position() : first.text());
 }

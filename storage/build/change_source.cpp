@@ -24,7 +24,7 @@ class ChangeSource final : public RecordSource {
     if (!deletions.condition.empty()) {
       const std::size_t equals = deletions.condition.find('=');
       if (equals == 0 || equals == std::string::npos)
-        return invalid("--delete-if is COLUMN=VALUE, such as op=delete, not {}", quote(deletions.condition));
+        return invalid("`delete_if` is COLUMN=VALUE, such as op=delete, not {}", quote(deletions.condition));
       column_ = deletions.condition.substr(0, equals);
       marker_ = deletions.condition.substr(equals + 1);
     }
@@ -137,7 +137,7 @@ class ChangeSource final : public RecordSource {
   }
 
   Error nearly_marked(const Record& record, const std::string& mark) const {
-    return invalid("{}: {} is {}, and only {} deletes\nSpell it the same in the file and in --delete-if.",
+    return invalid("{}: {} is {}, and only {} deletes\nSpell it the same in the file and in `delete_if`.",
                    describe(record.origin).text(), quote(column_), quote(mark), quote(marker_));
   }
 
@@ -149,7 +149,7 @@ class ChangeSource final : public RecordSource {
 
   Error no_such_column() const {
     const auto found = find_column(column_, *first_names_);
-    return (found ? invalid("no record has {}", quote(column_)) : found.error()).at("--delete-if");
+    return (found ? invalid("no record has {}", quote(column_)) : found.error()).at("`delete_if`");
   }
 
   std::unique_ptr<RecordSource> records_;

@@ -18,13 +18,13 @@ Result<BuildReport> build_from_files(const std::vector<std::string>& paths, cons
     return build_chunks(*records, folder, options);
   }
   if (!searchable)
-    return invalid("--format flat has no records, so it can only be searched\nAdd --searchable.");
+    return invalid("`format=flat` has no records, so it can only be searched\nAdd `searchable`.");
   if (!(reading.key + reading.encoding + reading.delimiter + reading.columns + reading.quote + reading.escape)
            .empty() ||
       reading.skip_rows || reading.pad_rows) {
     return invalid(
-        "--format flat keeps a file's bytes as they are\nLeave out --key and the flags that say how to read "
-        "it.");
+        "`format=flat` keeps a file's bytes as they are\nLeave out `key` and the options that say how to "
+        "read it.");
   }
   options.layout = BuildLayout::flat;
   return build_flat(paths, reading, folder, options);

@@ -266,10 +266,10 @@ Error not_an_arrow_file(const InputFile& file, bool is_empty) {
 /// The first that was given of the flags that say how to read text.
 std::string_view flag_for_text(const ReaderOptions& options) {
   const std::pair<std::string_view, bool> flags[] = {
-      {"--encoding", !options.encoding.empty()}, {"--delimiter", !options.delimiter.empty()},
-      {"--columns", !options.columns.empty()},   {"--skip-rows", options.skip_rows.value_or(0) != 0},
-      {"--quote", !options.quote.empty()},       {"--escape", !options.escape.empty()},
-      {"--pad-rows", options.pad_rows}};
+      {"`encoding`", !options.encoding.empty()}, {"`delimiter`", !options.delimiter.empty()},
+      {"`columns`", !options.columns.empty()},   {"`skip_rows`", options.skip_rows.value_or(0) != 0},
+      {"`quote`", !options.quote.empty()},       {"`escape`", !options.escape.empty()},
+      {"`pad_rows`", options.pad_rows}};
   const auto* const given = std::ranges::find(flags, true, &std::pair<std::string_view, bool>::second);
   return given == std::end(flags) ? std::string_view() : given->first;
 }
@@ -282,7 +282,7 @@ Result<> refuse_text_flags(const ReadSettings& settings, const ReaderOptions& op
   if (const std::string_view flag = flag_for_text(options); !flag.empty())
     return invalid("{} is for text, and Parquet and Arrow say how they are to be read\nLeave it out.", flag);
   if (settings.format && !is_arrow_format(*settings.format))
-    return invalid("the rows are Arrow's, not {}\nLeave out --format.", options.format);
+    return invalid("the rows are Arrow's, not {}\nLeave out `format`.", options.format);
   return {};
 }
 

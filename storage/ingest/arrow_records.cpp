@@ -186,7 +186,7 @@ class BatchEncoder {
     for (std::size_t part = 0; part < key_parts_.size(); ++part) {
       const ArrowJsonWriter& writer = writers_[key_positions_[part]];
       if (writer.is_null(row_)) {
-        return invalid("the key {} is null\nGive the row a value there, remove it, or choose another --key.",
+        return invalid("the key {} is null\nGive the row a value there, remove it, or choose another `key`.",
                        quote(key_names_[part]));
       }
       if (const std::string_view json = short_texts_[key_positions_[part]]; !json.empty()) {
@@ -335,7 +335,7 @@ Result<std::vector<std::size_t>> find_key_columns(const ArrowField& schema,
   std::vector<std::string> names(schema.children.size());
   std::ranges::transform(schema.children, names.begin(), &ArrowField::name);
   if (key.empty())
-    return invalid("--key is needed, to say which column identifies a row\n{}", list_columns(names));
+    return invalid("`key` is needed, to say which column identifies a row\n{}", list_columns(names));
   std::vector<std::size_t> positions;
   positions.reserve(key.size());
   for (const std::string& name : key) {
@@ -343,7 +343,7 @@ Result<std::vector<std::size_t>> find_key_columns(const ArrowField& schema,
     using Kind = ArrowField::Kind;
     const ArrowField& column = schema.children[position];
     if (column.kind() == Kind::list || column.kind() == Kind::record || column.kind() == Kind::map) {
-      return invalid("the key {} is a {}\nChoose another --key, whose columns each hold one value.",
+      return invalid("the key {} is a {}\nChoose another `key`, whose columns each hold one value.",
                      quote(column.name), column.type_name());
     }
     positions.push_back(position);

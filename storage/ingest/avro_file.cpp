@@ -163,7 +163,7 @@ class AvroLines final : public ByteSource {
 Result<AvroFile> open_avro_file(InputBuffer bytes) {
   SHOAL_LET(magic, bytes.peek(avro_magic.size()));
   if (magic != avro_magic)
-    return invalid("the file is not an Avro container file\nLeave out --format, or name another.");
+    return invalid("the file is not an Avro container file\nLeave out `format`, or name another.");
   bytes.consume(magic.size());
   SHOAL_LET(metadata, take_metadata(bytes));
   SHOAL_LET(marker, take(bytes, sync_bytes));

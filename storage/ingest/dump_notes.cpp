@@ -14,8 +14,8 @@ Result<> DumpNotes::check_key_form(std::string_view store_form) const {
       "Make the store with {}. To take the keys as they are spelt here, pass the dump through "
       "`jq -c 'del(.key_type)'`.",
       quote(key_form), store_form.empty() ? "plain text" : "of type " + quote(store_form),
-      key_form == "json" ? "--key-serializer json"
-                         : "the --key-schema that `shoal schemas DUMPED 1 --keys` prints");
+      key_form == "json" ? "`key_serializer=json`"
+                         : "the `key_schema` that `ListSchemas DUMPED 1 keys=true` prints");
 }
 
 void DumpNotes::pass_over_raw() {
@@ -23,7 +23,7 @@ void DumpNotes::pass_over_raw() {
   notify_(place_() +
           ": the value was edited, or the store lacks its schema, so it is made from its JSON. What only its "
           "\"raw\" bytes hold, such as unknown fields, is left out. To keep it, give the store the dumped "
-          "one's --schema. No more such values are named.");
+          "one's `schema`. No more such values are named.");
 }
 
 Result<> DumpNotes::accept_untyped() {

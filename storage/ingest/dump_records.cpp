@@ -16,7 +16,7 @@ constexpr std::size_t line_bytes_max = std::size_t{1} << 30;
 constexpr std::size_t depth_max = nesting_max + 3;
 
 Error not_a_dump(std::string_view cause) {
-  return invalid("{}\nThe dump format is what `shoal dump --json` prints. For other JSON, add --key.", cause);
+  return invalid("{}\nThe dump format is what `shoal dump --json` prints. For other JSON, add `key`.", cause);
 }
 
 class DumpFields {
@@ -102,7 +102,7 @@ class DumpRecords final : public FileRecords {
     if (!settings_.keeps_siblings && (siblings_.size() > 1 || siblings_.front().expires_unix_ms != 0) &&
         !std::exchange(has_warned_, true)) {
       settings_.notify(input_.place(record.origin) +
-                       ": only each key's newest value is kept, with no expiry. `shoal load` keeps all.");
+                       ": only each key's newest value is kept, with no expiry. `Load` keeps all.");
     }
     return true;
   }

@@ -205,7 +205,7 @@ void FolderFields::fit_to(const std::string& stored_schema) {
     if (column.is_stored || std::ranges::any_of(settings_.key, is_named)) continue;
     settings_.notify(
         fmt::format("the folders' column {} is left out, since the schema has no such field. To keep it, "
-                    "give a --schema that has.",
+                    "give a `schema` that has.",
                     quote(name)));
   }
 }

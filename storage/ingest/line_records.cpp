@@ -43,7 +43,7 @@ Result<std::unique_ptr<FileRecords>> open_line_records(TextInput input, const Re
   const std::string_view line = first_line(sample.text);
   if (const auto marked = find_marked_encoding(sample.text.substr(0, encoding_sample_bytes))) {
     settings.notify(fmt::format(
-        "{0}: lines keep their bytes, which seem to be {1}{2}. To store plain UTF-8, add --encoding {1}.",
+        "{0}: lines keep their bytes, which seem to be {1}{2}. To store plain UTF-8, add `encoding={1}`.",
         input.name(), marked->name, marked->mark_bytes > 0 ? " with a byte-order mark" : ""));
   } else if (line.find('\r') != std::string_view::npos) {
     settings.notify(input.name() +

@@ -29,11 +29,11 @@ Result<bool> check_bytes(const std::string& name, InputBuffer& bytes, const Read
   SHOAL_TRY(refuse_foreign_format(start));
   if (settings.encoding.empty() && looks_binary(start)) {
     return invalid(
-        "the file holds binary data, not text\n"
-        "If it is text, add --encoding. To store its lines as they are, add --format lines.");
+        "the file holds binary data, not text\nIf it is text, add `encoding`. To store its lines as they "
+        "are, add `format=lines`.");
   }
   if (!seems_plain_lines(name, start, settings)) return false;
-  settings.notify(name + ": read as lines, each keyed by its number. If it has columns, add --key.");
+  settings.notify(name + ": read as lines, each keyed by its number. If it has columns, add `key`.");
   return true;
 }
 
@@ -50,7 +50,7 @@ Format detect_text_format(const std::string& name, std::string_view start, const
 
 Result<OpenedFile> open_avro(const std::string& name, InputBuffer bytes, const ReadSettings& settings) {
   if (asks_for_table(settings) || !settings.encoding.empty() || settings.skip_rows.value_or(0) != 0)
-    return invalid("an Avro file says how it is to be read\nLeave out the flags that are for text.");
+    return invalid("an Avro file says how it is to be read\nLeave out the options that are for text.");
   SHOAL_LET(file, open_avro_file(std::move(bytes)));
   return OpenedFile{Format::jsonl, TextInput(name, std::move(file.lines)), std::move(file.schema)};
 }
@@ -67,7 +67,7 @@ Result<> refuse_arrow_file(InputBuffer& bytes, bool is_unpacked, const ReadSetti
         "compresses its own columns.",
         name);
   }
-  if (settings.format) return invalid("the file is {}\nLeave out --format.", name);
+  if (settings.format) return invalid("the file is {}\nLeave out `format`.", name);
   return invalid("the file is {}, and cannot be read together with text or Avro\nGive files of one kind.",
                  name);
 }

@@ -20,7 +20,7 @@ std::optional<Error> misplaced_column(const DataType* key, const std::vector<std
     const DataType::Field* named = find_field(*key, columns[index]);
     if (named == nullptr || named == &key->fields[index]) continue;
     return invalid(
-        "--key {} would put the column {} in the key's field {}\nName the columns in the order of the key's "
+        "`key` {} would put the column {} in the key's field {}\nName the columns in the order of the key's "
         "schema.",
         join(columns, ","), quote(columns[index]), quote(key->fields[index].name));
   }

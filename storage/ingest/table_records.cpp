@@ -62,8 +62,8 @@ class TableRecords final : public FileRecords {
 Result<std::vector<std::size_t>> match_columns(const TableReader& table, const FirstTable& first) {
   const auto differs = [&](std::string_view verb, const std::string& column, std::string_view contrast) {
     return invalid(
-        "{}: the header {} the column {}, which {} {}\n{}\n"
-        "Files read together need the same columns. If some have no header, add --columns.",
+        "{}: the header {} the column {}, which {} {}\n{}\nFiles read together need the same columns. If "
+        "some have no header, add `columns`.",
         table.place(), verb, quote(column), first.file_name, contrast, list_columns(table.columns()));
   };
   std::vector<std::size_t> positions(first.columns.size());

@@ -113,7 +113,7 @@ Result<KeySource> choose_source(const AwsSettings& settings) {
   if (!variables.file().empty()) {
     return invalid(
         "{} does not set AWS_ACCESS_KEY_ID\nA credentials file must hold the keys themselves. To use a "
-        "profile or a role, leave out --credentials, and set it up in the environment.",
+        "profile or a role, leave out `credentials`, and set it up in the environment.",
         variables.file());
   }
   if (assumes_role(settings.profile)) return role_source(settings, settings.profile, 0);
@@ -133,7 +133,7 @@ Result<KeySource> choose_source(const AwsSettings& settings) {
     return KeySource([&settings] { return keys_of_instance(settings); });
   return invalid(
       "no AWS credentials were found\nSet AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, in "
-      "the environment of the nodes or of the build, or give --credentials. On EC2, "
+      "the environment of the nodes or of the build, or give `credentials`. On EC2, "
       "SHOAL_AWS_INSTANCE_ROLE=true uses the instance's role.");
 }
 

@@ -51,7 +51,7 @@ Result<std::string> Credentials::require(const char* name) const {
   if (!file_.empty()) return invalid("{} does not set {}", file_, name);
   return invalid(
       "{} is not set\nSet it in the environment of the nodes or of the build, or in a file named by "
-      "--credentials.",
+      "`credentials`.",
       name);
 }
 

@@ -40,7 +40,7 @@ Result<> check_object_url(std::string_view url) {
   if (url.find_first_of("@?") != std::string_view::npos) {
     return invalid(
         "a device's URL cannot have a user, a password or a query\nPut secrets in the environment, or in a "
-        "file named by --credentials.");
+        "file named by `credentials`.");
   }
   const std::string_view rest = url.substr(url.find("://") + 3);
   if ((!url.starts_with("s3://") && !url.starts_with("swift://")) || rest.empty() || rest.starts_with('/')) {
@@ -58,7 +58,7 @@ Result<> check_build_url(std::string_view url) {
       rest.find_first_of("?#") != std::string_view::npos) {
     return invalid(
         "a build's URL cannot have a user, a password or a query\nPut secrets in the environment, or in a "
-        "file named by --credentials.");
+        "file named by `credentials`.");
   }
   if ((scheme != "s3" && scheme != "swift" && !is_http(scheme) && !is_hdfs(scheme)) || rest.empty() ||
       rest.starts_with('/')) {

@@ -76,9 +76,8 @@ Result<> Ring::check(const Replication& replication) const {
   for (const auto& share : replication.zones) {
     const auto members = std::ranges::count(nodes, share.first, [](const auto& node) { return node.second; });
     if (share.second == 0 || share.second > members) {
-      return invalid(
-          "zone {} has {} nodes, so it cannot hold {} replicas. `shoal cluster status` lists the zones.",
-          quote(share.first), members, share.second);
+      return invalid("zone {} has {} nodes, so it cannot hold {} replicas. `ShowCluster` lists the zones.",
+                     quote(share.first), members, share.second);
     }
     total += share.second;
   }

@@ -171,9 +171,8 @@ Result<> FieldSelection::check(std::span<const DataType* const> types) const {
     if (is_reached[name.node]) continue;
     std::vector<std::string> known;
     if (!types.empty()) list_field_names(*types.back(), {}, 0, known);
-    return invalid(
-        "the schema has no field {}.{}\n`shoal schemas` lists the store's schemas, and prints each.",
-        quote(trimmed(name.text)), suggest_nearest(trimmed(name.text), known));
+    return invalid("the schema has no field {}.{}\n`ListSchemas` lists the store's schemas, and prints each.",
+                   quote(trimmed(name.text)), suggest_nearest(trimmed(name.text), known));
   }
   return {};
 }

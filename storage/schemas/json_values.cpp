@@ -170,7 +170,7 @@ Error unknown_field(const DataType& record, std::string_view name) {
   names.reserve(record.fields.size());
   for (const DataType::Field& field : record.fields) names.push_back(field.name);
   return within(name, invalid("the schema has no such field.{}\nLeave it out, or add it to the schema: with "
-                              "--schema for a push, or with `shoal store set`.",
+                              "`schema` for a push, or with `SetStore`.",
                               suggest_nearest(name, names)));
 }
 

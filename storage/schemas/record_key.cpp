@@ -55,7 +55,7 @@ Result<std::string_view> make_key(std::span<const std::string_view> parts,
   std::size_t bytes = 0;
   for (const std::string_view part : parts) bytes += part.size();
   if (bytes == 0) {
-    return invalid("the key {} is empty\nGive the record a key, remove it, or choose another --key.",
+    return invalid("the key {} is empty\nGive the record a key, remove it, or choose another `key`.",
                    quote(join(columns, ",")));
   }
   if (bytes <= key_bytes_max) {
@@ -63,7 +63,7 @@ Result<std::string_view> make_key(std::span<const std::string_view> parts,
     if (key.size() <= key_bytes_max) return key;
   }
   return make_error(ErrorCode::too_large,
-                    "the key {} is longer than the limit of {} KiB\nChoose another --key.",
+                    "the key {} is longer than the limit of {} KiB\nChoose another `key`.",
                     quote(join(columns, ",")), key_bytes_max >> 10);
 }
 
@@ -73,7 +73,7 @@ Result<std::string_view> JsonKeyMaker::make(std::span<const JsonField> fields) {
   for (const std::string& name : columns_) {
     SHOAL_LET(field, find_key_member(fields, name));
     if (field->kind != JsonField::Kind::scalar) {
-      return invalid("the key {} is {}\nGive the record a string or a number there, or choose another --key.",
+      return invalid("the key {} is {}\nGive the record a string or a number there, or choose another `key`.",
                      quote(field->name),
                      field->kind == JsonField::Kind::null ? "null" : "an object or an array");
     }
@@ -97,8 +97,8 @@ std::vector<std::string> split_key(std::string_view key) {
 
 Error key_is_needed(const std::vector<std::string>& columns) {
   return invalid(
-      "--key is needed, to say which column identifies a record\n{}\n"
-      "To key each line by its number instead, add --format lines.",
+      "`key` is needed, to say which column identifies a record\n{}\nTo key each line by its number instead, "
+      "add `format=lines`.",
       list_columns(columns));
 }
 

@@ -207,7 +207,7 @@ Result<Column> ArrowPager::fill(const Filling& filling, const ArrowBatch& batch,
     Error error = values.error().at(batch.origin);
     if (error.message.find('\n') == std::string::npos)
       error.message +=
-          "\nNothing was changed. Correct the value, or give the column another type with --schema.";
+          "\nNothing was changed. Correct the value, or give the column another type with `schema`.";
     return error;
   }
   for (std::size_t row = 0; column.is_required && values->null_flags && row < count; ++row) {

@@ -39,7 +39,7 @@ Result<> CellPager::read_file(const std::string& name, InputBuffer stored, const
   // A file that seems to have no columns is still a table, so the advice to name a key does not apply.
   keyless.notify = [notify = settings.notify, name](const std::string& text) {
     const bool is_about_key = text.find("read as lines") != std::string::npos;
-    notify(is_about_key ? name + ": read as numbered lines. If it has columns, add --format csv." : text);
+    notify(is_about_key ? name + ": read as numbered lines. If it has columns, add `format=csv`." : text);
   };
   SHOAL_LET(file, open_file(name, std::move(stored), keyless));
   if (const auto typed = expect_avro(file.avro_schema); !typed) return typed.error().at(name);
@@ -64,7 +64,7 @@ Result<> CellPager::read_file(const std::string& name, InputBuffer stored, const
     if (table.empty_rows() > 0) {
       settings.notify(
           fmt::format("{}: passed over {} row{} with no value in any cell. To keep such rows as NULLs, add "
-                      "--keep-empty-rows.",
+                      "`keep_empty_rows`.",
                       name, table.empty_rows(), table.empty_rows() == 1 ? "" : "s"));
     }
     if (ends_in_total_)
@@ -101,7 +101,7 @@ Result<> CellPager::read_delimited(TableReader& table, ReadingRules rules) {
         std::ranges::count(positions, *position) != 0) {
       return invalid(
           "{}: the columns differ from those of {}\n{}\nFiles read together need the same columns. If some "
-          "have no header, add --columns.",
+          "have no header, add `columns`.",
           table.place(), first_delimited_file_, list_columns(table.columns()));
     }
     positions.push_back(*position);

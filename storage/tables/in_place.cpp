@@ -88,7 +88,7 @@ Result<std::vector<RowBatch>> read_in_place(const ColdTable& table, const TableS
     unpacked_bytes += batch.bytes();
     if (unpacked_bytes > unpacked_bytes_max)
       return make_error(ErrorCode::too_large,
-                        "{} unpacks to more than the limit of {} MiB\nSplit it, or use `shoal archive`.",
+                        "{} unpacks to more than the limit of {} MiB\nSplit it, or use `Archive`.",
                         segment.object, unpacked_bytes_max >> 20);
     pages.push_back(std::move(batch));
     return {};

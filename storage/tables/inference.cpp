@@ -40,7 +40,7 @@ Result<Column> convert_column(const CellPage& page, const Column& cells, const T
     if (!value) {
       return invalid(
           "{}: column {} has the type {}, which cannot hold {} exactly\nNothing was changed. Correct the "
-          "cell, or give the column another type with --schema.",
+          "cell, or give the column another type with `schema`.",
           place_of(page, row), quote(column.name), column.type.name(), quote(cell));
     }
     if (value->is_null && column.is_required) {
@@ -193,8 +193,8 @@ Result<CellSpelling> TypeSurvey::choose_spelling(const Evidence& evidence, const
                                                          : CellSpelling::month_first;
     if (evidence.is_day_first && evidence.is_month_first && !evidence.doubt.empty()) {
       return invalid(
-          "in column {}, {} could start with the day or the month. To say which, add --date-order dmy or "
-          "--date-order mdy.",
+          "in column {}, {} could start with the day or the month. To say which, add `date_order=dmy` or "
+          "`date_order=mdy`.",
           quote(column.name), evidence.doubt);
     }
     return evidence.leans_to_month_first ? CellSpelling::month_first : CellSpelling::day_first;
@@ -217,8 +217,8 @@ Result<CellSpelling> TypeSurvey::choose_spelling(const Evidence& evidence, const
     if (evidence.doubts_comma || column.spelling == CellSpelling::decimal_comma ||
         std::ranges::any_of(evidence_, has_decimal_commas)) {
       return invalid(
-          "in column {}, {} could have a fraction or thousands. To name the decimal mark, add --decimal "
-          "point or --decimal comma.",
+          "in column {}, {} could have a fraction or thousands. To name the decimal mark, add "
+          "`decimal=point` or `decimal=comma`.",
           quote(column.name), evidence.doubt);
     }
   }
@@ -253,16 +253,15 @@ void TypeSurvey::report_strays(const CellPager& pager, const Notify& notify) con
   for (const std::size_t source : spoiled) {
     const StrayCells& strays = evidence_[source].strays;
     if (is_units_row) {
-      return notify(
-          fmt::format("{} seems to hold units, such as {} in column {}, but is read as a row, which keeps {} "
-                      "column{} as text. If "
-                      "it is none, remove it, or pass over it and the header with --skip-rows and --columns.",
-                      strays.place(), quote(strays.example()), quote(names[source]), spoiled.size(),
-                      spoiled.size() == 1 ? "" : "s"));
+      return notify(fmt::format(
+          "{} seems to hold units, such as {} in column {}, but is read as a row, which keeps {} column{} as "
+          "text. If it is none, remove it, or pass over it and the header with `skip_rows` and `columns`.",
+          strays.place(), quote(strays.example()), quote(names[source]), spoiled.size(),
+          spoiled.size() == 1 ? "" : "s"));
     }
     notify(
         fmt::format("column {} stays text only because of cells like {} ({}). If they mean no value, empty "
-                    "them, or use nullif() and a cast in queries. If it is text, --schema can say so.",
+                    "them, or use nullif() and a cast in queries. If it is text, `schema` can say so.",
                     quote(names[source]), quote(strays.example()), strays.place()));
   }
 }
@@ -274,7 +273,7 @@ void TypeSurvey::report_choice(const Evidence& evidence, const TableColumn& colu
       !reading.fits_real) {
     notify(
         fmt::format("column {} stays text, since a double would change {}. If that does no harm, declare it "
-                    "with --schema.",
+                    "with `schema`.",
                     quote(column.name), evidence.inexact));
   }
   if (!column.type.is_number() || options_.decimal_mark != 0) return;
@@ -282,21 +281,21 @@ void TypeSurvey::report_choice(const Evidence& evidence, const TableColumn& colu
   if (has_decimal_commas && !evidence.listed.empty()) {
     return notify(
         fmt::format("in column {}, {} is read with a decimal comma, though commas separate the file's cells. "
-                    "If that is right, --decimal comma says so.",
+                    "If that is right, `decimal=comma` says so.",
                     quote(column.name), evidence.listed));
   }
   if (options_.declared.empty() || options_.is_appending) {
     if (column.type.is(TypeKind::integer) && !evidence.grouped.empty() && !evidence.has_short_group) {
       notify(
           fmt::format("in column {}, {} is read as one number. If it is a list, declare the column as text "
-                      "with --schema. If not, --decimal point says so.",
+                      "with `schema`. If not, `decimal=point` says so.",
                       quote(column.name), evidence.grouped));
     }
     const std::string changed = evidence.strings.changed_by(column);
     if (!evidence.twins.found().empty() || !changed.empty()) {
       notify(fmt::format(
-          "in column {}, {}. If it holds versions or codes, declare it as text with --schema. If it holds "
-          "numbers, --decimal {} says so.",
+          "in column {}, {}. If it holds versions or codes, declare it as text with `schema`. If it holds "
+          "numbers, `decimal={}` says so.",
           quote(column.name),
           changed.empty() ? evidence.twins.found() + " become one number"
                           : fmt::format("the string {} keeps only its value as a number", changed),
@@ -305,10 +304,9 @@ void TypeSurvey::report_choice(const Evidence& evidence, const TableColumn& colu
   }
   if (evidence.point.fits && evidence.comma.fits && !evidence.doubt.empty() &&
       (has_semicolons_ || column.type.is(TypeKind::integer))) {
-    notify(
-        fmt::format("in column {}, {} is read with a decimal point. If that marks thousands, add --decimal "
-                    "comma.",
-                    quote(column.name), evidence.doubt));
+    notify(fmt::format(
+        "in column {}, {} is read with a decimal point. If that marks thousands, add `decimal=comma`.",
+        quote(column.name), evidence.doubt));
   }
 }
 
@@ -316,26 +314,26 @@ std::string TypeSurvey::doubt_numbers(const Evidence& evidence, const TableColum
   if (!column.type.is_number()) return {};
   if (!evidence.amount.empty()) {
     return fmt::format(
-        "it has amounts such as {}. To keep only their numbers, declare it a decimal with --schema.",
+        "it has amounts such as {}. To keep only their numbers, declare it a decimal with `schema`.",
         evidence.amount);
   }
   const std::string changed = evidence.strings.changed_by(column);
   if (!changed.empty() && !evidence.twins.found().empty()) {
     return fmt::format(
-        "the strings {} would become one number. If they are one, declare it a decimal with --schema.",
+        "the strings {} would become one number. If they are one, declare it a decimal with `schema`.",
         evidence.twins.found());
   }
   if (options_.decimal_mark != 0) return {};
   const bool has_decimal_commas = column.spelling == CellSpelling::decimal_comma;
   if (has_decimal_commas && !evidence.listed.empty() && !evidence.comma.has_grouped_fraction) {
     return fmt::format(
-        "{} may be a list. If the comma marks a fraction, add --decimal comma. If not, --decimal point says "
+        "{} may be a list. If the comma marks a fraction, add `decimal=comma`. If not, `decimal=point` says "
         "so.",
         evidence.listed);
   }
   if (has_decimal_commas && !has_semicolons_ && !evidence.twins.found().empty()) {
     return fmt::format(
-        "{} may be lists. If the comma marks a fraction, add --decimal comma. If not, --decimal point says "
+        "{} may be lists. If the comma marks a fraction, add `decimal=comma`. If not, `decimal=point` says "
         "so.",
         evidence.twins.found());
   }
@@ -343,7 +341,7 @@ std::string TypeSurvey::doubt_numbers(const Evidence& evidence, const TableColum
   if (changed.empty() || (!has_files_ && !has_decimal_commas && !evidence.strings.has_uneven_zeros()))
     return {};
   return fmt::format(
-      "the string {} would not print back as written. If such strings are numbers, add --decimal {}.",
+      "the string {} would not print back as written. If such strings are numbers, add `decimal={}`.",
       changed, has_decimal_commas ? "comma" : "point");
 }
 
@@ -375,7 +373,7 @@ Result<> TypeSurvey::check_declared(const Evidence& evidence, const TableColumn&
   if (!evidence.other_amount.empty()) {
     return invalid(
         "column {} has amounts in several units, such as {} and {}\nNothing was changed. Convert them to "
-        "one, or declare the column as text with --schema.",
+        "one, or declare the column as text with `schema`.",
         quote(column.name), evidence.amount, evidence.other_amount);
   }
   if (!options_.is_appending) return {};
@@ -387,12 +385,12 @@ Result<> TypeSurvey::check_declared(const Evidence& evidence, const TableColumn&
   if (!evidence.padded.empty()) {
     notify(
         fmt::format("{}, so {} keeps only its value as a number. If it is a code, archive the table again "
-                    "with a --schema that makes it text.",
+                    "with a `schema` that makes it text.",
                     subject, evidence.padded));
   }
   if (column.type.is(TypeKind::real) && !evidence.inexact.empty()) {
     notify(
-        fmt::format("{}, so {} is rounded. To keep its digits, archive the table again with a --schema that "
+        fmt::format("{}, so {} is rounded. To keep its digits, archive the table again with a `schema` that "
                     "makes it a decimal.",
                     subject, evidence.inexact));
   }
@@ -413,14 +411,14 @@ Result<std::vector<TypeSurvey::Choice>> TypeSurvey::match_declared(const CellPag
     if (!found && pager.is_from_folders(source)) {
       notify(
           fmt::format("the folders' names give a column {}, which is left out. To keep it, make the table "
-                      "with a --schema that has it.",
+                      "with a `schema` that has it.",
                       quote(names[source])));
       continue;
     }
     if (!found || choices[*found].source) {
       return invalid(
           "the input has a column {}, for which the table has no place\n{}\nNothing was changed. If the file "
-          "has no header, add --columns.",
+          "has no header, add `columns`.",
           quote(names[source]), list_columns(declared));
     }
     choices[*found].source = source;

@@ -97,7 +97,7 @@ Result<std::string_view> SourceTypes::spell(std::string_view field, std::string_
   const Int128 time_us = count ? count->number * unit->second : 0;
   if (!count || time_us < Int128{day_min} * day_us || time_us >= Int128{day_max + 1} * day_us) {
     return within(field, invalid("{} is not a time in the years 1 to 9999\nCorrect it, or declare the column "
-                                 "a bigint with --schema.",
+                                 "a bigint with `schema`.",
                                  quote(cell)));
   }
   room = unit->second == day_us ? format_date(static_cast<std::int64_t>(count->number))

@@ -10,8 +10,8 @@ namespace shoal {
 std::string how_to_change_types(const std::string& table) {
   return fmt::format(
       "An append keeps the table's types. To change one, save the rows with `shoal sql 'SELECT * FROM "
-      "\"{}\"' --output "
-      "old.parquet`, archive that file with a --schema that has the new type, and append again.",
+      "\"{}\"' --output old.parquet`, archive that file with a `schema` that has the new type, and append "
+      "again.",
       table);
 }
 
@@ -83,7 +83,7 @@ Result<> TableIntake::set_aside(const RowBatch& page, std::string file, std::siz
   if (!range)
     return Error{ErrorCode::disk_full,
                  "there is no room to set the input aside\nFree some, or name a folder on a larger disk with "
-                 "--scratch."};
+                 "`scratch`."};
   pages_.push_back({*range, std::move(file), segment});
   rows_ += page.rows;
   return {};
@@ -97,7 +97,7 @@ Result<std::vector<TableColumn>> TableIntake::settle_columns() {
   }
   SHOAL_TRY(pager_.flush());
   SHOAL_LET(choices, survey_.decide(pager_, options_.notify));
-  if (choices.empty()) return invalid("the input has no columns\nTo make an empty table, add --schema.");
+  if (choices.empty()) return invalid("the input has no columns\nTo make an empty table, add `schema`.");
   choices_ = std::move(choices);
   columns_ = choices_.size();
   for (TypeSurvey::Choice& choice : choices_) {

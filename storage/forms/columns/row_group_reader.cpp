@@ -125,11 +125,10 @@ class RowGroupReader::Cursor {
  private:
   Error explain(const Error& error) const {
     if (error.code != ErrorCode::too_large) return error;
-    return make_error(
-        ErrorCode::too_large,
-        "decoding the column {} takes more than its share of the query's memory\nRaise --memory, "
-        "select fewer columns, or write the file with smaller pages or row groups.",
-        quote(column_.name));
+    return make_error(ErrorCode::too_large,
+                      "decoding the column {} takes more than its share of the query's memory\nRaise "
+                      "`memory`, select fewer columns, or write the file with smaller pages or row groups.",
+                      quote(column_.name));
   }
 
   Result<> start() {

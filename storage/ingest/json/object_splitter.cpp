@@ -117,8 +117,8 @@ Result<> ObjectSplitter::take_punctuation() {
   } else {
     const std::string_view found = first_line(input_.view()).substr(0, 40);
     return invalid(
-        "{}: expected {}, but found {}\n"
-        "JSON input is an array of objects, or one object a line. For other files, add --format.",
+        "{}: expected {}, but found {}\nJSON input is an array of objects, or one object a line. For other "
+        "files, add `format`.",
         input_.place(), after_ == After::element ? "a comma or ]" : "a JSON object",
         quote(trimmed(found.substr(0, utf8_prefix_bytes(found)))));
   }

@@ -79,9 +79,9 @@ Result<Format> parse_format(std::string_view name) {
   std::vector<std::string> names;
   for (const NamedFormat& format : formats) names.emplace_back(format.name);
   if (same_name(name, "flat"))
-    return invalid("--format flat has no records, and is only for a searchable push\nThe formats are {}.",
+    return invalid("`format=flat` has no records, and is only for a searchable push\nThe formats are {}.",
                    join(names, ", "));
-  return invalid("there is no --format {}.{}\nThe formats are {}.", quote(name), suggest_nearest(name, names),
+  return invalid("there is no `format` {}.{}\nThe formats are {}.", quote(name), suggest_nearest(name, names),
                  join(names, ", "));
 }
 

@@ -38,7 +38,7 @@ Result<std::string> parse_delimiter(const std::string& typed) {
   if (is_utf8(typed) && rest.empty() && character != '"' && character != '\n' && character != '\r')
     return typed;
   return invalid(
-      "--delimiter {} cannot separate cells\nGive one character, as in --delimiter ';', or --delimiter tab.",
+      "`delimiter` {} cannot separate cells\nGive one character, as in `delimiter=';'`, or `delimiter=tab`.",
       quote(typed));
 }
 
@@ -48,7 +48,7 @@ Result<std::string> parse_encoding(const std::string& typed) {
   if (name == "UTF8" || name == "UTF16" || name == "UTF32") name.insert(3, "-");
   if (name == "UTF-8-SIG") name = "UTF-8";
   if (name.empty() || Transcoder::open(name)) return name;
-  return invalid("there is no --encoding {}.{}\niconv --list prints them all.", quote(typed),
+  return invalid("there is no `encoding` {}.{}\niconv --list prints them all.", quote(typed),
                  suggest_nearest(typed, {"utf-8", "utf-16", "windows-1252", "latin1", "shift_jis"}));
 }
 
@@ -59,7 +59,7 @@ Result<> parse_quote(const std::string& typed, ReadSettings& settings) {
     settings.quotes = Quotes::enclose;
     settings.quote = typed == "double" ? '"' : '\'';
   } else if (!typed.empty()) {
-    return invalid("there is no --quote {}\nGive double, single or none.", quote(typed));
+    return invalid("there is no `quote` {}\nGive double, single or none.", quote(typed));
   }
   return {};
 }
@@ -67,8 +67,8 @@ Result<> parse_quote(const std::string& typed, ReadSettings& settings) {
 }  // namespace
 
 Result<ReadSettings> parse_settings(const ReaderOptions& options) {
-  SHOAL_LET(key, parse_names("--key", options.key));
-  SHOAL_LET(columns, parse_names("--columns", options.columns));
+  SHOAL_LET(key, parse_names("`key`", options.key));
+  SHOAL_LET(columns, parse_names("`columns`", options.columns));
   SHOAL_LET(encoding, parse_encoding(options.encoding));
   SHOAL_LET(delimiter, parse_delimiter(options.delimiter));
   ReadSettings settings{.key = key,
@@ -84,7 +84,7 @@ Result<ReadSettings> parse_settings(const ReaderOptions& options) {
   SHOAL_TRY(parse_quote(options.quote, settings));
   if (!options.escape.empty() && options.escape != "backslash" && options.escape != "\\") {
     return invalid(
-        "there is no --escape {}\nGive backslash, or leave it out if quotes inside cells are doubled.",
+        "there is no `escape` {}\nGive backslash, or leave it out if quotes inside cells are doubled.",
         quote(options.escape));
   }
   if (options.on_notice) settings.notify = options.on_notice;
@@ -94,12 +94,12 @@ Result<ReadSettings> parse_settings(const ReaderOptions& options) {
   settings.format = format;
   if (format == Format::tsv && delimiter.empty()) settings.delimiter = "\t";
   if (format == Format::lines && !key.empty()) {
-    return invalid("--format lines has no columns: the key of a line is its number\nLeave out --key.");
+    return invalid("`format=lines` has no columns: the key of a line is its number\nLeave out `key`.");
   }
   if (format == Format::dump && !key.empty())
-    return invalid("--format dump has its own keys\nLeave out --key.");
+    return invalid("`format=dump` has its own keys\nLeave out `key`.");
   if (format != Format::csv && format != Format::tsv && (!columns.empty() || !delimiter.empty())) {
-    return invalid("--columns and --delimiter are for csv and tsv, not for {}\nLeave them out.",
+    return invalid("`columns` and `delimiter` are for csv and tsv, not for {}\nLeave them out.",
                    options.format);
   }
   return settings;

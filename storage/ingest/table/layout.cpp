@@ -267,7 +267,7 @@ Result<TableLayout> detect_layout(const TextInput::Sample& sample, const ReadSet
   TableLayout layout = ranked[0].layout;
   if (ranked.size() > 1 && is_toss_up(ranked[0], ranked[1], settings)) {
     return invalid(
-        "the cells could be separated by '{0}' or by '{1}'\nAdd --delimiter '{0}' or --delimiter '{1}'.",
+        "the cells could be separated by '{0}' or by '{1}'\nAdd `delimiter='{0}'` or `delimiter='{1}'`.",
         layout.dialect.delimiter, ranked[1].layout.dialect.delimiter);
   }
   const TextInput::Sample table{sample.text.substr(layout.title_bytes), sample.is_whole};

@@ -138,8 +138,8 @@ Result<QuotingGuess> guess_quoting(const TextInput::Sample& rows, const Dialect&
   if (seen.rows > 1 && seen.rows_with_enclosed == seen.rows) return QuotingGuess{Quotes::enclose};
   if (seen.rows_read_two_ways > 0) {
     return invalid(
-        "a quote opens on one line and closes on a later one, and each of those lines could be a row\n"
-        "Add --quote double if quotes enclose cells, or --quote none if they are plain text.");
+        "a quote opens on one line and closes on a later one, and each of those lines could be a row\nAdd "
+        "`quote=double` if quotes enclose cells, or `quote=none` if they are plain text.");
   }
   if (seen.rows_with_enclosed == 0) return QuotingGuess{};
   return QuotingGuess{seen.customary > 0 ? Quotes::enclose : Quotes::plain, true};

@@ -30,7 +30,7 @@ Result<std::string> take_separator_line(TextInput& input) {
 }
 
 constexpr std::string_view escape_remedy =
-    "If a backslash escapes the quotes inside cells, add --escape backslash.";
+    "If a backslash escapes the quotes inside cells, add `escape=backslash`.";
 
 bool has_unread_escape(std::string_view text, const Dialect& dialect) {
   return !dialect.has_backslash_escapes &&
@@ -42,7 +42,7 @@ std::string quoting_remedies(Cells cells, const Dialect& dialect) {
   std::string remedies;
   const auto opens_single_quote = [](std::string_view cell) { return trimmed(cell).starts_with('\''); };
   if (dialect.quote != '\'' && std::ranges::any_of(cells, opens_single_quote))
-    remedies += " If single quotes enclose cells, add --quote single.";
+    remedies += " If single quotes enclose cells, add `quote=single`.";
   const auto has_escape = [&](std::string_view cell) {
     return has_unread_escape(cell, dialect) || (!dialect.has_backslash_escapes && cell.ends_with('\\'));
   };
@@ -54,8 +54,8 @@ Error quote_fault(Outcome outcome, std::string_view cell, const Dialect& dialect
   const std::string start =
       quote(first_line(cell).substr(0, std::min<std::size_t>(40, cell.find_first_of("\r\n"))));
   std::string remedy =
-      "Close the quote, and double any quote inside it. If quotes are plain text in this file, add --quote "
-      "none.";
+      "Close the quote, and double any quote inside it. If quotes are plain text in this file, add "
+      "`quote=none`.";
   if (has_unread_escape(cell.substr(0, 4096), dialect)) remedy += fmt::format(" {}", escape_remedy);
   if (outcome == Outcome::text_after_quote) {
     return invalid("the quoted cell that starts {} goes on after its closing quote\n{}", start, remedy);
@@ -87,7 +87,7 @@ Result<TableReader> TableReader::open(TextInput input, ReadSettings settings, ch
   if (layout->title_bytes > 0) {
     table.input_.consume(layout->title_bytes, lines_before(layout->title_bytes));
     table.notify(
-        fmt::format("passed over {} as a title; the header is on line {}. If that is wrong, add --skip-rows.",
+        fmt::format("passed over {} as a title; the header is on line {}. If that is wrong, add `skip_rows`.",
                     quote(trimmed(sample.text.substr(0, layout->title_bytes))), table.input_.line()));
   }
   table.needs_second_rules_ = layout->needs_second_rules;
@@ -101,22 +101,22 @@ void TableReader::report_layout(const TableLayout& layout, const TextInput::Samp
   const Dialect& dialect = layout.dialect;
   if (dialect.is_spaced) {
     notify(fmt::format(
-        "the space after each '{0}' is read as part of the separator. To keep it, add --delimiter '{0}'.",
+        "the space after each '{0}' is read as part of the separator. To keep it, add `delimiter='{0}'`.",
         dialect.delimiter));
   }
   if (!layout.other_delimiter.empty()) {
-    notify(fmt::format(
-        "read as the one column {}. If that is a title, and '{}' separates cells, add --delimiter "
-        "'{}'. If not, --skip-rows 0 says so.",
-        quote(trimmed(first_line(sample.text))), layout.other_delimiter, layout.other_delimiter));
+    notify(
+        fmt::format("read as the one column {}. If that is a title, and '{}' separates cells, add "
+                    "`delimiter='{}'`. If not, `skip_rows=0` says so.",
+                    quote(trimmed(first_line(sample.text))), layout.other_delimiter, layout.other_delimiter));
   }
   // A key is found by its name, and --skip-rows says where the header is.
   if (!settings_.columns.empty() || !settings_.key.empty() || settings_.skip_rows) return;
   if (const HeaderEvidence evidence = weigh_header(sample, dialect); evidence.seems_record()) {
-    notify(fmt::format(
-        "line {} gives the columns' names, but has values such as {}. If it is a record, name the "
-        "columns with --columns. If it is the header, --skip-rows {} says so.",
-        input_.line(), quote(*evidence.value), input_.line() - 1));
+    notify(
+        fmt::format("line {} gives the columns' names, but has values such as {}. If it is a record, name "
+                    "the columns with `columns`. If it is the header, `skip_rows={}` says so.",
+                    input_.line(), quote(*evidence.value), input_.line() - 1));
   }
 }
 
@@ -156,8 +156,8 @@ Result<> TableReader::survey_rows() {
   columns_ = make_names_distinct(header_, [&](const std::string& text) { notify(text); });
   if (const auto cell = settings_.quotes ? std::nullopt : find_single_quoted_cell(rows, parser_.dialect())) {
     notify(
-        fmt::format("cells such as {} keep their single quotes. To remove them, add --quote single. If they "
-                    "belong to the text, --quote {} says so.",
+        fmt::format("cells such as {} keep their single quotes. To remove them, add `quote=single`. If they "
+                    "belong to the text, `quote` {} says so.",
                     quote(*cell), parser_.dialect().quotes == Quotes::enclose ? "double" : "none"));
   }
   return parser_.dialect().quotes == Quotes::undecided ? decide_quoting(rows) : Result<>();
@@ -172,8 +172,8 @@ Result<> TableReader::decide_quoting(const TextInput::Sample& rows) {
   parser_.set_quotes(guess->quotes);
   if (guess->is_close_call) {
     notify(guess->quotes == Quotes::plain
-               ? "quotes around cells are kept as text. To remove them, add --quote double."
-               : "quotes around cells are removed. To keep them, add --quote none.");
+               ? "quotes around cells are kept as text. To remove them, add `quote=double`."
+               : "quotes around cells are removed. To keep them, add `quote=none`.");
   }
   return {};
 }
@@ -181,17 +181,17 @@ Result<> TableReader::decide_quoting(const TextInput::Sample& rows) {
 Result<std::size_t> TableReader::find_column(std::string_view name) const {
   auto column = shoal::find_column(name, columns_);
   if (column && std::ranges::count(header_, header_[*column]) > 1 && columns_[*column] == header_[*column]) {
-    return invalid("{}: several columns are named {}\nName them all with --columns, and add --skip-rows {}.",
+    return invalid("{}: several columns are named {}\nName them all with `columns`, and add `skip_rows={}`.",
                    place(), quote(header_[*column]), line_);
   }
   if (column) return column;
   Error error = column.error().at(place());
   if (key_line_) {
     error.message +=
-        fmt::format("\nIf the header is on line {}, add --skip-rows {}.", *key_line_, *key_line_ - 1);
+        fmt::format("\nIf the header is on line {}, add `skip_rows={}`.", *key_line_, *key_line_ - 1);
   } else if (settings_.columns.empty()) {
-    error.message += "\nIf the file has no header, name its columns with --columns.";
-    if (columns_.size() == 1) error.message += " If it has several columns, add --delimiter.";
+    error.message += "\nIf the file has no header, name its columns with `columns`.";
+    if (columns_.size() == 1) error.message += " If it has several columns, add `delimiter`.";
   }
   return error;
 }
@@ -212,8 +212,8 @@ void TableReader::report_joined_rows() {
   if (!may_be_joined_rows(parser_, columns_.size(), settings_.pad_rows)) return;
   has_told_of_joined_rows_ = true;
   notify(fmt::format(
-      "lines {} to {} are read as one row, but a quoted cell in it holds what look like whole "
-      "rows. If its quotes are plain text, add --quote none. If it is one cell, --quote {} says so.{}",
+      "lines {} to {} are read as one row, but a quoted cell in it holds what look like whole rows. If its "
+      "quotes are plain text, add `quote=none`. If it is one cell, `quote` {} says so.{}",
       line_, line_ + parser_.lines() - 1, parser_.dialect().quote == '"' ? "double" : "single",
       quoting_remedies(cells_, parser_.dialect())));
 }
@@ -256,7 +256,7 @@ Result<> TableReader::recover(Outcome outcome) {
   if (outcome == Outcome::needs_more) return input_.read_more();
   if (outcome == Outcome::too_many_cells) {
     return make_error(ErrorCode::too_large,
-                      "{}: the row has more cells than the limit of {}\nCheck --delimiter and --format.",
+                      "{}: the row has more cells than the limit of {}\nCheck `delimiter` and `format`.",
                       input_.place(), columns_max);
   }
   if (outcome == Outcome::undecided_quote) {
@@ -298,13 +298,13 @@ Result<> TableReader::fit_row() {
     return {};
   }
   const std::string_view remedy = cells_.size() < width
-                                      ? "Correct the row, or pass over a title with --skip-rows. If it only "
-                                        "lacks empty cells at its end, add --pad-rows."
+                                      ? "Correct the row, or pass over a title with `skip_rows`. If it only "
+                                        "lacks empty cells at its end, add `pad_rows`."
                                       : "Put quotes around a cell that holds the separator, or check "
-                                        "--delimiter, --columns and --skip-rows.";
+                                        "`delimiter`, `columns` and `skip_rows`.";
   return invalid("{}: the row that starts {} has {} cell{}, but {} {} column{}\n{}{}", place(),
                  quote(cells_[0]), cells_.size(), cells_.size() == 1 ? "" : "s",
-                 settings_.columns.empty() ? "the header has" : "--columns names", width,
+                 settings_.columns.empty() ? "the header has" : "`columns` names", width,
                  width == 1 ? "" : "s", remedy, quoting_remedies(cells_, parser_.dialect()));
 }
 

@@ -84,8 +84,8 @@ Error cannot_tell(const Reading& one, const Reading& other) {
     return fmt::format("{} in {}", quote(rest.substr(0, rest.find('\n'))), reading.encoding);
   };
   return invalid(
-      "the text is not UTF-8, and its encoding is unclear: it has {}, or {}\n"
-      "Add --encoding {}, --encoding {}, or whichever it was saved in.",
+      "the text is not UTF-8, and its encoding is unclear: it has {}, or {}\nAdd `encoding={}`, "
+      "`encoding={}`, or whichever it was saved in.",
       shown(one), shown(other), one.encoding, other.encoding);
 }
 
@@ -134,8 +134,8 @@ Result<CodePageGuess> guess_code_page(std::string_view sample) {
   if (readings.size() == 1) return CodePageGuess{readings[0].encoding, first_cell(readings[0])};
   if (readings.size() > 1) return cannot_tell(readings[0], readings[1]);
   return invalid(
-      "the text {} is not UTF-8, and its encoding is unclear\n"
-      "Add --encoding with the one it was saved in, such as windows-1252, windows-1251 or shift_jis.",
+      "the text {} is not UTF-8, and its encoding is unclear\nAdd `encoding` with the one it was saved in, "
+      "such as windows-1252, windows-1251 or shift_jis.",
       quote(evidence.substr(0, evidence.find('\n'))));
 }
 

@@ -92,7 +92,7 @@ class Decoder final : public ByteSource {
         ahead.size() == code_page_sample_bytes && utf8_prefix_bytes(ahead) + encoded_bytes_max > ahead.size();
     if (is_valid_but_cut || is_partly_utf8(sample)) return use_encoding("UTF-8");
     SHOAL_LET(guess, guess_code_page(sample));
-    notify_(fmt::format("not UTF-8, so read as {}, in which it has {}. If that is wrong, add --encoding.",
+    notify_(fmt::format("not UTF-8, so read as {}, in which it has {}. If that is wrong, add `encoding`.",
                         guess.encoding, quote(guess.example)));
     return use_encoding(guess.encoding);
   }
@@ -101,13 +101,13 @@ class Decoder final : public ByteSource {
     const auto byte = static_cast<unsigned char>(bytes_.view().front());
     if (is_guess_) {
       return invalid(
-          "byte 0x{:02X} is not {}, which the rest of the file seems to be\n"
-          "If the file is all in one encoding, name it with --encoding. If it mixes them, correct this line.",
+          "byte 0x{:02X} is not {}, which the rest of the file seems to be\nIf the file is all in one "
+          "encoding, name it with `encoding`. If it mixes them, correct this line.",
           byte, encoding_);
     }
     return invalid(
-        "the text is not valid {} at byte 0x{:02X}\n"
-        "The file is damaged or cut short, or it needs another --encoding.",
+        "the text is not valid {} at byte 0x{:02X}\nThe file is damaged or cut short, or it needs another "
+        "`encoding`.",
         encoding_, byte);
   }
 

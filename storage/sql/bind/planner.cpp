@@ -30,7 +30,7 @@ Result<QueryPlan> plan_query(std::string sql, const FindTable& find_table, std::
   }
   if (statement->node_case != PG_QUERY__NODE__NODE_SELECT_STMT) {
     return syntax.at(
-        0, invalid("{} is not supported: only SELECT and EXPLAIN are\nTables are written by `shoal archive`.",
+        0, invalid("{} is not supported: only SELECT and EXPLAIN are\nTables are written by `Archive`.",
                    name_of_construct(*statement)));
   }
   Binder binder(syntax, find_table, now_us);

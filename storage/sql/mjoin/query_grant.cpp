@@ -92,8 +92,8 @@ Result<> QueryGrant::reserve(std::uint64_t bytes) {
                  "other queries are using its memory for queries\nTry again when some have ended."};
   }
   return make_error(ErrorCode::too_large,
-                    "the query needs {} of memory, and the node has {} for queries\nRaise `memory` in the "
-                    "node's configuration, shorten the SQL, or archive with fewer --segment-rows. For "
+                    "the query needs {} of memory, and the node has {} for queries\nRaise \"memory\" in the "
+                    "node's configuration, shorten the SQL, or archive with fewer `segment_rows`. For "
                     "Parquet, select fewer columns or write smaller row groups.",
                     format_size(wanted), format_size(limits_.pool->limit()));
 }

@@ -27,8 +27,8 @@ std::uint64_t decoding_bytes(const QueryLimits& limits) {
 Error row_groups_overflow_cache(std::uint64_t cache_bytes, std::uint64_t needed) {
   return make_error(
       ErrorCode::too_large,
-      "a cache of {} is too small for one row group of each table in a join, which take at least {}, "
-      "and there is no room to spill them\nRaise --cache or --spill, or write smaller row groups.",
+      "a cache of {} is too small for one row group of each table in a join, which take at least {}, and "
+      "there is no room to spill them\nRaise `cache` or `spill`, or write smaller row groups.",
       format_size(cache_bytes), format_size(needed));
 }
 
@@ -51,7 +51,7 @@ Result<> check_cache(const QueryPlan& plan, std::uint64_t cache_bytes) {
   if (needed <= cache_bytes) return {};
   return invalid(
       "a cache of {} is too small: this query needs {} bytes, for one segment of each table in a join\nAdd "
-      "--cache {}, or archive with fewer --segment-rows.",
+      "`cache={}`, or archive with fewer `segment_rows`.",
       format_size(cache_bytes), needed, needed);
 }
 

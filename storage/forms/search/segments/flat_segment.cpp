@@ -26,8 +26,8 @@ Result<> FlatSegment::check(const Query& query, SearchPage::Want want) {
   if (!query.field.empty() || query.match == Query::Match::exact || query.match == Query::Match::prefix ||
       want == SearchPage::Want::records) {
     return invalid(
-        "a flat store has no records or fields\nLeave out --field, --exact, --prefix and --records, or push "
-        "the file with --format lines.");
+        "a flat store has no records or fields\nLeave out `field`, `exact`, `prefix` and `records`, or push "
+        "the file with `format=lines`.");
   }
   if (query.text.empty()) return invalid("the text to find is empty\nGive at least one byte.");
   return {};

@@ -8,7 +8,7 @@ namespace shoal {
 namespace {
 
 Error has_no_records() {
-  return invalid("a flat store has no records\n`shoal extract` reads its bytes.");
+  return invalid("a flat store has no records\n`Extract` reads its bytes.");
 }
 
 using KeyRead = SearchablePartition::KeyRead;
@@ -106,7 +106,7 @@ Result<SearchablePartition::Cursor> SearchablePartition::search(const Matcher& m
 
 Result<std::string> SearchablePartition::extract(std::uint64_t offset, std::uint32_t length) const {
   if (layout_ != BuildLayout::flat)
-    return invalid("the store holds records, not one run of bytes\n`shoal get` and `shoal dump` read them.");
+    return invalid("the store holds records, not one run of bytes\n`Get` and `Scan` read them.");
   for (const auto& segment : segments_.all) {
     if (offset - segment->outline().first < segment->outline().count)
       return static_cast<const FlatSegment&>(*segment).extract(offset, length);
