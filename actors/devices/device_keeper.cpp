@@ -128,9 +128,10 @@ class DeviceKeeperActor final : public DeviceKeeper {
     return call(scheduler, std::move(request), deadline);
   }
 
-  Reply<wire::ShowDevice> handle(Message<wire::ShowDevice> request, Time deadline) override {
+  Reply<wire::ShowScheduler> handle(Message<wire::ShowScheduler> request, Time deadline) override {
     Mailbox& scheduler = scheduler_of(request->getDevice());
-    if (&scheduler == &nowhere()) co_return Message<wire::ShowDevice::Reply>::build([](auto /*out*/) {}, 32);
+    if (&scheduler == &nowhere())
+      co_return Message<wire::ShowScheduler::Reply>::build([](auto /*out*/) {}, 32);
     auto reply = co_await call(scheduler, request, deadline);
     co_return reply;
   }

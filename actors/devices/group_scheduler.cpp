@@ -96,10 +96,10 @@ class GroupSchedulerActor final : public GroupScheduler {
     co_return Message<wire::ForgetSegments::Reply>();
   }
 
-  Reply<wire::ShowDevice> handle(Message<wire::ShowDevice> /*request*/, Time /*deadline*/) override {
+  Reply<wire::ShowScheduler> handle(Message<wire::ShowScheduler> /*request*/, Time /*deadline*/) override {
     std::map<std::uint32_t, GroupTally> groups = tallies_;
     for (const auto& [group, count] : schedule_.waiting()) groups[group].waiting = count;
-    co_return Message<wire::ShowDevice::Reply>::build([&](wire::ShowDevice::Reply::Builder out) {
+    co_return Message<wire::ShowScheduler::Reply>::build([&](wire::ShowScheduler::Reply::Builder out) {
       out.setHasActiveGroup(schedule_.active_group().has_value());
       out.setActiveGroup(schedule_.active_group().value_or(0));
       out.setIsSwitching(is_switching_);

@@ -10,14 +10,15 @@ namespace shoal {
 class DeviceStores;
 
 /// Owns a node's connections to devices, and starts a group scheduler for each that is asked for segments.
-using DeviceKeeper = Protocol<wire::PutObject, wire::ReadObject, wire::ListObjects, wire::RemoveObjects,
-                              wire::WantSegments, wire::NextSegment, wire::ForgetSegments, wire::ShowDevice>;
+using DeviceKeeper =
+    Protocol<wire::PutObject, wire::ReadObject, wire::ListObjects, wire::RemoveObjects, wire::WantSegments,
+             wire::NextSegment, wire::ForgetSegments, wire::ShowScheduler>;
 std::unique_ptr<DeviceKeeper> make_device_keeper(const NodeContext& node);
 
 /// Owns one device's active group, and the requests of every node's queries. It stores nothing: if its node
 /// dies, the client proxies ask again at another.
 using GroupScheduler =
-    Protocol<wire::WantSegments, wire::NextSegment, wire::ForgetSegments, wire::ShowDevice>;
+    Protocol<wire::WantSegments, wire::NextSegment, wire::ForgetSegments, wire::ShowScheduler>;
 std::unique_ptr<GroupScheduler> make_group_scheduler(std::shared_ptr<DeviceStores> stores);
 
 }  // namespace shoal

@@ -57,8 +57,8 @@ const Kind* find_kind(std::uint64_t kind) {
                wire::ReadBranches, wire::PushHints, wire::Repair, wire::PlanRebalance, wire::ShowRebalance,
                wire::ReportMoves, wire::TakeOver, wire::Withdraw, wire::ShowReads, wire::PutObject,
                wire::ReadObject, wire::ListObjects, wire::RemoveObjects, wire::WantSegments,
-               wire::NextSegment, wire::ForgetSegments, wire::ShowDevice, wire::StartQuery, wire::PollQuery,
-               wire::EndQuery>();
+               wire::NextSegment, wire::ForgetSegments, wire::ShowScheduler, wire::StartQuery,
+               wire::PollQuery, wire::EndQuery>();
   const auto found = known.find(kind);
   return found == known.end() ? nullptr : &found->second;
 }

@@ -171,8 +171,9 @@ struct ForgetSegments {
   struct Reply {}
 }
 
-struct ShowDevice {
+struct ShowDevice $Cxx.name("ShowScheduler") {
   # What a node's scheduler for the device has done since it started. All is 0 if the node has none.
+  # C++ keeps the name ShowDevice for the public operation.
 
   device @0 :Text;
 

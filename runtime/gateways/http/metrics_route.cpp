@@ -180,7 +180,7 @@ void add_shard_bytes(MetricSheet& sheet, const std::string& name, wire::ShowShar
   }
 }
 
-void add_device(MetricSheet& sheet, const std::string& name, wire::ShowDevice::Reply::Reader shown) {
+void add_device(MetricSheet& sheet, const std::string& name, wire::ShowScheduler::Reply::Reader shown) {
   std::uint64_t waiting = 0;
   std::uint64_t fetches = 0;
   std::uint64_t bytes = 0;
@@ -249,7 +249,7 @@ Task<Result<>> show_metrics(HttpExchange& exchange) {
   }
   const std::vector<std::string> devices = device_names(*catalog);
   for (const std::string& name : devices) {
-    const auto show = Message<wire::ShowDevice>::build([&](auto out) { out.setDevice(name); });
+    const auto show = Message<wire::ShowScheduler>::build([&](auto out) { out.setDevice(name); });
     const auto shown = co_await ask_own_node(exchange, show);
     if (shown) add_device(sheet, name, **shown);
   }

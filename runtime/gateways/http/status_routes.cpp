@@ -133,11 +133,11 @@ Json device_json(const Device& device, const NodeAnswers& answers) {
     std::uint64_t bytes = 0;
   };
   std::vector<GroupWork> groups(std::clamp<std::uint32_t>(device->getGroups(), 1, groups_max));
-  wire::ShowDevice::Reply::Reader busiest;
+  wire::ShowScheduler::Reply::Reader busiest;
   std::uint64_t switches = 0;
   for (const auto& [node, answer] : answers) {
     if (!answer) continue;
-    const auto shown = (*answer)->as<wire::ShowDevice::Reply>();
+    const auto shown = (*answer)->as<wire::ShowScheduler::Reply>();
     if (!busiest.getHasActiveGroup() || shown.getQueries() > busiest.getQueries()) busiest = shown;
     switches += shown.getSwitches();
     for (const auto group : shown.getGroups()) {
@@ -287,7 +287,7 @@ Task<Result<>> list_devices(HttpExchange& exchange) {
   for (const std::string& name : names) {
     SHOAL_CO_LET(device, find_device(*catalog, name));
     const Request show =
-        make_request(Message<wire::ShowDevice>::build([&](auto out) { out.setDevice(name); }));
+        make_request(Message<wire::ShowScheduler>::build([&](auto out) { out.setDevice(name); }));
     const NodeAnswers answers = co_await exchange.ask_nodes(show, node_patience);
     items.push_back(device_json(device, answers));
   }
