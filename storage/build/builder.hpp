@@ -39,6 +39,8 @@ struct BuildOptions {
   std::optional<std::string> dictionary;
   /// Whether that one is given up if the records have drifted so far that a new one does much better.
   bool dictionary_may_change = false;
+  /// Asked often, from any thread. An error ends the build.
+  std::function<Result<>()> check_wanted = [] { return Result<>(); };
 
   /// How many segments can be indexed at once within the memory. At least one.
   unsigned indexing_threads() const;

@@ -72,9 +72,12 @@ Result<> copy_file(InputBuffer stored, const std::string& name, PieceWriter& wri
 
 Result<BuildReport> build_flat(const std::vector<std::string>& paths, const ReaderOptions& reading,
                                const std::string& folder, const BuildOptions& options) {
-  SHOAL_LET(files, list_input_files(paths, [&](const std::string& notice) {
-              if (reading.on_notice) reading.on_notice(notice);
-            }));
+  SHOAL_LET(files, list_input_files(
+                       paths,
+                       [&](const std::string& notice) {
+                         if (reading.on_notice) reading.on_notice(notice);
+                       },
+                       reading.names));
   std::uint64_t total = 0;
   for (const InputFile& file : files) total += file.bytes.value_or(0);
   std::uint64_t done = 0;

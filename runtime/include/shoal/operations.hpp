@@ -1,6 +1,7 @@
 #pragma once
 
 #include <capnp/any.h>
+#include <capnp/generated-header-support.h>
 
 #include <functional>
 #include <shoal/client.hpp>
