@@ -10,6 +10,7 @@
 #include "storage/arrow/scalar_text.hpp"
 #include "storage/base/base64.hpp"
 #include "storage/base/text.hpp"
+#include "storage/json/json_string.hpp"
 
 namespace shoal {
 namespace {
@@ -83,7 +84,7 @@ class ArrowJsonBuilder::Values {
     if (is_dictionary()) {
       const bool is_quoted = is_string() || (layout_.kind == Kind::real && is_float_word(text));
       std::string json;
-      if (is_quoted && !append_quoted_utf8(text, json)) return misfit(text);
+      if (is_quoted && !append_checked_json_string(text, json)) return misfit(text);
       return add_category(is_quoted ? json : text);
     }
     if (layout_.kind == Kind::text && !is_utf8(text)) return misfit(text);
@@ -384,7 +385,7 @@ class ArrowJsonBuilder::Values {
     std::string storage;
     if (const auto text = JsonCursor(json).string(storage)) {
       scratch_.clear();
-      append_quoted_utf8(*text, scratch_);
+      append_json_string(*text, scratch_);
     }
     const auto [entry, is_new] = positions_.try_emplace(scratch_, dictionary.rows_);
     if (is_new) SHOAL_TRY(dictionary.add_json(json));

@@ -52,27 +52,6 @@ void append_code_point(unsigned point, std::string& out) {
 
 }  // namespace
 
-bool append_quoted_utf8(std::string_view text, std::string& out) {
-  constexpr std::string_view hex = "0123456789abcdef";
-  std::uint64_t seen = 0;
-  out += '"';
-  for (std::string_view rest = text;;) {
-    const std::size_t plain = plain_prefix(rest, seen);
-    out.append(rest.data(), plain);
-    if (plain == rest.size()) break;
-    const char letter = rest[plain];
-    rest.remove_prefix(plain + 1);
-    out += '\\';
-    if (const std::size_t known = escaped_letters.find(letter); known != std::string_view::npos) {
-      out += escape_letters[known];
-    } else {
-      out.append("u00").append(1, hex[letter >> 4]).append(1, hex[letter & 15]);
-    }
-  }
-  out += '"';
-  return (seen & high_bits) == 0 || is_utf8(text);
-}
-
 char* write_quoted_ascii(std::string_view text, char* out) {
   *out++ = '"';
   std::uint64_t word = 0x2020'2020'2020'2020;

@@ -6,9 +6,8 @@
 
 namespace shoal {
 
-/// Appends `text` as a JSON string. False if it is not UTF-8.
-bool append_quoted_utf8(std::string_view text, std::string& out);
-/// The same, to room for the text and its quotes. Gives the end, or null unless it is ASCII with no escapes.
+/// Writes a JSON string, to room for the text and its quotes. Gives the end, or null unless the text is ASCII
+/// that needs no escapes.
 char* write_quoted_ascii(std::string_view text, char* out);
 
 /// Takes JSON from the front of a text, token by token, for a caller that knows what to expect.

@@ -12,6 +12,7 @@
 #include "storage/base/base64.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/base/text.hpp"
+#include "storage/json/json_string.hpp"
 
 namespace shoal {
 namespace {
@@ -46,7 +47,7 @@ class ArrowJsonWriter::Values {
         bits_(widens_floats && kind_ == Kind::real ? 64 : field.bits()),
         scale_(kind_ == Kind::decimal ? field.scale() : static_cast<int>(field.second_digits())),
         has_zone_(!field.zone().empty()) {
-    append_quoted_utf8(field.name, label_);
+    append_json_string(field.name, label_);
     label_ += ':';
     children_.reserve(field.children.size());
     for (std::size_t i = 0; i < field.children.size(); ++i)
@@ -61,7 +62,8 @@ class ArrowJsonWriter::Values {
       out += "null";
       return {};
     }
-    if (kind_ == Kind::text) return append_quoted_utf8(reader_.bytes(row), out) ? Result<>() : not_utf8(row);
+    if (kind_ == Kind::text)
+      return append_checked_json_string(reader_.bytes(row), out) ? Result<>() : not_utf8(row);
     if (!is_string(row)) return append_text(row, out, size_max);
     out += '"';
     SHOAL_TRY(append_text(row, out, size_max));

@@ -7,6 +7,7 @@
 #include "storage/arrow/json_syntax.hpp"
 #include "storage/arrow/scalar_text.hpp"
 #include "storage/base/text.hpp"
+#include "storage/json/json_string.hpp"
 #include "storage/json/raw_json.hpp"
 
 namespace shoal {
@@ -58,7 +59,7 @@ Result<> respell_members(const JsonColumn& column, std::string_view json, std::s
   }
   for (std::size_t i = 0; i < is_given.size(); ++i) {
     if (is_given[i]) continue;
-    append_quoted_utf8(column.children[i].type.name, out);
+    append_json_string(column.children[i].type.name, out);
     SHOAL_TRY(column.children[i].respell(column.children[i].absent, out += ':'));
     out += ',';
   }
@@ -168,7 +169,7 @@ Result<> JsonColumn::respell(std::string_view json, std::string& out) const {
       out += json;
       break;
     case Spelling::json:
-      append_quoted_utf8(json, out);
+      append_json_string(json, out);
       break;
     case Spelling::quoted:
       out += without_quotes(json);

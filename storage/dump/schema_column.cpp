@@ -5,6 +5,7 @@
 
 #include <shoal/errors.hpp>
 #include "storage/arrow/json_syntax.hpp"
+#include "storage/json/json_string.hpp"
 #include "storage/schemas/data_type.hpp"
 
 namespace shoal {
@@ -126,7 +127,7 @@ class SchemaColumns {
     if (type.kind == Kind::integer || type.kind == Kind::real) return "0";
     if (type.kind == Kind::boolean) return "false";
     std::string json;
-    append_quoted_utf8(type.symbols.empty() ? "" : type.symbols[0].name, json);
+    append_json_string(type.symbols.empty() ? "" : type.symbols[0].name, json);
     return json;
   }
 

@@ -1,8 +1,10 @@
 #include "storage/json/json_string.hpp"
 
 #include <algorithm>
+#include <array>
 
 #include "storage/base/byte_search.hpp"
+#include "storage/base/text.hpp"
 
 namespace shoal {
 namespace {
@@ -43,10 +45,28 @@ std::size_t escaped_bytes(std::string_view text) {
 }
 
 void append_json_string(std::string_view text, std::string& out) {
-  const std::size_t start = out.size();
-  const bool is_plain = find_byte(text.begin(), text.end(), needs_escape) == text.end();
-  out.append((is_plain ? text.size() : escaped_bytes(text)) + 2, '"');
-  write_escaped(text, out.data() + start + 1);
+  out += '"';
+  for (const char* from = text.begin();;) {
+    const char* const special = find_byte(from, text.end(), needs_escape);
+    out.append(from, special - from);
+    if (special == text.end()) break;
+    std::array<char, escape_bytes_max> escape;
+    out.append(escape.data(), write_escape(*special, escape.data()) - escape.data());
+    from = special + 1;
+  }
+  out += '"';
+}
+
+bool append_checked_json_string(std::string_view text, std::string& out) {
+  const auto needs_care = [](auto byte) { return needs_escape(byte) | (byte > 0x7f); };
+  if (find_byte(text.begin(), text.end(), needs_care) != text.end()) {
+    append_json_string(text, out);
+    return is_utf8(text);
+  }
+  out += '"';
+  out += text;
+  out += '"';
+  return true;
 }
 
 }  // namespace shoal

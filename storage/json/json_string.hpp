@@ -7,6 +7,8 @@ namespace shoal {
 
 /// Appends UTF-8 text in quotes, escaped.
 void append_json_string(std::string_view text, std::string& out);
+/// The same for bytes that may be anything. False if they are not UTF-8.
+bool append_checked_json_string(std::string_view text, std::string& out);
 
 // Its parts, for callers that make room ahead.
 

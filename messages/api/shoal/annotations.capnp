@@ -23,14 +23,36 @@ annotation rawJson(field) :Void;
 # Text that is JSON already, and appears as that value.
 
 annotation flatten(field) :Void;
-# A struct's fields appear among those of the struct that has it. A list appears in place of that struct.
+# A struct's fields appear among those of the struct that has it, unless it is not set. Anything else, such as
+# a list, appears in place of the struct that has it.
 
 annotation notInJson(field) :Void;
-# JSON leaves it out.
+# JSON leaves it out, and it is not an option.
+
+annotation jsonName(field, enumerant) :Text;
+# In place of the name that is made from its own.
+
+annotation commas(field) :Void;
+# A list that may be given as one text, such as "a,b".
+
+annotation keyed(field) :Void;
+# A list of structs with two fields. JSON has an object, with the first as each name and the second as its value.
+
+# Values that may be unknown or not given, where 0, false and empty text are values too. JSON has the value
+# itself, or null if the field that holds it is not set.
 
 struct MaybeCount {
-  # A number that may be unknown, where 0 is a number too. JSON has the number itself, or null if the field
-  # that holds this is not set.
+  value @0 :UInt64 $flatten;
+}
 
-  value @0 :UInt64;
+struct MaybeNumber {
+  value @0 :Float64 $flatten;
+}
+
+struct MaybeFlag {
+  value @0 :Bool $flatten;
+}
+
+struct MaybeText {
+  value @0 :Text $flatten;
 }

@@ -21,4 +21,7 @@ bool has_option(capnp::StructSchema request, std::string_view name);
 /// `true`, `false` or nothing. An error's message does not repeat the name of an option that exists.
 Result<> set_option(capnp::DynamicStruct::Builder request, std::string_view name, std::string_view text);
 
+/// Sets the fields that a JSON object names, and refuses any other member. A null sets nothing.
+Result<> from_json(capnp::DynamicStruct::Builder request, std::string_view json);
+
 }  // namespace shoal
