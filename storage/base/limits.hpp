@@ -2,12 +2,11 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <shoal/limits.hpp>
 
 namespace shoal {
 
 inline constexpr std::size_t name_bytes_max = 128;
-inline constexpr std::size_t key_bytes_max = std::size_t{64} << 10;
-inline constexpr std::size_t value_bytes_max = std::size_t{64} << 20;
 inline constexpr std::size_t message_bytes_max = std::size_t{128} << 20;
 inline constexpr std::size_t nesting_max = 512;
 inline constexpr std::uint32_t partitions_default = 64;

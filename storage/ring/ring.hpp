@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <map>
+#include <shoal/limits.hpp>
 #include <shoal/result.hpp>
 #include <string>
 #include <string_view>
@@ -10,8 +11,6 @@
 namespace shoal {
 
 using NodeId = std::uint32_t;
-
-inline constexpr std::uint32_t replicas_max = 16;
 
 /// How many copies a store has. With neither field set: three, or one on each node of a smaller cluster.
 struct Replication {
