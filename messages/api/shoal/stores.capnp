@@ -1,0 +1,283 @@
+@0xe489a7daa28bc334;
+# Stores and their versions.
+
+using Cxx = import "/capnp/c++.capnp";
+$Cxx.namespace("shoal::wire");
+
+using A = import "annotations.capnp";
+using Schemas = import "schemas.capnp";
+
+enum ConflictPolicy {
+  unchanged @0;
+  siblings @1;
+  lastWriteWins @2;
+}
+
+struct StoreSettings {
+  # What is left empty or 0 keeps its value, or in a new store has its default.
+
+  replicas @0 :Text;
+  # Copies of each record: a number, a number for each zone as in "east=2,west=1", or "default".
+
+  keep @1 :UInt32;
+  # How many versions are kept.
+
+  reads @2 :Text;
+  # How many replicas a read waits for: a number, or "majority".
+
+  writes @3 :Text;
+  # How many replicas must have a write on disk: a number, or "majority".
+
+  readZones @4 :UInt32;
+  # How many zones a read's replicas must be in.
+
+  writeZones @5 :UInt32;
+  # How many zones a write's replicas must be in.
+
+  conflicts @6 :ConflictPolicy;
+  # What concurrent writes become.
+
+  sampleRate @7 :Text;
+  # For a searchable store: "auto", a power of two, or one for each replica as in "8,64,64".
+
+  hedge @8 :Text;
+  # When a read also goes to a second replica: "off", "on", "always" or a percentile such as "p95".
+
+  hedgeBudget @9 :Text;
+  # The percentage of reads that may be hedged, such as 5 or "5%".
+
+  serialization @10 :Schemas.SchemaOptions $A.flatten;
+}
+
+struct StoreInfo {
+  # A store and its settings.
+
+  name @0 :Text;
+  kind @1 :Kind;
+
+  records @2 :A.MaybeCount;
+  # Unknown if no replica of some partition answers.
+
+  bytes @3 :A.MaybeCount;
+  # The size of one copy.
+
+  liveVersion @4 :UInt64 $A.nullable;
+  replicas @5 :UInt32;
+  hedge @6 :Text;
+  hedgeBudget @7 :Float64;
+
+  keep @8 :UInt32 $A.optional;
+  # Only a store with versions has it.
+
+  searchable @9 :Searchable $A.flatten;
+  serialization @10 :Schemas.SchemaInfo $A.flatten;
+  writable @11 :Writable $A.flatten;
+
+  zoneReplicas @12 :Text $A.optional;
+  # Such as "east=2,west=1", if replicas are set by zone.
+
+  enum Kind {
+    readOnly @0;
+    readWrite @1;
+    searchable @2;
+  }
+
+  struct Searchable {
+    flat @0 :Bool;
+    # Whether it holds one run of bytes, in place of records.
+
+    sampleRate @1 :Text;
+  }
+
+  struct Writable {
+    engine @0 :Text;
+    reads @1 :UInt32;
+    writes @2 :UInt32;
+    readZones @3 :UInt32;
+    writeZones @4 :UInt32;
+    conflicts @5 :ConflictPolicy;
+  }
+}
+
+struct CreateStore {
+  # Makes a read-write store. Fails with the reason `store_exists` if the name is taken.
+
+  store @0 :Text;
+
+  engine @1 :Text;
+  # rocksdb, which is the default, memory, searchable or an application's own.
+
+  settings @2 :StoreSettings $A.flatten;
+
+  struct Reply {
+    info @0 :StoreInfo $A.flatten;
+  }
+}
+
+struct SetStore {
+  # Changes a store's settings, and waits until new replicas and sample rates are in force.
+
+  store @0 :Text;
+  settings @1 :StoreSettings $A.flatten;
+
+  struct Reply {
+    info @0 :StoreInfo $A.flatten;
+  }
+}
+
+struct ShowStore {
+  # Shows a store, and where its shards are.
+
+  store @0 :Text;
+
+  brief @1 :Bool;
+  # Asks no other node. There are then no shards, and the size of a store that takes writes is unknown.
+
+  struct Reply {
+    info @0 :StoreInfo $A.flatten;
+    shards @1 :List(Shard);
+  }
+
+  struct Shard {
+    # One replica of one partition.
+
+    node @0 :UInt32;
+    partition @1 :UInt32;
+    replica @2 :UInt32;
+    bytes @3 :A.MaybeCount;
+    ready @4 :Bool;
+    activity @5 :Activity $A.flatten;
+  }
+
+  struct Activity {
+    # Of a searchable store's shard. It is unknown unless the shard is ready.
+
+    sampleRate @0 :A.MaybeCount;
+    queueLength @1 :A.MaybeCount;
+    requests @2 :A.MaybeCount;
+  }
+}
+
+struct ListStores {
+  # Lists the stores that the caller may read.
+
+  struct Reply {
+    stores @0 :List(StoreInfo) $A.flatten;
+  }
+}
+
+struct TruncateStore {
+  # Deletes every record of a store that takes writes.
+
+  store @0 :Text;
+
+  struct Reply {
+    name @0 :Text;
+    truncated @1 :Bool;
+  }
+}
+
+struct DropStore {
+  # Deletes a store and all that it holds.
+
+  store @0 :Text;
+
+  struct Reply {
+    name @0 :Text;
+    dropped @1 :Bool;
+  }
+}
+
+struct ListVersions {
+  # Lists the versions that a store keeps, the oldest first.
+
+  store @0 :Text;
+
+  struct Reply {
+    versions @0 :List(Entry) $A.flatten;
+    liveVersion @1 :UInt64 $A.notInJson;
+  }
+
+  struct Entry {
+    version @0 :UInt64;
+    live @1 :Bool;
+    records @2 :UInt64;
+    bytes @3 :UInt64;
+    created @4 :Int64 $A.unixTime;
+
+    schema @5 :UInt32 $A.optional;
+    # The number of the schema that it was built with.
+  }
+}
+
+struct Swap {
+  # Makes a kept version live.
+
+  store @0 :Text;
+  version @1 :UInt64;
+
+  struct Reply {
+    store @0 :Text;
+    version @1 :UInt64;
+    live @2 :Bool;
+  }
+}
+
+struct Rollback {
+  # Returns to the version that was live before this one.
+
+  store @0 :Text;
+
+  struct Reply {
+    store @0 :Text;
+    version @1 :UInt64;
+    live @2 :Bool;
+  }
+}
+
+struct Diff {
+  # Lists the keys that were added, removed or changed between two kept versions.
+
+  store @0 :Text;
+  from @1 :UInt64;
+  to @2 :UInt64;
+
+  count @3 :Bool;
+  # Lists no keys.
+
+  limit @4 :UInt64;
+  # Lists at most this many keys. All are still counted. 0 means no limit.
+
+  struct Page {
+    keys @0 :List(Entry);
+    # Their order depends only on the keys.
+  }
+
+  struct Entry {
+    key @0 :Data;
+    change @1 :Kind;
+  }
+
+  enum Kind {
+    added @0;
+    removed @1;
+    changed @2;
+  }
+
+  struct Reply {
+    store @0 :Text;
+    from @1 :UInt64;
+    to @2 :UInt64;
+    added @3 :UInt64;
+    removed @4 :UInt64;
+    changed @5 :UInt64;
+    unchanged @6 :UInt64;
+  }
+}
+
+struct DumpReport {
+  # A file of a store's records, which a client has written.
+
+  output @0 :Text;
+  rows @1 :UInt64;
+}
