@@ -116,6 +116,10 @@ NodeActors::~NodeActors() {
     context_.settings.log(Severity::warning, "the stop was not recorded: " + saved.error().message);
 }
 
+void NodeActors::route_to(const std::shared_ptr<ActorMailbox>& actor) {
+  static_cast<Dispatcher&>(*context_.dispatcher).route(actor->kinds(), actor);
+}
+
 void NodeActors::start() {
   for (const auto& actor : actors_) actor->start();
 }

@@ -19,6 +19,9 @@ class NodeActors {
   const std::shared_ptr<Mailbox>& dispatcher() const { return context_.dispatcher; }
   const NodeContext& context() const { return context_; }
 
+  /// Has an actor from outside this layer answer its kinds of request. Only before the first request.
+  void route_to(const std::shared_ptr<ActorMailbox>& actor);
+
   /// Begins to talk to peers. Nodes of one process should all be reachable before any starts.
   void start();
   /// Tells the actors to stop, without waiting.

@@ -44,10 +44,13 @@ using Interface =
 class ExecutorUnit final : public caf::execution_unit {
  public:
   ExecutorUnit(ActorGroup& group, Executor executor)
-      : execution_unit(&group.system()), environment_(group.environment()), executor_(executor) {}
+      : execution_unit(&group.system()),
+        environment_(group.environment()),
+        executor_(executor),
+        is_left_to_caf_(executor == Executor::scheduler && !environment_.shares_scheduler()) {}
 
-  /// Null for the scheduler.
-  caf::execution_unit* get() { return executor_ == Executor::scheduler ? nullptr : this; }
+  /// Null for CAF's scheduler.
+  caf::execution_unit* get() { return is_left_to_caf_ ? nullptr : this; }
 
   void exec_later(caf::resumable* job) override {
     environment_.run_on(executor_, [this, job] {
@@ -60,6 +63,7 @@ class ExecutorUnit final : public caf::execution_unit {
  private:
   Environment& environment_;
   Executor executor_;
+  bool is_left_to_caf_;
 };
 
 template <class T>

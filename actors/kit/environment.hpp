@@ -35,6 +35,9 @@ class Environment {
 
   /// Whether actors may have an executor other than the scheduler.
   virtual bool has_threads() const = 0;
+  /// Whether the scheduler is an application's. Its actors may block every one of its threads while they wait
+  /// for Shoal's, so run_on() takes the scheduler's turns too.
+  virtual bool shares_scheduler() const { return false; }
   virtual void run_on(Executor executor, std::function<void()> turn) = 0;
 
   /// Never 0.

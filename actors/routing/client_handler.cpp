@@ -1,5 +1,6 @@
 #include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
+#include "actors/routing/failover.hpp"
 #include "actors/routing/read_counts.hpp"
 #include "actors/routing/read_router.hpp"
 #include "actors/routing/write_router.hpp"
@@ -51,31 +52,19 @@ class Router final : public ClientHandler {
   }
 
   Reply<wire::Change> handle(Message<wire::Change> change, Time deadline) override {
-    std::set<NodeId> tried;
-    std::optional<Error> failure;
-    bool in_doubt = false;
-    while (now() < deadline) {
-      const auto node = co_await view_.refresh(0, std::min(deadline, now() + change_patience), tried);
-      if (!node && !failure) failure = node.error();
-      if (!node) break;
-      const auto reply =
-          co_await call(view_.mailbox(*node), change, std::min(deadline, now() + change_patience));
-      if (reply) router_.require_epoch((*reply)->getEpoch());
-      if (reply || is_verdict(reply.error()) || (!in_doubt && !is_transient(reply.error()))) co_return reply;
-      in_doubt |= reply.error().code == ErrorCode::timeout;
-      failure = reply.error().at(fmt::format("node {}", *node));
-      tried.insert(*node);
-    }
-    if (!failure) co_return make_error(ErrorCode::unavailable, "the time ran out before the change was sent");
-    if (!in_doubt) co_return *failure;
-    co_return make_error(ErrorCode::timeout,
-                         "{}\nThe change may have taken effect. Look before you try it again.",
-                         failure->message.substr(0, failure->message.find('\n')));
+    const auto ask = [&](NodeId node) {
+      return call(view_.mailbox(node), change, std::min(deadline, now() + change_patience));
+    };
+    Failover failover = Failover::of_change();
+    auto reply = co_await fail_over(failover, *this, view_, change_patience, deadline, ask);
+    if (reply) router_.require_epoch((*reply)->getEpoch());
+    co_return reply;
   }
 
-  Reply<wire::Call> handle(Message<wire::Call> request, Time deadline) override {
+  Reply<wire::RouteCall> handle(Message<wire::RouteCall> request, Time deadline) override {
     SHOAL_CO_LET(node, co_await view_.refresh(0, deadline));
-    co_return co_await call(view_.mailbox(node), request, deadline);
+    SHOAL_CO_LET(reply, co_await call(view_.mailbox(node), request.part(request->getCall()), deadline));
+    co_return with_type<wire::RouteCall::Reply>(erase_type(reply));
   }
 
   Reply<wire::ShowReads> handle(Message<wire::ShowReads> /*request*/, Time /*deadline*/) override {

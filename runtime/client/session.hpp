@@ -40,6 +40,9 @@ class Session {
   Duration timeout() const { return timeout_; }
   const Resolver& resolver() const { return resolver_; }
 
+  /// Has the calls that are waiting, and all later ones, fail at once.
+  void abort() { group_.stop(); }
+
   /// Fails inside a callback.
   Result<> check_may_block() const;
 

@@ -39,6 +39,7 @@ struct Operation {
   Permission permission;
   /// Such as "PUT /v1/stores/{store}". The names in braces are fields of the request.
   std::string_view route;
+  /// Null for an operation that an actor answers.
   Result<AnyMessage> (*handler)(OperationContext& context, const AnyMessage& request);
   /// Without fields if it has no output.
   capnp::StructSchema page;

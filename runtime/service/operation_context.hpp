@@ -13,6 +13,8 @@ class OperationContext {
   /// A client inside this node, which has the node's own rights and has seen the caller's epoch. The caller
   /// is told the newest epoch that it has seen when the handler returns.
   virtual Session& session() = 0;
+  /// The same, as a public client.
+  virtual const Client& client() = 0;
   virtual const NodeContext& node() const = 0;
 
   /// The same for each try of one call, and never 0. Use it as the id of the catalog change.
