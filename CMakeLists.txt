@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(Shoal VERSION 0.1.0 LANGUAGES CXX)
+project(Shoal VERSION 0.1.1 LANGUAGES CXX)
 
 option(SHOAL_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(SHOAL_INSTALL "Add the rules for installing" ${PROJECT_IS_TOP_LEVEL})

@@ -191,7 +191,8 @@ class Keeper final : public CatalogKeeper {
     for (Duration pause = 20ms;;) {
       const auto pending = co_await await_membership_change();
       const auto done = co_await proposer_.commit(pending, now() + change_timeout);
-      if (!done && done.error().message != complaint && done.error().code != ErrorCode::stale) {
+      if (!done && done.error().message != complaint && done.error().code != ErrorCode::stale &&
+          done.error().code != ErrorCode::conflict) {
         complaint = done.error().message;
         node_.settings.log(Severity::warning, complaint);
       }

@@ -4,6 +4,7 @@
 
 #include "actors/catalog/catalog_changes.hpp"
 #include "actors/catalog/catalog_codec.hpp"
+#include "actors/catalog/releases.hpp"
 #include "actors/kit/lists.hpp"
 
 namespace shoal {
@@ -82,6 +83,8 @@ std::optional<Message<wire::Change>> next_membership_change(const Vote& vote, co
     return change([&](auto out) {
       write_join(out.initReshape(), catalog, settings, is_new, has_moved && is_arriving);
     });
+
+  if (auto recording = record_release(catalog, vote.node, change_id)) return recording;
 
   // Every node of a large cluster proposing the same step would only get in each other's way.
   const std::vector<NodeId> voters = choose_voters(catalog);

@@ -5,6 +5,7 @@
 #include <shoal/errors.hpp>
 #include "actors/catalog/catalog_changes.hpp"
 #include "actors/catalog/catalog_codec.hpp"
+#include "actors/catalog/releases.hpp"
 #include "storage/base/checksum.hpp"
 #include "storage/base/text.hpp"
 
@@ -183,6 +184,7 @@ Result<CatalogPointer> Proposer::create_catalog(const Tally& tally) {
   }
   Catalog catalog{.origin = actor_.environment().random(), .epoch = 1, .ring = node_.settings.ring};
   catalog.voters = choose_voters(catalog.ring);
+  record_founders(catalog);
   for (const Voice& voice : tally.voices) catalog.incarnations[voice.node] = voice.incarnation;
   return std::make_shared<const Catalog>(std::move(catalog));
 }

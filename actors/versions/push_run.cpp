@@ -6,6 +6,7 @@
 
 #include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
+#include "actors/catalog/releases.hpp"
 #include "actors/guards/unversioned_writes.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/versions/derived_build.hpp"
@@ -43,6 +44,13 @@ Result<> refuse_if_paused(const Catalog& catalog) {
                     "`Rebalance resume=true` or `abort`.");
 }
 
+/// A node that has just started with a new release, or has just joined, takes a moment to record that.
+Task<Result<>> await_feature(Actor& actor, const NodeContext& node, Feature feature) {
+  const Time limit = actor.now() + 2s;
+  while (!require_feature(*node.catalog.get(), feature) && actor.now() < limit) co_await actor.sleep(20ms);
+  co_return require_feature(*node.catalog.get(), feature);
+}
+
 }  // namespace
 
 PushRun::PushRun(Actor& actor, const NodeContext& node, Message<wire::StartPush> start)
@@ -70,6 +78,8 @@ Task<Result<std::uint64_t>> PushRun::run() {
   if (!build) co_return build.error();
   if (start_->getSearchable() && !build_->manifest.searchable())
     co_return invalid("the build is not searchable.\nBuild it again with `searchable`.");
+  if (!build_->manifest.columns.empty())
+    SHOAL_CO_TRY(co_await await_feature(actor_, node_, Feature::typed_columns));
   SHOAL_CO_TRY(co_await check_replaceable());
   for (int turn = 0; turn < turns_max; ++turn) {
     Result<> ready = co_await take_turn();

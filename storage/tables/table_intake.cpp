@@ -9,9 +9,8 @@ namespace shoal {
 
 std::string how_to_change_types(const std::string& table) {
   return fmt::format(
-      "An append keeps the table's types. To change one, save the rows with `shoal sql 'SELECT * FROM "
-      "\"{}\"' --output old.parquet`, archive that file with a `schema` that has the new type, and append "
-      "again.",
+      "An append keeps the table's types. To change one, save the rows of {} as Parquet with `Sql`, archive "
+      "that file with a `schema` that has the new type, and append again.",
       table);
 }
 
@@ -25,7 +24,7 @@ TableIntake::TableIntake(IntakeOptions options)
 Result<> TableIntake::read_files(const std::vector<std::string>& paths, const ReaderOptions& options) {
   SHOAL_LET(settings, parse_settings(options));
   if (options.batches) return read_batches(*options.batches);
-  SHOAL_LET(files, list_input_files(paths, settings.notify));
+  SHOAL_LET(files, list_input_files(paths, settings.notify, options.names));
   SHOAL_LET(batches, open_arrow_input(files, settings, options));
   if (batches) return read_batches(*batches);
   std::uint64_t total = 0;

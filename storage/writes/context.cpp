@@ -48,7 +48,7 @@ Result<ReadContext> ReadContext::decode(std::string_view text, std::uint64_t gen
   ReadContext context{Clock::read(in), (header & 1) != 0};
   if (!in.finished() || header >> 1 != context_format ||
       bytes.substr(content.size()) != seal_of(content, key)) {
-    return invalid("{} is not a context of the key {}.\n`shoal get --json` prints one.", quote(text),
+    return invalid("{} is not a context of the key {}.\nA read of the key gives one.", quote(text),
                    quote(key));
   }
   if (its_generation != generation) {
