@@ -7,6 +7,7 @@
 #include "actors/devices/protocols.hpp"
 #include "actors/kit/condition.hpp"
 #include "actors/kit/lists.hpp"
+#include "storage/base/backoff.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/objects/group_schedule.hpp"
 
@@ -242,7 +243,7 @@ class GroupSchedulerActor final : public GroupScheduler {
 
   /// Asks for all of a query's archived objects, and puts each back in the schedule as it becomes ready.
   Task<> restore(std::uint64_t tag) {
-    Duration pause = restore_pause_min;
+    Backoff backoff(restore_pause_min, restore_pause_max);
     for (std::set<GroupedObject> asked; TaggedQuery* query = find(tag);) {
       const auto next = std::ranges::find_if(query->archived,
                                              [&](const auto& entry) { return !asked.contains(entry.first); });
@@ -252,8 +253,7 @@ class GroupSchedulerActor final : public GroupScheduler {
         continue;
       }
       asked.clear();
-      co_await sleep(pause);
-      pause = std::min(pause * 2, restore_pause_max);
+      co_await sleep(backoff.next());
       query = find(tag);
       if (query == nullptr || !query->archived.empty()) continue;
       query->is_restoring = false;

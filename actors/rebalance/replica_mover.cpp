@@ -6,11 +6,12 @@
 #include "actors/rebalance/next_step.hpp"
 #include "actors/rebalance/protocols.hpp"
 #include "actors/replication/repair_run.hpp"
+#include "storage/base/backoff.hpp"
 
 namespace shoal {
 namespace {
 
-constexpr Duration retry_first = 20ms;
+constexpr Duration retry_first = 40ms;
 constexpr Duration retry_max = 1s;
 /// What was taken over by then is kept, so a large partition only takes several tries.
 constexpr Duration take_over_timeout = 30s;
@@ -61,19 +62,20 @@ class Mover final : public ReplicaMover {
  private:
   /// Does a job for each catalog, and again until it succeeds.
   Task<> keep_at(Task<Result<>> (Mover::*job)(CatalogPointer), std::string& complaint) {
-    for (Duration pause = retry_first;;) {
+    for (Backoff backoff(retry_first, retry_max);;) {
       const CatalogPointer catalog = node_.catalog.get();
       Result<> done;
       if (catalog && catalog->lists(self_, node_.incarnation)) done = co_await (this->*job)(catalog);
-      if (!done && pause == retry_max && complaint != done.error().message) {
+      if (!done && backoff.is_at_ceiling() && complaint != done.error().message) {
         complaint = done.error().message;
         node_.settings.log(Severity::warning, complaint);
       }
       if (done) complaint.clear();
       node_.move_failure.set(
           std::make_shared<const std::string>(cannot_take_in_.empty() ? cannot_hand_over_ : cannot_take_in_));
-      pause = done || catalog != node_.catalog.get() ? retry_first : std::min(pause * 2, retry_max);
-      if (catalog == node_.catalog.get()) co_await changed_.wait(done ? never : now() + pause);
+      const bool is_outdated = catalog != node_.catalog.get();
+      if (done || is_outdated) backoff.reset();
+      if (!is_outdated) co_await changed_.wait(done ? never : now() + backoff.next());
     }
   }
 

@@ -1,6 +1,7 @@
 #include "actors/replication/open_replicas.hpp"
 
 #include <shoal/errors.hpp>
+#include "storage/base/backoff.hpp"
 
 namespace shoal {
 
@@ -29,13 +30,14 @@ Result<LocalReplica> LocalReplica::find(const NodeContext& node, const WritableS
 Task<Result<LocalReplica>> LocalReplica::await(Actor& actor, const NodeContext& node,
                                                wire::ReplicaRoute::Reader route, Time deadline) {
   const Time limit = shortly_before(deadline, actor.now());
-  for (Duration pause = 1ms;; pause = std::min<Duration>(pause * 2, 16ms)) {
+  for (Backoff backoff(1ms, 16ms);;) {
     auto replica = find(node, route);
     if (replica || replica.error().code != ErrorCode::busy) co_return replica;
-    if (actor.now() + pause >= limit) co_return Error{ErrorCode::unavailable, replica.error().message};
+    if (actor.now() + backoff.peek() >= limit)
+      co_return Error{ErrorCode::unavailable, replica.error().message};
     const auto opening =
         Message<wire::OpenReplica>::build([&](auto out) { out.setGeneration(route.getGeneration()); });
-    const Time resume = actor.now() + pause;
+    const Time resume = actor.now() + backoff.next();
     (void)co_await actor.call(node.local(), opening, limit);
     if (const auto opened = find(node, route); opened || opened.error().code != ErrorCode::busy)
       co_return opened;

@@ -2,83 +2,75 @@
 
 #include <optional>
 #include <set>
+#include <type_traits>
 
-#include "actors/routing/read_race.hpp"
+#include "actors/routing/cluster_view.hpp"
 
 namespace shoal {
 
-/// Of equally near replicas, one that owes a sign of life is asked last, and one that lags before that.
-struct Promptness {
-  bool is_suspect = false;
-  bool lags = false;
-
-  static Promptness of(ClusterView& view, std::uint64_t store, NodeId node, Time now);
-};
-
-/// Chooses replicas for one read, and remembers those that have failed it.
+/// One request that is tried at one node after another. It decides when to stop, and remembers whether an
+/// attempt may have taken effect. Reads that are hedged go through race() instead.
 class Failover {
  public:
-  Failover(Actor& actor, ClusterView& view, const Store& store)
-      : actor_(actor),
-        view_(view),
-        store_(store.id),
-        placement_(*store.placement),
-        is_read_only_(!store.writable),
-        has_choice_(placement_.front().size() > 1 ||
-                    (is_read_only_ && view.catalog()->ring.nodes.size() > 1)) {}
-
-  /// Decides among replicas that are equally near, where this node is no nearer than its zone. Lower is
-  /// better.
-  struct Preference {
-    std::uint32_t queue_length = 0;
-    std::uint32_t sample_rate = 0;
-    std::uint64_t tie_break = 0;
+  /// Which failure ends the request.
+  enum class Stop {
+    at_lasting_error,  ///< Any that is not transient.
+    at_verdict,  ///< The same, but once an attempt is in doubt only a verdict does, as it alone settles it.
+    never,       ///< For what any one node may lack.
   };
 
-  ClusterView& view() const { return view_; }
-  bool has_choice() const { return has_choice_ || !failed_partitions_.empty(); }
+  /// A request that changes something gives `advice` for when it ends in doubt, and then fails with
+  /// `timeout`.
+  explicit Failover(Stop stop = Stop::at_lasting_error, std::string advice = {})
+      : stop_(stop), advice_(std::move(advice)) {}
 
-  /// The best replica that has not failed, and is not among those `asked`. Among equals it takes one that
-  /// this round already uses, since a message costs far more than a key.
-  std::optional<NodeId> choose(std::uint32_t partition, const std::vector<NodeId>& asked,
-                               const std::function<Preference(NodeId)>& prefer);
-  /// A node that held a partition keeps it until every replica has verified its own copy. So it may have it
-  /// while a replica has yet to fetch it, or while a replica of a read-only store is down.
-  std::optional<NodeId> choose_former_replica(std::uint32_t partition, const std::vector<NodeId>& asked);
-  /// Why each replica failed, once all have.
-  Error exhausted(std::uint32_t partition) const;
-
-  void next_round() { standings_.clear(); }
-
-  /// Records that a node failed for every partition. Fails if another replica would do no better.
-  Result<> node_failed(NodeId node, const Error& error);
-  void partition_failed(NodeId node, std::uint32_t partition, Error error);
-  bool has_refused(NodeId node, std::uint32_t partition) const {
-    return !failed_partitions_.empty() && failed_partitions_.contains({node, partition});
+  /// For a change that the cluster applies once, however often it is sent.
+  static Failover of_change() {
+    return Failover(Stop::at_verdict, "The change may have taken effect. Look before you try it again.");
   }
 
+  /// Notes a failed attempt, and gives whether to go on to another node.
+  bool note(NodeId node, const Error& error);
+  /// For a caller that has learned that no attempt took effect.
+  void clear_doubt() { is_in_doubt_ = false; }
+
+  /// The nodes that were left for another.
+  const std::set<NodeId>& failed() const { return failed_; }
+  /// The last failure, with the outcome of all the attempts together, or `unsent` if there was none.
+  Error error(const Error& unsent) const;
+
  private:
-  /// How a node looks in this round.
-  struct Standing {
-    NodeId node = 0;
-    std::uint32_t rank = 0;
-    Promptness promptness;
-    bool is_in_use = false;
-  };
-
-  Standing& standing(NodeId node);
-  const Error* failure(NodeId node, std::uint32_t partition) const;
-
-  Actor& actor_;
-  ClusterView& view_;
-  std::uint64_t store_;
-  const Placement& placement_;
-  bool is_read_only_;
-  /// A sole replica that is frozen is given up too, since a former one may answer in its place.
-  bool has_choice_;
-  std::vector<Standing> standings_;
-  std::map<NodeId, Error> failed_nodes_;
-  std::map<std::pair<NodeId, std::uint32_t>, Error> failed_partitions_;
+  Stop stop_;
+  std::string advice_;
+  std::set<NodeId> failed_;
+  std::optional<Error> last_;
+  bool is_in_doubt_ = false;
 };
+
+/// Calls `ask` with each node in turn, until it gives a Result that is a success or that ends the request.
+template <class Ask>
+std::invoke_result_t<Ask, NodeId> fail_over(Failover& failover, const std::vector<NodeId>& nodes,
+                                            const Ask& ask) {
+  for (const NodeId node : nodes) {
+    auto answer = ask(node);
+    if (answer) return answer;
+    if (!failover.note(node, answer.error())) break;
+  }
+  return failover.error({ErrorCode::unavailable, "no node of the cluster can answer"});
+}
+
+/// The same in an actor, with any node that shows within `patience` that it is up. `ask` gives a Task.
+template <class Ask>
+std::invoke_result_t<Ask, NodeId> fail_over(Failover& failover, Actor& actor, ClusterView& view,
+                                            Duration patience, Time deadline, const Ask& ask) {
+  while (actor.now() < deadline) {
+    const auto node = co_await view.refresh(0, std::min(deadline, actor.now() + patience), failover.failed());
+    if (!node) co_return failover.error(node.error());
+    auto answer = co_await ask(*node);
+    if (answer) co_return answer;
+    if (!failover.note(*node, answer.error())) break;
+  }
+  co_return failover.error({ErrorCode::unavailable, "the time ran out before the change was sent"});
+}
 
 }  // namespace shoal

@@ -58,8 +58,12 @@ void GatheredWrites::join(Queue& queue, const Message<wire::Write>& request, Tim
 /// Only the batch that is still filling ever waits.
 void GatheredWrites::send_due(Queues::iterator queue) {
   std::deque<Batch>& waiting = queue->second.waiting;
-  // Counted as under way, so that the queue outlasts a batch that fails at once.
-  for (++queue->second.under_way; waiting.size() > (queue->second.under_way <= under_way_max ? 0 : 1);) {
+  // This call counts as under way too, so that the queue outlasts a batch that fails at once.
+  ++queue->second.under_way;
+  while (!waiting.empty()) {
+    const unsigned batches_under_way = queue->second.under_way - 1;
+    const bool is_still_filling = waiting.size() == 1;
+    if (is_still_filling && batches_under_way >= under_way_max) break;
     Batch batch = std::move(waiting.front());
     waiting.pop_front();
     ++queue->second.under_way;

@@ -20,8 +20,8 @@ std::vector<std::uint32_t> partitions_of(const Keys& keys, std::uint32_t count) 
 
 }  // namespace
 
-KeyBatches::KeyBatches(Failover& failover, const Keys& keys, std::uint32_t partitions, MakeRequest make)
-    : OneReplicaPlan(failover, partitions_of(keys, partitions), true), keys_(keys), make_(std::move(make)) {}
+KeyBatches::KeyBatches(ReplicaChoice& choice, const Keys& keys, std::uint32_t partitions, MakeRequest make)
+    : OneReplicaPlan(choice, partitions_of(keys, partitions), true), keys_(keys), make_(std::move(make)) {}
 
 Request KeyBatches::request(std::size_t batch, ReadStamp stamp) {
   const std::vector<std::uint32_t>& items = batches()[batch].items;
@@ -40,12 +40,12 @@ Result<> KeyBatches::use(const ReadBatch& batch, const AnyMessage& answer) {
   FoundValues values;
   SHOAL_TRY(unpack_values(reply->getAnswer().getValues(), batch.items.size(), values));
   for (const auto refusal : reply->getRefusals())
-    failover().partition_failed(batch.node, refusal.getPartition(), read_failure(refusal.getFailure()));
+    choice().partition_failed(batch.node, refusal.getPartition(), read_failure(refusal.getFailure()));
   values_.resize(keys_.size());
   replies_.push_back(reply);
   for (std::size_t place = 0; place < values.size(); ++place) {
     const std::uint32_t item = batch.items[place];
-    if (is_answered(item) || failover().has_refused(batch.node, partition_of(item))) continue;
+    if (is_answered(item) || choice().has_refused(batch.node, partition_of(item))) continue;
     values_[item] = values[place];
     value_bytes_ += values[place].value_or("").size();
   }

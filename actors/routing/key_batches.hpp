@@ -10,7 +10,7 @@ class KeyBatches final : public OneReplicaPlan {
  public:
   using MakeRequest = std::function<Message<wire::ReadKeys>(const Keys&, ReadStamp)>;
 
-  KeyBatches(Failover& failover, const Keys& keys, std::uint32_t partitions, MakeRequest make);
+  KeyBatches(ReplicaChoice& choice, const Keys& keys, std::uint32_t partitions, MakeRequest make);
 
   Request request(std::size_t batch, ReadStamp stamp) override;
 

@@ -7,8 +7,8 @@
 
 namespace shoal {
 
-OneReplicaPlan::OneReplicaPlan(Failover& failover, std::vector<std::uint32_t> partitions, bool divisible)
-    : failover_(failover),
+OneReplicaPlan::OneReplicaPlan(ReplicaChoice& choice, std::vector<std::uint32_t> partitions, bool divisible)
+    : choice_(choice),
       partitions_(std::move(partitions)),
       divisible_(divisible),
       items_(partitions_.size()),
@@ -19,7 +19,7 @@ OneReplicaPlan::OneReplicaPlan(Failover& failover, std::vector<std::uint32_t> pa
 
 Result<> OneReplicaPlan::extend() {
   if (loose_.empty()) return {};
-  failover_.next_round();
+  choice_.next_round();
   const std::size_t first = batches_.size();
   if (first > 0) std::ranges::sort(loose_);
   for (const std::uint32_t item : loose_) {
@@ -35,7 +35,7 @@ Result<> OneReplicaPlan::extend() {
 }
 
 void OneReplicaPlan::duplicate(std::size_t batch) {
-  failover_.next_round();
+  choice_.next_round();
   const std::size_t first = batches_.size();
   for (const std::uint32_t item : std::vector(batches_[batch].items)) {
     if (!items_[item].is_answered && items_[item].expected == 1) (void)deal(item, first, true);
@@ -50,10 +50,10 @@ Result<> OneReplicaPlan::deal(std::uint32_t item, std::size_t first, bool is_hed
   }
   const std::uint32_t partition = partitions_[item];
   std::optional<NodeId> node =
-      failover_.choose(partition, asked, [this, partition](NodeId one) { return prefer(one, partition); });
-  if (!node && !is_hedge) node = failover_.choose_former_replica(partition, asked);
-  if (!node) return asked.empty() ? failover_.exhausted(partition) : Result<>();
-  if (is_hedge && failover_.view().is_in_doubt(*node)) return {};
+      choice_.choose(partition, asked, [this, partition](NodeId one) { return prefer(one, partition); });
+  if (!node && !is_hedge) node = choice_.choose_former_replica(partition, asked);
+  if (!node) return asked.empty() ? choice_.exhausted(partition) : Result<>();
+  if (is_hedge && choice_.view().is_in_doubt(*node)) return {};
 
   auto batch = std::ranges::find(batches_.begin() + first, batches_.end(), *node, &ReadBatch::node);
   if (batch == batches_.end()) {
@@ -83,9 +83,9 @@ bool OneReplicaPlan::is_wanted(std::size_t batch) const {
 Result<> OneReplicaPlan::take(std::size_t batch, const Result<AnyMessage>& answer) {
   const ReadBatch& taken = batches_[batch];
   ended(taken);
-  Result<> outcome = answer ? use(taken, *answer) : failover_.node_failed(taken.node, answer.error());
+  Result<> outcome = answer ? use(taken, *answer) : choice_.node_failed(taken.node, answer.error());
   for (const std::uint32_t item : taken.items) {
-    if (!answer || items_[item].is_answered || failover_.has_refused(taken.node, partitions_[item])) continue;
+    if (!answer || items_[item].is_answered || choice_.has_refused(taken.node, partitions_[item])) continue;
     items_[item].is_answered = true;
     --unanswered_;
   }
@@ -111,8 +111,8 @@ namespace {
 
 class SingleRequest final : public OneReplicaPlan {
  public:
-  SingleRequest(Failover& failover, std::uint32_t partition, const std::function<Request(ReadStamp)>& make)
-      : OneReplicaPlan(failover, {partition}, false), make_(make) {}
+  SingleRequest(ReplicaChoice& choice, std::uint32_t partition, const std::function<Request(ReadStamp)>& make)
+      : OneReplicaPlan(choice, {partition}, false), make_(make) {}
 
   Request request(std::size_t /*batch*/, ReadStamp stamp) override { return make_(stamp); }
 
@@ -129,11 +129,11 @@ class SingleRequest final : public OneReplicaPlan {
 
 }  // namespace
 
-Task<Result<AnyMessage>> ask_one_replica(Actor& actor, Failover& failover, const ReadTerms& terms,
+Task<Result<AnyMessage>> ask_one_replica(Actor& actor, ReplicaChoice& choice, const ReadTerms& terms,
                                          std::uint32_t partition,
                                          const std::function<Request(ReadStamp)>& make) {
-  SingleRequest plan(failover, partition, make);
-  SHOAL_CO_TRY(co_await race(actor, failover.view(), terms, plan));
+  SingleRequest plan(choice, partition, make);
+  SHOAL_CO_TRY(co_await race(actor, choice.view(), terms, plan));
   co_return plan.reply;
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/routing/failover.hpp"
+#include "actors/routing/replica_choice.hpp"
 
 namespace shoal {
 
@@ -9,10 +9,10 @@ class OneReplicaPlan : public ReadPlan {
  public:
   /// `partitions` has the partition of each item. Unless answers are `divisible`, one is used whole or not at
   /// all, so no item is answered twice.
-  OneReplicaPlan(Failover& failover, std::vector<std::uint32_t> partitions, bool divisible);
+  OneReplicaPlan(ReplicaChoice& choice, std::vector<std::uint32_t> partitions, bool divisible);
 
   const std::vector<ReadBatch>& batches() const final { return batches_; }
-  bool has_choice() const final { return failover_.has_choice(); }
+  bool has_choice() const final { return choice_.has_choice(); }
   bool is_over() const final { return unanswered_ == 0; }
   Result<> extend() final;
   void duplicate(std::size_t batch) final;
@@ -24,13 +24,13 @@ class OneReplicaPlan : public ReadPlan {
  protected:
   ~OneReplicaPlan() = default;
 
-  /// Takes a node's answer, and tells the Failover of the partitions that it refused.
+  /// Takes a node's answer, and tells the ReplicaChoice of the partitions that it refused.
   virtual Result<> use(const ReadBatch& batch, const AnyMessage& answer) = 0;
   /// For each request(), whatever its outcome, and before use().
   virtual void ended(const ReadBatch& /*batch*/) {}
-  virtual Failover::Preference prefer(NodeId /*node*/, std::uint32_t /*partition*/) const { return {}; }
+  virtual ReplicaChoice::Preference prefer(NodeId /*node*/, std::uint32_t /*partition*/) const { return {}; }
 
-  Failover& failover() const { return failover_; }
+  ReplicaChoice& choice() const { return choice_; }
   std::uint32_t partition_of(std::uint32_t item) const { return partitions_[item]; }
   bool is_answered(std::uint32_t item) const { return items_[item].is_answered; }
 
@@ -47,7 +47,7 @@ class OneReplicaPlan : public ReadPlan {
   Result<> deal(std::uint32_t item, std::size_t first, bool is_hedge);
   void end(std::size_t batch);
 
-  Failover& failover_;
+  ReplicaChoice& choice_;
   std::vector<std::uint32_t> partitions_;
   bool divisible_;
   std::vector<Item> items_;
@@ -59,7 +59,7 @@ class OneReplicaPlan : public ReadPlan {
 };
 
 /// Asks one replica of a partition, and gives its answer. `make` gives the request for a stamp.
-Task<Result<AnyMessage>> ask_one_replica(Actor& actor, Failover& failover, const ReadTerms& terms,
+Task<Result<AnyMessage>> ask_one_replica(Actor& actor, ReplicaChoice& choice, const ReadTerms& terms,
                                          std::uint32_t partition,
                                          const std::function<Request(ReadStamp)>& make);
 

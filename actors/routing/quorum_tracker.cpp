@@ -5,7 +5,7 @@
 
 #include <shoal/errors.hpp>
 #include "actors/kit/refusal.hpp"
-#include "actors/routing/failover.hpp"
+#include "actors/routing/replica_choice.hpp"
 #include "storage/base/text.hpp"
 
 namespace shoal {

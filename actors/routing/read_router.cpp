@@ -6,6 +6,7 @@
 #include "actors/catalog/schema_rules.hpp"
 #include "actors/catalog/searchable_rules.hpp"
 #include "actors/catalog/writable_rules.hpp"
+#include "actors/routing/cursor.hpp"
 #include "actors/routing/key_batches.hpp"
 #include "actors/routing/read_replies.hpp"
 #include "actors/routing/routed_read.hpp"
@@ -135,14 +136,13 @@ Reply<wire::GetPacked> ReadRouter::get(Read& read, const Keys& keys) {
 }
 
 Reply<wire::Scan> ReadRouter::scan(Message<wire::Scan> request, Time deadline) {
-  std::optional<ScanCursor> cursor = ScanCursor{request->getVersion()};
-  if (request->getCursor().size() > 0) cursor = ScanCursor::decode(as_view(request->getCursor()));
-  if (!cursor) co_return invalid("the cursor is not one that a scan returned");
-  Read read{as_view(request->getStore()), cursor->version, epoch_min_, deadline, cursor->store_id};
+  SHOAL_CO_LET(given, Cursor::decode(Cursor::Kind::scan, as_view(request->getCursor())));
+  if (request->getCursor().size() == 0) given.version = request->getVersion();
+  Read read{as_view(request->getStore()), given.version, epoch_min_, deadline, given.store_id};
   for (;;) {
     if (!look_up(read)) SHOAL_CO_TRY(co_await resolve(read));
-    if (cursor->partition >= read.store->placement->size())
-      co_return invalid("the cursor is not one that a scan returned");
+    const auto cursor = given.checked_for(*read.store);
+    if (!cursor) co_return cursor.error().at(std::string(read.store_name));
     auto reading = read.store->searchable ? read_searchable_page(read, *cursor)
                    : read.store->writable ? read_quorum_page(read, *cursor)
                                           : read_page(read, *cursor);
@@ -226,23 +226,22 @@ Task<Result<>> ReadRouter::recover(Read& read, Error failure) {
 
   read.give_up =
       is_behind ? read.deadline : std::min({read.give_up, read.deadline, actor_.now() + outage_wait});
-  if (actor_.now() + read.pause >= read.give_up) co_return placed;
-  co_await actor_.sleep(read.pause);
-  read.pause = std::min<Duration>(read.pause * 2, 200ms);
+  if (actor_.now() + read.backoff.peek() >= read.give_up) co_return placed;
+  co_await actor_.sleep(read.backoff.next());
   if (!is_behind) read.patience = std::min<Duration>(read.patience * 2, 4s);
   co_return {};
 }
 
 Reply<wire::GetPacked> ReadRouter::read_keys(const Read& read, const Keys& all_keys) {
-  Failover failover(actor_, view_, *read.store);
-  KeyBatches keys(failover, all_keys, read.catalog->ring.partitions(),
+  ReplicaChoice choice(actor_, view_, *read.store);
+  KeyBatches keys(choice, all_keys, read.catalog->ring.partitions(),
                   [&read](const Keys& some, ReadStamp stamp) { return read.request(some, stamp); });
   const ReadTerms terms = read.terms(ReadKind::lookup);
   SHOAL_CO_TRY(co_await race(actor_, view_, terms, keys));
   co_return keys.merge(read.store->id, read.version.number, read.catalog->epoch);
 }
 
-Reply<wire::Scan> ReadRouter::read_page(const Read& read, const ScanCursor& cursor) {
+Reply<wire::Scan> ReadRouter::read_page(const Read& read, const Cursor& cursor) {
   const std::function<Request(ReadStamp)> make = [&](ReadStamp stamp) {
     return make_request(Message<wire::ReadPage>::build([&](wire::ReadPage::Builder out) {
       read.write_route(out.initRoute(), stamp);
@@ -250,9 +249,9 @@ Reply<wire::Scan> ReadRouter::read_page(const Read& read, const ScanCursor& curs
       out.setOffset(cursor.offset);
     }));
   };
-  Failover failover(actor_, view_, *read.store);
+  ReplicaChoice choice(actor_, view_, *read.store);
   const ReadTerms terms = read.terms(ReadKind::page);
-  SHOAL_CO_LET(answer, co_await ask_one_replica(actor_, failover, terms, cursor.partition, make));
+  SHOAL_CO_LET(answer, co_await ask_one_replica(actor_, choice, terms, cursor.partition, make));
   const auto reply = with_type<wire::ReadPage::Reply>(answer);
   co_return reply.part(reply->getPage());
 }
@@ -281,18 +280,17 @@ Reply<wire::GetPacked> ReadRouter::read_quorum(Read& read, const Keys& keys) {
   co_return Message<wire::GetPacked::Reply>::build(fill, packed_bytes(values));
 }
 
-Reply<wire::Scan> ReadRouter::read_quorum_page(const Read& read, const ScanCursor& cursor) {
+Reply<wire::Scan> ReadRouter::read_quorum_page(const Read& read, const Cursor& cursor) {
   const WritableStore store = read.writable();
-  const std::uint64_t generation = store.settings().generation;
-  if (cursor.store_id != 0 && cursor.offset != generation)
-    co_return make_error(ErrorCode::failed, "it was emptied while it was being read");
   const ReadTerms terms = read.terms(ReadKind::page);
   SHOAL_CO_LET(page, co_await read_merged_page(actor_, view_, store, cursor.partition, cursor.resume, terms));
   const Keys keys(page.keys.begin(), page.keys.end());
   SHOAL_CO_LET(found,
                FoundRecords::of_states(store, keys, {page.states.begin(), page.states.end()}, page.time));
-  const ScanCursor next{0, cursor.partition + (page.resume.empty() ? 1 : 0), generation, read.store->id,
-                        page.resume};
+  const Cursor next{.partition = cursor.partition + (page.resume.empty() ? 1 : 0),
+                    .offset = store.settings().generation,
+                    .store_id = read.store->id,
+                    .resume = page.resume};
   co_return found.as_page(keys, next.partition < store.partitions() ? next.encode() : "", 0);
 }
 

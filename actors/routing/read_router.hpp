@@ -1,13 +1,13 @@
 #pragma once
 
-#include "actors/routing/queue_board.hpp"
 #include "actors/routing/cluster_view.hpp"
 #include "actors/routing/packed.hpp"
-#include "actors/routing/scan_cursor.hpp"
+#include "actors/routing/queue_board.hpp"
 
 namespace shoal {
 
 class SearchRound;
+struct Cursor;
 
 /// Sends reads to replicas and merges the answers, for clients and nodes alike.
 ///
@@ -43,15 +43,15 @@ class ReadRouter {
 
   Reply<wire::GetPacked> get(Read& read, const Keys& keys);
   Reply<wire::GetPacked> read_keys(const Read& read, const Keys& all_keys);
-  Reply<wire::Scan> read_page(const Read& read, const ScanCursor& cursor);
+  Reply<wire::Scan> read_page(const Read& read, const Cursor& cursor);
   Reply<wire::GetPacked> read_quorum(Read& read, const Keys& keys);
-  Reply<wire::Scan> read_quorum_page(const Read& read, const ScanCursor& cursor);
+  Reply<wire::Scan> read_quorum_page(const Read& read, const Cursor& cursor);
   Reply<wire::Get> hand_to_node(Message<wire::Get> request, Time deadline);
 
   // In actors/routing/search_routing.cpp.
   static Result<> look_up_searchable(Read& read);
   SearchRound round_of(const Read& read);
-  Reply<wire::Scan> read_searchable_page(const Read& read, const ScanCursor& cursor);
+  Reply<wire::Scan> read_searchable_page(const Read& read, Cursor cursor);
 
   Actor& actor_;
   ClusterView& view_;

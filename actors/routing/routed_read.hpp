@@ -1,8 +1,9 @@
 #pragma once
 
-#include "actors/routing/writable_store.hpp"
 #include "actors/routing/read_race.hpp"
 #include "actors/routing/read_router.hpp"
+#include "actors/routing/writable_store.hpp"
+#include "storage/base/backoff.hpp"
 #include "storage/writes/key_state.hpp"
 
 namespace shoal {
@@ -32,7 +33,7 @@ struct ReadRouter::Read {
   Version version;
 
   Duration patience = 500ms;
-  Duration pause = 5ms;
+  Backoff backoff{5ms, 200ms};
   Time give_up = never;
 
   WritableStore writable() const { return {catalog, catalog->stores.find(store_name)->first, store}; }

@@ -4,8 +4,6 @@
 
 #include <shoal/errors.hpp>
 #include "actors/kit/lists.hpp"
-#include "storage/base/limits.hpp"
-#include "storage/base/varint.hpp"
 
 namespace shoal {
 
@@ -48,34 +46,6 @@ ShardCursors read_places(capnp::List<wire::ShardPlace>::Reader in) {
     cursors[place.getPartition()] = {place.getBase(), place.getInWrites(),
                                      std::string(as_view(place.getKey()))};
   return cursors;
-}
-
-std::string SearchCursor::encode() const {
-  std::string out;
-  if (shards.empty()) return out;
-  for (const std::uint64_t number : {generation, std::uint64_t{field_is_known}, shards.size()})
-    put_varint(out, number);
-  for (const auto& [partition, cursor] : shards) {
-    for (const std::uint64_t number :
-         {std::uint64_t{partition}, cursor.base, std::uint64_t{cursor.in_writes}, cursor.key.size()})
-      put_varint(out, number);
-    out += cursor.key;
-  }
-  return out;
-}
-
-Result<SearchCursor> SearchCursor::decode(std::string_view bytes) {
-  if (bytes.empty()) return SearchCursor();
-  FieldReader in(bytes);
-  SearchCursor cursor{in.varint(), in.varint() != 0};
-  for (std::uint64_t left = std::min<std::uint64_t>(in.count(), partitions_max); left > 0 && in.ok();
-       --left) {
-    ShardCursor& shard = cursor.shards[in.varint()];
-    shard = {in.varint(), in.varint() != 0, std::string(in.bytes(in.varint()))};
-  }
-  if (!in.finished() || cursor.generation == 0)
-    return invalid("the cursor is not one that an earlier page gave");
-  return cursor;
 }
 
 }  // namespace shoal

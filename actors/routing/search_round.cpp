@@ -53,7 +53,7 @@ Error unknown_field(std::string_view field, const std::vector<Message<wire::Sear
 class SearchRound::ShardPlan : public OneReplicaPlan {
  public:
   ShardPlan(SearchRound& round, std::vector<std::uint32_t> partitions)
-      : OneReplicaPlan(round.failover_, std::move(partitions), false), round_(round) {}
+      : OneReplicaPlan(round.choice_, std::move(partitions), false), round_(round) {}
 
   Request request(std::size_t index, ReadStamp stamp) final {
     const ReadBatch& batch = batches()[index];
@@ -74,7 +74,7 @@ class SearchRound::ShardPlan : public OneReplicaPlan {
       round_.board_.ended(round_.shard(batch.node, partition_of(item)));
   }
 
-  Failover::Preference prefer(NodeId node, std::uint32_t partition) const final {
+  ReplicaChoice::Preference prefer(NodeId node, std::uint32_t partition) const final {
     const QueueBoard::Load load = round_.board_.load(round_.shard(node, partition), round_.actor_.now());
     return {load.queue_length, load.sample_rate, scramble(round_.salt_ + node)};
   }
@@ -117,7 +117,7 @@ class SearchRound::PagePlan final : public ShardPlan {
     const auto page = with_type<wire::SearchShards::Reply>(answer);
     round_.note_loads(batch.node, page->getLoads());
     for (const auto refusal : page->getRefusals())
-      failover().partition_failed(batch.node, refusal.getPartition(), read_failure(refusal.getFailure()));
+      choice().partition_failed(batch.node, refusal.getPartition(), read_failure(refusal.getFailure()));
     if (bytes_ > round_bytes_max) {
       ShardCursors put_off = shards_of(batch);
       for (const auto refusal : page->getRefusals()) put_off.erase(refusal.getPartition());
@@ -169,7 +169,7 @@ SearchRound::SearchRound(Actor& actor, ClusterView& view, QueueBoard& board, Wri
       view_(view),
       board_(board),
       store_(std::move(store)),
-      failover_(actor, view, *store_.store),
+      choice_(actor, view, *store_.store),
       terms_(terms),
       salt_(actor.environment().random()) {}
 
@@ -182,12 +182,10 @@ void SearchRound::note_loads(NodeId node, capnp::List<wire::ShardLoad>::Reader l
 }
 
 Task<Result<std::vector<SearchRound::Page>>> SearchRound::gather(std::optional<wire::Search::Reader> search,
-                                                                 SearchCursor& cursor) {
+                                                                 Cursor& cursor) {
   if (std::exchange(cursor.generation, store_.settings().generation) == 0) {
     for (std::uint32_t partition = 0; partition < store_.partitions(); ++partition) cursor.shards[partition];
   }
-  if (!cursor.shards.empty() && cursor.shards.rbegin()->first >= store_.partitions())
-    co_return invalid("the cursor is not one that an earlier page gave");
   if (!search) terms_.kind = ReadKind::page;
   PagePlan plan(*this, search, cursor.shards);
   SHOAL_CO_TRY(co_await race(actor_, view_, terms_, plan));
@@ -195,7 +193,7 @@ Task<Result<std::vector<SearchRound::Page>>> SearchRound::gather(std::optional<w
   co_return std::move(plan.pages);
 }
 
-Reply<wire::Search> SearchRound::search(wire::Search::Reader request, SearchCursor cursor) {
+Reply<wire::Search> SearchRound::search(wire::Search::Reader request, Cursor cursor) {
   SHOAL_CO_LET(pages, co_await gather(request, cursor));
   JoinedPages joined;
   std::vector<std::uint64_t> offsets;
@@ -227,8 +225,7 @@ Reply<wire::Search> SearchRound::search(wire::Search::Reader request, SearchCurs
                                                 joined.bytes + offsets.size() * sizeof(std::uint64_t) + 256);
 }
 
-Reply<wire::Scan> SearchRound::scan(SearchCursor cursor,
-                                    const std::function<std::string(std::string)>& wrap) {
+Reply<wire::Scan> SearchRound::scan(Cursor cursor) {
   SHOAL_CO_LET(pages, co_await gather(std::nullopt, cursor));
   JoinedPages joined;
   UnixMs time = 0;
@@ -239,8 +236,7 @@ Reply<wire::Scan> SearchRound::scan(SearchCursor cursor,
   if (joined.keys.size() != joined.values.size())
     co_return make_error(ErrorCode::failed, "a node's page is malformed");
   SHOAL_CO_LET(found, FoundRecords::of_states(store_, joined.keys, joined.values, time));
-  co_return found.as_page(joined.keys, cursor.shards.empty() ? "" : wrap(cursor.encode()),
-                          store_.store->live);
+  co_return found.as_page(joined.keys, cursor.encode(), store_.store->live);
 }
 
 Reply<wire::Extract> SearchRound::extract(wire::Extract::Reader request) {

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "actors/routing/writable_store.hpp"
 #include "actors/routing/queue_board.hpp"
+#include "actors/routing/replica_choice.hpp"
 #include "actors/routing/search_codec.hpp"
-#include "actors/routing/failover.hpp"
+#include "actors/routing/writable_store.hpp"
 
 namespace shoal {
 
@@ -14,9 +14,8 @@ class SearchRound {
   SearchRound(Actor& actor, ClusterView& view, QueueBoard& board, WritableStore store,
               const ReadTerms& terms);
 
-  Reply<wire::Search> search(wire::Search::Reader request, SearchCursor cursor);
-  /// `wrap` makes the cursor of a Scan from that of a search.
-  Reply<wire::Scan> scan(SearchCursor cursor, const std::function<std::string(std::string)>& wrap);
+  Reply<wire::Search> search(wire::Search::Reader request, Cursor cursor);
+  Reply<wire::Scan> scan(Cursor cursor);
   Reply<wire::Extract> extract(wire::Extract::Reader request);
 
  private:
@@ -27,7 +26,7 @@ class SearchRound {
   class PiecePlan;
 
   /// Gives a page from each node, and moves the cursor past them.
-  Task<Result<std::vector<Page>>> gather(std::optional<wire::Search::Reader> search, SearchCursor& cursor);
+  Task<Result<std::vector<Page>>> gather(std::optional<wire::Search::Reader> search, Cursor& cursor);
   void note_loads(NodeId node, capnp::List<wire::ShardLoad>::Reader loads);
   QueueBoard::ShardName shard(NodeId node, std::uint32_t partition) const {
     return {store_.settings().generation, node, partition};
@@ -37,7 +36,7 @@ class SearchRound {
   ClusterView& view_;
   QueueBoard& board_;
   WritableStore store_;
-  Failover failover_;
+  ReplicaChoice choice_;
   ReadTerms terms_;
   /// Breaks ties, so that routers which know nothing yet do not all choose one node.
   std::uint64_t salt_;

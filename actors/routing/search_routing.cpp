@@ -34,15 +34,17 @@ SearchRound ReadRouter::round_of(const Read& read) {
 }
 
 Reply<wire::Search> ReadRouter::search(Message<wire::Search> request, Time deadline) {
-  SHOAL_CO_LET(cursor, SearchCursor::decode(as_view(request->getCursor())));
+  SHOAL_CO_LET(given, Cursor::decode(Cursor::Kind::search, as_view(request->getCursor())));
   Read read{as_view(request->getStore()), request->getVersion(), epoch_min_, deadline};
-  read.pinned_generation = cursor.generation;
+  read.pinned_generation = given.generation;
   read.is_withdrawn = actor_.withdrawal();
   read.is_search = true;
   for (;;) {
     if (!look_up(read)) SHOAL_CO_TRY(co_await resolve(read));
+    const auto cursor = given.checked_for(*read.store);
+    if (!cursor) co_return cursor.error().at(std::string(read.store_name));
     SearchRound round = round_of(read);
-    auto answer = co_await round.search(*request, cursor);
+    auto answer = co_await round.search(*request, *cursor);
     if (answer) co_return answer;
     SHOAL_CO_TRY(co_await recover(read, answer.error()));
   }
@@ -73,15 +75,11 @@ Reply<wire::Extract> ReadRouter::extract(Message<wire::Extract> request, Time de
   }
 }
 
-Reply<wire::Scan> ReadRouter::read_searchable_page(const Read& read, const ScanCursor& cursor) {
-  SHOAL_CO_LET(place, SearchCursor::decode(cursor.resume));
-  if (place.generation != 0 && place.generation != read.store->writable->generation)
-    co_return make_error(ErrorCode::failed, "it was replaced or emptied while it was being read");
-  const std::function<std::string(std::string)> wrap = [&](std::string next) {
-    return ScanCursor{read.store->live, 0, 0, read.store->id, std::move(next)}.encode();
-  };
+Reply<wire::Scan> ReadRouter::read_searchable_page(const Read& read, Cursor cursor) {
+  cursor.version = read.store->live;
+  cursor.store_id = read.store->id;
   SearchRound round = round_of(read);
-  auto page = co_await round.scan(std::move(place), wrap);
+  auto page = co_await round.scan(std::move(cursor));
   co_return page;
 }
 

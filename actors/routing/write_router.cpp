@@ -6,6 +6,7 @@
 #include <shoal/errors.hpp>
 #include "actors/kit/refusal.hpp"
 #include "actors/routing/write_request.hpp"
+#include "storage/base/backoff.hpp"
 #include "storage/writes/attempts.hpp"
 
 namespace shoal {
@@ -65,7 +66,7 @@ struct WriteRouter::Progress {
   }
 
   Error explain(const Error& error) const {
-    const std::string cause = error.message.substr(0, error.message.find('\n'));
+    const std::string cause = error.summary();
     const std::string_view store = as_view(request->getStore());
     if (may_be_applied) {
       return make_error(
@@ -119,7 +120,7 @@ Reply<wire::Write> WriteRouter::send(Message<wire::Write> request, Time deadline
 Task<Result<>> WriteRouter::send_all(Progress& write, Time deadline) {
   const Time last_retry = actor_.now() + retry_window;
   Time give_up = never;
-  for (Duration pause = 10ms;;) {
+  for (Backoff backoff(10ms, 250ms);;) {
     SHOAL_CO_LET(store, co_await find_store(as_view(write.request->getStore()), deadline));
     if (write.may_be_applied && write.generation != 0 && write.generation != store.settings().generation)
       co_return make_error(ErrorCode::failed, "the store was emptied meanwhile");
@@ -140,8 +141,7 @@ Task<Result<>> WriteRouter::send_all(Progress& write, Time deadline) {
       // Replicas that time out may only be slow, and are given all the time that there is. So is a catalog.
       give_up = write.may_be_applied || write.is_behind ? never
                                                         : std::min(give_up, actor_.now() + write_outage_wait);
-      co_await actor_.sleep(std::min(pause, deadline - actor_.now()));
-      pause = std::min<Duration>(pause * 2, 250ms);
+      co_await actor_.sleep(std::min(backoff.next(), deadline - actor_.now()));
       write.patience = std::min<Duration>(write.patience * 2, 1min);
       write.tried.clear();
     }

@@ -4,8 +4,8 @@
 #include "actors/catalog/catalog.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
+#include "actors/routing/cursor.hpp"
 #include "actors/routing/packed.hpp"
-#include "actors/routing/scan_cursor.hpp"
 #include "actors/shards/protocols.hpp"
 #include "actors/versions/open_versions.hpp"
 #include "storage/base/memory_budget.hpp"
@@ -135,8 +135,10 @@ class Reader final : public Shard {
     if (!offset && offset.error().code == ErrorCode::invalid) return offset.error();
     if (!offset) return report_damage(request.getRoute(), number, offset.error());
 
-    const ScanCursor next{request.getRoute().getVersion().getNumber(), *offset ? number : number + 1,
-                          offset->value_or(0), request.getRoute().getVersion().getStoreId()};
+    const Cursor next{.version = request.getRoute().getVersion().getNumber(),
+                      .partition = *offset ? number : number + 1,
+                      .offset = offset->value_or(0),
+                      .store_id = request.getRoute().getVersion().getStoreId()};
     const auto fill = [&](wire::ReadPage::Reply::Builder out) {
       auto page = out.initPage();
       page.setVersion(next.version);

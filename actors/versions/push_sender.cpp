@@ -1,6 +1,6 @@
 #include <shoal/errors.hpp>
 #include "actors/kit/failures.hpp"
-#include "actors/routing/cluster_view.hpp"
+#include "actors/routing/failover.hpp"
 #include "actors/versions/protocols.hpp"
 #include "actors/versions/version_folder.hpp"
 
@@ -17,24 +17,14 @@ class Sender final : public PushSender {
       : view_(*this, std::move(bootstrap)), order_(std::move(order)) {}
 
   Reply<wire::SendPush> handle(Message<wire::SendPush> /*request*/, Time /*deadline*/) override {
-    std::set<NodeId> tried;
-    std::optional<Error> failure;
-    for (;;) {
-      const auto node = co_await view_.refresh(0, now() + sending_timeout, tried);
-      if (!node) co_return give_up(failure.value_or(node.error()));
-      const auto pushed = co_await push_through(*node);
-      if (pushed || is_verdict(pushed.error())) co_return pushed;
-      if (!is_transient(pushed.error())) co_return give_up(pushed.error());
-      failure = pushed.error().at(fmt::format("node {}", *node));
-      tried.insert(*node);
-    }
+    const auto push = [&](NodeId node) { return push_through(node); };
+    auto pushed = co_await fail_over(failover_, *this, view_, sending_timeout, never, push);
+    co_return pushed;
   }
 
  private:
   Reply<wire::SendPush> push_through(NodeId node) {
-    const bool was_in_doubt = in_doubt_;
     const auto started = co_await ask(node, order_.start);
-    in_doubt_ |= started || started.error().code == ErrorCode::timeout;
     if (!started) co_return started.error();
 
     Message<wire::PollPush::Reply> status;
@@ -43,19 +33,18 @@ class Sender final : public PushSender {
       if (!poll) {
         co_await cancel(node);
         // A push that lacks a block cannot have been committed.
-        in_doubt_ = false;
+        failover_.clear_doubt();
         co_return poll.error();
       }
       for (const auto supplied : (*poll)->getSupplies()) sent_bytes_ += supplied.getBlock().getBytes().size();
-      SHOAL_CO_LET(reply, co_await ask(node, *poll));
-      status = reply;
+      const auto reply = co_await ask(node, *poll);
+      if (!reply && is_verdict(reply.error())) co_return reply.error();
+      // The coordinator may commit the push without this client hearing of it.
+      if (!reply) co_return reply.error().with_outcome(Error::Outcome::unknown);
+      status = *reply;
       if (order_.on_progress) order_.on_progress(*status);
     }
-    if (status->isFailure()) {
-      const Error failure = read_failure(status->getFailure());
-      in_doubt_ = was_in_doubt || failure.code == ErrorCode::timeout;
-      co_return failure;
-    }
+    if (status->isFailure()) co_return read_failure(status->getFailure());
     co_return Message<wire::SendPush::Reply>::build([&](auto out) {
       out.setVersion(status->getPushed());
       out.setAbsent(status->getAbsent());
@@ -95,8 +84,7 @@ class Sender final : public PushSender {
     for (const auto want : wants)
       bytes += std::min<std::size_t>(want.getRange().getLength(), block_bytes_max) + 64;
     auto poll = Message<wire::PollPush>::build(fill, bytes);
-    if (!read)
-      return make_error(read.error().code, "{}\nMake or copy the build again.", read.error().message);
+    if (!read) return read.error().with_message(read.error().message + "\nMake or copy the build again.");
     return poll;
   }
 
@@ -112,18 +100,14 @@ class Sender final : public PushSender {
     }
   }
 
-  Error give_up(const Error& failure) const {
-    if (!in_doubt_) return failure;
-    const std::string_view store = as_view(order_.start->getTerms().getStore());
-    return make_error(ErrorCode::timeout,
-                      "{}\nThe push may have taken effect, whole. `ListVersions {}` shows if it has.",
-                      failure.message.substr(0, failure.message.find('\n')), store);
+  std::string advice_in_doubt() const {
+    return fmt::format("The push may have taken effect, whole. `ListVersions {}` shows if it has.",
+                       as_view(order_.start->getTerms().getStore()));
   }
 
   ClusterView view_;
   PushOrder order_;
-  /// Whether a coordinator may have committed the push without this client hearing of it.
-  bool in_doubt_ = false;
+  Failover failover_{Failover::Stop::at_lasting_error, advice_in_doubt()};
   std::uint64_t sent_bytes_ = 0;
 };
 

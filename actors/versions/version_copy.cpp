@@ -26,11 +26,6 @@ constexpr unsigned failures_borne = 3;
 
 }  // namespace
 
-void VersionCopy::Retry::back_off(Time now) {
-  at = now + pause;
-  pause = std::min<Duration>(pause * 2, 30s);
-}
-
 VersionCopy::VersionCopy(CopyShop& shop, std::string store, std::uint64_t number)
     : shop_(shop), store_(std::move(store)), number_(number), wake_(shop.actor) {
   state_.folder =

@@ -7,6 +7,7 @@
 #include "actors/versions/protocols.hpp"
 #include "actors/versions/version_faults.hpp"
 #include "actors/versions/version_folder.hpp"
+#include "storage/base/backoff.hpp"
 
 namespace shoal {
 
@@ -89,7 +90,7 @@ class VersionCopy {
  private:
   struct Retry {
     Time at = Time::min();
-    Duration pause = 50ms;
+    Backoff backoff{50ms, 30s};
     /// Attempts that have failed since one got further than `furthest_bytes`, and the last one's reason.
     unsigned failures = 0;
     std::uint64_t furthest_bytes = 0;
@@ -99,7 +100,7 @@ class VersionCopy {
     /// An operator waits to hear whether it can be had at all.
     bool wants_verdict = false;
 
-    void back_off(Time now);
+    void back_off(Time now) { at = now + backoff.next(); }
   };
 
   struct Staging {

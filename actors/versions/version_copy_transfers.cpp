@@ -134,8 +134,7 @@ Task<> VersionCopy::transfer(FetchPlan plan) {
         });
     retries_[partition].back_off(shop_.actor.now());
     retries_[partition].at = std::max(retries_[partition].at, rest_until);
-    if (staging_ || goal_->steals)
-      retries_[partition].pause = std::min<Duration>(retries_[partition].pause, 500ms);
+    if (staging_ || goal_->steals) retries_[partition].backoff.shorten_to(500ms);
   }
   stir();
 }

@@ -2,8 +2,8 @@
 
 #include <atomic>
 #include <mutex>
-#include <thread>
-#include <vector>
+
+#include "storage/base/worker_pool.hpp"
 
 namespace shoal {
 
@@ -31,8 +31,10 @@ Result<> run_in_parallel(std::size_t count, unsigned threads,
     }
   };
   {
-    std::vector<std::jthread> others;
-    for (unsigned worker = 1; worker < threads && worker < count; ++worker) others.emplace_back(work, worker);
+    // With the usual priority, its threads keep what they inherit from this one.
+    WorkerPool others("shoal-parallel", threads, Priority::usual);
+    for (unsigned worker = 1; worker < threads && worker < count; ++worker)
+      others.run([&work, worker] { work(worker); });
     work(0);
   }
   return outcome;

@@ -4,9 +4,9 @@
 
 #include <algorithm>
 #include <exception>
+#include <utility>
 
 #include <shoal/errors.hpp>
-#include "storage/base/priority.hpp"
 
 namespace shoal {
 namespace {
@@ -27,50 +27,39 @@ unsigned Workers::cores() {
   return std::max(1U, std::thread::hardware_concurrency());
 }
 
+Workers::Workers(unsigned count) : count_(count), pool_("shoal-build", count, Priority::background) {
+  idle_.reserve(count);
+  for (unsigned worker = count; worker > 0; --worker) idle_.push_back(worker - 1);
+}
+
 Workers::~Workers() {
-  {
-    const std::lock_guard lock(mutex_);
-    stopping_ = true;
-  }
-  job_added_.notify_all();
-  for (std::thread& thread : threads_) thread.join();
+  is_stopping_ = true;
 }
 
 Result<> Workers::submit(Job job) {
   std::unique_lock lock(mutex_);
-  job_ended_.wait(lock, [&] { return unfinished_ < count_; });
+  job_ended_.wait(lock, [&] { return !idle_.empty(); });
   SHOAL_TRY(outcome_);
-  if (threads_.size() == unfinished_) threads_.emplace_back(&Workers::work, this, unfinished_);
-  queue_.push_back(std::move(job));
-  ++unfinished_;
-  job_added_.notify_one();
+  const unsigned worker = idle_.back();
+  idle_.pop_back();
+  pool_.run([this, job = std::move(job), worker]() mutable { work(std::exchange(job, nullptr), worker); });
   return {};
 }
 
 Result<> Workers::finish() {
   std::unique_lock lock(mutex_);
-  job_ended_.wait(lock, [&] { return unfinished_ == 0; });
+  job_ended_.wait(lock, [&] { return idle_.size() == count_; });
   return outcome_;
 }
 
-void Workers::work(unsigned worker) {
-  set_thread_priority(Priority::background);
-  std::unique_lock lock(mutex_);
-  for (;;) {
-    job_added_.wait(lock, [&] { return stopping_ || !queue_.empty(); });
-    if (stopping_) return;
-    Job job = std::move(queue_.front());
-    queue_.pop_front();
-
-    lock.unlock();
-    avoid_reserved_core();
-    Result<> outcome = run(std::move(job), worker);
-    lock.lock();
-
-    if (outcome_) outcome_ = std::move(outcome);
-    --unfinished_;
-    job_ended_.notify_one();
-  }
+/// What the job holds is freed before its worker counts as idle, since that bounds a build's memory.
+void Workers::work(Job job, unsigned worker) {
+  if (is_stopping_) return;
+  Result<> outcome = run(std::exchange(job, nullptr), worker);
+  const std::lock_guard lock(mutex_);
+  if (outcome_) outcome_ = std::move(outcome);
+  idle_.push_back(worker);
+  job_ended_.notify_one();
 }
 
 }  // namespace shoal

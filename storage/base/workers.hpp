@@ -1,12 +1,13 @@
 #pragma once
 
+#include <atomic>
 #include <condition_variable>
-#include <deque>
 #include <functional>
 #include <mutex>
 #include <shoal/result.hpp>
-#include <thread>
 #include <vector>
+
+#include "storage/base/worker_pool.hpp"
 
 namespace shoal {
 
@@ -20,7 +21,7 @@ class Workers {
   /// The cores that this process may use.
   static unsigned cores();
 
-  explicit Workers(unsigned count) : count_(count) {}
+  explicit Workers(unsigned count);
   /// Waits for the jobs that are running.
   ~Workers();
 
@@ -31,17 +32,16 @@ class Workers {
   Result<> finish();
 
  private:
-  void work(unsigned worker);
+  void work(Job job, unsigned worker);
 
   unsigned count_;
   std::mutex mutex_;
-  std::condition_variable job_added_;
   std::condition_variable job_ended_;
-  std::deque<Job> queue_;
-  unsigned unfinished_ = 0;
-  bool stopping_ = false;
+  std::vector<unsigned> idle_;
+  std::atomic<bool> is_stopping_ = false;
   Result<> outcome_;
-  std::vector<std::thread> threads_;
+  /// Last, so that its jobs end before the rest is destroyed.
+  WorkerPool pool_;
 };
 
 }  // namespace shoal

@@ -9,6 +9,7 @@
 
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
+#include "storage/base/backoff.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/base/text.hpp"
@@ -20,6 +21,15 @@ constexpr unsigned attempts_max = 6;
 constexpr std::size_t headers_max = 256;
 /// Ranges that are nearer than this are read in one request, since a request costs more than the gap does.
 constexpr std::uint64_t gap_bytes_max = 512 << 10;
+
+constexpr std::chrono::milliseconds pause_max{5000};
+
+/// Passes the delays of earlier attempts, and gives their sum.
+Backoff::Delay skip_delays(Backoff& backoff, unsigned count) {
+  Backoff::Delay sum{};
+  for (; count > 0; --count) sum += backoff.next();
+  return sum;
+}
 
 std::size_t take_body(char* bytes, std::size_t, std::size_t count, void* response) {
   std::string& body = static_cast<WebResponse*>(response)->body;
@@ -174,22 +184,20 @@ Result<WebResponse> WebClient::send(const WebRequest& request, bool (*may_pass)(
 }
 
 bool WebClient::pause_within(std::chrono::seconds patience, unsigned attempt) const {
-  constexpr std::chrono::milliseconds pause_max{5000};
-  std::chrono::milliseconds pause{std::max(retry_ms_, 1U)};
-  std::chrono::milliseconds spent{0};
-  for (unsigned earlier = 1; earlier < attempt; ++earlier) {
-    spent += pause;
-    pause = std::min(2 * pause, pause_max);
-  }
+  const std::chrono::milliseconds first{std::max(retry_ms_, 1U)};
+  Backoff backoff(first, std::max(first, pause_max));
+  const Backoff::Delay spent = skip_delays(backoff, attempt - 1);
   if (spent >= patience) return false;
-  std::this_thread::sleep_for(std::min<std::chrono::milliseconds>(pause, patience - spent));
+  std::this_thread::sleep_for(std::min(backoff.next(), patience - spent));
   return true;
 }
 
 bool WebClient::pause_to_retry(long status, unsigned attempt) const {
   const bool may_pass = status == 0 || status == 408 || status == 429 || (status >= 500 && status != 501);
   if (!may_pass || attempt >= attempts_max) return false;
-  std::this_thread::sleep_for(std::chrono::milliseconds(retry_ms_ << (attempt - 1)));
+  Backoff backoff(std::chrono::milliseconds(retry_ms_), Backoff::Delay::max());
+  skip_delays(backoff, attempt - 1);
+  std::this_thread::sleep_for(backoff.next());
   return true;
 }
 

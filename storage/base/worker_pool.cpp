@@ -1,4 +1,4 @@
-#include "runtime/process/worker_pool.hpp"
+#include "storage/base/worker_pool.hpp"
 
 namespace shoal {
 
