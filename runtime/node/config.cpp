@@ -7,7 +7,8 @@
 #include <thread>
 
 #include <shoal/text.hpp>
-#include "runtime/node/gateway_settings.hpp"
+#include "actors/catalog/catalog.hpp"
+#include "runtime/gateways/gateway_settings.hpp"
 #include "runtime/transport/address.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/memory_budget.hpp"
@@ -162,6 +163,17 @@ toml::table write_delay(const AnswerDelay& delay) {
   return table;
 }
 
+Result<> read_redis_settings(const toml::table& root, RedisSettings& redis) {
+  SHOAL_TRY(read_text(root, "redis_default_store", redis.default_store));
+  if (!redis.default_store.empty() && !check_users_store_name(redis.default_store))
+    return complain(*root.get("redis_default_store"), "redis_default_store must be the name of a store");
+  const toml::node* multi = root.get("redis_non_atomic_multi");
+  if (multi != nullptr && !multi->is_boolean())
+    return complain(*multi, "redis_non_atomic_multi must be true or false");
+  redis.non_atomic_multi = multi != nullptr && multi->value_or(false);
+  return {};
+}
+
 Result<> read_gateways(const toml::table& root, ClusterConfig& config) {
   SHOAL_TRY(read_text(root, "tls", config.tls));
   SHOAL_TRY(read_text(root, "bind", config.bind));
@@ -173,6 +185,7 @@ Result<> read_gateways(const toml::table& root, ClusterConfig& config) {
   }
   SHOAL_LET(connections, read_number(root, "connections", 1, 1'000'000));
   config.connections = connections;
+  SHOAL_TRY(read_redis_settings(root, config.redis));
   const toml::node* idle = root.get("idle_timeout");
   if (idle == nullptr) return {};
   const auto time = parse_time(idle->value_or(std::string()));
@@ -206,9 +219,10 @@ std::size_t nodes_on_host_of(const ClusterConfig& config, NodeId node) {
 Result<> read_root(const toml::table& root, ClusterConfig& config) {
   SHOAL_LET(format, read_number(root, "format", 1, 1'000'000));
   if (format > format_version) return newer_format("configuration", *format, format_version);
-  SHOAL_TRY(check_keys(root, {"format", "cluster", "id", "dir", "partitions", "fetch_rate", "scrub_rate",
-                              "memory", "search_memory", "nodes", "zones", "delay", "tls", "tls_names",
-                              "bind", "connections", "idle_timeout"}));
+  SHOAL_TRY(
+      check_keys(root, {"format", "cluster", "id", "dir", "partitions", "fetch_rate", "scrub_rate", "memory",
+                        "search_memory", "nodes", "zones", "delay", "tls", "tls_names", "bind", "connections",
+                        "idle_timeout", "redis_default_store", "redis_non_atomic_multi"}));
   SHOAL_TRY(read_gateways(root, config));
   SHOAL_TRY(read_text(root, "cluster", config.cluster));
   SHOAL_TRY(read_text(root, "dir", config.dir));
@@ -258,6 +272,8 @@ Result<> ClusterConfig::write() const {
     root.emplace<toml::array>("tls_names").first->second.as_array()->push_back(name);
   if (!bind.empty()) root.insert("bind", bind);
   if (connections) root.insert("connections", *connections);
+  if (!redis.default_store.empty()) root.insert("redis_default_store", redis.default_store);
+  if (redis.non_atomic_multi) root.insert("redis_non_atomic_multi", true);
   if (idle_timeout) root.insert("idle_timeout", fmt::format("{}ms", idle_timeout->count()));
   toml::array members;
   for (const auto& [node, member] : nodes) {
@@ -312,7 +328,7 @@ NodeSettings ClusterConfig::settings(NodeId node) const {
     settings.redis_address = own->second.redis;
     settings.http_address = own->second.http;
   }
-  GatewaySettings gateways{tls_folder(), {.bind = bind}};
+  GatewaySettings gateways{tls_folder(), {.bind = bind}, redis};
   if (connections) gateways.terms.connections_max = *connections;
   if (idle_timeout) gateways.terms.idle_max = *idle_timeout;
   settings.gateways = std::make_shared<const GatewaySettings>(std::move(gateways));

@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "actors/catalog/node_context.hpp"
+#include "runtime/gateways/gateway_settings.hpp"
 #include "storage/base/limits.hpp"
 
 namespace shoal {
@@ -42,6 +43,7 @@ struct ClusterConfig {
   std::string bind;
   std::optional<std::uint32_t> connections;
   std::optional<std::chrono::milliseconds> idle_timeout;
+  RedisSettings redis;
 
   /// Where the file is.
   std::string path;

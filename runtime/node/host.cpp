@@ -8,10 +8,10 @@
 
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
+#include "runtime/gateways/gateway_settings.hpp"
 #include "runtime/gateways/http/http_gateway.hpp"
 #include "runtime/gateways/native/native_gateway.hpp"
 #include "runtime/gateways/redis/redis_gateway.hpp"
-#include "runtime/node/gateway_settings.hpp"
 #include "runtime/process/waiting.hpp"
 #include "runtime/security/certificates.hpp"
 #include "runtime/security/secrets.hpp"

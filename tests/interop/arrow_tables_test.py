@@ -166,7 +166,7 @@ class ArrowTablesTest(unittest.TestCase):
         for first, column in ((self.text("a.csv", "id,score\n2,2\n"), "score"), (narrow, "id")):
             self.shoal.run("archive", "t", first)
             self.shoal.run("archive", "t", narrow, "--append")
-            advice = "`shoal sql 'SELECT * FROM \"t\"' --output old.parquet`"
+            advice = "save the rows of t as Parquet with `shoal sql`"
             message = self.refusal("archive", "t", wider, "--append")
             self.assertIn(f'column "{column}"', message)
             self.assertIn(advice, message)

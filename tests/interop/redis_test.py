@@ -200,17 +200,17 @@ class BadInput(unittest.TestCase):
         self.assertIn(b"may have been applied in part", exchange(resp("MSET", "w:part", 1, "z:a", "x")))
         self.assertEqual(connect().get("w:part"), b"1")
 
-    def test_nothing_in_a_transaction_is_run(self) -> None:
+    def test_a_transaction_that_writes_is_refused_whole(self) -> None:
         client = connect()
         with self.assertRaisesRegex(redis.ResponseError, "transaction=False"):
             client.pipeline().set("w:t", 1).incr("w:t").execute()
         self.assertIsNone(client.get("w:t"))
         with Gateway(addresses[0]).connect() as connection:
             replies = []
-            for command in (b"MULTI", b"INCR w:t", b"EXEC", b"MULTI", b"PING", b"INCR w:t"):
+            for command in (b"MULTI", b"INCR w:t", b"GET w:t", b"EXEC", b"EXEC", b"INCR w:t"):
                 connection.sendall(command + b"\r\n")
-                replies.append(connection.recv(1000)[:2])
-        self.assertEqual(replies, [b"-E", b"-E", b"-E", b"-E", b"+P", b":1"])
+                replies.append(connection.recv(1000).split()[0])
+        self.assertEqual(replies, [b"+OK", b"-ERR", b"+QUEUED", b"-EXECABORT", b"-ERR", b":1"])
 
     def test_a_broken_stream_is_told_why_and_closed(self) -> None:
         for request, message in [

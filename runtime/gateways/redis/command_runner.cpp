@@ -35,7 +35,11 @@ class RedisCommandActor final : public Protocol<> {
         *this, cursors_, job.principal, std::move(job.words), {job.is_resp3}, now() + redis_timeout};
     Result<> outcome;
     try {
-      outcome = co_await job.command->run(call);
+      if (job.transaction) {
+        outcome = co_await job.transaction->run(call);
+      } else {
+        co_await call.run(*job.command);
+      }
     } catch (const std::exception& exception) {
       outcome = Error{ErrorCode::failed, std::string("internal error: ") + exception.what()};
     }

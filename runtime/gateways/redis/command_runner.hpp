@@ -1,6 +1,7 @@
 #pragma once
 
 #include "runtime/gateways/redis/redis_call.hpp"
+#include "runtime/gateways/redis/transaction.hpp"
 
 namespace shoal {
 
@@ -14,6 +15,8 @@ class CommandRunner {
     bool is_resp3 = false;
     /// Gets the reply, unless the node stops first.
     std::function<void(std::string)> done;
+    /// For EXEC.
+    std::shared_ptr<const Transaction> transaction;
   };
 
   explicit CommandRunner(const GatewayContext& gateway);

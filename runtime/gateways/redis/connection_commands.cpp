@@ -4,7 +4,9 @@
 
 #include <shoal/errors.hpp>
 #include "actors/catalog/catalog.hpp"
+#include "runtime/gateways/redis/glob.hpp"
 #include "runtime/gateways/redis/redis_call.hpp"
+#include "storage/base/text.hpp"
 
 namespace shoal {
 namespace {
@@ -95,6 +97,18 @@ Result<> hello(RedisClient& client, const RespWords& words) {
   return {};
 }
 
+/// Clients expect every field that Redis has, so those that mean nothing here are 0.
+std::string describe_client(const RedisClient& client) {
+  std::string name = client.name;
+  std::ranges::replace_if(
+      name, [](char byte) { return byte <= ' ' || byte == '='; }, '_');
+  return fmt::format(
+      "id={} addr= laddr= fd=0 name={} age=0 idle=0 flags=N db=0 sub=0 psub=0 ssub=0 multi=-1 qbuf=0 "
+      "qbuf-free=0 argv-mem=0 multi-mem=0 rbs=0 rbp=0 obl=0 oll=0 omem=0 tot-mem=0 events=r cmd=client|info "
+      "user=default redir=-1 resp={}\n",
+      client.id, name, client.out.is_resp3 ? 3 : 2);
+}
+
 Result<> client_command(RedisClient& client, const RespWords& words) {
   const auto is = [&](std::string_view name, std::size_t count) {
     return is_word(words[1], name) && words.size() == count;
@@ -106,7 +120,7 @@ Result<> client_command(RedisClient& client, const RespWords& words) {
   } else if (is("getname", 2)) {
     client.name.empty() ? client.out.null() : client.out.bulk(client.name);
   } else if (is("info", 2)) {
-    client.out.bulk(fmt::format("id={} db=0 resp={}\n", client.id, client.out.is_resp3 ? 3 : 2));
+    client.out.bulk(describe_client(client));
   } else {
     return invalid("unknown subcommand {}. CLIENT takes ID, INFO, GETNAME, SETNAME and SETINFO.",
                    quote(words[1]));
@@ -127,6 +141,38 @@ void describe(RespWriter& out, const RedisCommand& command) {
   for (int list = 0; list < 4; ++list) out.array(0);
 }
 
+bool is_in_category(const RedisCommand& command, std::string_view category) {
+  switch (command.kind) {
+    case Kind::greeting:
+    case Kind::local:
+      return is_word(category, "connection");
+    case Kind::transaction:
+      return is_word(category, "transaction");
+    case Kind::read:
+    case Kind::write:
+      break;
+  }
+  return is_word(category, command.kind == Kind::read ? "read" : "write") ||
+         is_word(category, command.family);
+}
+
+/// For COMMAND LIST. Shoal has no modules.
+Result<std::vector<std::string_view>> list_commands(const RespWords& words) {
+  const auto filters_by = [&](std::string_view kind) {
+    return words.size() == 5 && is_word(words[2], "filterby") && is_word(words[3], kind);
+  };
+  if (words.size() > 2 && !filters_by("pattern") && !filters_by("aclcat") && !filters_by("module"))
+    return unknown_option("COMMAND LIST", words[2],
+                          "FILTERBY, and then PATTERN, ACLCAT or MODULE with a name");
+  SHOAL_LET(glob, Glob::parse(filters_by("pattern") ? lower_ascii(words[4]) : "*"));
+  std::vector<std::string_view> names;
+  for (const RedisCommand& one : redis_commands()) {
+    if (filters_by("module") || (filters_by("aclcat") && !is_in_category(one, words[4]))) continue;
+    if (glob.matches(one.name)) names.push_back(one.name);
+  }
+  return names;
+}
+
 Result<> command(RedisClient& client, const RespWords& words) {
   const std::vector<RedisCommand>& all = redis_commands();
   RespWriter& out = client.out;
@@ -142,8 +188,9 @@ Result<> command(RedisClient& client, const RespWords& words) {
   } else if (is_word(words[1], "count")) {
     out.integer(std::ssize(all));
   } else if (is_word(words[1], "list")) {
-    out.array(all.size());
-    for (const RedisCommand& one : all) out.bulk(one.name);
+    SHOAL_LET(names, list_commands(words));
+    out.array(names.size());
+    for (const std::string_view name : names) out.bulk(name);
   } else if (is_word(words[1], "docs")) {
     out.map(0);
   } else {
@@ -183,7 +230,9 @@ std::vector<RedisCommand> redis_connection_commands() {
           {"quit", -1, Kind::greeting, quit},    {"client", -2, Kind::local, client_command},
           {"command", -1, Kind::local, command}, {"config", -2, Kind::local, config},
           {"echo", 2, Kind::local, echo},        {"info", -1, Kind::local, info},
-          {"ping", -1, Kind::local, ping},       {"select", 2, Kind::local, select_database}};
+          {"ping", -1, Kind::local, ping},       {"select", 2, Kind::local, select_database},
+          {"multi", 1, Kind::transaction},       {"exec", 1, Kind::transaction},
+          {"discard", 1, Kind::transaction}};
 }
 
 }  // namespace shoal

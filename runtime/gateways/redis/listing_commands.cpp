@@ -19,6 +19,7 @@ constexpr std::int64_t scan_count_default = 10;
 /// For one SCAN, which then answers with what it has.
 constexpr int scan_pages_max = 64;
 constexpr std::size_t scan_bytes_max = std::size_t{1} << 20;
+constexpr std::size_t listed_bytes_max = std::size_t{32} << 20;
 
 /// Whether the store has keys that the caller may see.
 bool is_listed(const RedisCall& call, const std::string& name, const Store& store) {
@@ -56,9 +57,43 @@ std::string next_store(const RedisCall& call, const Catalog& catalog, const Scan
                        const std::string& after) {
   const auto found =
       std::find_if(catalog.stores.upper_bound(after), catalog.stores.end(), [&](const auto& entry) {
-        return terms.glob.may_match_after(entry.first + ":") && is_listed(call, entry.first, entry.second);
+        return terms.glob.may_match_after(key_prefix(call.principal.gateway(), entry.first)) &&
+               is_listed(call, entry.first, entry.second);
       });
   return found == catalog.stores.end() || !terms.wants_strings ? "" : found->first;
+}
+
+/// The keys that a SCAN or a KEYS has found.
+struct ListedKeys {
+  RespWriter keys;
+  std::int64_t count = 0;
+
+  void write(RespWriter& out) const {
+    out.array(count);
+    out.text += keys.text;
+  }
+};
+
+/// Lists one page, and moves the place on. It names no store after the last.
+Task<Result<>> list_page(RedisCall& call, const Catalog& catalog, const ScanTerms& terms,
+                         ScanCursors::Place& place, ListedKeys& listed) {
+  call.values = GatewayValues::as_stored;
+  const auto request = Message<wire::Scan>::build([&](wire::Scan::Builder out) {
+    out.setStore(place.store);
+    out.setVersion(place.cursor.empty() ? call.version_of(place.store) : 0);
+    out.setCursor(as_data(place.cursor));
+  });
+  SHOAL_CO_LET(page, co_await call.ask_store(request));
+  const std::string prefix = key_prefix(call.principal.gateway(), place.store);
+  for (const auto key : page->getKeys()) {
+    const std::string whole = fmt::format("{}{}", prefix, as_view(key));
+    if (!terms.glob.matches(whole)) continue;
+    listed.keys.bulk(whole);
+    ++listed.count;
+  }
+  place.cursor = as_view(page->getCursor());
+  if (place.cursor.empty()) place.store = next_store(call, catalog, terms, place.store);
+  co_return {};
 }
 
 Task<Result<>> scan(RedisCall& call) {
@@ -69,32 +104,52 @@ Task<Result<>> scan(RedisCall& call) {
     co_return invalid("invalid cursor. It is not from this node, or is too old. Begin again with SCAN 0.");
   ScanCursors::Place place =
       kept != nullptr ? *kept : ScanCursors::Place{next_store(call, *catalog, terms, "")};
-  call.values = GatewayValues::as_stored;
-  RespWriter keys;
-  std::int64_t count = 0;
-  for (int pages = 0; !place.store.empty() && count < terms.count && pages < scan_pages_max &&
-                      keys.text.size() < scan_bytes_max;
-       ++pages) {
-    const auto request = Message<wire::Scan>::build([&](wire::Scan::Builder out) {
-      out.setStore(place.store);
-      out.setCursor(as_data(place.cursor));
-    });
-    SHOAL_CO_LET(page, co_await call.ask_store(request));
-    for (const auto key : page->getKeys()) {
-      const std::string whole = fmt::format("{}:{}", place.store, as_view(key));
-      if (!terms.glob.matches(whole)) continue;
-      keys.bulk(whole);
-      ++count;
-    }
-    place.cursor = as_view(page->getCursor());
-    if (place.cursor.empty()) place.store = next_store(call, *catalog, terms, place.store);
+
+  ListedKeys listed;
+  for (int pages = 0; pages < scan_pages_max; ++pages) {
+    if (place.store.empty() || listed.count >= terms.count || listed.keys.text.size() >= scan_bytes_max)
+      break;
+    SHOAL_CO_TRY(co_await list_page(call, *catalog, terms, place, listed));
   }
   call.out.array(2);
   call.out.bulk(place.store.empty()
                     ? "0"
                     : std::to_string(call.cursors.keep(place, call.actor.environment().random())));
-  call.out.array(count);
-  call.out.text += keys.text;
+  listed.write(call.out);
+  co_return {};
+}
+
+Task<Result<>> list_keys(RedisCall& call) {
+  SHOAL_CO_LET(glob, Glob::parse(call.words[1]));
+  SHOAL_CO_LET(catalog, call.catalog());
+  const ScanTerms terms{glob};
+  ScanCursors::Place place{next_store(call, *catalog, terms, "")};
+  ListedKeys listed;
+  while (!place.store.empty()) {
+    if (listed.keys.text.size() > listed_bytes_max || call.actor.now() + 1s > call.deadline)
+      co_return make_error(ErrorCode::too_large, "there are too many keys to list at once. Use SCAN.");
+    SHOAL_CO_TRY(co_await list_page(call, *catalog, terms, place, listed));
+  }
+  listed.write(call.out);
+  co_return {};
+}
+
+/// Only ever the default store, so that a cache's `clear` cannot empty the stores beside it.
+Task<Result<>> flush_default_store(RedisCall& call) {
+  const std::string store(default_store(call.principal.gateway()));
+  if (store.empty())
+    co_return invalid("FLUSHDB empties the node's redis_default_store, and its configuration has none");
+  for (const std::string& word : std::span(call.words).subspan(1)) {
+    if (!is_word(word, "async") && !is_word(word, "sync"))
+      co_return unknown_option("FLUSHDB", word, "ASYNC or SYNC");
+  }
+  const auto truncate = Message<wire::Change>::build([&](wire::Change::Builder out) {
+    out.setId(call.actor.environment().random());
+    out.setStore(store);
+    out.setTruncate();
+  });
+  SHOAL_CO_TRY(co_await call.ask(truncate));
+  call.out.status("OK");
   co_return {};
 }
 
@@ -152,6 +207,8 @@ Result<SearchRequest> parse_search(const std::vector<std::string>& words) {
 
 Task<Result<>> search(RedisCall& call) {
   SHOAL_CO_LET(request, parse_search(call.words));
+  request.version = call.version_of(request.store);
+  const std::string prefix = key_prefix(call.principal.gateway(), request.store);
   RespWriter hits;
   std::uint64_t count = 0;
   std::string cursor;
@@ -162,7 +219,7 @@ Task<Result<>> search(RedisCall& call) {
     for (unsigned index = 0; index < page->getKeys().size(); ++index) {
       const bool has_value = request.want == wire::Search::Want::RECORDS;
       if (has_value) hits.array(2);
-      hits.bulk(fmt::format("{}:{}", request.store, as_view(page->getKeys()[index])));
+      hits.bulk(fmt::format("{}{}", prefix, as_view(page->getKeys()[index])));
       if (has_value) hits.bulk(as_view(page->getValues()[index]));
     }
     if (hits.text.size() > message_bytes_max)
@@ -180,9 +237,11 @@ Task<Result<>> search(RedisCall& call) {
 
 std::vector<RedisCommand> redis_listing_commands() {
   constexpr auto read = RedisCommand::Kind::read;
-  return {{"scan", -2, read, nullptr, scan},
-          {"dbsize", 1, read, nullptr, count_keys},
-          {"search", -3, read, nullptr, search}};
+  return {{"scan", -2, read, nullptr, scan, 0, "keyspace"},
+          {"keys", 2, read, nullptr, list_keys, 0, "keyspace"},
+          {"dbsize", 1, read, nullptr, count_keys, 0, "keyspace"},
+          {"flushdb", -1, RedisCommand::Kind::write, nullptr, flush_default_store, 0, "keyspace"},
+          {"search", -3, read, nullptr, search, 0, "search"}};
 }
 
 }  // namespace shoal

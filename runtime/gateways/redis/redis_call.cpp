@@ -9,20 +9,43 @@
 
 namespace shoal {
 
-Result<StoreKey> StoreKey::parse(std::string_view word, const Principal& principal, Right right) {
-  const std::size_t colon = word.find(':');
-  if (colon == std::string_view::npos)
-    return invalid("the key {} names no store. Keys are STORE:KEY, as in vendors:00000C.", quote(word));
-  const StoreKey parsed{word.substr(0, colon), word.substr(colon + 1)};
-  // Any other bad name is an unknown store, and costs a read no check.
-  if (parsed.store.size() > name_bytes_max || is_hidden_store(parsed.store))
-    SHOAL_TRY(check_users_store_name(parsed.store));
-  if (parsed.key.size() > key_bytes_max) SHOAL_TRY(check_key(parsed.key));
-  SHOAL_TRY(principal.check(right, parsed.store));
-  return parsed;
+namespace {
+
+/// A key goes to the default store if it names no other. So before a write, a node that is behind must hear
+/// of a store that has just been created. It catches up when it is asked for one that it does not know.
+Task<> hear_of_named_stores(RedisCall& call, int key_step) {
+  const GatewayContext& gateway = call.principal.gateway();
+  const CatalogPointer catalog = gateway.catalog();
+  const std::size_t step = key_step > 0 ? key_step : call.words.size();
+  for (std::size_t word = 1; catalog && word < call.words.size(); word += step) {
+    const std::size_t colon = call.words[word].find(':');
+    if (colon > name_bytes_max) continue;
+    const std::string name = call.words[word].substr(0, colon);
+    if (catalog->stores.contains(name) || !check_users_store_name(name)) continue;
+    const auto probe = Message<wire::Get>::build([&](wire::Get::Builder out) { out.setStore(name); });
+    (void)co_await call.actor.call(gateway.node().local(), probe, call.deadline);
+    co_return;
+  }
+}
+
+}  // namespace
+
+Task<> RedisCall::run(const RedisCommand& command) {
+  if (command.kind == RedisCommand::Kind::write && !default_store(principal.gateway()).empty())
+    co_await hear_of_named_stores(*this, command.key_step);
+  const Result<> outcome = co_await command.run(*this);
+  if (!outcome) out.text.clear();
+  if (!outcome) out.error(outcome.error());
+}
+
+std::uint64_t RedisCall::version_of(std::string_view store) const {
+  if (!snapshot) return 0;
+  const auto found = snapshot->stores.find(store);
+  return found == snapshot->stores.end() ? 0 : found->second.live;
 }
 
 Result<CatalogPointer> RedisCall::catalog() const {
+  if (snapshot) return snapshot;
   if (CatalogPointer current = principal.gateway().catalog()) return current;
   return Error{ErrorCode::unavailable, "the node is starting"};
 }
@@ -46,6 +69,7 @@ Task<Result<std::vector<RedisCall::Found>>> RedisCall::read(std::vector<StoreKey
     const std::vector<std::size_t>& places = entry.second;
     const auto request = Message<wire::Get>::build([&](wire::Get::Builder out) {
       out.setStore(std::string(entry.first));
+      out.setVersion(version_of(entry.first));
       auto list = out.initKeys(places.size());
       for (unsigned index = 0; index < places.size(); ++index)
         list.set(index, as_data(keys[places[index]].key));
@@ -87,8 +111,8 @@ Task<Result<std::vector<bool>>> RedisCall::find(std::vector<StoreKey> keys) {
 const std::vector<RedisCommand>& redis_commands() {
   static const std::vector<RedisCommand> all = [] {
     std::vector<RedisCommand> commands;
-    for (const auto family :
-         {redis_connection_commands, redis_read_commands, redis_listing_commands, redis_write_commands})
+    for (const auto family : {redis_connection_commands, redis_read_commands, redis_listing_commands,
+                              redis_write_commands, redis_hash_commands})
       std::ranges::copy(family(), std::back_inserter(commands));
     std::ranges::sort(commands, {}, &RedisCommand::name);
     return commands;

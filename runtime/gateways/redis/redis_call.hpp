@@ -4,6 +4,7 @@
 
 #include "actors/kit/actor.hpp"
 #include "runtime/gateways/gateway_context.hpp"
+#include "runtime/gateways/redis/key_space.hpp"
 #include "runtime/gateways/redis/resp_parser.hpp"
 #include "runtime/gateways/redis/resp_writer.hpp"
 #include "runtime/gateways/text_messages.hpp"
@@ -11,15 +12,7 @@
 namespace shoal {
 
 class ScanCursors;
-
-/// What a client calls `STORE:KEY`.
-struct StoreKey {
-  std::string_view store;
-  std::string_view key;
-
-  /// Fails unless the caller has that right to the store.
-  static Result<StoreKey> parse(std::string_view word, const Principal& principal, Right right);
-};
+struct RedisCommand;
 
 /// What a connection is, apart from its bytes.
 struct RedisClient {
@@ -39,6 +32,14 @@ struct RedisCall {
   RespWriter out;
   Time deadline;
   GatewayValues values = GatewayValues::as_text;
+  /// If set, reads are of the versions that it has live.
+  std::shared_ptr<const Catalog> snapshot;
+
+  /// Leaves the command's reply, or its error, in `out`.
+  Task<> run(const RedisCommand& command);
+
+  /// The version to read. 0 is the live one.
+  std::uint64_t version_of(std::string_view store) const;
 
   Result<StoreKey> key(std::size_t word, Right right) const {
     return StoreKey::parse(words[word], principal, right);
@@ -91,12 +92,15 @@ struct RedisCommand {
   /// As in Redis: the number of words, or if it is negative the fewest.
   int arity = 0;
   /// Reads run beside reads, and plain puts of different keys beside each other. Any other write runs alone.
-  enum class Kind { greeting, local, read, write } kind = Kind::local;
-  /// One of these two. A reply is written only on success.
+  enum class Kind { greeting, local, transaction, read, write } kind = Kind::local;
+  /// One of these two, but the connection itself handles a transaction's own commands. A reply is written
+  /// only on success.
   Result<> (*answer)(RedisClient& client, const RespWords& words) = nullptr;
   Task<Result<>> (*run)(RedisCall& call) = nullptr;
   /// From the first argument on, every so many words is a key: 0 for none, and -1 for that one alone.
   int key_step = 0;
+  /// Its category in Redis, besides read or write.
+  std::string_view family = "string";
 };
 
 // One family a file.
@@ -104,6 +108,7 @@ std::vector<RedisCommand> redis_connection_commands();
 std::vector<RedisCommand> redis_read_commands();
 std::vector<RedisCommand> redis_listing_commands();
 std::vector<RedisCommand> redis_write_commands();
+std::vector<RedisCommand> redis_hash_commands();
 /// All of them, in order of name.
 const std::vector<RedisCommand>& redis_commands();
 

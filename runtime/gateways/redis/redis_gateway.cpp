@@ -71,7 +71,7 @@ class RedisSession final : public Connection::Handler,
     const RedisCommand* command = words.empty() ? nullptr : find_command(words.front());
     // A web page can make a browser send a request here, with commands in its body.
     if (!command && !words.empty() && (is_word(words.front(), "post") || is_word(words.front(), "host:")))
-      return invalid("this is the Redis port. `shoal cluster status` gives the HTTP one.");
+      return invalid("this is the Redis port. `ShowCluster` gives the HTTP one.");
     is_waiting_ = !may_begin(command, words) || must_wait_for_memory(size);
     if (!is_waiting_) {
       input_.consume(size);
@@ -148,6 +148,9 @@ class RedisSession final : public Connection::Handler,
   /// A command must see the writes before it, and none after it.
   bool may_begin(const RedisCommand* command, const RespWords& words) const {
     if (replies_.owed() == 0 || command == nullptr || command->kind == Kind::local) return true;
+    if (transaction_)
+      return command->name != "exec" || (!transaction_->has_writes() && under_way_ == UnderWay::reads);
+    if (command->kind == Kind::transaction) return true;
     if (command->kind == Kind::read) return under_way_ == UnderWay::reads;
     return is_plain_put(*command, words) && under_way_ == UnderWay::puts &&
            !put_keys_.contains(hash(words[1]));
@@ -180,12 +183,21 @@ class RedisSession final : public Connection::Handler,
     const std::uint64_t place = replies_.expect();
     Result<> outcome = check(command, words);
     if (outcome && !has_room) outcome = too_many_requests();
-    if (outcome && command->run != nullptr) {
+    if (outcome && command->kind == Kind::transaction) return steer_transaction(*command, place);
+    if (outcome && !transaction_ && command->run != nullptr) {
       if (!gather(*command, words, place)) run(*command, words, place);
       return;
     }
-    if (outcome) outcome = command->answer(client_, words);
+    if (outcome && transaction_ && command->name != "quit") {
+      outcome = queue(*command, words, bytes);
+    } else if (outcome) {
+      outcome = command->answer(client_, words);
+    }
     if (!outcome) client_.out.error(outcome.error());
+    if (!outcome && transaction_) transaction_->spoil();
+    // An EXEC that is refused must not leave the connection queueing.
+    if (!outcome && command != nullptr && command->name == "exec") transaction_ = nullptr;
+    transaction_memory_.resize(transaction_ ? transaction_->bytes() : 0);
     reply(place);
     if (is_known_ || !client_.principal.check_known()) return;
     is_known_ = true;
@@ -194,26 +206,52 @@ class RedisSession final : public Connection::Handler,
 
   Result<> check(const RedisCommand* command, const RespWords& words) {
     if (command == nullptr || command->kind != Kind::greeting) SHOAL_TRY(client_.principal.check_known());
-    if (command == nullptr || (is_in_multi_ && command->kind == Kind::write))
-      return refuse(words.front(), command != nullptr);
-    // That is how a pool checks a connection which it is about to hand out.
-    if (is_in_multi_ && command->name == "ping" && input_.view().empty()) is_in_multi_ = false;
+    if (command == nullptr)
+      return invalid("unknown command {}. COMMAND LIST names those that Shoal has.", quote(words.front()));
     const auto count = static_cast<int>(words.size());
     if (command->arity > 0 ? count == command->arity : count >= -command->arity) return {};
     return invalid("wrong number of arguments for '{}' command", command->name);
   }
 
-  /// A client may send the writes of a transaction before it has read the refusal, and wants all or none.
-  Error refuse(std::string_view name, bool is_known) {
-    const bool begins = is_word(name, "multi");
-    const bool ends = is_word(name, "exec") || is_word(name, "discard");
-    if (begins || ends) is_in_multi_ = begins;
-    if (!begins && !ends && !is_known)
-      return invalid("unknown command {}. COMMAND LIST names those that Shoal has.", quote(name));
-    return invalid(
-        "Shoal has no transactions, and after MULTI writes nothing until EXEC, DISCARD or PING. In redis-py "
-        "use "
-        "pipeline(transaction=False).");
+  /// MULTI, EXEC and DISCARD.
+  void steer_transaction(const RedisCommand& command, std::uint64_t place) {
+    RespWriter& out = client_.out;
+    if (command.name == "multi") {
+      transaction_ ? out.error("ERR", "MULTI calls can not be nested") : out.status("OK");
+      if (!transaction_) transaction_ = std::make_shared<Transaction>();
+      return reply(place);
+    }
+    const std::shared_ptr<const Transaction> ended = std::exchange(transaction_, nullptr);
+    commands_memory_.resize(commands_memory_.bytes() + transaction_memory_.bytes());
+    transaction_memory_.resize(0);
+    if (!ended) {
+      out.error("ERR", command.name == "exec" ? "EXEC without MULTI" : "DISCARD without MULTI");
+    } else if (command.name == "discard") {
+      out.status("OK");
+    } else if (ended->is_spoiled()) {
+      out.error("EXECABORT", "Transaction discarded because of previous errors.");
+    } else {
+      if (ended->has_writes()) under_way_ = UnderWay::other;
+      return start({.command = &command, .principal = client_.principal, .transaction = ended}, place,
+                   !ended->has_writes());
+    }
+    reply(place);
+  }
+
+  /// What needs no node is answered here, and its reply is kept for EXEC.
+  Result<> queue(const RedisCommand& command, const RespWords& words, std::size_t bytes) {
+    if (command.kind == Kind::greeting) return invalid("'{}' cannot be used after MULTI", command.name);
+    if (transaction_->bytes() > MemoryPool::tiny_bytes &&
+        !memory_.requests()->admits(bytes, transaction_memory_.bytes()))
+      return too_many_requests();
+    if (command.run != nullptr) {
+      SHOAL_TRY(transaction_->add(command, words, bytes, *redis_->gateway));
+    } else {
+      SHOAL_TRY(command.answer(client_, words));
+      SHOAL_TRY(transaction_->add_reply(std::exchange(client_.out.text, {})));
+    }
+    client_.out.status("QUEUED");
+    return {};
   }
 
   /// The short way, for a GET or an MGET that is all in one store. Gives whether it took the command.
@@ -222,7 +260,9 @@ class RedisSession final : public Connection::Handler,
     if ((!is_many && command.name != "get") || words.size() > get_keys_max) return false;
     const auto first = StoreKey::parse(words[1], client_.principal, Right::read);
     if (!first) return false;
-    const std::string_view prefix = words[1].substr(0, first->store.size() + 1);
+    const std::string_view prefix = words[1].substr(0, words[1].size() - first->key.size());
+    // Each key of the default store has to be looked at.
+    if (prefix.empty() && words.size() > 2) return false;
     keys_.clear();
     for (const std::string_view word : std::span(words).subspan(1)) {
       if (!word.starts_with(prefix) || word.size() > prefix.size() + key_bytes_max) return false;
@@ -235,15 +275,16 @@ class RedisSession final : public Connection::Handler,
     if (command.kind == Kind::write)
       under_way_ = is_plain_put(command, words) ? UnderWay::puts : UnderWay::other;
     if (under_way_ == UnderWay::puts) put_keys_.insert(hash(words[1]));
+    start({&command, client_.principal, {words.begin(), words.end()}}, place, command.kind == Kind::read);
+  }
+
+  void start(CommandRunner::Job job, std::uint64_t place, bool is_read) {
     ++running_;
-    const bool is_read = command.kind == Kind::read;
-    redis_->runner.run({&command,
-                        client_.principal,
-                        {words.begin(), words.end()},
-                        client_.out.is_resp3,
-                        [self = shared_from_this(), place, is_read](std::string text) {
-                          self->finish(place, std::move(text), is_read);
-                        }});
+    job.is_resp3 = client_.out.is_resp3;
+    job.done = [self = shared_from_this(), place, is_read](std::string text) {
+      self->finish(place, std::move(text), is_read);
+    };
+    redis_->runner.run(std::move(job));
   }
 
   void finish(std::uint64_t place, std::string text, bool is_read) {
@@ -305,7 +346,9 @@ class RedisSession final : public Connection::Handler,
   /// Reads of large values, by their tags. They go one at a time.
   std::map<std::uint64_t, std::function<void()>> put_off_;
   std::optional<std::uint64_t> alone_;
-  bool is_in_multi_ = false;
+  /// Set from MULTI until EXEC or DISCARD.
+  std::shared_ptr<Transaction> transaction_;
+  MemoryReservation transaction_memory_{memory_.requests()};
 
   // Of the commands since the connection last owed nothing.
   enum class UnderWay { reads, puts, other } under_way_ = UnderWay::reads;

@@ -6,6 +6,7 @@
 #include "actors/catalog/writable_rules.hpp"
 #include "actors/routing/writable_store.hpp"
 #include "runtime/client/write_message.hpp"
+#include "runtime/gateways/redis/conditional_update.hpp"
 #include "runtime/gateways/redis/redis_call.hpp"
 
 namespace shoal {
@@ -13,9 +14,6 @@ namespace {
 
 using Found = RedisCall::Found;
 using Update = wire::Write::Update::Builder;
-
-constexpr Duration back_off_first = 1ms;
-constexpr Duration back_off_max = 32ms;
 
 /// A value for each key, or none to delete it, by store.
 using Changes = std::map<std::string_view, std::map<std::string_view, std::optional<std::string_view>>>;
@@ -42,29 +40,6 @@ Task<Result<>> write_all(RedisCall& call, const Changes& changes) {
                          store, written.error().message.substr(0, written.error().message.find('\n')));
   }
   co_return {};
-}
-
-/// Reads the key and, if `is_wanted` says so, has `fill` make a write on condition that nothing came between.
-/// Gives what it read.
-template <class IsWanted, class Fill>
-Task<Result<Found>> update(RedisCall& call, StoreKey key, const IsWanted& is_wanted, const Fill& fill) {
-  for (Duration back_off = back_off_first;; back_off = std::min(2 * back_off, back_off_max)) {
-    SHOAL_CO_LET(found, co_await call.read(key));
-    if (!found.detail.hasContext()) co_return is_read_only(key.store);
-    if (!is_wanted(found)) co_return found;
-    const WriteOptions options{.context = found.detail.getContext(), .conditional = true};
-    const auto fill_all = [&](Update out, std::size_t /*index*/) {
-      out.setKey(as_data(key.key));
-      fill(out, found);
-    };
-    SHOAL_CO_LET(write, make_write(key.store, options, 1, fill_all));
-    const auto written = co_await call.ask_store(write);
-    if (written) co_return found;
-    if (written.error().code != ErrorCode::conflict) co_return written.error();
-    if (call.actor.now() + 2 * back_off > call.deadline)
-      co_return make_error(ErrorCode::busy, "other clients kept writing the key. Nothing was written.");
-    co_await call.actor.sleep(Duration(call.actor.environment().random() % back_off.count()));
-  }
 }
 
 /// From a number of seconds or milliseconds, counted from now or from 1970. One that has passed gives 1.
@@ -124,13 +99,15 @@ Result<SetTerms> parse_set(RedisCall& call) {
 /// Gives what was there before, if the terms made it look.
 Task<Result<Found>> put(RedisCall& call, const std::string& value, SetTerms terms) {
   SHOAL_CO_LET(key, call.key(1, Right::write));
-  const auto fill = [&](Update out, const Found& found) {
+  const std::function<void(Update, const Found&)> fill = [&](Update out, const Found& found) {
     out.setPut(as_data(value));
     out.setExpiresUnixMs(terms.keeps_expiry ? found.detail.getExpiresUnixMs() : terms.expires);
   };
   if (terms.when != SetTerms::When::always || terms.keeps_expiry || terms.gives_old) {
-    const auto is_wanted = [&](const Found& found) { return terms.allows(found); };
-    auto found = co_await update(call, key, is_wanted, fill);
+    const std::function<bool(const Found&)> is_wanted = [&](const Found& found) {
+      return terms.allows(found);
+    };
+    auto found = co_await update_key(call, key, is_wanted, fill);
     co_return found;
   }
   const auto fill_all = [&](Update out, std::size_t /*index*/) {
@@ -208,36 +185,71 @@ Task<Result<>> increment(RedisCall& call) {
   co_return {};
 }
 
+/// EXPIRE's options.
+struct ExpiryTerms {
+  bool if_none = false;
+  bool if_any = false;
+  bool if_later = false;
+  bool if_sooner = false;
+
+  static Result<ExpiryTerms> parse(std::span<const std::string> words) {
+    ExpiryTerms terms;
+    for (const std::string& word : words) {
+      if (is_word(word, "nx")) {
+        terms.if_none = true;
+      } else if (is_word(word, "xx")) {
+        terms.if_any = true;
+      } else if (is_word(word, "gt")) {
+        terms.if_later = true;
+      } else if (is_word(word, "lt")) {
+        terms.if_sooner = true;
+      } else {
+        return unknown_option("EXPIRE", word, "a key, a time and NX, XX, GT or LT");
+      }
+    }
+    if (terms.if_none && (terms.if_any || terms.if_later || terms.if_sooner))
+      return invalid("NX and XX, GT or LT options at the same time are not compatible");
+    if (terms.if_later && terms.if_sooner)
+      return invalid("GT and LT options at the same time are not compatible");
+    return terms;
+  }
+
+  /// A key with no expiry counts as lasting for ever.
+  bool allows(std::uint64_t present, std::uint64_t wanted) const {
+    if (present == 0) return !if_any && !if_later;
+    return !if_none && (!if_later || wanted > present) && (!if_sooner || wanted < present);
+  }
+};
+
 /// Writes the key again as it is, siblings too, with that expiry. 0 is none, and 1 deletes it.
-Task<Result<>> change_expiry(RedisCall& call, std::uint64_t expires) {
+Task<Result<>> change_expiry(RedisCall& call, std::uint64_t expires, ExpiryTerms terms) {
   call.values = GatewayValues::as_stored;
   SHOAL_CO_LET(key, call.key(1, Right::write));
-  const auto is_wanted = [&](const Found& found) {
-    return found.value && (expires != 0 || found.detail.getExpiresUnixMs() != 0);
+  const std::function<bool(const Found&)> is_wanted = [&](const Found& found) {
+    return found.value && terms.allows(found.detail.getExpiresUnixMs(), expires);
   };
-  const auto fill = [&](Update out, const Found& found) {
+  const std::function<void(Update, const Found&)> fill = [&](Update out, const Found& found) {
     if (expires == 1) return out.setDelete();
     out.setPut(as_data(*found.value));
     out.setExpiresUnixMs(expires);
     out.setOlder(found.detail.getOlder());
     for (auto sibling : out.getOlder()) sibling.setExpiresUnixMs(expires);
   };
-  SHOAL_CO_LET(before, co_await update(call, key, is_wanted, fill));
+  SHOAL_CO_LET(before, co_await update_key(call, key, is_wanted, fill));
   call.out.integer(is_wanted(before) ? 1 : 0);
   co_return {};
 }
 
 template <std::int64_t unit_ms, bool is_from_now>
 Task<Result<>> expire(RedisCall& call) {
-  if (call.words.size() > 3)
-    co_return unknown_option("EXPIRE", call.words[3], "a key and a time, and no more");
+  SHOAL_CO_LET(terms, ExpiryTerms::parse(std::span(call.words).subspan(3)));
   SHOAL_CO_LET(expires, parse_expiry(call, call.words[2], unit_ms, is_from_now));
-  auto changed = co_await change_expiry(call, expires);
+  auto changed = co_await change_expiry(call, expires, terms);
   co_return changed;
 }
 
 Task<Result<>> persist(RedisCall& call) {
-  return change_expiry(call, 0);
+  return change_expiry(call, 0, {.if_any = true});
 }
 
 }  // namespace
@@ -249,17 +261,17 @@ std::vector<RedisCommand> redis_write_commands() {
           {"psetex", 4, write, nullptr, set_expiring<1>, -1},
           {"setnx", 3, write, nullptr, set_if_missing, -1},
           {"mset", -3, write, nullptr, set_many, 2},
-          {"del", -2, write, nullptr, remove, 1},
-          {"unlink", -2, write, nullptr, remove, 1},
+          {"del", -2, write, nullptr, remove, 1, "keyspace"},
+          {"unlink", -2, write, nullptr, remove, 1, "keyspace"},
           {"incr", 2, write, nullptr, increment<1>, -1},
           {"incrby", 3, write, nullptr, increment<1>, -1},
           {"decr", 2, write, nullptr, increment<-1>, -1},
           {"decrby", 3, write, nullptr, increment<-1>, -1},
-          {"expire", -3, write, nullptr, expire<1000, true>, -1},
-          {"pexpire", -3, write, nullptr, expire<1, true>, -1},
-          {"expireat", -3, write, nullptr, expire<1000, false>, -1},
-          {"pexpireat", -3, write, nullptr, expire<1, false>, -1},
-          {"persist", 2, write, nullptr, persist, -1}};
+          {"expire", -3, write, nullptr, expire<1000, true>, -1, "keyspace"},
+          {"pexpire", -3, write, nullptr, expire<1, true>, -1, "keyspace"},
+          {"expireat", -3, write, nullptr, expire<1000, false>, -1, "keyspace"},
+          {"pexpireat", -3, write, nullptr, expire<1, false>, -1, "keyspace"},
+          {"persist", 2, write, nullptr, persist, -1, "keyspace"}};
 }
 
 }  // namespace shoal
