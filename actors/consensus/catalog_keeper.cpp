@@ -12,6 +12,7 @@
 #include "actors/consensus/vote_file.hpp"
 #include "actors/kit/actor_group.hpp"
 #include "actors/kit/throttle.hpp"
+#include "storage/base/backoff.hpp"
 #include "storage/writes/engines/built_ins.hpp"
 
 namespace shoal {
@@ -188,7 +189,7 @@ class Keeper final : public CatalogKeeper {
 
   Task<> make_membership_changes() {
     std::string complaint;
-    for (Duration pause = 20ms;;) {
+    for (Backoff backoff(40ms, 2s);;) {
       const auto pending = co_await await_membership_change();
       const auto done = co_await proposer_.commit(pending, now() + change_timeout);
       if (!done && done.error().message != complaint && done.error().code != ErrorCode::stale &&
@@ -196,8 +197,8 @@ class Keeper final : public CatalogKeeper {
         complaint = done.error().message;
         node_.settings.log(Severity::warning, complaint);
       }
-      pause = done ? Duration(20ms) : std::min<Duration>(pause * 2, 2s);
-      if (!done) co_await sleep(pause);
+      if (done) backoff.reset();
+      if (!done) co_await sleep(backoff.next());
     }
   }
 

@@ -6,6 +6,7 @@
 #include "actors/catalog/catalog_changes.hpp"
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/catalog/releases.hpp"
+#include "storage/base/backoff.hpp"
 #include "storage/base/checksum.hpp"
 #include "storage/base/text.hpp"
 
@@ -59,19 +60,20 @@ Task<Result<CatalogPointer>> Proposer::commit(const Edit& edit, Time deadline) {
   const auto turn = co_await turn_.take();
   bool offered = false;
   Error failure{ErrorCode::unavailable, "too many changes to the catalog are waiting"};
-  for (Duration backoff = 10ms; actor_.now() < deadline; backoff = std::min<Duration>(backoff * 2, 400ms)) {
+  Backoff backoff(10ms, 400ms);
+  for (bool is_first = true; actor_.now() < deadline; is_first = false) {
     auto outcome = co_await attempt(edit, deadline, offered);
     if (outcome) co_return *std::move(outcome);
     // An attempt that the deadline cut short would blame healthy nodes.
-    if (backoff == 10ms || actor_.now() < deadline) failure = outcome.error();
+    if (is_first || actor_.now() < deadline) failure = outcome.error();
     if (!is_transient(failure)) break;
-    co_await actor_.sleep(Duration(actor_.environment().random() % backoff.count()));
+    co_await actor_.sleep(backoff.next(actor_.environment().random()));
   }
   if (offered) {
     co_return make_error(ErrorCode::timeout, "{}.\nThe change may still take effect.", failure.message);
   }
-  co_return make_error(failure.code, "{}.\nNothing was changed. `ShowCluster` shows the nodes.",
-                       failure.message);
+  co_return failure.with_message(failure.message + ".\nNothing was changed. `ShowCluster` shows the nodes.")
+      .with_outcome(Error::Outcome::not_applied);
 }
 
 Task<Result<Result<CatalogPointer>>> Proposer::attempt(const Edit& edit, Time deadline, bool& offered) {

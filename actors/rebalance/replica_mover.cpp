@@ -5,6 +5,7 @@
 #include "actors/kit/throttle.hpp"
 #include "actors/rebalance/next_step.hpp"
 #include "actors/rebalance/protocols.hpp"
+#include "actors/replication/key_eraser.hpp"
 #include "actors/replication/repair_run.hpp"
 #include "storage/base/backoff.hpp"
 
@@ -194,6 +195,7 @@ class Mover final : public ReplicaMover {
   Task<Result<>> hand_over(const WritableStore& store, bool is_former) {
     RepairTotals totals;
     RepairRun run(*this, node_, store, totals);
+    KeyEraser eraser(run);
     SHOAL_CO_TRY(co_await run.flush(self_));
     SHOAL_CO_LET(ledger, co_await run.read_ledger(self_));
     Result<> outcome;
@@ -201,7 +203,7 @@ class Mover final : public ReplicaMover {
       if (ledger->getStates()[partition] == 0 || store.store->is_held_by(self_, partition)) continue;
       Result<> handed;
       if (is_former) handed = co_await offer(store, partition);
-      if (handed) handed = co_await run.erase(partition);
+      if (handed) handed = co_await eraser.erase(partition);
       if (!handed && handed.error().code == ErrorCode::stale) co_return handed;
       if (!handed) outcome = handed;
     }

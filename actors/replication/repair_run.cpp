@@ -10,6 +10,7 @@
 #include <shoal/errors.hpp>
 #include "actors/catalog/damage_log.hpp"
 #include "actors/kit/lists.hpp"
+#include "actors/replication/key_eraser.hpp"
 #include "actors/replication/replica_folders.hpp"
 
 namespace shoal {
@@ -19,27 +20,11 @@ namespace {
 constexpr std::uint64_t leaf_states_max = 32;
 /// The same, for a range in which most branches differ.
 constexpr std::uint64_t dense_states_max = 4096;
-/// Bounds the time that one sum takes.
-constexpr std::uint64_t summed_states_max = 65'536;
 /// For a node that has not been answering its heartbeats.
 constexpr Duration doubtful_greeting_timeout = 2s;
 
 Message<wire::Greeting> greeting_from(NodeId node) {
   return Message<wire::Greeting>::build([&](auto out) { out.setFrom(node); });
-}
-
-Error misfit() {
-  return make_error(ErrorCode::failed, "a node's sums do not fit the request");
-}
-
-Result<std::vector<std::uint64_t>> list_fingerprints(const ReplicaData& data, RingRange range) {
-  std::vector<std::uint64_t> fingerprints;
-  SHOAL_TRY(
-      data.scan({range.first}, range.last, [&](std::string_view key, std::uint32_t, std::string_view state) {
-        fingerprints.push_back(fingerprint(key, state));
-        return fingerprints.size() < summed_states_max;
-      }));
-  return fingerprints;
 }
 
 }  // namespace
@@ -49,10 +34,11 @@ Task<Result<>> RepairRun::pull(bool only_gaps) {
   const auto ledger = std::exchange(replica.data, nullptr)->ledger();
   std::map<NodeId, std::vector<std::uint32_t>> shared;
   std::set<std::uint32_t> filled;
+  KeyEraser eraser(*this);
   for (std::uint32_t partition = 0; partition < store_.partitions(); ++partition) {
     const bool is_filled = ledger->is_whole(partition);
     if (!store_.is_replica(self_, partition) || (is_filled && only_gaps)) continue;
-    if (ledger->is_doubted(partition)) SHOAL_CO_TRY(co_await drop_reclaimed(partition));
+    if (ledger->is_doubted(partition)) SHOAL_CO_TRY(co_await eraser.drop_reclaimed(partition));
     std::set<NodeId> peers(store_.replicas(partition).begin(), store_.replicas(partition).end());
     if (!is_filled) {
       peers = store_.holders(partition);
@@ -264,48 +250,6 @@ Task<Result<>> RepairRun::compare(NodeId peer, RingRange range, std::uint64_t ow
   }
   for (const auto& [branch, states] : differing) SHOAL_CO_TRY(co_await compare(peer, branch, states));
   co_return {};
-}
-
-Task<Result<>> RepairRun::fetch(NodeId peer, RingRange range) {
-  SHOAL_CO_LET(replica, LocalReplica::find(node_, store_));
-  SHOAL_CO_LET(known, co_await actor_.blocking(Workload::bulk,
-                                               [&] { return list_fingerprints(*replica.data, range); }));
-  replica.data = nullptr;
-  std::string resume;
-  do {
-    SHOAL_CO_LET(page, co_await read_page(peer, range, resume, known, false));
-    resume = page.resume();
-    if (page.keys.empty()) continue;
-    const auto request = store_.merge_request(page.keys, page.states);
-    SHOAL_CO_LET(merged, co_await ask(self_, request));
-    totals_.keys += merged->getChanged();
-    if (pace) SHOAL_CO_TRY(co_await pace(packed_bytes(page.keys) + packed_bytes(page.states)));
-  } while (!resume.empty());
-  co_return {};
-}
-
-Task<Result<RepairRun::LedgerReply>> RepairRun::read_ledger(NodeId node) {
-  const auto request = store_.ledger_request();
-  SHOAL_CO_LET(ledger, co_await ask(node, request));
-  const unsigned count = store_.partitions();
-  if (ledger->getHashes().size() != count || ledger->getStates().size() != count ||
-      ledger->getFilled().size() != count)
-    co_return misfit();
-  co_return ledger;
-}
-
-Task<Result<StatePage>> RepairRun::read_page(NodeId node, RingRange range, std::string_view resume,
-                                             const std::vector<std::uint64_t>& known, bool reclaimable) {
-  const auto request = store_.request<wire::ReadRange>([&](wire::ReadRange::Builder out) {
-    out.setFirst(range.first);
-    out.setLast(range.last);
-    out.setResume(as_data(resume));
-    out.setKnown(as_list(known));
-    out.setReclaimable(reclaimable);
-    out.setDespiteGaps(true);
-  });
-  const auto reply = co_await ask(node, request);
-  co_return StatePage::open(reply);
 }
 
 }  // namespace shoal

@@ -3,6 +3,7 @@
 #include <shoal/errors.hpp>
 #include "actors/kit/condition.hpp"
 #include "actors/kit/failures.hpp"
+#include "actors/replication/key_eraser.hpp"
 #include "actors/replication/protocols.hpp"
 #include "actors/replication/repair_run.hpp"
 
@@ -117,6 +118,7 @@ class Mender final : public Repairer {
 
   /// Begins again whenever the fence moves.
   Task<Result<>> run(std::uint64_t generation, Step step, RepairTotals& totals) {
+    Backoff backoff = moved_fence_backoff;
     for (int stale_tries = 0;;) {
       const auto store = WritableStore::with_generation(node_.catalog.get(), generation);
       if (!store) co_return {};
@@ -125,7 +127,7 @@ class Mender final : public Repairer {
       if (has_more) continue;
       if (has_more.error().code != ErrorCode::stale || ++stale_tries == stale_tries_max)
         co_return has_more.error();
-      co_await sleep(20ms * stale_tries);
+      co_await sleep(backoff.next());
     }
   }
 
@@ -135,7 +137,8 @@ class Mender final : public Repairer {
     SHOAL_CO_TRY(co_await call(node_.local(), opening, now() + 1min));
     RepairRun repair(*this, node_, store, totals);
     if (step == Step::reclaim) {
-      auto has_more = co_await repair.reclaim();
+      KeyEraser eraser(repair);
+      auto has_more = co_await eraser.reclaim();
       co_return has_more;
     }
     SHOAL_CO_TRY(co_await repair.pull(step == Step::refill));

@@ -96,6 +96,7 @@ class ReplicaScrub {
 /// Begins again whenever the fence moves.
 Task<Result<>> change_gaps(Actor& actor, const NodeContext& node, std::uint64_t generation,
                            bool accepts_loss) {
+  Backoff backoff = moved_fence_backoff;
   for (int tries = 1;; ++tries) {
     const auto store = WritableStore::with_generation(node.catalog.get(), generation);
     if (!store) co_return {};
@@ -108,7 +109,7 @@ Task<Result<>> change_gaps(Actor& actor, const NodeContext& node, std::uint64_t 
     if (done) co_return {};
     if (done.error().code != ErrorCode::stale || tries == moved_fence_tries_max)
       co_return done.error().at(std::string(store->name));
-    co_await actor.sleep(20ms * tries);
+    co_await actor.sleep(backoff.next());
   }
 }
 

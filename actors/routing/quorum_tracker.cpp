@@ -9,13 +9,6 @@
 #include "storage/base/text.hpp"
 
 namespace shoal {
-namespace {
-
-std::string first_line_of(const Error& error) {
-  return error.message.substr(0, error.message.find('\n'));
-}
-
-}  // namespace
 
 QuorumTracker::QuorumTracker(ClusterView& view, WritableStore store,
                              const std::vector<std::uint32_t>& partitions)
@@ -207,7 +200,7 @@ Error QuorumTracker::shortfall(QuorumSize need) const {
     const bool is_known = failure != failures_.end();
     if (is_known && is_refusal(failure->second)) return failure->second;
     reasons.push_back(
-        fmt::format("node {}: {}", node, is_known ? first_line_of(failure->second) : "no answer yet"));
+        fmt::format("node {}: {}", node, is_known ? failure->second.summary() : "no answer yet"));
     codes.insert(is_known ? failure->second.code : ErrorCode::unavailable);
   }
   const ErrorCode code = codes.contains(ErrorCode::busy)         ? ErrorCode::busy

@@ -48,7 +48,6 @@ class ReadRouter {
   Reply<wire::Scan> read_quorum_page(const Read& read, const Cursor& cursor);
   Reply<wire::Get> hand_to_node(Message<wire::Get> request, Time deadline);
 
-  // In actors/routing/search_routing.cpp.
   static Result<> look_up_searchable(Read& read);
   SearchRound round_of(const Read& read);
   Reply<wire::Scan> read_searchable_page(const Read& read, Cursor cursor);

@@ -76,10 +76,11 @@ struct WriteRouter::Progress {
           store, cause);
     }
     if (is_verdict(error) || is_refusal(error)) return error;
-    return make_error(
-        error.code == ErrorCode::stale ? ErrorCode::unavailable : error.code,
+    Error told = error.with_message(fmt::format(
         "the write to {} failed: {}\nIt was not applied. {}", store, cause,
-        error.code == ErrorCode::busy ? "Send fewer at once." : "`ShowCluster` shows the nodes.");
+        error.code == ErrorCode::busy ? "Send fewer at once." : "`ShowCluster` shows the nodes."));
+    if (told.code == ErrorCode::stale) told.code = ErrorCode::unavailable;
+    return told;
   }
 };
 

@@ -70,7 +70,7 @@ class PartScrub {
     const Error error =
         state.error().at(fmt::format("{} (device {}, group {})", object, quote(part_.device), group));
     if (error.code != ErrorCode::damaged) return error;
-    faults.push_back(error.message.substr(0, error.message.find('\n')));
+    faults.push_back(error.summary());
     return {};
   }
 

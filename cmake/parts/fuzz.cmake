@@ -26,7 +26,7 @@ add_dependencies(in_process_tests fuzz)
 # Only the parsers report their coverage, so that the other tests stay quick.
 file(GLOB_RECURSE parsers CONFIGURE_DEPENDS storage/ingest/*.cpp storage/json/*.cpp)
 list(APPEND parsers storage/base/sealed.cpp storage/base/unicode.cpp storage/forms/lookup/manifest.cpp storage/forms/lookup/chunk.cpp
-     storage/forms/columns/cold_table.cpp storage/forms/columns/page_codec.cpp storage/writes/key_state_codec.cpp
+     storage/forms/columns/cold_table.cpp storage/forms/columns/page_codec.cpp storage/writes/key_state.cpp
      storage/forms/lookup/patch.cpp storage/forms/search/index/section_file.cpp storage/forms/search/segments/outline.cpp
      storage/forms/search/segments/record_segment.cpp storage/writes/searchable/write_log.cpp
      storage/writes/ledger.cpp actors/catalog/catalog_codec.cpp runtime/transport/frames.cpp

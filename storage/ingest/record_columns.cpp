@@ -111,7 +111,7 @@ Result<> ColumnsCheck::add(std::string_view value) {
 std::string types_are_dropped(const Error& cause) {
   return fmt::format(
       "{}\nThe records are stored all the same, but the store does not keep its columns' Arrow types.",
-      cause.message.substr(0, cause.message.find('\n')));
+      cause.summary());
 }
 
 }  // namespace shoal

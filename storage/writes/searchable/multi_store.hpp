@@ -5,9 +5,8 @@
 #include <thread>
 
 #include "storage/forms/search/segments/segment_set.hpp"
-#include "storage/writes/searchable/log_store.hpp"
-#include "storage/writes/searchable/store_folder.hpp"
-#include "storage/writes/searchable/succinct_store.hpp"
+#include "storage/writes/searchable/tier_compressor.hpp"
+#include "storage/writes/searchable/tier_salvage.hpp"
 
 namespace shoal {
 
@@ -18,21 +17,7 @@ namespace shoal {
 /// work, and no crash loses a write. One thread writes at a time, while any number read.
 class MultiStore final : private LogMemory::Holder {
  public:
-  struct Options {
-    FieldRule rule = FieldRule::members;
-    SearchedParts searched;
-    /// No segment has keys of two groups, so that a search of one group costs nothing for the others.
-    std::function<std::uint32_t(std::string_view key)> group_of = [](std::string_view) { return 0; };
-    std::uint64_t log_store_bytes = std::uint64_t{512} << 10;
-    std::uint64_t suffix_stores_bytes = std::uint64_t{8} << 20;
-    std::uint32_t segment_symbols = std::uint32_t{4} << 20;
-    /// For tests: without the thread, compact() does the work.
-    bool compacts_itself = true;
-    /// Opens what can be read of a damaged folder, and never changes it.
-    bool salvages = false;
-    std::shared_ptr<LogMemory> memory = LogMemory::of(nullptr);
-  };
-
+  using Options = MultiStoreOptions;
   using Visit = std::function<bool(std::string_view key, std::string_view value)>;
 
   /// The folder must exist, and be the store's own. Fails with `damaged`, and changes nothing, at any sign of
@@ -74,45 +59,14 @@ class MultiStore final : private LogMemory::Holder {
   Result<> compact(const std::stop_token& stop = {});
 
  private:
-  struct NumberedLog {
-    std::uint64_t number;
-    std::shared_ptr<LogStore> store;
-    /// Those of its file that are known to be on disk.
-    std::shared_ptr<std::atomic<std::uint64_t>> file_bytes = std::make_shared<std::atomic<std::uint64_t>>(0);
-  };
-
-  /// Writes that salvage could not read.
-  struct Gap {
-    /// How many tiers are newer than they are.
-    std::size_t depth = 0;
-    KeyRange keys;
-  };
-
-  /// Each list has the newest first. The first log takes the writes.
-  struct Tiers {
-    std::vector<NumberedLog> logs;
-    std::vector<std::shared_ptr<const SuccinctStore>> compressed;
-
-    std::vector<const WriteTier*> all() const;
-    std::uint64_t full_log_bytes() const;
-  };
-
-  /// Visits each key of the readers once, with the entry of the first reader that has it.
-  static Result<> merge(std::vector<TierReader> readers,
-                        const std::function<Result<bool>(TierEntry&)>& visit);
-  static Result<std::optional<std::string>> find(const std::vector<const WriteTier*>& tiers,
-                                                 std::string_view key);
-
   MultiStore(std::string folder, Options options)
       : folder_(std::move(folder)), options_(std::move(options)) {}
 
-  std::shared_ptr<const Tiers> tiers() const;
+  std::shared_ptr<const WriteTiers> tiers() const;
   std::shared_ptr<LogStore> new_log_store() const;
   Result<> load();
-  Result<> load_logs(std::uint64_t first, std::uint64_t last, Tiers& loaded);
+  Result<> load_logs(std::uint64_t first, std::uint64_t last, WriteTiers& loaded);
   Result<> salvage();
-  Result<> salvage_log(std::uint64_t number, bool is_last, Tiers& loaded);
-  Result<> salvage_store(std::span<const ListedPart> listed, Tiers& loaded);
   Result<> verify_list() const;
 
   /// Makes room, and then calls `append` with a log that takes batches.
@@ -129,11 +83,6 @@ class MultiStore final : private LogMemory::Holder {
   Result<> compress_logs(std::uint64_t bytes_min);
   Result<> compress_full_logs();
   Result<bool> merge_compressed(const std::stop_token& stop, bool all);
-  /// `between` is called after each segment.
-  Result<std::shared_ptr<const SuccinctStore>> compress(const std::vector<const WriteTier*>& sources,
-                                                        bool is_oldest,
-                                                        const std::function<Result<>()>& between);
-  Result<SuccinctStore::Part> write_part(SegmentWriter& writer);
   /// Records the SuccinctStores and the oldest log that is still needed, and then publishes them.
   Result<> commit(std::vector<std::shared_ptr<const SuccinctStore>> compressed, std::uint64_t first_log);
   /// Deletes the files that the tiers do not use. Not while a SuccinctStore is being written.
@@ -141,9 +90,8 @@ class MultiStore final : private LogMemory::Holder {
 
   StoreFolder folder_;
   Options options_;
-  std::vector<Gap> gaps_;
-  /// Whether salvage had no list to give it the order of the segments.
-  bool order_is_guessed_ = false;
+  TierSalvage salvage_{folder_, [this] { return new_log_store(); }};
+  TierCompressor compressor_{folder_, options_};
 
   /// A flush starts a log too, from the compactor's thread.
   std::mutex writing_;
@@ -151,14 +99,13 @@ class MultiStore final : private LogMemory::Holder {
   /// Until the first write, the last log is evidence of what was lost, and no flush takes it.
   std::atomic<bool> keeps_torn_log_ = false;
   std::atomic<bool> is_flush_due_ = false;
-  std::uint64_t next_part_ = 0;
   /// Whether a list that failed to be saved may be the one on disk, so that its files must stay.
   bool list_in_doubt_ = false;
   std::atomic<bool> merges_all_ = false;
 
   mutable std::mutex mutex_;
   std::condition_variable_any changed_;
-  std::shared_ptr<const Tiers> tiers_;
+  std::shared_ptr<const WriteTiers> tiers_;
   bool is_due_ = false;
   bool is_compactor_running_ = false;
   bool has_list_ = false;

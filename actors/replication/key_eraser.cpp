@@ -1,11 +1,10 @@
-// Forgetting keys, which is safe only once nothing can bring an older state of them back.
+#include "actors/replication/key_eraser.hpp"
 
 #include <algorithm>
 
 #include <shoal/errors.hpp>
 #include "actors/kit/lists.hpp"
 #include "actors/replication/local_shards.hpp"
-#include "actors/replication/repair_run.hpp"
 #include "storage/ring/key_digest.hpp"
 
 namespace shoal {
@@ -74,12 +73,11 @@ bool was_reclaimed(const KeyState& state, const Testimony& testimony, const Writ
 
 }  // namespace
 
-Task<Result<bool>> RepairRun::reclaim() {
+Task<Result<bool>> KeyEraser::reclaim() {
   // A former replica, or a stealer, has old states that no tombstone has reached.
   if (!store_.settings().former_replicas.empty() || store_.other_side()) co_return false;
   SHOAL_CO_LET(replica, LocalReplica::find(node_, store_));
   const auto ledger = std::exchange(replica.data, nullptr)->ledger();
-  const std::vector<std::uint64_t> none;
   std::vector<std::pair<std::uint32_t, StatePage>> confirmed;
   std::size_t bytes = 0;
   for (std::uint32_t partition = 0; partition < store_.partitions() && bytes < reclaim_bytes_max;
@@ -91,10 +89,8 @@ Task<Result<bool>> RepairRun::reclaim() {
       continue;
     }
     const RingRange range = RingRange::of_partition(partition, store_.partitions());
-    std::string resume;
-    do {
-      SHOAL_CO_LET(page, co_await read_page(self_, range, resume, none, true));
-      resume = page.resume();
+    for (RangePager pager = range_pages(range, true); pager.has_more() && bytes < reclaim_bytes_max;) {
+      SHOAL_CO_LET(page, co_await next_page(self_, pager));
       if (store_.store->live != 0 && !page.keys.empty()) {
         const Dot dot{~ledger->last_dot.writer, actor_.environment().unix_ms()};
         SHOAL_CO_LET(burials, co_await actor_.blocking(Workload::bulk, [&] {
@@ -111,7 +107,7 @@ Task<Result<bool>> RepairRun::reclaim() {
       for (const NodeId node : replicas) SHOAL_CO_TRY(co_await ask(node, request));
       bytes += packed_bytes(page.keys) + packed_bytes(page.states);
       confirmed.emplace_back(partition, std::move(page));
-    } while (!resume.empty() && bytes < reclaim_bytes_max);
+    }
   }
   if (confirmed.empty()) co_return false;
   SHOAL_CO_TRY(co_await move_fence());
@@ -119,6 +115,7 @@ Task<Result<bool>> RepairRun::reclaim() {
   for (const auto& [partition, page] : confirmed) {
     for (const NodeId node : store_.replicas(partition)) {
       // Any fence from this one on will do, and other nodes may be moving it too.
+      Backoff backoff = moved_fence_backoff;
       for (int tries = 1;; ++tries) {
         const auto fenced = WritableStore::with_generation(node_.catalog.get(), store_.settings().generation);
         if (!fenced) co_return false;
@@ -127,23 +124,20 @@ Task<Result<bool>> RepairRun::reclaim() {
         if (erased && node == self_) totals_.reclaimed += (*erased)->getChanged();
         if (erased) break;
         if (erased.error().code != ErrorCode::stale || tries == erase_tries_max) co_return erased.error();
-        co_await actor_.sleep(20ms * tries);
+        co_await actor_.sleep(backoff.next());
       }
     }
   }
   co_return bytes >= reclaim_bytes_max;
 }
 
-Task<Result<>> RepairRun::erase(std::uint32_t partition) {
+Task<Result<>> KeyEraser::erase(std::uint32_t partition) {
   const RingRange range = RingRange::of_partition(partition, store_.partitions());
-  const std::vector<std::uint64_t> none;
-  std::string resume;
-  do {
-    SHOAL_CO_LET(page, co_await read_page(self_, range, resume, none, false));
-    resume = page.resume();
+  for (RangePager pager = range_pages(range); pager.has_more();) {
+    SHOAL_CO_LET(page, co_await next_page(self_, pager));
     const auto request = store_.merge_request(page.keys, page.states, true);
     SHOAL_CO_TRY(co_await ask(self_, request));
-  } while (!resume.empty());
+  }
   co_return {};
 }
 
@@ -153,7 +147,7 @@ Task<Result<>> RepairRun::erase(std::uint32_t partition) {
 /// for as long as it lies in a hole.
 ///
 /// What other doubted replicas have is fetched first, so that it meets the same test.
-Task<Result<>> RepairRun::drop_reclaimed(std::uint32_t partition) {
+Task<Result<>> KeyEraser::drop_reclaimed(std::uint32_t partition) {
   const RingRange range = RingRange::of_partition(partition, store_.partitions());
   Coverage coverage(store_);
   std::vector<NodeId> peers;
@@ -168,22 +162,19 @@ Task<Result<>> RepairRun::drop_reclaimed(std::uint32_t partition) {
   }
   if (store_.settings().fence == store_.settings().generation) co_return {};
 
-  const std::vector<std::uint64_t> none;
-  std::string resume;
-  do {
-    SHOAL_CO_LET(page, co_await read_page(self_, range, resume, none, false));
-    resume = page.resume();
+  for (RangePager pager = range_pages(range); pager.has_more();) {
+    SHOAL_CO_LET(page, co_await next_page(self_, pager));
     SHOAL_CO_LET(stale, co_await find_reclaimed(partition, page, peers, coverage));
     if (stale.empty()) continue;
     const auto erasure = store_.merge_request(pick(page.keys, stale), pick(page.states, stale), true);
     SHOAL_CO_LET(erased, co_await ask(self_, erasure));
     if (erased->getChanged() < stale.size())
       co_return make_error(ErrorCode::busy, "keys were written while their old states were being dropped");
-  } while (!resume.empty());
+  }
   co_return {};
 }
 
-Task<Result<std::vector<std::uint32_t>>> RepairRun::find_reclaimed(std::uint32_t partition,
+Task<Result<std::vector<std::uint32_t>>> KeyEraser::find_reclaimed(std::uint32_t partition,
                                                                    const StatePage& page,
                                                                    const std::vector<NodeId>& peers,
                                                                    const Coverage& coverage) {
@@ -214,7 +205,7 @@ Task<Result<std::vector<std::uint32_t>>> RepairRun::find_reclaimed(std::uint32_t
 }
 
 /// Returns once this node has the new catalog.
-Task<Result<>> RepairRun::move_fence() {
+Task<Result<>> KeyEraser::move_fence() {
   const auto change = Message<wire::Change>::build([&](wire::Change::Builder out) {
     out.setId(actor_.environment().random());
     out.setStore({store_.name.data(), store_.name.size()});

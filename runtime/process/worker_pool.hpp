@@ -1,3 +1,0 @@
-#pragma once
-
-#include "storage/base/worker_pool.hpp"
