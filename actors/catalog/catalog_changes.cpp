@@ -6,6 +6,7 @@
 #include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/catalog/column_rules.hpp"
+#include "actors/catalog/document_rules.hpp"
 #include "actors/catalog/hedging_rules.hpp"
 #include "actors/catalog/rebalance_rules.hpp"
 #include "actors/catalog/schema_rules.hpp"
@@ -270,8 +271,7 @@ Result<CatalogPointer> apply_change(const CatalogPointer& catalog, wire::Change:
   SHOAL_LET(version, apply(next, change));
   SHOAL_TRY(reconcile_with_rebalance(next, change));
   if (change.isPutDocument())
-    SHOAL_TRY(check_table_rules(*catalog, next, as_view(change.getPutDocument().getName())));
-  if (change.isPutDocument()) SHOAL_TRY(check_column_rules(next, as_view(change.getPutDocument().getName())));
+    SHOAL_TRY(check_document(*catalog, next, as_view(change.getPutDocument().getName())));
   if (change.isDrop()) SHOAL_TRY(check_holds_no_table(next, as_view(change.getStore())));
   forget_ended_pauses(next);
   forget_unused_columns(next);

@@ -79,7 +79,8 @@ Result<Device> find_device(const Catalog& catalog, std::string_view name) {
   const auto found = catalog.documents.find(device_document(name));
   if (found != catalog.documents.end()) return unseal<wire::ColdDevice>(device_format, found->second.content);
   return invalid("there is no device {}.{}\n`ListDevices` shows them, and `AddDevice` makes one.",
-                 quote(name), suggest_nearest(name, device_names(catalog)));
+                 quote(name), suggest_nearest(name, device_names(catalog)))
+      .with_reason("unknown_device");
 }
 
 std::vector<std::string> device_names(const Catalog& catalog) {
@@ -125,6 +126,18 @@ std::string TablePart::manifest_object(std::string_view table) const {
 
 std::string shared_manifest_object(std::string_view table) {
   return fmt::format("{}{}/manifest", tables_folder, table);
+}
+
+TablePart sum_of(const std::vector<TablePart>& parts) {
+  TablePart sum;
+  for (const TablePart& part : parts) {
+    sum.device = part.device;
+    sum.rows += part.rows;
+    sum.bytes += part.bytes;
+    sum.segments += part.segments;
+    sum.is_borrowed = part.is_attached();
+  }
+  return sum;
 }
 
 std::vector<TablePart> TableEntry::live_parts() const {
@@ -184,9 +197,19 @@ Result<TableEntry> find_table(const Catalog& catalog, std::string_view name) {
   if (alike.size() == 1) return alike.front();
   if (catalog.stores.contains(name))
     return invalid("{} is a store, not a table\nTo query it, first run `Archive {} store={}`.", quote(name),
-                   name, name);
+                   name, name)
+        .with_reason("unknown_table");
   return invalid("there is no table {}.{}\n`ListTables` shows them, and `Archive` makes one.", quote(name),
-                 suggest_nearest(name, known));
+                 suggest_nearest(name, known))
+      .with_reason("unknown_table");
+}
+
+Error table_was_archived(std::string_view name) {
+  return invalid(
+             "there is already a table {}, which this cluster archived\nChoose another name, or first run "
+             "`DropTable {}`.",
+             quote(name), name)
+      .with_reason("table_exists");
 }
 
 Result<> add_part(ColdTable& table, const TablePart& part, std::string_view manifest) {

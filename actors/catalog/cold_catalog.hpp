@@ -45,11 +45,16 @@ struct TablePart {
   std::uint64_t columns_checksum = 0;
   bool is_borrowed = false;
 
+  /// Whether it is another cluster's table, or objects that are queried in place.
+  bool is_attached() const { return is_borrowed || columns_checksum == 0; }
   /// What the names of its objects start with.
   std::string folder(std::string_view table) const;
   /// In the device's first group.
   std::string manifest_object(std::string_view table) const;
 };
+
+/// The counts of all the parts together. It is borrowed if they are attached.
+TablePart sum_of(const std::vector<TablePart>& parts);
 
 struct TableEntry {
   std::string name;
@@ -69,6 +74,9 @@ Result<TableEntry> read_entry(const Catalog& catalog, std::string_view name);
 Result<std::vector<TableEntry>> read_entries(const Catalog& catalog);
 /// A table that users can see, by its exact name or else whatever the case. Fails with the nearest names.
 Result<TableEntry> find_table(const Catalog& catalog, std::string_view name);
+
+/// For an attempt to attach something in place of such a table.
+Error table_was_archived(std::string_view name);
 
 /// The folder on a device that all of Shoal's own objects are in.
 inline constexpr std::string_view tables_folder = "_tables/";

@@ -1,72 +1,95 @@
 #include "actors/catalog/table_rules.hpp"
 
 #include <algorithm>
-
+#include <set>
 #include <shoal/errors.hpp>
+
 #include "actors/catalog/cold_catalog.hpp"
 #include "storage/base/text.hpp"
 
 namespace shoal {
 namespace {
 
-/// Whether the part is another cluster's table, or objects that are queried in place.
-bool is_attached_part(const TablePart& part) {
-  return part.is_borrowed || part.columns_checksum == 0;
+using PartState = TablePart::State;
+
+Error inconsistent_part(const TableEntry& table, const TablePart& part, std::string_view fault) {
+  return invalid("part {:016x} of the table {} {}", part.id, quote(table.name), fault)
+      .with_reason("malformed_document");
 }
 
-Result<> check_device_is_unused(const Catalog& catalog, std::string_view device) {
-  const auto needs_it = [&](const TablePart& part) {
-    return part.device == device && part.state != TablePart::State::RETIRED;
-  };
-  SHOAL_LET(tables, read_entries(catalog));
-  for (const TableEntry& table : tables) {
-    if (std::ranges::none_of(table.parts, needs_it)) continue;
-    return invalid("the table {} is on the device {}, or is being written to it\nFirst run `DropTable {}`.",
-                   quote(table.name), quote(device), table.name);
-  }
-  return {};
-}
-
-Result<> check_part_may_go_live(const TableEntry& before, const TableEntry& after, const TablePart& part) {
+Result<> check_part_may_be_live(const Catalog& catalog, const TableEntry& before, const TableEntry& after,
+                                const TablePart& part) {
+  if (part.manifest_bytes == 0) return inconsistent_part(after, part, "is live, and has no manifest");
+  if (part.device == default_device &&
+      (part.is_attached() || !catalog.find_store(ring_store_of(part.folder(after.name)))))
+    return inconsistent_part(after, part, "is live, and the cluster's disks do not have its rows");
   for (const TablePart& other : after.live_parts()) {
-    const bool fits =
-        other.columns_checksum == part.columns_checksum && other.device == part.device && !other.is_borrowed;
+    const bool fits = other.columns_checksum == part.columns_checksum && other.device == part.device &&
+                      !other.is_attached() && !part.is_attached();
     if (other.id == part.id || fits) continue;
     return invalid("the table {} has other columns, or is on another device\nNothing was changed.",
-                   quote(after.name));
+                   quote(after.name))
+        .with_reason("schema_differs");
   }
-  if (!is_attached_part(part) || std::ranges::all_of(before.live_parts(), is_attached_part)) return {};
-  return invalid(
-      "there is already a table {}, which this cluster archived\nChoose another name, or first run "
-      "`DropTable {}`.",
-      quote(after.name), after.name);
+  if (!part.is_attached() || std::ranges::all_of(before.live_parts(), &TablePart::is_attached)) return {};
+  return table_was_archived(after.name);
 }
 
-Result<> check_table_change(const Catalog& catalog, const TableEntry& before, const TableEntry& after) {
-  for (const TablePart& part : after.parts) {
-    const auto earlier = std::ranges::find(before.parts, part.id, &TablePart::id);
-    const bool has_changed = earlier == before.parts.end() || earlier->state != part.state;
-    if (!has_changed || part.state == TablePart::State::RETIRED) continue;
-    SHOAL_TRY(find_device(catalog, part.device));
-    if (part.state == TablePart::State::LIVE) SHOAL_TRY(check_part_may_go_live(before, after, part));
+/// An append may give earlier parts its own columns. Nothing else about a live part changes.
+bool has_same_rows(const TablePart& one, const TablePart& other) {
+  const auto facts = [](const TablePart& part) {
+    return std::tie(part.device, part.manifest_bytes, part.manifest_checksum, part.rows, part.bytes,
+                    part.segments, part.is_borrowed);
+  };
+  return facts(one) == facts(other) && one.is_attached() == other.is_attached();
+}
+
+Result<> check_part_change(const Catalog& catalog, const TableEntry& before, const TableEntry& after,
+                           const TablePart& part) {
+  const auto earlier = std::ranges::find(before.parts, part.id, &TablePart::id);
+  const bool is_new = earlier == before.parts.end();
+  if (!is_new && part.state < earlier->state)
+    return inconsistent_part(after, part, "cannot go back to an earlier state");
+  switch (part.state) {
+    case PartState::WRITING:
+      SHOAL_TRY(find_device(catalog, part.device));
+      return {};
+    case PartState::LIVE:
+      if (!is_new && earlier->state == PartState::LIVE) {
+        if (!has_same_rows(*earlier, part))
+          return inconsistent_part(after, part, "is live, and cannot be changed");
+        if (earlier->columns_checksum == part.columns_checksum) return {};
+      }
+      SHOAL_TRY(find_device(catalog, part.device));
+      return check_part_may_be_live(catalog, before, after, part);
+    case PartState::RETIRED:
+      return {};
   }
-  return {};
+  return inconsistent_part(after, part, "has a state that this node does not know");
 }
 
 }  // namespace
 
-Result<> check_table_rules(const Catalog& before, const Catalog& after, std::string_view document) {
-  if (const std::string prefix = device_document(""); document.starts_with(prefix)) {
-    const bool is_new = !before.documents.contains(document);
-    return is_new ? Result<>() : check_device_is_unused(before, document.substr(prefix.size()));
-  }
-  const std::string prefix = table_document("");
-  if (!document.starts_with(prefix)) return {};
-  const std::string_view table = document.substr(prefix.size());
+Result<> check_table_rules(const Catalog& before, const Catalog& after, std::string_view table) {
   SHOAL_LET(changed, read_entry(after, table));
+  if (changed.revision != 0) {
+    SHOAL_TRY(check_cold_name("table", table));
+    if (changed.parts.empty())
+      return invalid("the table {} has no parts", quote(table)).with_reason("malformed_document");
+  }
   // An entry that cannot be read must not stand in the way of its own replacement.
-  const auto earlier = read_entry(before, table);
-  return check_table_change(after, earlier ? *earlier : TableEntry(), changed);
+  const auto read = read_entry(before, table);
+  const TableEntry earlier = read ? *read : TableEntry();
+  std::set<std::uint64_t> ids;
+  for (const TablePart& part : changed.parts) {
+    if (!ids.insert(part.id).second) return inconsistent_part(changed, part, "is listed twice");
+    SHOAL_TRY(check_part_change(after, earlier, changed, part));
+  }
+  for (const TablePart& part : earlier.parts) {
+    if (part.state != PartState::RETIRED && !ids.contains(part.id))
+      return inconsistent_part(changed, part, "must be retired before it is forgotten");
+  }
+  return {};
 }
 
 Result<> check_holds_no_table(const Catalog& catalog, std::string_view store) {

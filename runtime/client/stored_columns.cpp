@@ -8,8 +8,6 @@
 namespace shoal {
 namespace {
 
-/// A document that says so hides the columns of the version that was pushed.
-constexpr std::string_view no_columns = "none";
 /// Loads that finish together each try to replace the document.
 constexpr int column_tries_max = 16;
 
@@ -27,7 +25,7 @@ Result<std::string> read_columns(Session& session, const ClusterState& state, co
   if (store->writable) {
     const auto* loaded = loaded_columns(
         *state.catalog, name, version != nullptr ? version->generation : store->writable->generation);
-    if (loaded != nullptr) return loaded->content == no_columns ? std::string() : loaded->content;
+    if (loaded != nullptr) return loaded->content == no_loaded_columns ? std::string() : loaded->content;
   }
   if (version == nullptr) return std::string();
   SHOAL_LET(pushed, PushBase::read(session, state, name, *version));
@@ -125,7 +123,7 @@ Result<std::optional<Error>> LoadedColumns::finish(Session& session, const std::
 
     const auto put =
         put_document(session, columns_document(store_, generation),
-                     document != nullptr ? document->revision : 0, shown.empty() ? no_columns : shown);
+                     document != nullptr ? document->revision : 0, shown.empty() ? no_loaded_columns : shown);
     if (put) return misfit;
     if (put.error().code != ErrorCode::conflict || tries == column_tries_max) return put.error();
   }

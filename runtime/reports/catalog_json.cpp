@@ -17,18 +17,6 @@ Json versions_json(const Store& store) {
   return Json::array(items);
 }
 
-TablePart sum_of(const std::vector<TablePart>& parts) {
-  TablePart sum;
-  for (const TablePart& part : parts) {
-    sum.device = part.device;
-    sum.rows += part.rows;
-    sum.bytes += part.bytes;
-    sum.segments += part.segments;
-    sum.is_borrowed = part.is_borrowed || part.columns_checksum == 0;
-  }
-  return sum;
-}
-
 Json tables_json(const std::vector<TableEntry>& entries) {
   std::vector<Json> items;
   for (const TableEntry& entry : entries) {

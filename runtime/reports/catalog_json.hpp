@@ -19,7 +19,6 @@ inline constexpr std::array<std::string_view, 3> scheduler_names{"rank", "fcfs",
 
 Json versions_json(const Store& store);
 
-TablePart sum_of(const std::vector<TablePart>& parts);
 /// Of those that users can see.
 Json tables_json(const std::vector<TableEntry>& entries);
 
