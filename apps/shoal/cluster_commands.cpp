@@ -4,18 +4,17 @@
 
 #include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
+#include "apps/shoal/cluster_commands.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
-#include "apps/shoal/local_cluster.hpp"
 #include "apps/shoal/rebalance_watch.hpp"
 #include "apps/shoal/report.hpp"
 #include "apps/shoal/target.hpp"
+#include "runtime/node/folder_access.hpp"
 #include "runtime/process/ask_nodes.hpp"
 
 namespace shoal {
 namespace {
-
-constexpr std::uint64_t local_nodes_max = 64;
 
 /// The nodes of a cluster, and what those that answer say.
 struct Survey {
@@ -153,53 +152,20 @@ Result<Exit> status(const Arguments& arguments, Target& target) {
   return Exit::done;
 }
 
-Result<const ClusterFolder*> local_folder(const Arguments& arguments, const Target& target) {
-  if (target.folder() != nullptr) return target.folder();
-  return invalid(
-      "`shoal {}` works on a folder's own processes.\nGive --dir in place of --connect or SHOAL_CONNECT.",
-      arguments.command->name);
-}
+}  // namespace
 
-Result<Exit> start(const Arguments& arguments, Target& target) {
-  SHOAL_LET(folder, local_folder(arguments, target));
-  SHOAL_LET(nodes, arguments.number("nodes", 1, local_nodes_max));
-  SHOAL_LET(port, arguments.number("port", 0, 65'535));
-  SHOAL_LET(partitions, arguments.number("partitions", 1, partitions_max));
-  SHOAL_LET(added, start_local_cluster(target.runtime(), *folder,
-                                       {nodes, port, partitions, std::nullopt, arguments.has("tls")}));
-  if (!added.empty()) {
-    SHOAL_LET(watch, RebalanceWatch::begin(target));
-    SHOAL_TRY(watch.await_end());
-  }
+Result<Exit> show_status(const Arguments& arguments, Target& target) {
   return status(arguments, target);
 }
 
-Result<Exit> stop(const Arguments& arguments, Target& target) {
-  SHOAL_LET(folder, local_folder(arguments, target));
-  SHOAL_LET(stopped, stop_local_cluster(*target.runtime(), *folder));
-  if (arguments.has("json")) {
-    print_json(Json::object({{"stopped", stopped}}));
-  } else {
-    print(stopped == 0 ? "No node was running.\n" : fmt::format("Stopped {}.\n", count_of(stopped, "node")));
-  }
-  return Exit::done;
+Result<> await_rebalance(Target& target) {
+  SHOAL_LET(watch, RebalanceWatch::begin(target));
+  return watch.await_end();
 }
-
-}  // namespace
 
 std::vector<Command> cluster_commands() {
   return {
-      {"cluster start",
-       "",
-       "Start the folder's nodes as processes, or those of them that are down",
-       "shoal cluster start --nodes 3",
-       {{"nodes", "N", "By default 3 for a new folder. A smaller cluster grows to this"},
-        {"port", "P", "The first node's; by default 7400 if that is free. 0 picks free ports"},
-        {"partitions", "N", "For a new folder; by default 64"},
-        {"tls", "", "Make certificates, and need TLS and a token on every port from now on"}},
-       start},
       {"cluster status", "", "Show which nodes are up", "shoal cluster status --json", {}, status},
-      {"cluster stop", "", "Stop the folder's node processes", "shoal cluster stop", {}, stop},
   };
 }
 

@@ -3,11 +3,10 @@
 #include <getopt.h>
 
 #include <algorithm>
-#include <cctype>
+#include <shoal/json.hpp>
 
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
-#include "storage/base/text.hpp"
 
 namespace shoal {
 namespace {
@@ -184,6 +183,22 @@ Result<std::optional<std::uint64_t>> Arguments::size(const std::string& flag) co
   const auto bytes = parse_size(text(flag));
   if (!bytes) return bytes.error().at("--" + flag);
   return std::optional(*bytes);
+}
+
+Result<> Arguments::fill(capnp::DynamicStruct::Builder request) const {
+  constexpr std::string_view negation = "no-";
+  for (const Flag& flag : command->flags) {
+    if (!has(flag.name)) continue;
+    Result<> set;
+    if (has_option(request.getSchema(), flag.name)) {
+      set = set_option(request, flag.name, text(flag.name));
+    } else if (flag.name.starts_with(negation) &&
+               has_option(request.getSchema(), flag.name.substr(negation.size()))) {
+      set = set_option(request, flag.name.substr(negation.size()), "false");
+    }
+    if (!set) return set.error().at("--" + flag.name);
+  }
+  return {};
 }
 
 Result<std::uint64_t> parse_number(const std::string& what, const std::string& text, std::uint64_t min,

@@ -1,8 +1,11 @@
 #pragma once
 
+#include <capnp/dynamic.h>
+
 #include <cstdint>
 #include <map>
 #include <optional>
+#include <shoal/message.hpp>
 #include <shoal/result.hpp>
 #include <string>
 #include <vector>
@@ -30,6 +33,8 @@ struct Command {
   std::string example;
   std::vector<Flag> flags;
   Result<Exit> (*run)(const Arguments& arguments, Target& target);
+  /// Such as "CreateStore". Advice that names one of these names this command instead.
+  std::vector<std::string> operations{};
 };
 
 /// A parsed command line. Operands and values are exactly as typed.
@@ -47,6 +52,26 @@ class Arguments {
   Result<std::optional<std::uint64_t>> number(const std::string& flag, std::uint64_t min,
                                               std::uint64_t max) const;
   Result<std::optional<std::uint64_t>> size(const std::string& flag) const;
+
+  /// Sets a request's fields from those of the command's own flags that have their names, and ignores the
+  /// rest. `--no-X` makes X false.
+  Result<> fill(capnp::DynamicStruct::Builder request) const;
+
+  /// A request that is filled in that way, and then by `finish`, which may give a Result.
+  template <class T, class Finish>
+  Result<Message<T>> request(const Finish& finish) const {
+    Result<> filled;
+    auto message = Message<T>::build([&](typename T::Builder out) {
+      filled = fill(out);
+      if constexpr (std::is_void_v<decltype(finish(out))>) {
+        finish(out);
+      } else if (filled) {
+        filled = finish(out);
+      }
+    });
+    if (!filled) return filled.error();
+    return message;
+  }
 
  private:
   Result<> read_words(const std::vector<Command>& commands, int count, char** words);

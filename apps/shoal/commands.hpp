@@ -24,6 +24,8 @@ std::vector<Command> tail_commands();
 std::vector<Command> bench_commands();
 std::vector<Command> store_commands();
 std::vector<Command> node_commands();
+std::vector<Command> local_cluster_commands();
+std::vector<Command> tls_commands();
 std::vector<Command> cluster_commands();
 std::vector<Command> rebalance_commands();
 std::vector<Command> recover_commands();

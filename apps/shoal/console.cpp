@@ -5,14 +5,16 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <chrono>
+#include <csignal>
 #include <cstring>
 #include <mutex>
+#include <shoal/json.hpp>
 
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
-#include "storage/base/file.hpp"
-#include "storage/base/text.hpp"
+#include "apps/shoal/own_terms.hpp"
 
 namespace shoal {
 namespace {
@@ -23,6 +25,8 @@ constexpr std::string_view erase_line = "\r\033[K";
 
 std::string output;
 int output_errno = 0;
+
+std::atomic<bool> interrupted = false;
 
 std::mutex error_mutex;
 bool progress_shown = false;
@@ -62,13 +66,18 @@ bool flush_output() {
 
 Result<> output_status() {
   if (output_errno == 0 || output_errno == EPIPE) return {};
-  return make_error(ErrorCode::failed, "{}\nAny change that the command made stands.",
-                    file_error("write", "standard output", output_errno).message);
+  return make_error(ErrorCode::failed,
+                    "cannot write standard output: {}\nAny change that the command made stands.",
+                    std::strerror(output_errno));
 }
 
 void tell(std::string_view message) {
   clear_progress();
   write_all(STDERR_FILENO, fmt::format("shoal: {}\n", join(split(message, '\n'), "\n       ")));
+}
+
+void tell_notice(std::string_view message) {
+  tell(in_own_terms(message));
 }
 
 void show_progress(std::string_view stage, std::uint64_t done, std::uint64_t total, std::string_view detail) {
@@ -91,6 +100,32 @@ void show_progress(std::string_view stage, std::uint64_t done, std::uint64_t tot
 void clear_progress() {
   const std::lock_guard lock(error_mutex);
   if (std::exchange(progress_shown, false)) write_all(STDERR_FILENO, erase_line);
+}
+
+JobObserver show_job() {
+  const auto show = [](const JobProgress& progress) {
+    if (!progress.stage.empty())
+      show_progress(progress.stage, progress.done, progress.total, progress.detail);
+    return !interrupted;
+  };
+  return {.on_progress = show, .on_notice = tell_notice};
+}
+
+JobObserver show_cancellable_job() {
+  struct sigaction action {};
+  action.sa_handler = [](int /*number*/) { interrupted = true; };
+  action.sa_flags = SA_RESETHAND | SA_RESTART;
+  for (const int number : {SIGINT, SIGTERM}) sigaction(number, &action, nullptr);
+  return show_job();
+}
+
+bool was_interrupted() {
+  return interrupted;
+}
+
+void print_reply(capnp::DynamicStruct::Reader reply) {
+  print(to_json(reply));
+  print("\n");
 }
 
 Result<> confirm(std::string_view question) {

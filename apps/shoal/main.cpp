@@ -4,27 +4,50 @@
 #include <csignal>
 
 #include <shoal/errors.hpp>
-#include "actors/kit/refusal.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/completion.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/help.hpp"
+#include "apps/shoal/own_terms.hpp"
 #include "apps/shoal/schema_report.hpp"
 #include "apps/shoal/target.hpp"
 
 namespace shoal {
 namespace {
 
-std::vector<Command> all_commands() {
+std::vector<Command> gather_commands() {
   std::vector<Command> commands;
   for (const auto family :
-       {push_commands,   read_commands,   search_commands,  version_commands,  diff_commands,
-        schema_commands, job_commands,    write_commands,   load_commands,     cold_commands,
-        tail_commands,   bench_commands,  store_commands,   cluster_commands,  rebalance_commands,
-        repair_commands, verify_commands, recover_commands, security_commands, node_commands}) {
+       {push_commands,      read_commands,   search_commands, version_commands,       diff_commands,
+        schema_commands,    job_commands,    write_commands,  load_commands,          cold_commands,
+        tail_commands,      bench_commands,  store_commands,  local_cluster_commands, cluster_commands,
+        rebalance_commands, repair_commands, verify_commands, recover_commands,       tls_commands,
+        security_commands,  node_commands}) {
     for (Command& command : family()) commands.push_back(std::move(command));
   }
   return commands;
+}
+
+Exit exit_for(ErrorCode code) {
+  switch (code) {
+    case ErrorCode::conflict:
+      return Exit::conflict;
+    case ErrorCode::invalid:
+    case ErrorCode::unknown_store:
+    case ErrorCode::too_large:
+    case ErrorCode::unauthenticated:
+    case ErrorCode::forbidden:
+      return Exit::bad_usage;
+    case ErrorCode::failed:
+    case ErrorCode::unavailable:
+    case ErrorCode::timeout:
+    case ErrorCode::busy:
+    case ErrorCode::damaged:
+    case ErrorCode::disk_full:
+    case ErrorCode::stale:
+      break;
+  }
+  return Exit::failed;
 }
 
 Exit conclude(const Result<Exit>& outcome) {
@@ -32,9 +55,8 @@ Exit conclude(const Result<Exit>& outcome) {
   const Result<> written = output_status();
   if (outcome && written) return *outcome;
   const Error& error = outcome ? written.error() : outcome.error();
-  tell(error.message);
-  if (error.code == ErrorCode::conflict) return Exit::conflict;
-  return is_verdict(error) || is_refusal(error) ? Exit::bad_usage : Exit::failed;
+  tell_notice(error.message);
+  return exit_for(error.code);
 }
 
 Exit run(int count, char** words) {
@@ -42,7 +64,7 @@ Exit run(int count, char** words) {
     print("shoal " SHOAL_RELEASE "\n");
     return conclude(Exit::done);
   }
-  const std::vector<Command> commands = all_commands();
+  const std::vector<Command>& commands = all_commands();
   if (count >= 2 && std::string_view(words[1]) == "--complete") {
     print(list_completions(commands, {words + 2, words + count}));
     return conclude(Exit::done);
@@ -57,12 +79,20 @@ Exit run(int count, char** words) {
     return conclude(check_users_store_name(arguments->operands.front()).error());
   auto target = Target::choose(*arguments);
   if (!target) return conclude(target.error());
-  const Exit exit = conclude(arguments->command->run(*arguments, *target));
+  const Result<Exit> outcome = arguments->command->run(*arguments, *target);
+  const Exit exit = conclude(outcome ? outcome : with_own_advice(outcome.error(), *arguments, *target));
   target->finish();
   return exit;
 }
 
 }  // namespace
+
+const std::vector<Command>& all_commands() {
+  // Never destroyed, since a node's threads may log while the process ends.
+  static const auto* const commands = new std::vector<Command>(gather_commands());
+  return *commands;
+}
+
 }  // namespace shoal
 
 int main(int count, char** words) {

@@ -3,7 +3,7 @@
 #include "actors/kit/lists.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
-#include "apps/shoal/local_cluster.hpp"
+#include "apps/shoal/local_commands.hpp"
 #include "apps/shoal/plan_report.hpp"
 #include "apps/shoal/quorum_flags.hpp"
 #include "apps/shoal/rebalance_watch.hpp"
@@ -79,18 +79,17 @@ Result<Exit> add_node(const Arguments& arguments, Target& target) {
   SHOAL_TRY(target.expect_cluster());
   SHOAL_TRY(make_terms(arguments, [](auto) {}));
   if (arguments.has("plan")) {
-    SHOAL_LET(config, target.folder()->read_config(*target.runtime()));
+    SHOAL_LET(next, next_node_id(target.folder_path()));
     return reshape(arguments, target, [&](wire::Reshape::Builder out) {
-      out.initMembers(1)[0].setId(next_node_id(config));
+      out.initMembers(1)[0].setId(next);
       out.getMembers()[0].setZone(arguments.text("zone"));
     });
   }
-  SHOAL_LET(added, start_local_cluster(target.runtime(), *target.folder(),
-                                       {.standby_zone = arguments.text("zone")}));
-  if (!arguments.has("json")) print(fmt::format("Node {} has joined.\n", added.front()));
+  SHOAL_LET(added, start_another_node(target.folder_path(), arguments.text("zone"), start_options()));
+  if (!arguments.has("json")) print(fmt::format("Node {} has joined.\n", added));
   flush_output();
-  if (!arguments.has("standby")) return reshape(arguments, target, [](auto) {}, {{"id", added.front()}});
-  if (arguments.has("json")) print_json(Json::object({{"id", added.front()}}));
+  if (!arguments.has("standby")) return reshape(arguments, target, [](auto) {}, {{"id", added}});
+  if (arguments.has("json")) print_json(Json::object({{"id", added}}));
   return Exit::done;
 }
 

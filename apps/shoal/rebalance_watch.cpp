@@ -3,7 +3,7 @@
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
 #include "apps/shoal/console.hpp"
-#include "apps/shoal/node_processes.hpp"
+#include "runtime/node/node_processes.hpp"
 #include "runtime/reports/catalog_json.hpp"
 
 namespace shoal {

@@ -2,7 +2,6 @@
 
 #include <shoal/errors.hpp>
 #include "actors/catalog/tokens.hpp"
-#include "apps/shoal/cluster_certificates.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/report.hpp"
@@ -15,27 +14,6 @@ namespace shoal {
 namespace {
 
 constexpr std::initializer_list<Right> rights = {Right::read, Right::write, Right::admin};
-
-Result<Exit> create_tls(const Arguments& arguments, Target& target) {
-  if (!arguments.has("config") && (target.folder() == nullptr || !target.folder()->exists()))
-    return invalid("--config is missing.\nFor a local cluster, `shoal cluster start --tls` does all.");
-  SHOAL_LET(config, ClusterConfig::read(arguments.has("config") ? arguments.text("config")
-                                                                : target.folder()->config_path()));
-  if (config.tls.empty()) {
-    return invalid("{} names no folder for certificates.\nAdd tls = \"tls\" above its first [[nodes]].",
-                   config.path);
-  }
-  SHOAL_LET(written, create_certificates(config, arguments.has("renew")));
-  if (arguments.has("json")) {
-    print_json(Json::object({{"written", Json::array({written.begin(), written.end()})}}));
-  } else if (written.empty()) {
-    print("Every node has a certificate. --renew issues them again.\n");
-  } else {
-    print(join(written, "\n") + "\n");
-    tell("give each node ca.pem and its own file, and clients ca.pem. Keep ca.key off the nodes.");
-  }
-  return Exit::done;
-}
 
 std::vector<std::string> patterns_of(const Token& token, Right right) {
   std::vector<std::string> patterns;
@@ -139,13 +117,6 @@ Result<Exit> revoke_token(const Arguments& arguments, Target& target) {
 
 std::vector<Command> security_commands() {
   return {
-      {"tls create",
-       "",
-       "Make the cluster's CA, and a certificate for each node that has none",
-       "shoal tls create --config cluster.toml",
-       {{"config", "FILE", "The cluster's TOML file, whose `tls` names the folder to fill"},
-        {"renew", "", "Issue every node's certificate again"}},
-       create_tls},
       {"token create",
        "NAME",
        "Make a token and print it. Only its hash is kept",

@@ -1,5 +1,7 @@
 #include "runtime/node/cluster_folder.hpp"
 
+#include <sys/stat.h>
+
 #include <algorithm>
 
 #include <shoal/errors.hpp>
@@ -12,7 +14,25 @@ namespace {
 
 constexpr Duration ready_timeout = 10s;
 
+Error is_not_a_folder(const std::string& path) {
+  return invalid("{} is not a folder.", path).with_reason("not_a_folder");
+}
+
+bool is_unlinked(const File& file) {
+  struct stat status = {};
+  return fstat(file.descriptor(), &status) == 0 && status.st_nlink == 0;
+}
+
 }  // namespace
+
+void apply_options(NodeSettings& node, const NodeOptions& options) {
+  node.extensions = std::make_shared<const Extensions>(options.extensions);
+  node.log = [id = node.id, log = options.log, log_entry = options.log_entry](Severity severity,
+                                                                              const std::string& line) {
+    if (log) log(line);
+    if (log_entry) log_entry({id, severity != Severity::info, line});
+  };
+}
 
 std::string ClusterFolder::log_path(NodeId node) const {
   return fmt::format("{}/node-{}.log", path_, node);
@@ -23,15 +43,20 @@ std::string ClusterFolder::lock_path(std::string_view name) const {
 }
 
 Result<File> ClusterFolder::lock(std::string_view name, File::Lock kind) const {
-  if (path_exists(path_) && !is_folder(path_))
-    return invalid("{} is not a folder. --dir names a cluster's folder.", path_);
-  if (!path_exists(path_)) SHOAL_TRY(make_private_folder(path_));
-  SHOAL_LET(file, File::open(lock_path(name), File::Mode::update));
-  SHOAL_TRY(file.lock(kind));
-  return std::move(file);
+  constexpr int tries_max = 100;
+  // A host that removes a blank cluster may take the file, or the folder, from under this.
+  for (int tries = 1;; ++tries) {
+    if (path_exists(path_) && !is_folder(path_)) return is_not_a_folder(path_);
+    if (!path_exists(path_)) SHOAL_TRY(make_private_folder(path_));
+    auto file = File::open(lock_path(name), File::Mode::update);
+    if (file) SHOAL_TRY(file->lock(kind));
+    const bool was_taken = file ? is_unlinked(*file) : !path_exists(lock_path(name));
+    if (!was_taken || tries == tries_max) return file;
+  }
 }
 
 Result<ClusterConfig> ClusterFolder::read_config(Environment& environment) const {
+  if (path_exists(path_) && !is_folder(path_)) return is_not_a_folder(path_);
   const auto names = exists() ? Error() : list_folder(path_);
   const auto is_node = [&](const std::string& name) {
     return name.starts_with("node-") && path_exists(fmt::format("{}/{}/catalog", path_, name));
@@ -46,9 +71,8 @@ Result<ClusterConfig> ClusterFolder::read_config(Environment& environment) const
                          .path = config_path()};
   SHOAL_LET(config, ClusterConfig::read(config_path()));
   if (config.id || !config.dir.empty()) {
-    return invalid(
-        "{} has `id` or `dir`, so it is one node's and not a folder's.\nUse --connect to reach that node.",
-        config_path());
+    return invalid(R"({} has "id" or "dir", so it is one node's and not a folder's.)", config_path())
+        .with_reason("one_nodes_folder");
   }
   return config;
 }
@@ -95,9 +119,8 @@ bool ClusterFolder::is_running(const ClusterConfig& config) {
   });
 }
 
-Result<ClusterFolder::Hosting> ClusterFolder::host(
-    const std::shared_ptr<Runtime>& runtime, ClusterConfig config, const LogLine& log,
-    const std::shared_ptr<const Extensions>& extensions) const {
+Result<ClusterFolder::Hosting> ClusterFolder::host(const std::shared_ptr<Runtime>& runtime,
+                                                   ClusterConfig config, const NodeOptions& options) const {
   if (config.nodes.empty()) {
     config.nodes[0] = {};
     SHOAL_TRY(config.write());
@@ -107,10 +130,8 @@ Result<ClusterFolder::Hosting> ClusterFolder::host(
   for (auto& [id, member] : config.nodes) member = {"127.0.0.1:0", member.zone, member.owns};
   std::vector<NodeSettings> nodes;
   nodes.reserve(config.nodes.size());
-  for (const auto& [id, member] : config.nodes) {
-    nodes.emplace_back(config.settings(id)).log = log;
-    nodes.back().extensions = extensions;
-  }
+  for (const auto& [id, member] : config.nodes)
+    apply_options(nodes.emplace_back(config.settings(id)), options);
 
   SHOAL_LET(held, lock("host", File::Lock::exclusive));
   SHOAL_LET(host, Host::start(runtime, std::move(nodes)));
@@ -119,6 +140,15 @@ Result<ClusterFolder::Hosting> ClusterFolder::host(
   // disk.
   SHOAL_TRY(held.write_at(0, join(host->addresses(), ",") + '\n'));
   return Hosting{std::move(held), std::move(host)};
+}
+
+Result<> ClusterFolder::remove_blank_cluster() const {
+  SHOAL_LET(config, ClusterConfig::read(config_path()));
+  // The gate goes last, since whoever finds it gone makes another and is let in.
+  for (const std::string& path :
+       {config.node_folder(0), config_path(), lock_path("host"), lock_path("guests"), lock_path("gate")})
+    SHOAL_TRY(remove_path(path));
+  return {};
 }
 
 }  // namespace shoal

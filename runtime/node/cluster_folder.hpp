@@ -1,10 +1,15 @@
 #pragma once
 
+#include <shoal/node.hpp>
+
 #include "actors/catalog/catalog.hpp"
 #include "runtime/node/config.hpp"
 #include "runtime/node/host.hpp"
 
 namespace shoal {
+
+/// Gives a node the log and the extensions of the options.
+void apply_options(NodeSettings& node, const NodeOptions& options);
 
 /// A folder that holds a whole cluster: `cluster.toml`, and `node-N` for each node.
 ///
@@ -49,8 +54,11 @@ class ClusterFolder {
     std::unique_ptr<Host> host;
   };
   /// Runs all the nodes in this process; a new folder gets one. Returns when they serve.
-  Result<Hosting> host(const std::shared_ptr<Runtime>& runtime, ClusterConfig config, const LogLine& log,
-                       const std::shared_ptr<const Extensions>& extensions = nullptr) const;
+  Result<Hosting> host(const std::shared_ptr<Runtime>& runtime, ClusterConfig config,
+                       const NodeOptions& options) const;
+
+  /// Undoes what host() made of a new folder. It needs all of `guests` too, and no node may be running.
+  Result<> remove_blank_cluster() const;
 
  private:
   Result<File> lock(std::string_view name, File::Lock kind) const;

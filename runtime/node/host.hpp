@@ -26,6 +26,8 @@ class Host {
 
   const std::shared_ptr<Runtime>& runtime() const { return runtime_; }
   std::vector<std::string> addresses() const;
+  /// The first node's.
+  CatalogPointer catalog() const { return nodes_.front().actors->context().catalog.get(); }
 
   /// Whether a node's folder has been deleted since it started.
   bool has_lost_folder() const;

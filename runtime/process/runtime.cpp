@@ -81,6 +81,11 @@ std::shared_ptr<Mailbox>& Runtime::claim(const std::string& address) {
   return shortcut->dispatcher;
 }
 
+bool Runtime::has_nodes() {
+  const std::lock_guard lock(mutex_);
+  return !shortcuts_.empty();
+}
+
 std::shared_ptr<Mailbox> Runtime::connect(const std::string& address, Addressee to) {
   const std::lock_guard lock(mutex_);
   if (const auto found = shortcuts_.find(address); found != shortcuts_.end()) {

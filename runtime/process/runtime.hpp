@@ -4,8 +4,8 @@
 #include <random>
 
 #include "actors/kit/environment.hpp"
-#include "runtime/process/worker_pool.hpp"
 #include "runtime/transport/link.hpp"
+#include "storage/base/worker_pool.hpp"
 
 namespace caf {
 class actor_system;
@@ -29,6 +29,8 @@ class Runtime final : public Environment {
 
   /// Has letters for that address go by pointer, to the dispatcher that is then put in the returned place.
   std::shared_ptr<Mailbox>& claim(const std::string& address);
+  /// Whether any address has been claimed.
+  bool has_nodes();
 
   std::shared_ptr<Mailbox> connect(const std::string& address, Addressee to) override;
   void run_blocking(Workload workload, std::function<void()> job) override;

@@ -102,8 +102,8 @@ Result<bool> CertificateFolder::create_ca(const std::string& cluster) const {
 Result<> CertificateFolder::issue(std::uint32_t node, std::set<std::string> hosts) const {
   if (!path_exists(ca_key_file())) {
     return invalid(
-        "node {} needs a certificate, and {} is not here.\nRun `shoal tls create` where that is kept.", node,
-        ca_key_file());
+        "node {} needs a certificate, and {} is not here.\nRun `CreateCertificates` where that is kept.",
+        node, ca_key_file());
   }
   SHOAL_LET(ca_certificate, read_certificate(ca_file()));
   SHOAL_LET(ca_key, read_private_key(ca_key_file()));

@@ -24,8 +24,8 @@ Result<> show_certificate(SSL_CTX* context, const std::string& path, const std::
   const std::unique_ptr<X509_STORE_CTX, FreedBy<X509_STORE_CTX_free>> check(allocated(X509_STORE_CTX_new()));
   if (X509_STORE_CTX_init(check.get(), SSL_CTX_get_cert_store(context), certificate.get(), nullptr) != 1 ||
       X509_verify_cert(check.get()) != 1) {
-    return invalid("{} is not good by {}: {}.\n`shoal tls create --renew` issues it again.", path, ca_file,
-                   X509_verify_cert_error_string(X509_STORE_CTX_get_error(check.get())));
+    return invalid("{} is not good by {}: {}.\n`CreateCertificates renew=true` issues it again.", path,
+                   ca_file, X509_verify_cert_error_string(X509_STORE_CTX_get_error(check.get())));
   }
   if (SSL_CTX_use_cert_and_key(context, certificate.get(), key.get(), nullptr, 1) == 1) return {};
   return invalid("{}: {}", path, openssl_reason());

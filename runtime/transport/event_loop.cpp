@@ -227,7 +227,7 @@ Result<std::unique_ptr<Listener>> EventLoop::listen(const Address& address, List
   if (!terms.tls && (failure || !host.is_loopback())) {
     return invalid(
         "{} is not a loopback address, and a node listens on another only with TLS and tokens.\nAdd tls = "
-        "\"tls\" to the configuration, and run `shoal tls create`.",
+        "\"tls\" to the configuration, and run `CreateCertificates`.",
         terms.bind.empty() ? address.text() : name);
   }
   if (failure) {

@@ -38,6 +38,9 @@ struct ClientOptions {
   std::string ca_file;
   /// From `shoal token create`.
   std::string token;
+  /// A node's own certificate and key, which have every right and need no token. Unless `ca_file` is set, the
+  /// CA is the `ca.pem` beside it.
+  std::string certificate_file;
 };
 
 /// The answer for several keys, all from one version of the store.

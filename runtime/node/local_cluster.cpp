@@ -1,98 +1,54 @@
-#include "apps/shoal/local_cluster.hpp"
-
 #include <algorithm>
+#include <shoal/local.hpp>
 
 #include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/catalog/catalog_changes.hpp"
-#include "apps/shoal/cluster_certificates.hpp"
-#include "apps/shoal/console.hpp"
-#include "apps/shoal/node_processes.hpp"
-#include "runtime/process/ask_nodes.hpp"
+#include "runtime/node/cluster_certificates.hpp"
+#include "runtime/node/folder_access.hpp"
+#include "runtime/node/local_ports.hpp"
+#include "runtime/node/node_processes.hpp"
+#include "runtime/process/waiting.hpp"
 
 namespace shoal {
 namespace {
 
 constexpr std::uint64_t nodes_default = 3;
-constexpr std::uint64_t port_default = 7400;
-constexpr std::uint32_t redis_port_offset = 1000;
-constexpr std::uint32_t http_port_offset = 2000;
 constexpr Duration host_wait = 30s;
 constexpr Duration serve_wait = 20s;
 /// How long nodes that serve are given to settle and catch up, from the last time that they got further.
 constexpr Duration settle_wait = 5s;
 
-void assign_ports(ClusterConfig& config, std::uint64_t first) {
-  for (auto& [id, member] : config.nodes) {
-    const std::string address = fmt::format("127.0.0.1:{}", first++);
-    if (address != member.address) member = {address, member.zone, member.owns};
-  }
+static_assert(StartOptions::partitions_max == partitions_max);
+
+struct StartRequest : StartOptions {
+  /// Adds one node in this zone, which joins without taking a share.
+  std::optional<std::string> standby_zone;
+};
+
+/// Fails if the observer has had enough. Nodes that have been started are left running.
+Result<> report_wait(const JobObserver& observer, std::string_view stage, std::string_view detail) {
+  if (!observer.on_progress || observer.on_progress({stage, 0, 0, detail})) return {};
+  return make_error(ErrorCode::failed, "the start was cancelled")
+      .with_reason("cancelled")
+      .with_outcome(Error::Outcome::unknown);
 }
 
-Result<> check_ports(Runtime& runtime, const ClusterConfig& config) {
-  for (const auto& [id, member] : config.nodes) {
-    SHOAL_LET(address, Address::parse(member.address));
-    SHOAL_TRY(runtime.loop().listen(address));
+NodeId first_unused_id(const ClusterConfig& config) {
+  std::set<NodeId> used;
+  for (const auto& [id, member] : config.nodes) used.insert(id);
+  if (const CatalogPointer catalog = ClusterFolder::peek_catalog(config)) {
+    used.insert(catalog->removed.begin(), catalog->removed.end());
+    used.insert(catalog->ring.nodes.rbegin()->first);
   }
-  return {};
+  return used.empty() ? 0 : *used.rbegin() + 1;
 }
 
-/// For nodes that have none: the next free ports after those that it has.
-Result<> choose_further_ports(Runtime& runtime, ClusterConfig& config) {
-  std::uint32_t port = 0;
-  for (const auto& [id, member] : config.nodes) {
-    if (const auto address = Address::parse(member.address))
-      port = std::max<std::uint32_t>(port, address->port);
-  }
-  for (auto& [id, member] : config.nodes) {
-    while (member.address.empty()) {
-      if (++port > 65'535) return invalid("no port after the cluster's is free");
-      const std::string address = fmt::format("127.0.0.1:{}", port);
-      if (runtime.loop().listen(*Address::parse(address))) member.address = address;
-    }
-  }
-  return {};
-}
-
-/// For a cluster that is stopped.
-Result<> choose_ports(Runtime& runtime, ClusterConfig& config, std::optional<std::uint64_t> port) {
-  const auto lacks_address = [](const auto& node) { return node.second.address.empty(); };
-  const bool has_addresses = !std::ranges::all_of(config.nodes, lacks_address);
-  if (has_addresses) SHOAL_TRY(choose_further_ports(runtime, config));
-  if (port.value_or(0) != 0 || (!port && !has_addresses)) assign_ports(config, port.value_or(port_default));
-  auto free = check_ports(runtime, config);
-  if (!free && (port ? *port != 0 : has_addresses)) {
-    return make_error(free.error().code, "{}\nFree it, or add --port 0 to pick others.",
-                      free.error().message);
-  }
-  // Below the range that outgoing connections draw from, so that a node that restarts finds its port still
-  // free.
-  for (int attempt = 0; !free && attempt < 100; ++attempt) {
-    assign_ports(config, 10'000 + runtime.random() % 20'000);
-    free = check_ports(runtime, config);
-  }
-  return free;
-}
-
-/// Gives each node that is not running the two other gateways. A port that is taken gives way to another.
-Result<> choose_gateway_ports(Runtime& runtime, ClusterConfig& config) {
-  std::set<std::string> given;
-  for (const auto& [id, member] : config.nodes) given.insert({member.address, member.redis, member.http});
-  const auto choose = [&](std::string& chosen, const Address& own, std::uint32_t offset) -> Result<> {
-    if (const auto had = Address::parse(chosen); had && runtime.loop().listen(*had)) return {};
-    for (std::uint32_t attempt = 0, port = own.port + offset; attempt < 100; ++attempt) {
-      const Address address{own.host, static_cast<std::uint16_t>(port)};
-      chosen = address.text();
-      if (port == address.port && given.insert(chosen).second && runtime.loop().listen(address)) return {};
-      port = 10'000 + runtime.random() % 22'000;
-    }
-    return make_error(ErrorCode::failed, "no port is free on {}", own.host);
-  };
-  for (auto& [id, member] : config.nodes) {
-    if (Host::find_process(config.node_folder(id))) continue;
-    SHOAL_LET(own, Address::parse(member.address));
-    SHOAL_TRY(choose(member.redis, own, redis_port_offset));
-    SHOAL_TRY(choose(member.http, own, http_port_offset));
-  }
+Result<> check_ranges(const StartOptions& options) {
+  if (options.nodes == 0U || options.nodes > StartOptions::nodes_max)
+    return invalid("`nodes` must be a whole number from 1 to {}", StartOptions::nodes_max);
+  if (options.partitions == 0U || options.partitions > partitions_max)
+    return invalid("`partitions` must be a whole number from 1 to {}", partitions_max);
   return {};
 }
 
@@ -104,18 +60,16 @@ Result<std::vector<NodeId>> shape_cluster(ClusterConfig& config, const StartRequ
   if (had == 0) config.partitions = request.partitions.value_or(partitions_default);
   if (request.partitions.value_or(config.partitions) != config.partitions) {
     return invalid(
-        "the cluster has {} partitions, and that is fixed when it is created.\nLeave --partitions out, or "
-        "name another --dir.",
+        "the cluster has {} partitions, and that is fixed when it is created.\nLeave `partitions` out, or "
+        "name another folder.",
         config.partitions);
   }
   if (wanted < had)
-    return invalid(
-        "the cluster has {} nodes.\nLeave --nodes out. `shoal cluster remove-node ID` makes it smaller.",
-        had);
+    return invalid("the cluster has {} nodes.\nLeave `nodes` out. `RemoveNode ID` makes it smaller.", had);
   if (request.port.value_or(0) + wanted > 65'536)
-    return invalid("--port leaves no room for {} nodes", wanted);
+    return invalid("`port` leaves no room for {} nodes", wanted);
   std::vector<NodeId> added;
-  for (NodeId id = wanted > had ? next_node_id(config) : 0; config.nodes.size() < wanted; ++id) {
+  for (NodeId id = wanted > had ? first_unused_id(config) : 0; config.nodes.size() < wanted; ++id) {
     config.nodes[id].zone = request.standby_zone.value_or("");
     added.push_back(id);
   }
@@ -123,15 +77,16 @@ Result<std::vector<NodeId>> shape_cluster(ClusterConfig& config, const StartRequ
   return added;
 }
 
-Result<File> await_gate_without_host(const ClusterFolder& folder) {
+Result<File> await_gate_without_host(const ClusterFolder& folder, const JobObserver& observer) {
   for (const Time limit = from_now(host_wait);; std::this_thread::sleep_for(20ms)) {
     SHOAL_LET(gate, folder.lock_gate());
     if (!folder.find_host()) return std::move(gate);
-    show_progress("Waiting", 0, 0, "for a command that is running this folder");
+    SHOAL_TRY(report_wait(observer, "Waiting", "for a command that is running this folder"));
     if (from_now({}) > limit) {
       return make_error(ErrorCode::busy,
                         "a command or an application is running {}.\nTry again when it has ended.",
-                        folder.path());
+                        folder.path())
+          .with_reason("folder_in_use");
     }
   }
 }
@@ -144,7 +99,7 @@ bool stays_locked(const std::string& node_folder) {
   return false;
 }
 
-/// Once each process has its folder's lock, a second `cluster start` will not start it again.
+/// Once each process has its folder's lock, a second start will not start it again.
 void release_once_locked(File /*gate*/, const ClusterConfig& config,
                          const std::map<NodeId, NodeProcess>& started) {
   const Time limit = from_now(serve_wait);
@@ -169,7 +124,7 @@ bool is_settled(wire::Describe::Reply::Reader node) {
 }
 
 Result<> await_service(Runtime& runtime, const ClusterConfig& config,
-                       const std::map<NodeId, NodeProcess>& started) {
+                       const std::map<NodeId, NodeProcess>& started, const JobObserver& observer) {
   const Time serve_limit = from_now(serve_wait);
   Time settle_limit = never;
   for (std::uint64_t lacked = 0;; std::this_thread::sleep_for(10ms)) {
@@ -195,36 +150,22 @@ Result<> await_service(Runtime& runtime, const ClusterConfig& config,
     if (settled && lacking == 0 && epochs.size() == 1) return {};
     if (std::exchange(lacked, lacking) != lacking || settle_limit == never)
       settle_limit = from_now(settle_wait);
-    show_progress("Refilling", 0, 0, count_of(lacking, "shard") + " to go");
+    SHOAL_TRY(report_wait(observer, "Refilling",
+                          fmt::format("{} shard{} to go", format_count(lacking), lacking == 1 ? "" : "s")));
     if (from_now({}) < settle_limit) continue;
-    tell(lacking > 0 ? "the nodes serve, and are still fetching their shares"
-                     : "the nodes serve, but not all can vote: their logs say why");
+    if (!observer.on_notice) return {};
+    observer.on_notice(lacking > 0 ? "the nodes serve, and are still fetching their shares"
+                                   : "the nodes serve, but not all can vote: their logs say why");
     return {};
   }
 }
 
-}  // namespace
-
-std::map<NodeId, Answer<wire::Describe>> describe_nodes(Runtime& runtime, const ClusterConfig& config) {
-  const NodeSettings settings = config.settings(config.nodes.begin()->first);
-  return ask_nodes(runtime, settings.cluster_id(), settings.addresses, Message<wire::Describe>(), 1s);
-}
-
-NodeId next_node_id(const ClusterConfig& config) {
-  std::set<NodeId> used;
-  for (const auto& [id, member] : config.nodes) used.insert(id);
-  if (const CatalogPointer catalog = ClusterFolder::peek_catalog(config)) {
-    used.insert(catalog->removed.begin(), catalog->removed.end());
-    used.insert(catalog->ring.nodes.rbegin()->first);
-  }
-  return used.empty() ? 0 : *used.rbegin() + 1;
-}
-
-Result<std::vector<NodeId>> start_local_cluster(const std::shared_ptr<Runtime>& runtime,
-                                                const ClusterFolder& folder, const StartRequest& request) {
+Result<std::vector<NodeId>> start_processes(const ClusterFolder& folder, const StartRequest& request) {
+  SHOAL_TRY(check_ranges(request));
+  const auto runtime = std::make_shared<Runtime>();
   // Tried before the gate creates the folder, so that bad usage leaves nothing behind.
   if (ClusterConfig blank; !folder.exists()) SHOAL_TRY(shape_cluster(blank, request));
-  SHOAL_LET(gate, await_gate_without_host(folder));
+  SHOAL_LET(gate, await_gate_without_host(folder, request.observer));
   SHOAL_LET(config, folder.read_config(*runtime));
   SHOAL_TRY(ClusterFolder::forget_removed(config));
   const ClusterConfig before = config;
@@ -234,15 +175,15 @@ Result<std::vector<NodeId>> start_local_cluster(const std::shared_ptr<Runtime>& 
     SHOAL_TRY(choose_ports(*runtime, config, request.port));
   } else if (request.port.value_or(0) != 0 &&
              !config.nodes.begin()->second.address.ends_with(fmt::format(":{}", *request.port))) {
-    return invalid("the cluster is running on other ports.\nTo move it, run `shoal cluster stop` first.");
+    return invalid("the cluster is running on other ports.\nTo move it, run `StopNodes` first.");
   }
   SHOAL_TRY(choose_further_ports(*runtime, config));
   SHOAL_TRY(choose_gateway_ports(*runtime, config));
   if (request.tls && config.tls.empty()) {
-    if (is_running) return invalid("the cluster is running without TLS.\nRun `shoal cluster stop` first.");
+    if (is_running) return invalid("the cluster is running without TLS.\nRun `StopNodes` first.");
     config.tls = "tls";
   }
-  if (!config.tls.empty()) SHOAL_TRY(create_certificates(config, false));
+  if (!config.tls.empty()) SHOAL_TRY(issue_certificates(config, false));
   SHOAL_TRY(take_identity_of(*runtime, config.settings(config.nodes.rbegin()->first)));
   if (before.nodes.empty()) SHOAL_TRY(folder.prepare_locks());
   if (config.nodes != before.nodes || config.tls != before.tls) SHOAL_TRY(config.write());
@@ -254,13 +195,13 @@ Result<std::vector<NodeId>> start_local_cluster(const std::shared_ptr<Runtime>& 
                            !Host::find_process(config.node_folder(id));
     if (is_orphan) SHOAL_TRY(stop_processes({static_cast<int>((*reply)->getPid())}));
     if ((is_running && reply && !is_orphan) || stays_locked(config.node_folder(id))) continue;
-    SHOAL_LET(process, NodeProcess::spawn(folder, id, request.standby_zone.has_value()));
+    SHOAL_LET(process, NodeProcess::spawn(request.program, folder, id, request.standby_zone.has_value()));
     started.emplace(id, process);
   }
   // Nodes that were already up go on serving other commands, which need the gate, while these start and
   // refill.
   if (is_running) release_once_locked(std::move(gate), config, started);
-  auto serving = await_service(*runtime, config, started);
+  auto serving = await_service(*runtime, config, started, request.observer);
   if (!serving && before.nodes.empty()) {
     // Part of a new cluster cannot serve. Part of an old one can, and is left to.
     std::set<int> pids;
@@ -272,15 +213,16 @@ Result<std::vector<NodeId>> start_local_cluster(const std::shared_ptr<Runtime>& 
   return added;
 }
 
-Result<std::size_t> stop_local_cluster(Runtime& runtime, const ClusterFolder& folder) {
+Result<std::size_t> stop_folders_processes(const ClusterFolder& folder) {
   if (!folder.exists()) return 0;
+  SHOAL_LET(runtime, runtime_for(folder, {}));
   SHOAL_LET(gate, folder.lock_gate());
   (void)gate;
   // A host is somebody's command or application, and not a cluster that was started.
   if (folder.find_host()) return 0;
-  SHOAL_LET(config, folder.read_config(runtime));
+  SHOAL_LET(config, folder.read_config(*runtime));
   std::set<int> pids;
-  for (const auto& [id, reply] : describe_nodes(runtime, config)) {
+  for (const auto& [id, reply] : describe_nodes(*runtime, config)) {
     // A frozen node does not answer, and one whose folder was deleted has no lock file.
     const auto locker = Host::find_process(config.node_folder(id));
     const bool answers_for_folder = reply && as_view((*reply)->getFolder()) == config.node_folder(id);
@@ -289,6 +231,56 @@ Result<std::size_t> stop_local_cluster(Runtime& runtime, const ClusterFolder& fo
   }
   SHOAL_TRY(stop_processes(pids));
   return pids.size();
+}
+
+}  // namespace
+
+Result<std::vector<std::uint32_t>> start_nodes(const std::string& folder, const StartOptions& options) {
+  SHOAL_LET(added, start_processes(ClusterFolder(folder), {options}));
+  return std::vector<std::uint32_t>(added.begin(), added.end());
+}
+
+Result<std::uint32_t> start_another_node(const std::string& folder, const std::string& zone,
+                                         const StartOptions& options) {
+  const ClusterFolder cluster(folder);
+  SHOAL_LET(added, cluster.exists() ? start_processes(cluster, {options, zone}) : no_cluster_in(cluster));
+  if (added.empty())
+    return invalid("{} lists no nodes to join.\n`StartNodes` makes some.", cluster.config_path());
+  return added.front();
+}
+
+Result<std::uint32_t> next_node_id(const std::string& folder) {
+  const ClusterFolder cluster(folder);
+  SHOAL_LET(config, cluster.exists() ? ClusterConfig::read(cluster.config_path()) : no_cluster_in(cluster));
+  return first_unused_id(config);
+}
+
+Result<> retire_removed_nodes(const std::string& folder,
+                              const std::function<void(const std::string&)>& on_notice) {
+  const ClusterFolder cluster(folder);
+  if (!cluster.exists()) return {};
+  SHOAL_LET(gate, cluster.lock_gate());
+  (void)gate;
+  SHOAL_LET(config, ClusterConfig::read(cluster.config_path()));
+  const CatalogPointer catalog = ClusterFolder::peek_catalog(config);
+  for (const auto& [id, member] : config.nodes) {
+    if (!catalog || !catalog->removed.contains(id)) continue;
+    const std::string data = config.node_folder(id);
+    const int pid = cluster.find_host() ? 0 : Host::find_process(data).value_or(0);
+    if (pid > 1) SHOAL_TRY(stop_processes({pid}));
+    if (on_notice && path_exists(data))
+      on_notice(fmt::format("node {} has stopped for good, and {} can be deleted", id, data));
+  }
+  return ClusterFolder::forget_removed(config);
+}
+
+Result<Message<wire::StoppedNodes>> stop_nodes(const std::string& folder) {
+  SHOAL_LET(count, stop_folders_processes(ClusterFolder(folder)));
+  return Message<wire::StoppedNodes>::build([&](wire::StoppedNodes::Builder out) { out.setStopped(count); });
+}
+
+std::string config_file_of(const std::string& folder) {
+  return ClusterFolder(folder).config_path();
 }
 
 }  // namespace shoal

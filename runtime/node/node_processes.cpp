@@ -1,4 +1,4 @@
-#include "apps/shoal/node_processes.hpp"
+#include "runtime/node/node_processes.hpp"
 
 #include <fcntl.h>
 #include <spawn.h>
@@ -41,21 +41,24 @@ bool await_end(const std::set<int>& pids) {
 
 }  // namespace
 
-Result<NodeProcess> NodeProcess::spawn(const ClusterFolder& folder, NodeId node, bool standby) {
+Result<NodeProcess> NodeProcess::spawn(const std::string& program, const ClusterFolder& folder, NodeId node,
+                                       bool standby) {
   NodeProcess process{.log_path = folder.log_path(node)};
   SHOAL_LET(log, File::open(process.log_path, File::Mode::update));
   SHOAL_LET(log_size, log.size());
   process.log_start = log_size;
 
-  std::string program(PATH_MAX, '\0');
-  program.resize(std::max<ssize_t>(0, readlink("/proc/self/exe", program.data(), program.size())));
-  std::vector<std::string> words = {
-      program, "node", "--config", folder.config_path(), "--id", std::to_string(node)};
+  std::vector<std::string> words = {program.find('/') == std::string::npos ? program : absolute_path(program),
+                                    "node",
+                                    "--config",
+                                    folder.config_path(),
+                                    "--id",
+                                    std::to_string(node)};
   if (standby) words.emplace_back("--standby");
   std::vector<char*> pointers(words.size() + 1);
   std::ranges::transform(words, pointers.begin(), [](std::string& word) { return word.data(); });
 
-  // In a session of its own and with none of this command's descriptors, so that it holds no terminal or pipe
+  // In a session of its own and with none of this process's descriptors, so that it holds no terminal or pipe
   // open.
   posix_spawn_file_actions_t actions;
   posix_spawn_file_actions_init(&actions);
@@ -68,7 +71,7 @@ Result<NodeProcess> NodeProcess::spawn(const ClusterFolder& folder, NodeId node,
   posix_spawnattr_init(&attributes);
   posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSID);
   const int failure =
-      posix_spawn(&process.pid, program.c_str(), &actions, &attributes, pointers.data(), environ);
+      posix_spawnp(&process.pid, words.front().c_str(), &actions, &attributes, pointers.data(), environ);
   posix_spawnattr_destroy(&attributes);
   posix_spawn_file_actions_destroy(&actions);
   if (failure != 0) return file_error("run", program, failure);

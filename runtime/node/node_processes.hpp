@@ -4,14 +4,15 @@
 
 namespace shoal {
 
-/// A `shoal node` that this command started. It goes on running after the command ends.
+/// A `shoal node` that this process started. It goes on running after this one ends.
 struct NodeProcess {
   int pid = 0;
   std::string log_path;
   /// Where this run's part of the log begins.
   std::uint64_t log_start = 0;
 
-  static Result<NodeProcess> spawn(const ClusterFolder& folder, NodeId node, bool standby);
+  static Result<NodeProcess> spawn(const std::string& program, const ClusterFolder& folder, NodeId node,
+                                   bool standby);
 
   /// If it has ended, the last that it said.
   std::optional<std::string> last_words() const;

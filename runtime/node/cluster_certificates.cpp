@@ -1,6 +1,7 @@
-#include "apps/shoal/cluster_certificates.hpp"
+#include "runtime/node/cluster_certificates.hpp"
 
 #include <algorithm>
+#include <shoal/local.hpp>
 
 #include <shoal/errors.hpp>
 #include "runtime/security/certificates.hpp"
@@ -10,7 +11,7 @@
 
 namespace shoal {
 
-Result<std::vector<std::string>> create_certificates(const ClusterConfig& config, bool renews) {
+Result<std::vector<std::string>> issue_certificates(const ClusterConfig& config, bool renews) {
   const CertificateFolder folder(config.tls_folder());
   std::vector<std::string> written;
   SHOAL_LET(is_new, folder.create_ca(config.cluster));
@@ -29,6 +30,19 @@ Result<std::vector<std::string>> create_certificates(const ClusterConfig& config
     written.push_back(folder.node_file(id));
   }
   return written;
+}
+
+Result<Message<wire::CreatedCertificates>> create_certificates(const std::string& config_file, bool renew) {
+  SHOAL_LET(config, ClusterConfig::read(config_file));
+  if (config.tls.empty()) {
+    return invalid("{} names no folder for certificates.\nAdd tls = \"tls\" above its first [[nodes]].",
+                   config.path);
+  }
+  SHOAL_LET(written, issue_certificates(config, renew));
+  return Message<wire::CreatedCertificates>::build([&](wire::CreatedCertificates::Builder out) {
+    auto files = out.initWritten(written.size());
+    for (unsigned index = 0; index < written.size(); ++index) files.set(index, written[index]);
+  });
 }
 
 }  // namespace shoal
