@@ -5,7 +5,10 @@
 #include <algorithm>
 #include <vector>
 
+#include "runtime/service/device_operations.hpp"
 #include "runtime/service/operation.hpp"
+#include "runtime/service/sql_operations.hpp"
+#include "runtime/service/table_operations.hpp"
 
 namespace shoal {
 namespace {
@@ -46,6 +49,16 @@ std::vector<Operation> make_table() {
       // Pushes and loads
 
       // Tables, devices and SQL
+      row<wire::Archive, serve_archive>(job, admin_cluster, "POST /v1/tables/{table}/archive"),
+      row<wire::AttachTable, serve_attach_table>(job, admin_cluster, "POST /v1/tables/{table}/attach"),
+      row<wire::ListTables, serve_list_tables>(read, any_token, "GET /v1/tables"),
+      row<wire::ShowTable, serve_show_table>(read, read_table, "GET /v1/tables/{table}"),
+      row<wire::DropTable, serve_drop_table>(job, admin_cluster, "DELETE /v1/tables/{table}"),
+      row<wire::AddDevice, serve_add_device>(job, admin_cluster, "PUT /v1/devices/{device}"),
+      row<wire::ListDevices, serve_list_devices>(read, any_token, "GET /v1/devices"),
+      row<wire::ShowDevice, serve_show_device>(read, any_token, "GET /v1/devices/{device}"),
+      row<wire::DropDevice, serve_drop_device>(change, admin_cluster, "DELETE /v1/devices/{device}"),
+      row<wire::Sql, serve_sql>(job, any_token, "POST /v1/sql"),
 
       // Membership and repair
 
