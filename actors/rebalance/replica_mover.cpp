@@ -63,11 +63,12 @@ class Mover final : public ReplicaMover {
  private:
   /// Does a job for each catalog, and again until it succeeds.
   Task<> keep_at(Task<Result<>> (Mover::*job)(CatalogPointer), std::string& complaint) {
-    for (Backoff backoff(retry_first, retry_max);;) {
+    Backoff backoff(retry_first, retry_max);
+    for (bool has_lasted = false;;) {
       const CatalogPointer catalog = node_.catalog.get();
       Result<> done;
       if (catalog && catalog->lists(self_, node_.incarnation)) done = co_await (this->*job)(catalog);
-      if (!done && backoff.is_at_ceiling() && complaint != done.error().message) {
+      if (!done && has_lasted && complaint != done.error().message) {
         complaint = done.error().message;
         node_.settings.log(Severity::warning, complaint);
       }
@@ -76,6 +77,7 @@ class Mover final : public ReplicaMover {
           std::make_shared<const std::string>(cannot_take_in_.empty() ? cannot_hand_over_ : cannot_take_in_));
       const bool is_outdated = catalog != node_.catalog.get();
       if (done || is_outdated) backoff.reset();
+      has_lasted = backoff.is_at_ceiling();
       if (!is_outdated) co_await changed_.wait(done ? never : now() + backoff.next());
     }
   }

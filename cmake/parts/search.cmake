@@ -10,7 +10,8 @@ endif()
 # again; the rest come from the library as they are.
 file(GLOB shared_state CONFIGURE_DEPENDS storage/forms/search/index/compressed_suffix_array*.cpp
      storage/forms/search/index/section_file.cpp storage/forms/search/segments/record_segment*.cpp
-     storage/writes/searchable/*_store*.cpp storage/writes/searchable/write_log.cpp)
+     storage/writes/searchable/*_store*.cpp storage/writes/searchable/*tier*.cpp
+     storage/writes/searchable/write_log.cpp)
 set_source_files_properties(${shared_state} DIRECTORY . storage PROPERTIES UNITY_GROUP shared_state)
 if(SHOAL_BUILD_TESTS AND NOT SHOAL_SANITIZERS)
   add_executable(succinct_race_tests ${shared_state} tests/storage/forms/search/index_test.cpp

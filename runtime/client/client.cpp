@@ -2,6 +2,7 @@
 
 #include <shoal/errors.hpp>
 #include "actors/catalog/writable_rules.hpp"
+#include "actors/routing/store_pages.hpp"
 #include "runtime/client/push_records.hpp"
 #include "runtime/client/session.hpp"
 #include "runtime/process/runtime.hpp"
@@ -36,14 +37,13 @@ void Client::multi_get_async(std::string_view store, std::vector<std::string> ke
 
 Result<> Client::scan(std::string_view store,
                       const std::function<bool(std::string_view key, std::string_view value)>& visit) const {
-  std::string cursor;
-  do {
-    SHOAL_LET(page, session_->read_page(store, 0, cursor));
+  SHOAL_TRY(check_store_name(store));
+  for (auto pager = scan_pages(store); pager.has_more();) {
+    SHOAL_LET(page, pager.next(*session_));
     for (unsigned index = 0; index < page->getKeys().size(); ++index) {
       if (!visit(as_view(page->getKeys()[index]), as_view(page->getValues()[index]))) return {};
     }
-    cursor = as_view(page->getCursor());
-  } while (!cursor.empty());
+  }
   return {};
 }
 

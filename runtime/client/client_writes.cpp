@@ -6,12 +6,12 @@
 #include "runtime/client/session.hpp"
 #include "runtime/client/write_message.hpp"
 #include "runtime/process/runtime.hpp"
+#include "storage/base/backoff.hpp"
 
 namespace shoal {
 namespace {
 
-constexpr Duration first_back_off = 1ms;
-constexpr Duration back_off_max = 32ms;
+constexpr Backoff conflict_backoff{1ms, 32ms};
 
 Result<> write(Session& session, const Result<Message<wire::Write>>& request) {
   SHOAL_TRY(request);
@@ -76,16 +76,16 @@ Result<> Client::apply_update(std::string_view store, std::string_view key,
   const Time deadline = from_now(session_->timeout());
   WriteOptions conditional = options;
   conditional.conditional = true;
-  for (Duration back_off = first_back_off;; back_off = std::min(back_off * 2, back_off_max)) {
+  for (Backoff backoff = conflict_backoff;;) {
     SHOAL_LET(current, read(store, key, {options.reads}));
     conditional.context = current.context;
     const std::optional<std::string> value = update(current);
     // A read-only store gives no context, and its own refusal says more than the lack of one.
     conditional.conditional = !current.context.empty();
     auto written = write(*session_, make_put(store, key, value, conditional));
-    if (written || written.error().code != ErrorCode::conflict || from_now(back_off) >= deadline)
+    if (written || written.error().code != ErrorCode::conflict || from_now(backoff.peek()) >= deadline)
       return written;
-    std::this_thread::sleep_for(Duration(session_->runtime().random() % back_off.count()));
+    std::this_thread::sleep_for(backoff.next(session_->runtime().random()));
   }
 }
 

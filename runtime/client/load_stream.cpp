@@ -3,6 +3,7 @@
 #include <shoal/errors.hpp>
 #include "runtime/client/write_message.hpp"
 #include "runtime/process/waiting.hpp"
+#include "storage/base/backoff.hpp"
 
 namespace shoal {
 namespace {
@@ -99,11 +100,12 @@ Result<> LoadStream::write(const Batch& batch) {
     }
   };
   SHOAL_LET(request, make_write(store_, options_, batch.records.size(), fill, batch.bytes));
+  Backoff backoff(20ms, 5120ms);
   for (int tries = 1;; ++tries) {
     const auto answer = send_(request);
     if (answer) return {};
     if (answer.error().code != ErrorCode::busy || tries == busy_tries_max) return answer.error();
-    std::this_thread::sleep_for(10ms * (1 << tries));
+    std::this_thread::sleep_for(backoff.next());
   }
 }
 

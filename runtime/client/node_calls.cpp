@@ -43,21 +43,11 @@ bool NodeCalls::is_reported_down(NodeId node) {
   return false;
 }
 
-Result<AnyMessage> NodeCalls::ask_any(std::vector<NodeId> nodes, const Request& envelope, Duration patience) {
-  {
-    const std::lock_guard lock(mutex_);
-    std::ranges::stable_partition(nodes, [&](NodeId node) { return !failed_.contains(node); });
-  }
-  Result<AnyMessage> answer = Error{ErrorCode::unavailable, "no node of the cluster can answer"};
-  for (const NodeId node : nodes) {
-    if (!mailboxes_.contains(node)) continue;
-    answer = ask_one(node, envelope, from_now(patience));
-    if (answer || !is_transient(answer.error())) return answer;
-    answer = answer.error().at(fmt::format("node {}", node));
-    const std::lock_guard lock(mutex_);
-    failed_.insert(node);
-  }
-  return answer;
+std::vector<NodeId> NodeCalls::in_order(std::vector<NodeId> nodes) {
+  std::erase_if(nodes, [&](NodeId node) { return !mailboxes_.contains(node); });
+  const std::lock_guard lock(mutex_);
+  std::ranges::stable_partition(nodes, [&](NodeId node) { return !failed_.contains(node); });
+  return nodes;
 }
 
 void write_place(wire::ObjectPlace::Builder out, const Device& device, std::uint32_t group,

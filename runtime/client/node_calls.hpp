@@ -3,6 +3,7 @@
 #include <mutex>
 
 #include "actors/catalog/cold_catalog.hpp"
+#include "actors/routing/failover.hpp"
 #include "runtime/client/session.hpp"
 #include "storage/objects/object_store.hpp"
 
@@ -19,14 +20,41 @@ class NodeCalls {
 
   template <class T>
   Answer<T> ask(NodeId node, const Message<T>& request, Duration patience) {
-    return with_type<typename T::Reply>(ask_any({node}, make_request(request), patience));
+    return ask_any({node}, request, patience);
   }
 
   /// Tries in turn the nodes that can reach a device. The request must be safe to repeat.
   template <class T>
   Answer<T> ask_device(const Device& device, const Message<T>& request) {
-    return with_type<typename T::Reply>(
-        ask_any(homes_of(*device, state_.catalog->ring), make_request(request), object_patience));
+    return ask_any(homes_of(*device, state_.catalog->ring), request, object_patience);
+  }
+
+  /// What the first of the nodes that answers says. The request must be safe to repeat.
+  template <class T>
+  Answer<T> ask_any(std::vector<NodeId> nodes, const Message<T>& request, Duration patience) {
+    Failover failover;
+    return in_turn(failover, in_order(std::move(nodes)),
+                   [&](NodeId node) { return attempt(node, request, patience); });
+  }
+
+  // The parts of that, for callers whose attempts differ.
+
+  /// Those of the nodes that are known, with any that has failed in in_turn() last.
+  std::vector<NodeId> in_order(std::vector<NodeId> nodes);
+
+  template <class Ask>
+  std::invoke_result_t<Ask, NodeId> in_turn(Failover& failover, const std::vector<NodeId>& nodes,
+                                            const Ask& ask) {
+    auto answer = fail_over(failover, nodes, ask);
+    const std::lock_guard lock(mutex_);
+    failed_.insert(failover.failed().begin(), failover.failed().end());
+    return answer;
+  }
+
+  /// Its error does not name the node, which must be known.
+  template <class T>
+  Answer<T> attempt(NodeId node, const Message<T>& request, Duration patience) {
+    return with_type<typename T::Reply>(ask_one(node, make_request(request), from_now(patience)));
   }
 
   Result<> put(const Device& device, std::uint32_t group, const std::string& name, std::string_view bytes,
@@ -44,7 +72,6 @@ class NodeCalls {
 
   Result<AnyMessage> ask_one(NodeId node, const Request& envelope, Time deadline);
   bool is_reported_down(NodeId node);
-  Result<AnyMessage> ask_any(std::vector<NodeId> nodes, const Request& envelope, Duration patience);
 
   Session& session_;
   ClusterState state_;

@@ -15,29 +15,17 @@ namespace {
 /// Keys are spread evenly, so after this many partitions in a row the rest would do no better.
 constexpr unsigned misses_max = 2;
 
-/// Asks nodes in turn. One that has failed is asked last from then on.
-class Replicas {
- public:
-  Replicas(Session& session, const ClusterState& state) : calls_(session, state) {}
-
-  template <class T>
-  Answer<T> ask(std::vector<NodeId> nodes, const Message<T>& request) {
-    std::ranges::stable_partition(nodes, [&](NodeId node) { return !failed_.contains(node); });
-    Answer<T> answer = Error{ErrorCode::unavailable, "no node can answer"};
-    for (const NodeId node : nodes) {
-      // Any but the last is given up soon, since it may be frozen.
-      const Duration timeout = calls_.session().timeout();
-      answer = calls_.ask(node, request, node == nodes.back() ? timeout : std::min<Duration>(timeout, 2s));
-      if (answer) break;
-      failed_.insert(node);
-    }
-    return answer;
-  }
-
- private:
-  NodeCalls calls_;
-  std::set<NodeId> failed_;
-};
+/// Any of the nodes may lack the files, so each is asked whatever became of the one before.
+template <class T>
+Answer<T> ask_holders(NodeCalls& calls, const std::vector<NodeId>& holders, const Message<T>& request) {
+  const std::vector<NodeId> nodes = calls.in_order(holders);
+  const Duration timeout = calls.session().timeout();
+  Failover failover(Failover::Stop::never);
+  return calls.in_turn(failover, nodes, [&](NodeId node) {
+    // Any but the last is given up soon, since it may be frozen.
+    return calls.attempt(node, request, node == nodes.back() ? timeout : std::min<Duration>(timeout, 2s));
+  });
+}
 
 }  // namespace
 
@@ -63,7 +51,8 @@ Result<PushBase> PushBase::read(Session& session, const ClusterState& state, con
   std::vector<NodeId> nodes;
   nodes.reserve(state.addresses.size());
   for (const auto& entry : state.addresses) nodes.push_back(entry.first);
-  const auto reply = Replicas(session, state).ask(nodes, request);
+  NodeCalls calls(session, state);
+  const auto reply = ask_holders(calls, nodes, request);
   if (!reply) return reply.error().at(fmt::format("{} version {}", store, version.number));
   SHOAL_LET(manifest, decode_manifest(as_view((*reply)->getManifest())));
   return PushBase{request.part(request->getVersion()), std::move(manifest)};
@@ -89,7 +78,7 @@ Result<std::optional<PatchSet>> PushBase::compare(
     return std::optional<PatchSet>();
   }
 
-  Replicas replicas(session, state);
+  NodeCalls calls(session, state);
   PatchSet patches{name, patch_folder, std::vector<std::optional<FileSummary>>(partitions)};
   unsigned misses = 0;
   for (std::uint32_t partition = 0; partition < partitions; ++partition) {
@@ -105,7 +94,7 @@ Result<std::optional<PatchSet>> PushBase::compare(
         out.setPartition(partition);
         out.setFrom(from);
       });
-      SHOAL_LET(reply, replicas.ask(store->placement->at(partition), request));
+      SHOAL_LET(reply, ask_holders(calls, store->placement->at(partition), request));
       return FingerprintPage{from_list<std::vector<std::uint64_t>>(reply->getFingerprints()),
                              reply->getNext()};
     };

@@ -2,6 +2,7 @@
 
 #include <shoal/errors.hpp>
 #include "actors/catalog/column_rules.hpp"
+#include "actors/routing/store_pages.hpp"
 #include "runtime/client/node_calls.hpp"
 #include "runtime/client/push_base.hpp"
 
@@ -48,14 +49,12 @@ Result<std::string> without_record_data(const std::string& stored) {
 /// Whether every record of a store passes a test. It stops at the first that does not.
 Result<bool> all_records(Session& session, const std::string& store,
                          const std::function<bool(std::string_view key, std::string_view value)>& passes) {
-  std::string cursor;
-  do {
-    SHOAL_LET(page, session.read_page(store, 0, cursor));
+  for (auto pager = scan_pages(store); pager.has_more();) {
+    SHOAL_LET(page, pager.next(session));
     for (unsigned index = 0; index < page->getKeys().size(); ++index) {
       if (!passes(as_view(page->getKeys()[index]), as_view(page->getValues()[index]))) return false;
     }
-    cursor = as_view(page->getCursor());
-  } while (!cursor.empty());
+  }
   return true;
 }
 

@@ -1,6 +1,7 @@
 #include "runtime/client/tables/store_intake.hpp"
 
 #include <shoal/errors.hpp>
+#include "actors/routing/store_pages.hpp"
 #include "runtime/client/followed_schemas.hpp"
 #include "runtime/client/stored_columns.hpp"
 #include "storage/arrow/arrow_array.hpp"
@@ -75,15 +76,13 @@ class StoreReader {
   static constexpr std::size_t batch_bytes = 4 << 20;
 
   Result<> visit(const std::function<Result<>(std::string_view key, std::string_view value)>& add) const {
-    std::uint64_t records = 0;
-    std::string cursor;
-    do {
-      SHOAL_LET(page, session_.read_page(store_, version_, cursor));
+    SHOAL_TRY(check_store_name(store_));
+    for (auto pager = scan_pages(store_, version_); pager.has_more();) {
+      SHOAL_LET(page, pager.next(session_));
       for (unsigned index = 0; index < page->getKeys().size(); ++index)
         SHOAL_TRY(add(as_view(page->getKeys()[index]), as_view(page->getValues()[index])));
-      on_progress_(records += page->getKeys().size());
-      cursor = as_view(page->getCursor());
-    } while (!cursor.empty());
+      on_progress_(pager.position().count);
+    }
     return {};
   }
 

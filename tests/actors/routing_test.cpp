@@ -1,0 +1,167 @@
+#include <numeric>
+
+#include "actors/routing/cursor.hpp"
+#include "actors/routing/failover.hpp"
+#include "actors/routing/store_pages.hpp"
+#include "tests/support/testing.hpp"
+
+namespace shoal::testing {
+namespace {
+
+using namespace std::string_literals;
+
+/// Each node fails with its code, and the one after them answers. Gives that node's number.
+Result<NodeId> fail_with(Failover failover, const std::vector<ErrorCode>& codes, bool any_answers = true) {
+  std::vector<NodeId> nodes(codes.size() + (any_answers ? 1 : 0));
+  std::iota(nodes.begin(), nodes.end(), 0);
+  return fail_over(failover, nodes, [&](NodeId node) -> Result<NodeId> {
+    if (node == codes.size()) return node;
+    return Error{codes[node], "trouble\nAdvice.", "some_reason"};
+  });
+}
+
+BOOST_AUTO_TEST_SUITE(failovers)
+
+BOOST_AUTO_TEST_CASE(only_a_failure_that_may_pass_leads_to_the_next_node) {
+  BOOST_TEST(must(fail_with(Failover(), {ErrorCode::unavailable, ErrorCode::busy})) == 2U);
+  const Error full = must_fail(fail_with(Failover(), {ErrorCode::busy, ErrorCode::disk_full}));
+  BOOST_TEST((full.code == ErrorCode::disk_full && full.outcome == Error::Outcome::not_applied));
+  BOOST_TEST(must(fail_with(Failover(Failover::Stop::never), {ErrorCode::invalid, ErrorCode::damaged})) ==
+             2U);
+  BOOST_TEST((must_fail(fail_with(Failover(), {}, false)).code == ErrorCode::unavailable));
+}
+
+BOOST_AUTO_TEST_CASE(the_last_failure_names_its_node_and_has_the_outcome_of_all_attempts) {
+  const Error error = must_fail(fail_with(Failover(), {ErrorCode::timeout, ErrorCode::busy}, false));
+  BOOST_TEST(error.summary() == "node 1: trouble");
+  BOOST_TEST(error.reason == "some_reason");
+  BOOST_TEST((error.code == ErrorCode::busy && error.outcome == Error::Outcome::unknown));
+}
+
+BOOST_AUTO_TEST_CASE(a_change_in_doubt_goes_on_until_a_verdict) {
+  const Failover change = Failover::of_change();
+  BOOST_TEST((must_fail(fail_with(change, {ErrorCode::disk_full})).code == ErrorCode::disk_full));
+  BOOST_TEST(must(fail_with(change, {ErrorCode::timeout, ErrorCode::disk_full})) == 2U);
+
+  const Error verdict = must_fail(fail_with(change, {ErrorCode::timeout, ErrorCode::conflict}));
+  BOOST_TEST((verdict.code == ErrorCode::conflict && verdict.outcome == Error::Outcome::not_applied));
+
+  const Error doubt = must_fail(fail_with(change, {ErrorCode::timeout, ErrorCode::unavailable}, false));
+  BOOST_TEST((doubt.code == ErrorCode::timeout && doubt.outcome == Error::Outcome::unknown));
+  BOOST_TEST(contains(doubt.message, "node 1: trouble\nThe change may have taken effect."));
+}
+
+BOOST_AUTO_TEST_CASE(what_was_applied_is_not_sent_again) {
+  Failover failover = Failover::of_change();
+  BOOST_TEST(!failover.note(0, Error{ErrorCode::timeout, "late"}.with_outcome(Error::Outcome::applied)));
+  BOOST_TEST((failover.error({}).outcome == Error::Outcome::applied));
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+/// The header of a scan's cursor, from numbers that each fit a byte.
+std::string cursor_header(std::string_view numbers) {
+  std::string bytes;
+  for (const char number : numbers) bytes.append(1, number).append(7, '\0');
+  return bytes;
+}
+
+Store store_of_generation(std::uint64_t generation, bool is_searchable) {
+  Store store{.id = 9, .placement = std::make_shared<Placement>(4)};
+  store.writable = Writable{.generation = generation};
+  if (is_searchable) store.searchable.emplace();
+  return store;
+}
+
+BOOST_AUTO_TEST_SUITE(cursors)
+
+BOOST_AUTO_TEST_CASE(their_bytes_are_those_that_every_release_reads) {
+  const std::string range = cursor_header("\1\2\7\11\2") + "ab";
+  BOOST_TEST((Cursor{.version = 1, .partition = 2, .offset = 7, .store_id = 9, .resume = "ab"}.encode()) ==
+             range);
+  const Cursor ranged =
+      must(must(Cursor::decode(Cursor::Kind::scan, range)).checked_for(store_of_generation(7, false)));
+  BOOST_TEST(ranged.encode() == range);
+
+  const std::string shards = "\7\1\1\3\5\1\1k";
+  const Cursor searched = must(Cursor::decode(Cursor::Kind::search, shards));
+  BOOST_TEST((searched.generation == 7 && searched.field_is_known && searched.shards.at(3).base == 5));
+  BOOST_TEST(searched.encode() == shards);
+
+  const std::string both = cursor_header("\1\0\0\11\10"s) + shards;
+  Cursor scanned =
+      must(must(Cursor::decode(Cursor::Kind::scan, both)).checked_for(store_of_generation(7, true)));
+  BOOST_TEST(scanned.shards.at(3).key == "k");
+  BOOST_TEST(scanned.encode() == both);
+  scanned.shards.clear();
+  BOOST_TEST(scanned.encode().empty());
+}
+
+BOOST_AUTO_TEST_CASE(one_that_no_page_of_the_store_gave_is_refused) {
+  for (const auto kind : {Cursor::Kind::scan, Cursor::Kind::search})
+    BOOST_TEST(must_fail(Cursor::decode(kind, "not a cursor")).reason == "bad_cursor");
+  const Store plain = store_of_generation(7, false);
+  const Store searchable = store_of_generation(7, true);
+  BOOST_TEST(must_fail(Cursor{.partition = 4}.checked_for(plain)).reason == "bad_cursor");
+  const Cursor beyond = must(Cursor::decode(Cursor::Kind::search, "\7\1\1\4\5\1\1k"));
+  BOOST_TEST(must_fail(beyond.checked_for(searchable)).reason == "bad_cursor");
+  BOOST_TEST(contains(must_fail(Cursor{.offset = 6, .store_id = 9}.checked_for(plain)).message, "emptied"));
+  BOOST_TEST(contains(must_fail(Cursor{.generation = 6}.checked_for(searchable)).message, "replaced"));
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+Message<wire::Search::Reply> matches_page(std::uint64_t count, std::string_view cursor) {
+  return Message<wire::Search::Reply>::build([&](wire::Search::Reply::Builder out) {
+    out.setCount(count);
+    out.setCursor(as_data(cursor));
+  });
+}
+
+Message<wire::Extract::Reply> bytes_page(std::string_view bytes) {
+  return Message<wire::Extract::Reply>::build([&](wire::Extract::Reply::Builder out) {
+    out.setVersion(3);
+    out.setBytes(as_data(bytes));
+  });
+}
+
+BOOST_AUTO_TEST_SUITE(pagers)
+
+BOOST_AUTO_TEST_CASE(a_search_follows_its_cursor_past_empty_pages_to_its_limit) {
+  auto pager = search_pages("s", {"red"}, wire::Search::Want::KEYS, 10);
+  must(pager.take(matches_page(4, "a")));
+  must(pager.take(matches_page(0, "b")));
+  BOOST_TEST(pager.has_more());
+  const auto request = pager.request();
+  BOOST_TEST(as_view(request->getCursor()) == "b");
+  BOOST_TEST(request->getLimit() == 6U);
+  must(pager.take(matches_page(6, "c")));
+  BOOST_TEST(!pager.has_more());
+}
+
+BOOST_AUTO_TEST_CASE(a_failure_after_the_first_page_is_not_bad_usage_and_loses_no_place) {
+  auto pager = search_pages("s", {"red"}, wire::Search::Want::KEYS);
+  const Error gone{ErrorCode::unknown_store, "gone"};
+  BOOST_TEST(must_fail(pager.take(gone)).message == "gone");
+  must(pager.take(matches_page(1, "a")));
+  const Error late = must_fail(pager.take(gone));
+  BOOST_TEST(late.message == "the search is incomplete: gone");
+  BOOST_TEST((late.code == ErrorCode::failed));
+  BOOST_TEST(pager.position().cursor == "a");
+  must(pager.take(matches_page(1, "")));
+  BOOST_TEST(!pager.has_more());
+}
+
+BOOST_AUTO_TEST_CASE(an_extract_keeps_to_one_version_and_ends_with_the_store) {
+  auto pager = extract_pages("s", 100, 50);
+  must(pager.take(bytes_page("abcde")));
+  const auto request = pager.request();
+  BOOST_TEST((request->getVersion() == 3 && request->getOffset() == 105 && request->getLength() == 45));
+  must(pager.take(bytes_page("")));
+  BOOST_TEST(!pager.has_more());
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+}  // namespace
+}  // namespace shoal::testing
