@@ -4,7 +4,7 @@
 
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
-#include "runtime/client/search_request.hpp"
+#include "actors/routing/store_pages.hpp"
 #include "runtime/gateways/ask_peers.hpp"
 #include "runtime/gateways/redis/glob.hpp"
 #include "runtime/gateways/redis/redis_call.hpp"
@@ -176,9 +176,17 @@ Task<Result<>> count_keys(RedisCall& call) {
   co_return {};
 }
 
-Result<SearchRequest> parse_search(const std::vector<std::string>& words) {
+struct SearchTerms {
+  std::string_view store;
+  Query query;
+  wire::Search::Want want = wire::Search::Want::KEYS;
+  /// 0 for none.
+  std::uint64_t limit = 0;
+};
+
+Result<SearchTerms> parse_search(const std::vector<std::string>& words) {
   SHOAL_TRY(check_users_store_name(words[1]));
-  SearchRequest request{words[1], {words[2]}};
+  SearchTerms request{words[1], {words[2]}};
   for (std::size_t place = 3; place < words.size(); ++place) {
     const auto is = [&](std::string_view name, std::size_t arguments = 0) {
       return is_word(words[place], name) && place + arguments < words.size();
@@ -207,14 +215,14 @@ Result<SearchRequest> parse_search(const std::vector<std::string>& words) {
 
 Task<Result<>> search(RedisCall& call) {
   SHOAL_CO_LET(request, parse_search(call.words));
-  request.version = call.version_of(request.store);
   const std::string prefix = key_prefix(call.principal.gateway(), request.store);
   RespWriter hits;
-  std::uint64_t count = 0;
-  std::string cursor;
-  do {
-    const auto message = request.message(count, cursor);
-    SHOAL_CO_LET(page, co_await call.ask(message));
+  auto pager =
+      search_pages(request.store, request.query, request.want, request.limit, call.version_of(request.store));
+  while (pager.has_more()) {
+    const auto message = pager.request();
+    const auto answer = co_await call.ask(message);
+    SHOAL_CO_LET(page, pager.take(answer));
     for (const std::uint64_t offset : page->getOffsets()) hits.integer(static_cast<std::int64_t>(offset));
     for (unsigned index = 0; index < page->getKeys().size(); ++index) {
       const bool has_value = request.want == wire::Search::Want::RECORDS;
@@ -224,9 +232,8 @@ Task<Result<>> search(RedisCall& call) {
     }
     if (hits.text.size() > message_bytes_max)
       co_return make_error(ErrorCode::too_large, "the matches are past the limit of 128 MiB. Add a LIMIT.");
-    count += page->getCount();
-    cursor = as_view(page->getCursor());
-  } while (!cursor.empty() && (request.limit == 0 || count < request.limit));
+  }
+  const std::uint64_t count = pager.position().count;
   request.want == wire::Search::Want::COUNT ? call.out.integer(static_cast<std::int64_t>(count))
                                             : call.out.array(count);
   call.out.text += hits.text;
