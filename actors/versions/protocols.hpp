@@ -34,6 +34,8 @@ struct PushOrder {
   std::function<void(wire::PollPush::Reply::Reader)> on_progress;
   /// Where it has the patches that `start` lists.
   std::string patch_folder;
+  /// Called on the actor's thread. An error cancels the push, unless that comes too late.
+  std::function<Result<>()> check_wanted = [] { return Result<>(); };
 };
 
 /// The client's side of one push: sends the blocks that nodes want, and moves on if its coordinator fails.

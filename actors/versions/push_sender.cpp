@@ -29,6 +29,7 @@ class Sender final : public PushSender {
 
     Message<wire::PollPush::Reply> status;
     while (!status->isPushed() && !status->isFailure()) {
+      if (wanted_) wanted_ = order_.check_wanted();
       const auto poll = co_await blocking(Workload::bulk, [&] { return supply(status->getWants()); });
       if (!poll) {
         co_await cancel(node);
@@ -44,7 +45,10 @@ class Sender final : public PushSender {
       status = *reply;
       if (order_.on_progress) order_.on_progress(*status);
     }
-    if (status->isFailure()) co_return read_failure(status->getFailure());
+    if (status->isFailure()) {
+      const Error failure = read_failure(status->getFailure());
+      co_return wanted_ || failure.outcome != Error::Outcome::not_applied ? failure : wanted_.error();
+    }
     co_return Message<wire::SendPush::Reply>::build([&](auto out) {
       out.setVersion(status->getPushed());
       out.setAbsent(status->getAbsent());
@@ -69,6 +73,7 @@ class Sender final : public PushSender {
     Result<> read;
     const auto fill = [&](wire::PollPush::Builder out) {
       out.setPush(order_.start->getTerms().getId());
+      out.setCancel(!wanted_);
       auto supplies = out.initSupplies(wants.size());
       for (unsigned index = 0; read && index < wants.size(); ++index) {
         supplies[index].setTicket(wants[index].getTicket());
@@ -107,6 +112,8 @@ class Sender final : public PushSender {
 
   ClusterView view_;
   PushOrder order_;
+  /// Once it has failed, each poll cancels. The polls go on, since only the coordinator knows the outcome.
+  Result<> wanted_;
   Failover failover_{Failover::Stop::at_lasting_error, advice_in_doubt()};
   std::uint64_t sent_bytes_ = 0;
 };

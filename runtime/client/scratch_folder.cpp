@@ -5,7 +5,7 @@
 
 #include <cstdlib>
 
-#include <shoal/errors.hpp>
+#include "storage/base/errors.hpp"
 
 namespace shoal {
 namespace {

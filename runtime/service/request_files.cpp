@@ -13,22 +13,20 @@ Result<> check_node_may_read(const OperationContext& context, std::string_view p
                  quote(place));
 }
 
-Result<RequestFiles> RequestFiles::take(OperationContext& context, Texts files, Texts uploads, Texts names) {
-  if (names.size() > uploads.size()) return invalid("there are more `names` than `uploads`");
-  RequestFiles taken;
-  taken.paths.reserve(files.size() + uploads.size());
+Result<std::vector<std::string>> take_request_files(OperationContext& context,
+                                                    capnp::List<capnp::Text>::Reader files,
+                                                    capnp::List<capnp::Text>::Reader uploads) {
+  std::vector<std::string> paths;
+  paths.reserve(files.size() + uploads.size());
   for (const auto file : files) {
     SHOAL_TRY(check_node_may_read(context, as_view(file)));
-    taken.paths.emplace_back(file);
+    paths.emplace_back(file);
   }
-  for (unsigned index = 0; index < uploads.size(); ++index) {
-    SHOAL_LET(path, context.take_upload(as_view(uploads[index])));
-    std::string name = uploads.size() == 1 ? "the upload" : fmt::format("upload {}", index + 1);
-    if (index < names.size() && names[index].size() > 0) name = names[index];
-    taken.names[path] = std::move(name);
-    taken.paths.push_back(path);
+  for (const auto upload : uploads) {
+    SHOAL_LET(path, context.take_upload(as_view(upload)));
+    paths.push_back(std::move(path));
   }
-  return taken;
+  return paths;
 }
 
 }  // namespace shoal

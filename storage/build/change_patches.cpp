@@ -55,6 +55,7 @@ Result<ChangePatches> write_change_patches(RecordSource& changes, const Manifest
   if (base.compressed) encoder.emplace(base.dictionary);
   ChangePatches written{.duplicates = report.duplicates, .columns = report.manifest.columns};
   for (std::uint32_t partition = 0; partition < options.partitions; ++partition) {
+    SHOAL_TRY(options.check_wanted());
     SHOAL_LET(sorted, Partition::open(sorted_folder, report.manifest, partition, 0, nullptr));
     SHOAL_TRY(write_patch(*sorted, encoder, folder + "/" + patch_file_name(partition), written));
   }

@@ -84,11 +84,17 @@ Result<> ExternalSort::consume(RecordSource& source) {
   };
 
   SortBatch* batch = pool.take();
+  std::size_t unchecked_bytes = 0;
   for (Record record;;) {
     SHOAL_LET(more, source.next(record));
     if (!more) break;
     if (record.key.size() > key_bytes_max || record.value.size() > value_bytes_max)
       return past_limit(source, record);
+    unchecked_bytes += sizeof(SortRecord) + record.key.size() + record.value.size();
+    if (unchecked_bytes >= mebibyte) {
+      SHOAL_TRY(options_.check_wanted());
+      unchecked_bytes = 0;
+    }
     if (!batch->has_room(record)) {
       SHOAL_TRY(spill_batch(batch));
       batch = pool.take();

@@ -38,7 +38,7 @@ class ExternalSort {
   Result<std::vector<Slice>> slices(std::uint32_t partition) const;
 
   SliceMerger merge(std::span<const Slice> slices) const {
-    return {spill_, slices, plan_.merge_buffer_bytes};
+    return {spill_, slices, plan_.merge_buffer_bytes, options_.check_wanted};
   }
 
   const Spill& spill() const { return spill_; }

@@ -15,9 +15,13 @@ namespace {
 class PieceWriter {
  public:
   PieceWriter(const std::string& folder, const BuildOptions& options)
-      : folder_(folder), partitions_(options.partitions), workers_(options.indexing_threads()) {}
+      : folder_(folder),
+        partitions_(options.partitions),
+        check_wanted_(options.check_wanted),
+        workers_(options.indexing_threads()) {}
 
   Result<> add(std::string_view bytes) {
+    SHOAL_TRY(check_wanted_());
     pending_ += bytes;
     while (pending_.size() > lead() + flat_piece_bytes + flat_overlap_bytes) SHOAL_TRY(cut());
     return {};
@@ -52,6 +56,7 @@ class PieceWriter {
 
   const std::string& folder_;
   std::uint32_t partitions_;
+  std::function<Result<>()> check_wanted_;
   std::string pending_;
   std::deque<ChunkSummary> pieces_;
   Workers workers_;
@@ -72,12 +77,9 @@ Result<> copy_file(InputBuffer stored, const std::string& name, PieceWriter& wri
 
 Result<BuildReport> build_flat(const std::vector<std::string>& paths, const ReaderOptions& reading,
                                const std::string& folder, const BuildOptions& options) {
-  SHOAL_LET(files, list_input_files(
-                       paths,
-                       [&](const std::string& notice) {
-                         if (reading.on_notice) reading.on_notice(notice);
-                       },
-                       reading.names));
+  SHOAL_LET(files, list_input_files(paths, [&](const std::string& notice) {
+              if (reading.on_notice) reading.on_notice(notice);
+            }));
   std::uint64_t total = 0;
   for (const InputFile& file : files) total += file.bytes.value_or(0);
   std::uint64_t done = 0;

@@ -174,6 +174,7 @@ Result<bool> PartitionWriter::fill(std::span<ChunkWriter> writers, std::span<con
 }
 
 Result<> PartitionWriter::add_large(ChunkWriter& writer, const SortRecord& record) {
+  SHOAL_TRY(context_.options.check_wanted());
   const bool is_huge = record.value_bytes >= huge_value_bytes_min;
   ValueSpace& space = is_huge ? context_.huge_space : space_;
   std::unique_lock lock(context_.huge_space_mutex, std::defer_lock);

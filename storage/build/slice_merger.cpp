@@ -16,13 +16,15 @@ const SortRecord* record_at(std::string_view bytes) {
 
 }  // namespace
 
-SliceMerger::SliceMerger(const Spill& spill, std::span<const Slice> slices, std::size_t buffer_bytes)
-    : spill_(spill), readers_(std::max<std::size_t>(slices.size(), 1)) {
+SliceMerger::SliceMerger(const Spill& spill, std::span<const Slice> slices, std::size_t buffer_bytes,
+                         const std::function<Result<>()>& check_wanted)
+    : spill_(spill), check_wanted_(check_wanted), readers_(std::max<std::size_t>(slices.size(), 1)) {
   read_bytes_ = std::min(read_bytes_max, buffer_bytes / readers_.size());
   for (std::size_t i = 0; i < slices.size(); ++i) readers_[i].unread = slices[i];
 }
 
 Result<> SliceMerger::refill(Reader& reader, std::size_t bytes_min) {
+  SHOAL_TRY(check_wanted_());
   const std::size_t kept = reader.buffered.size();
   const std::size_t bytes =
       std::min<std::uint64_t>(std::max(read_bytes_, bytes_min), kept + reader.unread.bytes());

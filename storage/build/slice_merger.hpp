@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <span>
 #include <vector>
@@ -13,7 +14,9 @@ namespace shoal {
 class SliceMerger {
  public:
   /// `buffer_bytes` is shared among the slices, though each gets enough for its largest record.
-  SliceMerger(const Spill& spill, std::span<const Slice> slices, std::size_t buffer_bytes);
+  /// `check_wanted` is asked before each read, and must outlive this.
+  SliceMerger(const Spill& spill, std::span<const Slice> slices, std::size_t buffer_bytes,
+              const std::function<Result<>()>& check_wanted);
 
   /// The next record, which lasts until the next call, or null at the end.
   Result<const SortRecord*> next();
@@ -40,6 +43,7 @@ class SliceMerger {
   bool beats(const Player& left, const Player& right) const;
 
   const Spill& spill_;
+  const std::function<Result<>()>& check_wanted_;
   std::size_t read_bytes_;
   std::vector<Reader> readers_;
   /// A tree with the loser of each match in its nodes, and the overall winner in element 0.

@@ -290,7 +290,7 @@ Result<> refuse_text_flags(const ReadSettings& settings, const ReaderOptions& op
 Result<bool> starts_with_arrow(std::vector<InputFile>& files, const ReadSettings& settings) {
   if (settings.format) return is_arrow_format(*settings.format);
   for (InputFile& file : files) {
-    if (is_named_as_arrow(file.name()) && file.bytes == 0) return true;
+    if (is_named_as_arrow(file.path) && file.bytes == 0) return true;
     if (file.bytes == 0) continue;
     SHOAL_LET(start, peek_input_file(file, arrow_magic_bytes));
     return arrow_format_of(start).has_value();
@@ -314,7 +314,7 @@ Result<std::shared_ptr<ArrowSource>> open_arrow_input(std::vector<InputFile>& fi
   for (InputFile& file : files) {
     SHOAL_LET(start, peek_input_file(file, arrow_magic_bytes));
     // Hive writes an empty file, with no extension, for a bucket that has no rows.
-    if (start.empty() && !is_named_as_arrow(file.name())) {
+    if (start.empty() && !is_named_as_arrow(file.path)) {
       settings.notify(fmt::format("{}: passed over, as it is empty.", file.name()));
       continue;
     }

@@ -162,8 +162,7 @@ class FileReader final : public RecordSource {
 Result<SerializedRecords> open_input(const std::vector<std::string>& paths, ReaderOptions options,
                                      const SchemaChooser& choose) {
   SHOAL_LET(settings, parse_settings(options));
-  SHOAL_LET(files, options.batches ? std::vector<InputFile>()
-                                   : list_input_files(paths, settings.notify, options.names));
+  SHOAL_LET(files, options.batches ? std::vector<InputFile>() : list_input_files(paths, settings.notify));
   const std::vector<std::string> key = settings.key;
   SHOAL_LET(rows, open_arrow_input(files, settings, options));
   if (rows) {

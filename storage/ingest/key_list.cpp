@@ -68,7 +68,7 @@ Result<InputBuffer> open_text(const InputFile& file, const ReadSettings& setting
 
 Result<std::unique_ptr<RecordSource>> open_key_list(const std::string& path, const ReaderOptions& options) {
   SHOAL_LET(settings, parse_settings({.encoding = options.encoding, .on_notice = options.on_notice}));
-  SHOAL_LET(files, list_input_files({path}, settings.notify, options.names));
+  SHOAL_LET(files, list_input_files({path}, settings.notify));
   if (files.size() != 1) return invalid("{} holds {} files\nList the keys in one.", path, files.size());
   SHOAL_LET(text, open_text(files.front(), settings));
   return std::unique_ptr<RecordSource>(

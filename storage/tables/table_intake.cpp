@@ -24,7 +24,7 @@ TableIntake::TableIntake(IntakeOptions options)
 Result<> TableIntake::read_files(const std::vector<std::string>& paths, const ReaderOptions& options) {
   SHOAL_LET(settings, parse_settings(options));
   if (options.batches) return read_batches(*options.batches);
-  SHOAL_LET(files, list_input_files(paths, settings.notify, options.names));
+  SHOAL_LET(files, list_input_files(paths, settings.notify));
   SHOAL_LET(batches, open_arrow_input(files, settings, options));
   if (batches) return read_batches(*batches);
   std::uint64_t total = 0;

@@ -133,8 +133,7 @@ std::size_t shared_folder_bytes(const std::vector<std::string>& paths) {
 
 }  // namespace
 
-Result<std::vector<InputFile>> list_input_files(const std::vector<std::string>& paths, const Notify& notify,
-                                                const std::map<std::string, std::string>& names) {
+Result<std::vector<InputFile>> list_input_files(const std::vector<std::string>& paths, const Notify& notify) {
   if (paths.empty()) return invalid("no file to read\nName a file, a folder, or - for standard input.");
   if (std::count(paths.begin(), paths.end(), "-") > 1) {
     return invalid("standard input can be read only once\nGive - once.");
@@ -159,7 +158,6 @@ Result<std::vector<InputFile>> list_input_files(const std::vector<std::string>& 
   const std::size_t shared = places.empty() ? 0 : shared_folder_bytes(places);
   for (InputFile& file : files) {
     if (file.path != "-") file.folder_values = folder_values_of(std::string_view(file.path).substr(shared));
-    if (const auto named = names.find(file.path); named != names.end()) file.known_as = named->second;
   }
   return files;
 }

@@ -2,7 +2,6 @@
 
 #include <cstdint>
 #include <functional>
-#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -28,21 +27,14 @@ struct InputFile {
   std::string identity;
   /// Of a pipe that has been looked into: its bytes, with none consumed.
   std::shared_ptr<InputBuffer> opened;
-  /// Of a copy: the name of the original.
-  std::string known_as;
 
   /// What messages call it.
-  std::string name() const {
-    if (!known_as.empty()) return known_as;
-    return path == "-" ? "standard input" : path;
-  }
+  std::string name() const { return path == "-" ? "standard input" : path; }
 };
 
 /// The files that `paths` stand for, in order. Each is a path, a URL or "-". A folder stands for the files
 /// below it, sorted by name, without the hidden ones. Opens nothing, so a named pipe is left undisturbed.
-/// `names` are those of ReaderOptions.
-Result<std::vector<InputFile>> list_input_files(const std::vector<std::string>& paths, const Notify& notify,
-                                                const std::map<std::string, std::string>& names = {});
+Result<std::vector<InputFile>> list_input_files(const std::vector<std::string>& paths, const Notify& notify);
 
 /// The bytes of a file as they are stored. `on_read` is told the size of each read.
 Result<InputBuffer> open_input_file(const InputFile& file, std::function<void(std::size_t)> on_read);

@@ -2,7 +2,6 @@
 
 #include <cstdint>
 #include <functional>
-#include <map>
 #include <memory>
 #include <optional>
 #include <shoal/result.hpp>
@@ -47,8 +46,6 @@ struct ReaderOptions {
   /// Asked, when the first file of lines is opened, for the number before its first line's. If empty, that is
   /// 0.
   std::function<Result<std::uint64_t>()> lines_before;
-  /// The names that users know some files by, by their paths. Messages and the detection of formats use them.
-  std::map<std::string, std::string> names;
 };
 
 }  // namespace shoal
