@@ -37,11 +37,10 @@ Task<Result<>> check_swap(Actor& actor, const NodeContext& node, CatalogPointer 
     const auto has_answered = [&](NodeId replica) { return answered.contains(replica); };
     if (held.contains(partition) || std::ranges::none_of(placement[partition], has_answered)) continue;
     const bool is_lost = std::ranges::all_of(placement[partition], has_answered);
-    co_return make_error(
-        is_lost ? ErrorCode::failed : ErrorCode::unavailable,
-        "no node that is up has a sound copy of partition {} of version {}.\nNothing was changed. "
-        "Start the nodes that are down, wait for them to refill, or push the data again.",
-        partition, target->number);
+    co_return make_error(is_lost ? ErrorCode::failed : ErrorCode::unavailable,
+                         "no node that is up has a sound copy of partition {} of version {}.\n"
+                         "Start the nodes that are down, wait for them to refill, or push the data again.",
+                         partition, target->number);
   }
   co_return {};
 }

@@ -22,7 +22,7 @@ std::set<NodeId> possible_holders(const WritableStore& store) {
 Error may_hold_writes(std::string_view name, std::size_t node, const Error& cause) {
   return make_error(ErrorCode::failed,
                     "{0} has no live version, so a version would replace any records that were written to "
-                    "it, and node {1} cannot say whether it has some: {2}\nNothing was changed. Try again "
+                    "it, and node {1} cannot say whether it has some: {2}\nTry again "
                     "when the node is up. To replace whatever {0} holds, push with `force`.",
                     name, node, cause.message.substr(0, cause.message.find('\n')));
 }
@@ -30,7 +30,7 @@ Error may_hold_writes(std::string_view name, std::size_t node, const Error& caus
 Error holds_writes(std::string_view name) {
   return invalid(
       "{0} has written records and no live version, so a version would replace them and no rollback could "
-      "bring them back.\nNothing was changed. `Load {0} FILE` adds to them. To replace them, push with "
+      "bring them back.\n`Load {0} FILE` adds to them. To replace them, push with "
       "`force`.",
       name);
 }
@@ -39,7 +39,7 @@ Error may_have_lost_writes(std::string_view name, std::size_t node) {
   return make_error(ErrorCode::failed,
                     "{0} has no live version, so a version would replace any records that were written to "
                     "it, and node {1} cannot say whether there are some: its copy is damaged, or is being "
-                    "refilled.\nNothing was changed. Run `VerifyCluster`, and to give up what is lost add "
+                    "refilled.\nRun `VerifyCluster`, and to give up what is lost add "
                     "`accept_loss={0}`. To replace whatever {0} holds, push with `force`.",
                     name, node);
 }

@@ -66,10 +66,10 @@ class Derivation {
       troubled = true;
       if (is_verdict(noted.error())) co_return noted.error();
       if (++failures_[partition] < failures_max * replicas->at(partition).size()) continue;
-      co_return make_error(ErrorCode::failed,
-                           "no replica of partition {} can apply the changes. Node {}: {}\nNothing was "
-                           "changed. `ShowCluster` shows the nodes.",
-                           partition, chosen[partition], noted.error().message);
+      co_return make_error(
+          ErrorCode::failed,
+          "no replica of partition {} can apply the changes. Node {}: {}\n`ShowCluster` shows the nodes.",
+          partition, chosen[partition], noted.error().message);
     }
     if (troubled) co_await actor_.sleep(retry_pause);
     co_return {};

@@ -8,9 +8,10 @@
 
 namespace shoal {
 
-/// What a peer says when it has no files of a partition, and what a fetcher says when every peer has.
-inline constexpr std::string_view not_held = "it does not hold the partition";
-inline constexpr std::string_view held_nowhere = "no node that is up holds the partition";
+/// The reason that a peer gives when it has no files of a partition, and a fetcher's when every peer has.
+/// Release 0.1 gives no reasons, so such a peer counts as one that may yet send the files.
+inline constexpr std::string_view not_held = "not_held";
+inline constexpr std::string_view held_nowhere = "held_nowhere";
 
 class RemoteBuild;
 

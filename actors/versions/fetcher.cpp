@@ -184,9 +184,10 @@ class Transfer final : public Fetcher {
   Result<> leave_source(const Error& error) {
     const FetchSource& source = plan_.sources[source_++];
     from_one_source_ = file_->received() == 0;
-    all_lack_it_ &= error.message == not_held;
+    all_lack_it_ &= error.reason == not_held;
     if (source_ < plan_.sources.size()) return {};
-    if (all_lack_it_) return Error{ErrorCode::unavailable, std::string(held_nowhere)};
+    if (all_lack_it_)
+      return Error{ErrorCode::unavailable, "no node that is up holds the partition", held_nowhere};
     if (source.kind != FetchSource::Kind::peer) return error;
     return make_error(ErrorCode::unavailable, "node {}: {}", source.node, error.message);
   }

@@ -40,8 +40,8 @@ bool is_batch_due(const Catalog& catalog) {
 Result<> refuse_if_paused(const Catalog& catalog) {
   if (!catalog.batch() || !catalog.rebalance->paused) return {};
   return make_error(ErrorCode::failed,
-                    "a rebalance is paused in the middle of a batch.\nNothing was changed. Push again after "
-                    "`Rebalance resume=true` or `abort`.");
+                    "a rebalance is paused in the middle of a batch.\nPush again after "
+                    "`ResumeRebalance` or `AbortRebalance`.");
 }
 
 /// A node that has just started with a new release, or has just joined, takes a moment to record that.
@@ -210,23 +210,22 @@ Task<Result<>> PushRun::stage() {
     const StagingPlan plan = StagingPlan::make(*pending.placement, held_, absent_, unpatchable_);
     if (plan.complete) co_return {};
     if (plan.unpatchable) {
-      co_return make_error(
-          ErrorCode::failed,
-          "no replica of partition {} that is up can apply the changes.\nNothing was changed. The "
-          "nodes' logs say why; a full push needs no earlier version.",
-          *plan.unpatchable);
+      co_return make_error(ErrorCode::failed,
+                           "no replica of partition {} that is up can apply the changes.\nThe "
+                           "nodes' logs say why; a full push needs no earlier version.",
+                           *plan.unpatchable);
     }
     if (!plan.stranded) covered = actor_.now();
     if (done_bytes_ != done_before) advanced = actor_.now();
     if (actor_.now() > covered + absence_wait) {
-      co_return make_error(ErrorCode::failed,
-                           "partition {} has no live replica: it belongs on node {}.\nNothing was "
-                           "changed. Start a node, and push again.",
-                           *plan.stranded, fmt::join((*pending.placement)[*plan.stranded], ", "));
+      co_return make_error(
+          ErrorCode::failed,
+          "partition {} has no live replica: it belongs on node {}.\nStart a node, and push again.",
+          *plan.stranded, fmt::join((*pending.placement)[*plan.stranded], ", "));
     }
     if (actor_.now() > advanced + stall_timeout) {
       co_return make_error(ErrorCode::failed,
-                           "the nodes have fetched nothing for two minutes.\nNothing was changed. "
+                           "the nodes have fetched nothing for two minutes.\n"
                            "Their logs say why.");
     }
     const Time began = actor_.now();
@@ -266,7 +265,7 @@ Task<Result<>> PushRun::stage_round(const StagingPlan& plan, const PendingPush& 
     if (reply && (*reply)->getTrouble().size() > 0) {
       source_is_away_ = true;
       co_return make_error(ErrorCode::failed,
-                           "node {} cannot fetch {}\nNothing was changed. Pushing again goes on from the "
+                           "node {} cannot fetch {}\nPushing again goes on from the "
                            "files that have arrived.",
                            node, as_view((*reply)->getTrouble()));
     }

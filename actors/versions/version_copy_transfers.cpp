@@ -128,7 +128,7 @@ Task<> VersionCopy::transfer(FetchPlan plan) {
     }
     const CatalogPointer catalog = shop_.node.catalog.get();
     retries_[partition].is_held_nowhere =
-        fetched.error().message == held_nowhere &&
+        fetched.error().reason == held_nowhere &&
         std::ranges::all_of((*goal_->placement)[partition], [&](NodeId node) {
           return catalog->is_lost(node) || std::ranges::count(asked, node, &FetchSource::node) > 0;
         });
@@ -223,7 +223,7 @@ bool VersionCopy::may_mend(const FetchPlan& plan, const Error& failure) {
     return false;
   if (failure.code == ErrorCode::stale || failure.code == ErrorCode::disk_full) return false;
   return std::exchange(retries_[plan.partition].wants_verdict, false) || suspects_.contains(plan.partition) ||
-         plan.sources.empty() || failure.message == held_nowhere;
+         plan.sources.empty() || failure.reason == held_nowhere;
 }
 
 Task<Result<>> VersionCopy::mend(const FetchPlan& plan) {
@@ -295,7 +295,8 @@ Task<Result<>> VersionCopy::try_patch(const FetchPlan& plan, const PatchCache::P
     shop_.node.settings.log(Severity::warning,
                             fmt::format("cannot patch {}: {}", state_.folder, patched.error().message));
   }
-  if (has_no_other_way) co_return Error{ErrorCode::unavailable, patched.error().message};
+  if (has_no_other_way)
+    co_return Error{ErrorCode::unavailable, patched.error().message, patched.error().reason};
   co_return {};
 }
 

@@ -156,7 +156,8 @@ class Keeper final : public VersionKeeper {
     SHOAL_CO_LET(version, find_held(request->getVersion()));
     const std::uint32_t partition = request->getRange().getPartition();
     if (partition >= version->partitions.size() || !version->partitions[partition]) {
-      co_return Error{ErrorCode::unavailable, std::string(not_held)};
+      // A fetcher of release 0.1 knows this failure by its exact words.
+      co_return Error{ErrorCode::unavailable, "it does not hold the partition", not_held};
     }
     const auto turn = co_await reading_.take();
     auto block = co_await blocking(Workload::bulk, [&] {
