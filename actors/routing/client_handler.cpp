@@ -1,5 +1,6 @@
 #include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
+#include "actors/routing/call_routing.hpp"
 #include "actors/routing/failover.hpp"
 #include "actors/routing/read_counts.hpp"
 #include "actors/routing/read_router.hpp"
@@ -46,7 +47,7 @@ class Router final : public ClientHandler {
     }
     co_return Message<wire::Describe::Reply>::build([&](wire::Describe::Reply::Builder out) {
       view_.write_members(out);
-      out.setEpoch(view_.epoch());
+      out.setEpoch(std::max(view_.epoch(), router_.epoch_min()));
       write_catalog(out.initCatalog(), *view_.catalog());
     });
   }
@@ -62,8 +63,9 @@ class Router final : public ClientHandler {
   }
 
   Reply<wire::RouteCall> handle(Message<wire::RouteCall> request, Time deadline) override {
-    SHOAL_CO_LET(node, co_await view_.refresh(0, deadline));
-    SHOAL_CO_LET(reply, co_await call(view_.mailbox(node), request.part(request->getCall()), deadline));
+    SHOAL_CO_LET(reply,
+                 co_await route_call(*this, view_, request, router_.epoch_min(), change_patience, deadline));
+    router_.require_epoch(reply->getEpoch());
     co_return with_type<wire::RouteCall::Reply>(erase_type(reply));
   }
 

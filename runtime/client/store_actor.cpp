@@ -40,10 +40,10 @@ class GatewayActor final : public Gateway::base {
           caf::anon_send(self, ticket,
                          Message<wire::Response>::build([&](auto out) { write_response(out, to, answer); }));
         });
-    auto envelope = open_request(request, from_now({}));
-    if (!envelope) return reply_to.send(envelope.error());
-    envelope->reply_to = reply_to;
-    router_->post(*std::move(envelope));
+    auto letter = open_request(request, from_now({}));
+    if (!letter) return reply_to.send(letter.error());
+    letter->reply_to = reply_to;
+    router_->post(*std::move(letter));
   }
 
   std::shared_ptr<Mailbox> router_;

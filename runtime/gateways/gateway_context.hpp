@@ -13,6 +13,8 @@
 
 namespace shoal {
 
+struct Operation;
+
 /// How long a connection has, from its start, to show a token or a certificate where one is needed.
 inline constexpr Duration authentication_wait = 10s;
 
@@ -76,7 +78,7 @@ class Principal {
 
   const GatewayContext& gateway() const { return *gateway_; }
 
-  /// Has the searches that are posted from here on withdrawn once that caller has left.
+  /// Has the searches and calls that are posted from here on withdrawn once that caller has left.
   void follow(std::shared_ptr<const Presence> presence) { presence_ = std::move(presence); }
 
   /// Replaces the caller's token, and gives check_known(). An unguarded gateway context ignores tokens.
@@ -86,6 +88,8 @@ class Principal {
   Result<> check_known() const;
   /// The same, and with `forbidden` unless it has that right to that store or table, or to `whole_cluster`.
   Result<> check(Right right, std::string_view name) const;
+  /// What post() will say to a call of that operation on that store or table.
+  Result<> check(const Operation& operation, std::string_view subject) const;
 
   /// Hands the request to the node if the caller may send it, and else answers it with the refusal.
   void post(Request request) const;

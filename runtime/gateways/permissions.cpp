@@ -12,6 +12,8 @@
 #include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/catalog/column_rules.hpp"
+#include "runtime/service/call_rights.hpp"
+#include "runtime/service/opened_call.hpp"
 
 namespace shoal {
 namespace {
@@ -21,11 +23,7 @@ struct Caller {
   const Catalog& catalog;
   Request& envelope;
 
-  Result<> need(Right right, std::string_view name) const {
-    // Those hold tables, which only an admin of the cluster changes.
-    if (right != Right::read && is_hidden_store(name)) return need_cluster();
-    return token.allows(right, name) ? Result<>() : lacks_right(right, name);
-  }
+  Result<> need(Right right, std::string_view name) const { return check_right(token, right, name); }
   Result<> need(Right right, capnp::Text::Reader name) const { return need(right, as_view(name)); }
   Result<> need_cluster() const { return need(Right::admin, whole_cluster); }
 
@@ -59,6 +57,22 @@ Result<> on_store(const Caller& caller, typename T::Reader request) {
   } else {
     return caller.need(right, request.getVersion().getStore());
   }
+}
+
+/// For an operation that may also be sent by itself, outside a Call.
+template <class T>
+Result<> by_table(const Caller& caller, typename T::Reader request) {
+  static const Operation& operation = *find_operation(capnp::typeId<T>());
+  return check_permission(caller.token, operation, as_view(request.getStore()));
+}
+
+/// The service is told whose call it is.
+Result<> admit_call(const Caller& caller, wire::Call::Reader call) {
+  SHOAL_LET(opened, open_call(with_type<wire::Call>(caller.envelope.body)));
+  SHOAL_TRY(check_permission(caller.token, *opened.operation, opened.subject()));
+  caller.envelope.kind = capnp::typeId<wire::AdmittedCall>();
+  caller.envelope.body = erase_type(make_admitted_call(call, &caller.token, false));
+  return {};
 }
 
 Result<> list_held(const Caller& caller, wire::ListHeld::Reader request) {
@@ -132,6 +146,11 @@ std::pair<std::uint64_t, Rule> store_rule() {
 }
 
 template <class T>
+std::pair<std::uint64_t, Rule> table_rule() {
+  return rule<T, by_table<T>>();
+}
+
+template <class T>
 std::pair<std::uint64_t, Rule> open_rule() {
   return rule<T, anybody<T>>();
 }
@@ -140,24 +159,25 @@ std::pair<std::uint64_t, Rule> open_rule() {
 
 Result<> admit(const Token& token, const Catalog& catalog, Request& envelope) {
   static const std::unordered_map<std::uint64_t, Rule> rules = {
+      rule<wire::Call, admit_call>(), table_rule<wire::Get>(), table_rule<wire::Scan>(),
+      table_rule<wire::Write>(), table_rule<wire::Search>(), table_rule<wire::Extract>(),
+
       // What a client needs in order to route, and what status and metrics show.
       open_rule<wire::Describe>(), open_rule<wire::AwaitReady>(), open_rule<wire::ShowReads>(),
       open_rule<wire::ShowRebalance>(), open_rule<wire::ShowProblems>(),
       // These name a request by a random id that only its sender has.
       open_rule<wire::Withdraw>(), open_rule<wire::PollQuery>(), open_rule<wire::EndQuery>(),
 
-      store_rule<wire::Get>(), store_rule<wire::GetPacked>(), store_rule<wire::Scan>(),
-      store_rule<wire::Search>(), store_rule<wire::Extract>(), store_rule<wire::ReadKeys>(),
-      store_rule<wire::ReadPage>(), store_rule<wire::ReadFile>(), store_rule<wire::SearchShards>(),
-      store_rule<wire::ExtractPiece>(), store_rule<wire::ShowShards>(), store_rule<wire::ReadStates>(),
-      store_rule<wire::ReadRange>(), store_rule<wire::ReadLedger>(), rule<wire::ListHeld, list_held>(),
+      store_rule<wire::GetPacked>(), store_rule<wire::ReadKeys>(), store_rule<wire::ReadPage>(),
+      store_rule<wire::ReadFile>(), store_rule<wire::SearchShards>(), store_rule<wire::ExtractPiece>(),
+      store_rule<wire::ShowShards>(), store_rule<wire::ReadStates>(), store_rule<wire::ReadRange>(),
+      store_rule<wire::ReadLedger>(), rule<wire::ListHeld, list_held>(),
       rule<wire::StartQuery, start_query>(),
       // What a push compares itself with.
       store_rule<wire::ReadManifest>(), store_rule<wire::ReadFingerprints>(),
 
-      store_rule<wire::Write, Right::write>(), store_rule<wire::Coordinate, Right::write>(),
-      rule<wire::MergeStates, merge_states>(), rule<wire::StartPush, start_push>(),
-      rule<wire::PollPush, poll_push>(), rule<wire::Change, change>()};
+      store_rule<wire::Coordinate, Right::write>(), rule<wire::MergeStates, merge_states>(),
+      rule<wire::StartPush, start_push>(), rule<wire::PollPush, poll_push>(), rule<wire::Change, change>()};
 
   if (token.allows(Right::admin, whole_cluster)) return {};
   const Caller caller{token, catalog, envelope};

@@ -16,11 +16,14 @@
 #include "runtime/security/certificates.hpp"
 #include "runtime/security/secrets.hpp"
 #include "runtime/security/tls.hpp"
+#include "runtime/service/service.hpp"
 
 namespace shoal {
 namespace {
 
 constexpr Duration chores_wait = 3s;
+/// For cancelled operations to undo their work while the node still answers.
+constexpr Duration operations_wait = 1500ms;
 /// Wide enough for any pid, so that writing one never changes the file's size, even on a full disk.
 constexpr std::size_t pid_digits = 10;
 constexpr int renewal_days = 30;
@@ -99,6 +102,8 @@ Result<std::unique_ptr<Host>> Host::start(std::shared_ptr<Runtime> runtime, std:
   }
   for (std::size_t index = 0; index < nodes.size(); ++index) {
     SHOAL_LET(actors, NodeActors::open(runtime->system(), *runtime, nodes[index]));
+    host->nodes_[index].service = host->services_.spawn(make_service(runtime, actors->context()));
+    actors->route_to(host->nodes_[index].service);
     *dispatchers[index] = actors->dispatcher();
     host->nodes_[index].actors = std::move(actors);
   }
@@ -116,7 +121,20 @@ Result<std::unique_ptr<Host>> Host::start(std::shared_ptr<Runtime> runtime, std:
 }
 
 Host::~Host() {
-  if (!started_) return;
+  if (started_) stop_nodes();
+  services_.stop();
+  services_.join();
+}
+
+void Host::stop_nodes() {
+  std::vector<Awaited<Message<wire::StopCalls::Reply>>> operations;
+  operations.reserve(nodes_.size());
+  for (Hosted& node : nodes_)
+    operations.push_back(send_request(*node.service, Message<wire::StopCalls>(), never));
+  const Time operations_limit = from_now(operations_wait);
+  std::erase_if(operations,
+                [&](const auto& ended) { return static_cast<bool>(ended.take(operations_limit)); });
+
   const Time limit = from_now(chores_wait);
   std::vector<Awaited<Message<wire::FinishChores::Reply>>> chores;
   chores.reserve(nodes_.size());
@@ -130,6 +148,7 @@ Host::~Host() {
     node.gateway->shut();
   }
   for (Hosted& node : nodes_) node.actors->stop();
+  for (const auto& ended : operations) (void)ended.take();
 }
 
 Result<> Host::await_ready(Duration timeout) const {

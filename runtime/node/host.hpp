@@ -46,12 +46,17 @@ class Host {
     std::unique_ptr<Listener> redis;
     std::unique_ptr<Listener> http;
     std::shared_ptr<GatewayContext> gateway;
+    std::shared_ptr<ActorMailbox> service;
   };
 
   explicit Host(std::shared_ptr<Runtime> runtime) : runtime_(std::move(runtime)) {}
 
+  void stop_nodes();
+
   std::shared_ptr<Runtime> runtime_;
   std::vector<Hosted> nodes_;
+  /// Apart from the nodes' own actors, which a node that is removed stops while its handlers still run.
+  ActorGroup services_{runtime_->system(), *runtime_};
   bool started_ = false;
 };
 

@@ -1,14 +1,20 @@
 // The table of operations. The gateways, the permission check and the OpenAPI description are made from it.
 
 #include <capnp/schema.capnp.h>
+#include <shoal/client.capnp.h>
+#include <shoal/jobs.capnp.h>
+#include <shoal/uploads.capnp.h>
 
 #include <algorithm>
 #include <vector>
 
 #include "runtime/service/device_operations.hpp"
 #include "runtime/service/operation.hpp"
+#include "runtime/service/schema_operations.hpp"
 #include "runtime/service/sql_operations.hpp"
+#include "runtime/service/store_operations.hpp"
 #include "runtime/service/table_operations.hpp"
+#include "runtime/service/version_operations.hpp"
 
 namespace shoal {
 namespace {
@@ -22,20 +28,24 @@ constexpr Permission admin_store{Right::admin, Permission::Scope::store};
 constexpr Permission read_table{Right::read, Permission::Scope::table};
 constexpr Permission admin_cluster{Right::admin, Permission::Scope::cluster};
 
+/// For an operation that an actor answers.
+template <class T>
+Operation row(Operation::Kind kind, Permission permission, std::string_view route) {
+  Operation operation{capnp::Schema::from<T>(), capnp::Schema::from<typename T::Reply>(), kind, permission,
+                      route};
+  if constexpr (requires { typename T::Page; }) operation.page = capnp::Schema::from<typename T::Page>();
+  return operation;
+}
+
 /// `handler` is an `Answer<T>(OperationContext&, const Message<T>&)`.
 template <class T, auto handler>
 Operation row(Operation::Kind kind, Permission permission, std::string_view route) {
-  Operation operation{capnp::Schema::from<T>(),
-                      capnp::Schema::from<typename T::Reply>(),
-                      kind,
-                      permission,
-                      route,
-                      [](OperationContext& context, const AnyMessage& request) -> Result<AnyMessage> {
-                        const Answer<T> answer = handler(context, with_type<T>(request));
-                        if (!answer) return answer.error();
-                        return erase_type(*answer);
-                      }};
-  if constexpr (requires { typename T::Page; }) operation.page = capnp::Schema::from<typename T::Page>();
+  Operation operation = row<T>(kind, permission, route);
+  operation.handler = [](OperationContext& context, const AnyMessage& request) -> Result<AnyMessage> {
+    const Answer<T> answer = handler(context, with_type<T>(request));
+    if (!answer) return answer.error();
+    return erase_type(*answer);
+  };
   return operation;
 }
 
@@ -43,8 +53,25 @@ std::vector<Operation> make_table() {
   // clang-format off
   return {
       // Reads and writes
+      row<wire::Get>(read, read_store, "POST /v1/stores/{store}/get"),
+      row<wire::Scan>(read, read_store, "GET /v1/stores/{store}/records"),
+      row<wire::Write>(change, write_store, "PUT /v1/stores/{store}/keys/{key}"),
+      row<wire::Search>(read, read_store, "GET /v1/stores/{store}/search"),
+      row<wire::Extract>(read, read_store, "GET /v1/stores/{store}/extract"),
 
       // Stores, versions and schemas
+      row<wire::CreateStore, serve_create_store>(change, admin_store, "PUT /v1/stores/{store}"),
+      row<wire::SetStore, serve_set_store>(job, admin_store, "PATCH /v1/stores/{store}"),
+      row<wire::ShowStore, serve_show_store>(read, read_store, "GET /v1/stores/{store}"),
+      row<wire::ListStores, serve_list_stores>(read, any_token, "GET /v1/stores"),
+      row<wire::TruncateStore, serve_truncate_store>(change, admin_store, "POST /v1/stores/{store}/truncate"),
+      row<wire::DropStore, serve_drop_store>(change, admin_store, "DELETE /v1/stores/{store}"),
+      row<wire::ListVersions, serve_list_versions>(read, read_store, "GET /v1/stores/{store}/versions"),
+      row<wire::Swap, serve_swap>(change, write_store, "POST /v1/stores/{store}/swap"),
+      row<wire::Rollback, serve_rollback>(change, write_store, "POST /v1/stores/{store}/rollback"),
+      row<wire::Diff, serve_diff>(job, read_store, "POST /v1/stores/{store}/diff"),
+      row<wire::ListSchemas, serve_list_schemas>(read, read_store, "GET /v1/stores/{store}/schemas"),
+      row<wire::ShowSchema, serve_show_schema>(read, read_store, "GET /v1/stores/{store}/schemas/{schema}"),
 
       // Pushes and loads
 
@@ -65,6 +92,10 @@ std::vector<Operation> make_table() {
       // Tokens
 
       // Jobs and uploads
+      row<wire::ListJobs>(read, any_token, "GET /v1/jobs"),
+      row<wire::ShowJob>(read, any_token, "GET /v1/jobs/{job}"),
+      row<wire::CancelJob>(change, any_token, "DELETE /v1/jobs/{job}"),
+      row<wire::Upload>(change, write_store, "POST /v1/uploads"),
   };
   // clang-format on
 }
