@@ -220,7 +220,7 @@ Result<> take_step(Catalog& catalog, wire::RebalanceStep::Reader step) {
 }
 
 Result<> steer_rebalance(Catalog& catalog, wire::Change::Reader change) {
-  if (!catalog.rebalance) return invalid("no rebalance is running.\n`Rebalance` starts one.");
+  if (!catalog.rebalance) return invalid("no rebalance is running.\n`RebalanceCluster` starts one.");
   Rebalance& rebalance = *catalog.rebalance;
   rebalance.revision = catalog.epoch;
   rebalance.paused = change.isPauseRebalance();

@@ -43,7 +43,7 @@ Result<> check_room(const std::vector<RebalancePlan::Transfer>& transfers, const
     if (report == reports.end() || bytes <= report->second.free_bytes) continue;
     return invalid(
         "node {} would have to fetch {}, and its disk has {} free.\nNothing more was moved. Make room or add "
-        "a node, then run `Rebalance`.",
+        "a node, then run `RebalanceCluster`.",
         node, format_size(bytes), format_size(report->second.free_bytes));
   }
   return {};

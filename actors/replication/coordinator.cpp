@@ -1,6 +1,7 @@
 #include "actors/replication/coordinator.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <numeric>
 
 #include <shoal/errors.hpp>
@@ -99,10 +100,11 @@ struct Coordinator::Write final : CommitQueue::Entry {
     const std::uint64_t bytes_max =
         std::min<std::uint64_t>(2 * node.memory->input()->limit(), message_bytes_max - state_envelope_bytes);
     if (after <= std::max<std::uint64_t>(before, bytes_max) || store.replicas(0).size() == 1) return {};
-    return make_error(ErrorCode::too_large,
-                      "its values would take {}, which is more than the {} that the node copies to another "
-                      "at once. Store less under one key, or raise \"memory\" in the node's configuration.",
-                      format_size(after), format_size(bytes_max));
+    return make_error(
+        ErrorCode::too_large,
+        "its values would take {}, which is more than the {} that the node copies to another "
+        "at once. Store less under one key, or raise the setting memory in the node's configuration.",
+        format_size(after), format_size(bytes_max));
   }
 
   const NodeContext& node;
@@ -137,6 +139,18 @@ struct Coordinator::Copying {
   Time awaited_until;
 };
 
+/// This is why an acknowledged write is not lost, with any number of coordinators and no lock.
+///
+/// The write gets a dot that names it alone, and that dot is on this node's disk before any peer sees it, so
+/// a crash cannot have it used again. What is copied is the key's whole state. Merging states drops a value
+/// only for one whose clock has seen it, or by time in a last-write-wins store, so copies may arrive late,
+/// twice or in any order. The write is acknowledged once W replicas that have been filled have it on disk,
+/// and while a batch moves its partition, a quorum on the other side too. So with R + W above the number of
+/// replicas every read meets one of them, and so does the read that the next write begins with. A retry finds
+/// its receipt in the state and is not applied again, unless it reaches only replicas that missed the first
+/// try. Each message carries the store's fence, so one that was routed by an earlier placement is refused.
+/// After the local commit nothing is undone, and so every failure from there on is a `timeout`: the write may
+/// yet spread.
 Reply<wire::Coordinate> Coordinator::write(Message<wire::Coordinate> request, Time deadline) {
   SHOAL_CO_LET(replica, co_await LocalReplica::await(actor_, node_, request->getRoute(), deadline));
   SHOAL_CO_LET(write, prepare(request, replica));
@@ -147,6 +161,7 @@ Reply<wire::Coordinate> Coordinator::write(Message<wire::Coordinate> request, Ti
 
   const auto committed = co_await commits_.commit(std::move(replica.data), write);
   if (!committed) co_return write->in_doubt ? may_be_applied(committed.error()) : committed.error();
+  assert(write->states.size() == write->keys.size() && "every key is stored here before any is copied");
   if (has_peers || is_moving) {
     const auto copied = co_await copy_to_quorum(write, deadline);
     if (!copied) co_return may_be_applied(copied.error());
@@ -230,6 +245,8 @@ Task<Result<>> Coordinator::copy_to_quorum(std::shared_ptr<Write> write, Time de
   }
   SHOAL_CO_TRY(co_await await_copies(own, deadline));
   if (across) SHOAL_CO_TRY(co_await await_copies(across, deadline));
+  assert(own->tracker.meets(write->writes) && (!across || across->tracker.meets(across->need)) &&
+         "a write is acknowledged only with a quorum on each side");
   co_return {};
 }
 
@@ -311,6 +328,7 @@ Task<> Coordinator::copy(std::shared_ptr<Copying> copying, std::size_t batch_num
   if (tracker.meets(copying->need) || !tracker.can_meet(copying->need)) copying->decided.send(AnyMessage());
   if (copying->awaited.erase(batch.node) > 0 && copying->awaited.empty())
     copying->reached_all.send(AnyMessage());
+  assert(copy_bytes_[batch.node] >= bytes);
   copy_bytes_[batch.node] -= bytes;
   if (copy_bytes_[batch.node] == 0) copy_bytes_.erase(batch.node);
   if (copy_bytes_.empty()) quiet_.notify();

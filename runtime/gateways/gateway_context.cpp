@@ -9,6 +9,7 @@
 #include "actors/catalog/rebalance_rules.hpp"
 #include "runtime/gateways/permissions.hpp"
 #include "runtime/security/secrets.hpp"
+#include "runtime/service/call_rights.hpp"
 
 namespace shoal {
 namespace {
@@ -63,8 +64,7 @@ Result<std::shared_ptr<const Token>> Principal::token() const {
   if (!sha256_.empty()) return gateway_->find_token(sha256_);
   if (!node_) {
     return Error{ErrorCode::unauthenticated,
-                 "this cluster needs a token.\nAn admin makes one with `CreateToken`. The command line takes "
-                 "it from SHOAL_TOKEN or `token_file`."};
+                 "this cluster needs a token.\nAn admin makes one with `CreateToken`.", "needs_token"};
   }
   const CatalogPointer catalog = gateway_->catalog();
   if (catalog && catalog->removed.contains(*node_))
@@ -82,7 +82,16 @@ Result<> Principal::check(Right right, std::string_view name) const {
   return !known || known->allows(right, name) ? Result<>() : lacks_right(right, name);
 }
 
+Result<> Principal::check(const Operation& operation, std::string_view subject) const {
+  SHOAL_LET(known, token());
+  return known ? check_permission(*known, operation, subject) : Result<>();
+}
+
 void Principal::post(Request request) const {
+  // A write goes on without its caller, and no other read takes long. A job ends without its follower.
+  const bool follows_caller = request.kind == capnp::typeId<wire::Search>() ||
+                              request.kind == capnp::typeId<wire::SearchShards>() ||
+                              request.kind == capnp::typeId<wire::Call>();
   const auto admitted = [&]() -> Result<> {
     // That is how a node that was removed comes to know it.
     if (node_ && request.kind == capnp::typeId<wire::Heartbeat>()) return {};
@@ -91,9 +100,7 @@ void Principal::post(Request request) const {
     const CatalogPointer catalog = gateway_->catalog();
     return catalog ? admit(*known, *catalog, request) : has_no_catalog();
   }();
-  // A write goes on without its caller, and no other read takes long.
-  if (presence_ &&
-      (request.kind == capnp::typeId<wire::Search>() || request.kind == capnp::typeId<wire::SearchShards>()))
+  if (presence_ && follows_caller)
     request.is_withdrawn = [presence = presence_] { return presence->has_left(); };
   admitted ? gateway_->dispatcher_->post(std::move(request)) : request.reply_to.send(admitted.error());
 }

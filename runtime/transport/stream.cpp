@@ -8,9 +8,9 @@
 #include <tuple>
 #include <utility>
 
-#include <shoal/errors.hpp>
-#include <shoal/text.hpp>
 #include "runtime/transport/peer_traffic.hpp"
+#include "storage/base/errors.hpp"
+#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {
@@ -264,7 +264,7 @@ bool TcpStream::count_input(std::size_t capacity) {
     end(make_error(
         ErrorCode::too_large,
         "the message needs more than the {} that the node has for one. Send less at once, or raise "
-        "`memory` in the node's configuration.",
+        "the setting memory in the node's configuration.",
         format_size(2 * pool->limit())));
     return false;
   }

@@ -5,10 +5,12 @@
 #include <shoal/reads.capnp.h>
 #include <shoal/replication.capnp.h>
 #include <shoal/search.capnp.h>
+#include <shoal/service.capnp.h>
 
 #include <algorithm>
 #include <deque>
 
+#include "runtime/service/operation.hpp"
 #include "runtime/transport/arriving_bytes.hpp"
 #include "runtime/transport/envelope.hpp"
 #include "runtime/transport/peer_traffic.hpp"
@@ -32,15 +34,20 @@ bool is_any_of(std::uint64_t kind) {
 
 /// Whether `busy` can stand in for its answer, since it changes nothing and the cluster does not depend on
 /// it.
-bool only_reads(std::uint64_t kind) {
+bool only_reads(const Request& request) {
+  const std::uint64_t kind = request.kind;
+  if (kind == capnp::typeId<wire::Call>()) {
+    const Operation* operation = find_operation(as_view(request.body->as<wire::Call>().getOperation()));
+    return operation != nullptr && operation->kind == Operation::Kind::read;
+  }
   return is_any_of<wire::Get, wire::GetPacked, wire::Scan, wire::Search, wire::Extract, wire::ReadKeys,
                    wire::ReadPage, wire::ReadStates, wire::ReadRange, wire::SearchShards, wire::ExtractPiece>(
       kind);
 }
 
-/// Replicas admit the writes that they coordinate or copy by themselves.
+/// Beside reads. Replicas admit the writes that they coordinate or copy by themselves.
 bool may_be_turned_away(std::uint64_t kind) {
-  return only_reads(kind) || is_any_of<wire::Write, wire::StartQuery>(kind);
+  return is_any_of<wire::Write, wire::StartQuery, wire::Call, wire::AdmittedCall>(kind);
 }
 
 class Responder final : public FrameHandler,
@@ -77,15 +84,16 @@ class Responder final : public FrameHandler,
     auto envelope = open_request(*request, std::chrono::steady_clock::now());
     const std::uint64_t kind = envelope ? envelope->kind : 0;
     if (!gateway_->is_guarded() && is_any_of<wire::Heartbeat, wire::MergeStates>(kind)) acts_as_peer_ = true;
-    const bool has_room = bytes <= MemoryPool::tiny_bytes || !may_be_turned_away(kind) ||
+    const bool is_read = envelope && only_reads(*envelope);
+    const bool has_room = bytes <= MemoryPool::tiny_bytes || !(is_read || may_be_turned_away(kind)) ||
                           memory_.requests()->admits(bytes, request_memory_.bytes());
     ++requests_;
     request_memory_.resize(request_memory_.bytes() + bytes);
     // Encoding is left to the thread that has the answer, which spares the I/O thread.
     const auto reply_to =
-        ReplyTo::calling([self = shared_from_this(), to, kind, bytes](const Result<AnyMessage>& answer) {
-          self->loop_.dispatch([self, to, kind, bytes, frame = encode_response(to, answer)]() mutable {
-            self->finish(to, kind, bytes, std::move(frame));
+        ReplyTo::calling([self = shared_from_this(), to, is_read, bytes](const Result<AnyMessage>& answer) {
+          self->loop_.dispatch([self, to, is_read, bytes, frame = encode_response(to, answer)]() mutable {
+            self->finish(to, is_read, bytes, std::move(frame));
           });
         });
     if ((*request)->isAuthenticate()) {
@@ -157,12 +165,11 @@ class Responder final : public FrameHandler,
     connection_->close_at(never);
   }
 
-  void finish(ReturnAddress to, std::uint64_t kind, std::size_t request_bytes, std::string frame) {
+  void finish(ReturnAddress to, bool is_read, std::size_t request_bytes, std::string frame) {
     --requests_;
     request_memory_.resize(request_memory_.bytes() - request_bytes);
-    const bool is_refusable =
-        only_reads(kind) ||
-        (connection_ && connection_->backlog() > backlog_bytes_max && frame.size() > MemoryPool::small_bytes);
+    const bool is_refusable = is_read || (connection_ && connection_->backlog() > backlog_bytes_max &&
+                                          frame.size() > MemoryPool::small_bytes);
     if (connection_ && is_refusable && !has_room_for(frame.size()))
       frame = encode_response(to, too_many_unread_replies());
     if (connection_) connection_->send(std::move(frame));
@@ -196,8 +203,7 @@ class Responder final : public FrameHandler,
 }  // namespace
 
 void serve_native(Listener& listener, std::shared_ptr<const GatewayContext> gateway) {
-  const Error needs_tls{ErrorCode::unauthenticated,
-                        "this cluster needs TLS.\nGive its ca.pem with --ca or SHOAL_CA."};
+  const Error needs_tls{ErrorCode::unauthenticated, "this cluster needs TLS.", "needs_tls"};
   const Error is_full{ErrorCode::busy, "the node has as many connections as its configuration allows"};
   const auto memory = gateway->memory();
   listener.start(
