@@ -1,6 +1,9 @@
 # Compiler and linker settings, and the function that applies them to a target.
 
 set(SHOAL_SANITIZERS "" CACHE STRING "Passed to -fsanitize=, for example address,undefined")
+# Coroutines make the layers above storage slow to optimise, and they do little of the tests' work. A build that
+# changes only their options shares the rest with the default one, through the compiler's cache.
+set(SHOAL_OPTIONS_ABOVE_STORAGE "" CACHE STRING "Further compiler options for actors, runtime, apps and tests")
 
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -43,6 +46,10 @@ function(shoal_target target)
   # GCC takes a source that a batch includes for a header, and would warn of its anonymous types.
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wno-subobject-linkage -Wno-missing-field-initializers
                                            $<$<BOOL:${PROJECT_IS_TOP_LEVEL}>:-Werror>)
+  if(NOT target MATCHES "^shoal_(messages|storage|arrow|test_support)$")
+    target_compile_options(${target} PRIVATE ${SHOAL_OPTIONS_ABOVE_STORAGE})
+    target_link_options(${target} PRIVATE ${SHOAL_OPTIONS_ABOVE_STORAGE})
+  endif()
 endfunction()
 
 # Adds every source file below a folder to a target, but for those below any further folders.

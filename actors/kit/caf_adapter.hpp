@@ -9,7 +9,37 @@
 
 #include "actors/kit/actor_group.hpp"
 
+#ifdef __SANITIZE_THREAD__
+#include <sanitizer/tsan_interface.h>
+#endif
+
 namespace shoal::carried {
+
+// ThreadSanitizer cannot see inside CAF's library, so it is told of the order that a mailbox gives: a message
+// is sent before it is handled, and an actor's turns follow one another.
+#ifdef __SANITIZE_THREAD__
+inline void happens_before(void* actor) {
+  __tsan_release(actor);
+}
+inline void happens_after(void* actor) {
+  __tsan_acquire(actor);
+}
+#else
+inline void happens_before(void* /*actor*/) {}
+inline void happens_after(void* /*actor*/) {}
+#endif
+
+/// Lasts for the handling of one message.
+class OrderedTurn {
+ public:
+  explicit OrderedTurn(void* actor) : actor_(actor) { happens_after(actor_); }
+  OrderedTurn(const OrderedTurn&) = delete;
+  OrderedTurn& operator=(const OrderedTurn&) = delete;
+  ~OrderedTurn() { happens_before(actor_); }
+
+ private:
+  void* actor_;
+};
 
 template <class T>
 struct Call {
@@ -104,7 +134,19 @@ class CafAdapter final : public Interface<Requests...>::base, public ActorAdapte
 
   using Base::enqueue;
   void enqueue(caf::mailbox_element_ptr element, caf::execution_unit* /*sender's*/) override {
-    Base::enqueue(std::move(element), executor_.get());
+    caf::execution_unit* const unit = executor_.get();
+    happens_before(this);
+    Base::enqueue(std::move(element), unit);
+  }
+
+  caf::resumable::resume_result resume(caf::execution_unit* host, std::size_t messages_max) override {
+    happens_after(this);
+    return Base::resume(host, messages_max);
+  }
+
+  caf::invoke_message_result consume(caf::mailbox_element& element) override {
+    const OrderedTurn turn(this);
+    return Base::consume(element);
   }
 
   bool cleanup(caf::error&& reason, caf::execution_unit* host) override {

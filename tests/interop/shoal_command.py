@@ -24,7 +24,9 @@ class Shoal:
         self.folder = folder
         self.cluster = ["--dir", str(folder)]
         # Nothing is inherited, so no credential, proxy or cluster of the user's can be reached.
-        self.environment = {name: os.environ[name] for name in ("PATH", "TMPDIR") if name in os.environ}
+        self.environment = {
+            name: os.environ[name] for name in ("PATH", "TMPDIR", "TSAN_OPTIONS") if name in os.environ
+        }
         self.environment.update(environment or {})
 
     def words(self, *arguments: object) -> list[str]:

@@ -1,0 +1,15 @@
+# The transport, the client and the gateways under ThreadSanitizer, in the preset `races`.
+
+if(NOT SHOAL_OPTIONS_ABOVE_STORAGE MATCHES sanitize=thread)
+  return()
+endif()
+
+set(interop ${PROJECT_SOURCE_DIR}/tests/interop)
+function(shoal_race_test name)
+  add_test(NAME races_${name} COMMAND ${interop}/under_thread_sanitizer ${ARGN})
+  set_tests_properties(races_${name} PROPERTIES LABELS races TIMEOUT 900 ENVIRONMENT
+                                                SHOAL_PROGRAM=$<TARGET_FILE:shoal>)
+endfunction()
+
+shoal_race_test(runtime $<TARGET_FILE:runtime_tests> --report_level=short)
+shoal_race_test(redis ${interop}/with_peers ${interop}/redis_clients_test.py)
