@@ -8,9 +8,9 @@
 #include <tuple>
 #include <utility>
 
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "runtime/transport/peer_traffic.hpp"
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
 
 namespace shoal {
 namespace {

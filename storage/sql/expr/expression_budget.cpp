@@ -1,6 +1,6 @@
 #include "storage/sql/expr/expression_budget.hpp"
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 namespace {
@@ -50,13 +50,13 @@ Error ExpressionBudget::refusal_of(std::uint64_t bytes) const {
   if (bytes <= bytes_max_) {
     return {ErrorCode::busy,
             "the node has too little memory left for the text that the query makes\nTry again when other "
-            "queries have ended, or raise `memory` in the node's configuration."};
+            "queries have ended, or raise \"memory\" in the node's configuration."};
   }
-  return make_error(
-      ErrorCode::failed,
-      "expressions make more than the limit of {} MiB of text at once\nMake shorter texts, as with "
-      "left(), or raise --memory{}.",
-      bytes_max_ >> 20, is_on_node_ ? ", which the node holds to a share of its own memory" : "");
+  return make_error(ErrorCode::failed,
+                    "expressions make more than the limit of {} MiB of text at once\nMake shorter texts, as "
+                    "with left(), or raise `memory`{}.",
+                    bytes_max_ >> 20,
+                    is_on_node_ ? ", which the node holds to a share of its own memory" : "");
 }
 
 TextCharge::~TextCharge() {

@@ -1,7 +1,7 @@
 #include "storage/sql/run/workspace.hpp"
 
-#include "storage/base/errors.hpp"
-#include "storage/base/units.hpp"
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 
 namespace shoal {
 
@@ -16,9 +16,9 @@ Error Workspace::out_of_room() const {
   return make_error(ErrorCode::failed, "the query needs more than its memory limit of {}, and {}\n{}",
                     format_size(limits_.memory_bytes),
                     limits_.spill_bytes == 0 ? "spilling is off" : "has no more room to spill",
-                    limits_.is_reduced ? "Raise --memory or --spill. The node holds them to a share of its "
+                    limits_.is_reduced ? "Raise `memory` or `spill`. The node holds them to a share of its "
                                          "memory and of its free space, which other queries may be using."
-                                       : "Raise --memory or --spill.");
+                                       : "Raise `memory` or `spill`.");
 }
 
 void Workspace::add_cached(std::uint64_t bytes) {
