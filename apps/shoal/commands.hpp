@@ -13,6 +13,7 @@ std::vector<Command> push_commands();
 std::vector<Command> job_commands();
 std::vector<Command> version_commands();
 std::vector<Command> diff_commands();
+std::vector<Command> schema_commands();
 std::vector<Command> read_commands();
 std::vector<Command> search_commands();
 std::vector<Command> write_commands();

@@ -9,7 +9,6 @@
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/help.hpp"
 #include "apps/shoal/own_terms.hpp"
-#include "apps/shoal/schema_report.hpp"
 #include "apps/shoal/target.hpp"
 
 namespace shoal {
