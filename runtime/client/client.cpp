@@ -1,17 +1,16 @@
 #include <shoal/client.hpp>
 
+#include <shoal/stores.capnp.h>
 #include <shoal/errors.hpp>
-#include "actors/catalog/writable_rules.hpp"
+#include <shoal/operations.hpp>
 #include "actors/routing/store_pages.hpp"
+#include "runtime/client/client_runtime.hpp"
 #include "runtime/client/push_records.hpp"
 #include "runtime/client/session.hpp"
-#include "runtime/process/runtime.hpp"
 
 namespace shoal {
 Result<Client> Client::connect(const std::vector<std::string>& addresses, const ClientOptions& options) {
-  SHOAL_LET(identity, load_identity(options.ca_file, "", options.token));
-  const auto runtime = std::make_shared<Runtime>(options.system);
-  runtime->set_identity(identity);
+  SHOAL_LET(runtime, make_client_runtime(options));
   SHOAL_LET(session, Session::open(runtime, {addresses, options.zone}, options.timeout, options.resolver));
   session->lend_loop();
   return Client(session);
@@ -52,26 +51,49 @@ Result<std::uint64_t> Client::push(std::string_view store, const std::vector<std
   return push_records(*session_, store, files, nullptr, options);
 }
 
+Result<> Client::create_store(std::string_view store, const StoreOptions& options) const {
+  const auto count_text = [](std::uint32_t count) { return count != 0 ? std::to_string(count) : ""; };
+  const auto request = Message<wire::CreateStore>::build([&](wire::CreateStore::Builder out) {
+    out.setStore(std::string(store));
+    out.setEngine(options.engine);
+    auto settings = out.initSettings();
+    settings.setReplicas(count_text(options.replicas));
+    settings.setReads(count_text(options.reads.replicas));
+    settings.setReadZones(options.reads.zones);
+    settings.setWrites(count_text(options.writes.replicas));
+    settings.setWriteZones(options.writes.zones);
+    if (options.last_write_wins) settings.setConflicts(wire::ConflictPolicy::LAST_WRITE_WINS);
+  });
+  SHOAL_TRY(call(*this, request));
+  return {};
+}
+
 Result<std::vector<VersionInfo>> Client::versions(std::string_view store) const {
-  SHOAL_LET(state, session_->describe());
-  SHOAL_LET(found, state.catalog->find_store(store));
-  if (!found->has_versions()) return has_no_versions(store);
+  const auto request =
+      Message<wire::ListVersions>::build([&](auto out) { out.setStore(std::string(store)); });
+  SHOAL_LET(listed, call(*this, request));
   std::vector<VersionInfo> versions;
-  versions.reserve(found->versions.size());
-  for (const Version& version : found->versions) {
-    versions.push_back({version.number, version.number == found->live, version.records, version.bytes,
-                        std::chrono::system_clock::from_time_t(version.created)});
+  versions.reserve(listed->getVersions().size());
+  for (const auto version : listed->getVersions()) {
+    versions.push_back({version.getVersion(), version.getLive(), version.getRecords(), version.getBytes(),
+                        std::chrono::system_clock::from_time_t(version.getCreated())});
   }
   return versions;
 }
 
 Result<> Client::swap(std::string_view store, std::uint64_t version) const {
-  SHOAL_TRY(session_->change(store, [&](wire::Change::Builder out) { out.setSwap(version); }));
+  const auto request = Message<wire::Swap>::build([&](wire::Swap::Builder out) {
+    out.setStore(std::string(store));
+    out.setVersion(version);
+  });
+  SHOAL_TRY(call(*this, request));
   return {};
 }
 
 Result<std::uint64_t> Client::rollback(std::string_view store) const {
-  return session_->change(store, [](wire::Change::Builder out) { out.setRollback(); });
+  const auto request = Message<wire::Rollback>::build([&](auto out) { out.setStore(std::string(store)); });
+  SHOAL_LET(reply, call(*this, request));
+  return reply->getVersion();
 }
 
 }  // namespace shoal

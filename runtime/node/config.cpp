@@ -6,6 +6,7 @@
 #include <sstream>
 #include <thread>
 
+#include <shoal/quantities.hpp>
 #include <shoal/text.hpp>
 #include "actors/catalog/catalog.hpp"
 #include "runtime/gateways/gateway_settings.hpp"
@@ -14,7 +15,6 @@
 #include "storage/base/memory_budget.hpp"
 #include "storage/base/sealed.hpp"
 #include "storage/base/text.hpp"
-#include "storage/hedging/quantities.hpp"
 
 namespace shoal {
 namespace {
@@ -340,7 +340,7 @@ Result<NodeSettings> ClusterConfig::settings_to_serve(std::optional<NodeId> node
   if (!node) node = id;
   if (!node && nodes.size() == 1) node = nodes.begin()->first;
   if (!node)
-    return invalid("{} lists {} nodes.\nSay which this is, with `id` in the file or --id.", path,
+    return invalid("{} lists {} nodes.\nSay which this is, with \"id\" in the file or `id`.", path,
                    nodes.size());
   if (!nodes.contains(*node)) return invalid("{} has no node {} among its [[nodes]]", path, *node);
   for (const auto& [other, member] : nodes) {

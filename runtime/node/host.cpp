@@ -35,7 +35,7 @@ Result<ListenTerms> load_terms(const NodeSettings& node) {
   const CertificateFolder folder(node.gateways->tls_folder);
   const std::string file = folder.node_file(node.id);
   if (!path_exists(file))
-    return invalid("{} is missing.\n`shoal tls create` makes it, where ca.key is kept.", file);
+    return invalid("{} is missing.\n`CreateCertificates` makes it, where ca.key is kept.", file);
   SHOAL_LET(tls, TlsContext::load(folder.ca_file(), file));
   if (tls->node() != node.id) return invalid("{} is not the certificate of node {}", file, node.id);
   terms.tls = tls;
@@ -49,7 +49,7 @@ Result<std::unique_ptr<Listener>> open_gateway(Runtime& runtime, std::string& ad
   SHOAL_LET(parsed, Address::parse(address));
   if (terms.tls && !terms.tls->names_host(parsed.host)) {
     return invalid(
-        "the node's certificate does not name {}.\n`shoal tls create --config FILE` issues one that does.",
+        "the node's certificate does not name {}.\n`CreateCertificates config=FILE` issues one that does.",
         parsed.host);
   }
   SHOAL_LET(listener, runtime.loop().listen(parsed, terms));
@@ -87,7 +87,7 @@ Result<std::unique_ptr<Host>> Host::start(std::shared_ptr<Runtime> runtime, std:
     if (terms.tls) runtime->set_identity({terms.tls});
     if (terms.tls && terms.tls->days_left() < renewal_days) {
       node.log(Severity::warning,
-               fmt::format("its certificate ends in {} days: run `shoal tls create --renew`",
+               fmt::format("its certificate ends in {} days: run `CreateCertificates renew=true`",
                            terms.tls->days_left()));
     }
     std::string address = node.addresses.at(node.id);

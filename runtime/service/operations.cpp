@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "runtime/service/device_operations.hpp"
+#include "runtime/service/latency_operations.hpp"
 #include "runtime/service/operation.hpp"
 #include "runtime/service/schema_operations.hpp"
 #include "runtime/service/sql_operations.hpp"
@@ -88,6 +89,9 @@ std::vector<Operation> make_table() {
       row<wire::Sql, serve_sql>(job, any_token, "POST /v1/sql"),
 
       // Membership and repair
+
+      // Latency
+      row<wire::ShowLatencies, show_latencies>(read, any_token, "GET /v1/latencies"),
 
       // Tokens
 

@@ -1,4 +1,4 @@
-#include "storage/hedging/quantities.hpp"
+#include <shoal/quantities.hpp>
 
 #include <charconv>
 #include <cmath>

@@ -5,7 +5,7 @@
 #include <span>
 
 #include <shoal/errors.hpp>
-#include "storage/hedging/quantities.hpp"
+#include <shoal/quantities.hpp>
 
 namespace shoal {
 namespace {

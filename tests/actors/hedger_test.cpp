@@ -4,8 +4,8 @@
 #include <cmath>
 #include <random>
 
+#include <shoal/quantities.hpp>
 #include "storage/hedging/answer_delay.hpp"
-#include "storage/hedging/quantities.hpp"
 #include "storage/hedging/tail_advice.hpp"
 #include "tests/support/testing.hpp"
 

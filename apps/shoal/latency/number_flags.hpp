@@ -1,25 +1,41 @@
 #pragma once
 
 #include <shoal/errors.hpp>
+#include <shoal/quantities.hpp>
+#include <shoal/text.hpp>
+
 #include "apps/shoal/command_line.hpp"
-#include "storage/hedging/quantities.hpp"
 
 namespace shoal {
 
-// Each gives `otherwise` if the flag is not there.
+// Each leaves `number` as it is if the flag is not there. The library checks the ranges.
 
-inline Result<double> decimal_flag(const Arguments& arguments, const std::string& flag, double otherwise,
-                                   double min, double max) {
-  const auto number = arguments.has(flag) ? parse_decimal(arguments.text(flag)) : otherwise;
-  if (number && *number >= min && *number <= max) return *number;
-  return invalid("--{} must be a number from {} to {}, not {}", flag, min, max, quote(arguments.text(flag)));
+template <class Number>
+Result<> read_decimal_flag(const Arguments& arguments, const std::string& flag, Number& number) {
+  if (!arguments.has(flag)) return {};
+  const auto parsed = parse_decimal(arguments.text(flag));
+  if (!parsed)
+    return invalid("--{} must be a number that is not negative, not {}", flag, quote(arguments.text(flag)));
+  number = *parsed;
+  return {};
 }
 
-inline Result<double> milliseconds_flag(const Arguments& arguments, const std::string& flag,
-                                        double otherwise) {
-  const auto ms = arguments.has(flag) ? parse_milliseconds(arguments.text(flag)) : otherwise;
-  if (!ms) return ms.error().at("--" + flag);
-  return *ms >= 0.001 ? ms : invalid("--{} must be at least 1us", flag);
+template <class Number>
+Result<> read_count_flag(const Arguments& arguments, const std::string& flag, Number& number) {
+  if (!arguments.has(flag)) return {};
+  const auto parsed = parse_count(arguments.text(flag));
+  if (!parsed) return invalid("--{} must be a whole number, not {}", flag, quote(arguments.text(flag)));
+  number = *parsed;
+  return {};
+}
+
+template <class Number>
+Result<> read_milliseconds_flag(const Arguments& arguments, const std::string& flag, Number& number) {
+  if (!arguments.has(flag)) return {};
+  const auto parsed = parse_milliseconds(arguments.text(flag));
+  if (!parsed) return parsed.error().at("--" + flag);
+  number = *parsed;
+  return {};
 }
 
 }  // namespace shoal

@@ -1,63 +1,41 @@
+#include <shoal/latency.hpp>
+
 #include "apps/shoal/commands.hpp"
+#include "apps/shoal/console.hpp"
 #include "apps/shoal/latency/number_flags.hpp"
 #include "apps/shoal/latency/tail_report.hpp"
+#include "apps/shoal/target.hpp"
 
 namespace shoal {
 namespace {
 
-constexpr std::uint64_t samples_default = 20'000;
-
-Result<TaskPipeline> read_pipeline(const Arguments& arguments) {
-  const TaskPipeline usual;
-  SHOAL_LET(task_ms, milliseconds_flag(arguments, "task-time", usual.task_ms));
-  SHOAL_LET(fan_out, arguments.number("fan-out", 1, 1024));
-  SHOAL_LET(accesses, arguments.number("accesses", 1, 100'000));
-  const auto percent =
-      arguments.has("reserve") ? parse_percent(arguments.text("reserve"), 50) : 100 * usual.reserve;
+Result<TailOptions> read_tail_flags(const Arguments& arguments) {
+  TailOptions options{.latencies = arguments.text("latencies"), .observer = show_job()};
+  if (!arguments.operands.empty()) options.store = arguments.operands[0];
+  SHOAL_TRY(read_decimal_flag(arguments, "alpha", options.alpha));
+  SHOAL_TRY(read_milliseconds_flag(arguments, "min", options.min_ms));
+  SHOAL_TRY(read_count_flag(arguments, "samples", options.samples));
+  SHOAL_TRY(read_milliseconds_flag(arguments, "task-time", options.task_ms));
+  SHOAL_TRY(read_count_flag(arguments, "fan-out", options.fan_out));
+  SHOAL_TRY(read_count_flag(arguments, "accesses", options.accesses));
+  if (!arguments.has("reserve")) return options;
+  const auto percent = parse_percent(arguments.text("reserve"), 50);
   if (!percent) return percent.error().at("--reserve");
-  if (*percent < 0.1)
-    return invalid("--reserve is a percentage of at least 0.1, not {}.\nWrite it like 5%.",
-                   quote(arguments.text("reserve")));
-  return TaskPipeline{task_ms, static_cast<unsigned>(fan_out.value_or(usual.fan_out)), *percent / 100,
-                      static_cast<double>(accesses.value_or(0))};
+  options.reserve = *percent / 100;
+  return options;
 }
 
-Result<> check_source(const Arguments& arguments) {
-  if (arguments.has("alpha") && arguments.has("latencies"))
-    return invalid("--alpha and --latencies name two sources of latencies. Give only one.");
-  if (arguments.has("min") && !arguments.has("alpha"))
-    return invalid("--min goes with --alpha, as in --alpha 1.44 --min 0.6ms");
-  if (arguments.has("samples") &&
-      (arguments.operands.empty() || arguments.has("alpha") || arguments.has("latencies")))
-    return invalid(
-        "--samples is how often to read a store.\nName one, and leave out --alpha and --latencies.");
-  return arguments.operands.empty() ? Result<>() : check_users_store_name(arguments.operands[0]);
-}
-
-Result<TailReport> make_report(const Arguments& arguments, Target& target) {
-  SHOAL_TRY(check_source(arguments));
-  SHOAL_LET(pipeline, read_pipeline(arguments));
-  const std::string store = arguments.operands.empty() ? "STORE" : arguments.operands[0];
-  if (arguments.has("alpha")) {
-    SHOAL_LET(alpha, decimal_flag(arguments, "alpha", 0, 0.1, 100));
-    SHOAL_LET(min_ms, milliseconds_flag(arguments, "min", 0.6));
-    return TailReport{TailAdvice::for_model({min_ms, alpha}, pipeline), {}, store};
-  }
-  SHOAL_LET(count, arguments.number("samples", TailFit::samples_min, 1'000'000));
-  SHOAL_LET(samples, arguments.has("latencies") ? LatencySamples::from_file(arguments.text("latencies"))
-                     : arguments.operands.empty()
-                         ? LatencySamples::from_nodes(target)
-                         : LatencySamples::by_reading(target, store, count.value_or(samples_default)));
-  auto advice = TailAdvice::for_samples(std::move(samples.ms), pipeline);
-  if (!advice && samples.count < TailFit::samples_min)
-    return invalid("{}.\n{}", advice.error().message, samples.remedy);
-  if (!advice) return advice.error();
-  return TailReport{*std::move(advice), std::move(samples), store};
-}
-
-Result<Exit> advise_tail(const Arguments& arguments, Target& target) {
-  SHOAL_LET(report, make_report(arguments, target));
-  arguments.has("json") ? print_json(report.json()) : print(report.text());
+Result<Exit> run_advise_tail(const Arguments& arguments, Target& target) {
+  SHOAL_LET(options, read_tail_flags(arguments));
+  if (!options.store) target.may_be_empty();
+  SHOAL_LET(advice, advise_tail(target.steps(), options));
+  std::string command = "shoal store set " + options.store.value_or("STORE");
+  for (const auto setting : advice->getSettings()) command += fmt::format(" {}", as_view(setting));
+  capnp::MallocMessageBuilder copy;
+  copy.setRoot(*advice);
+  auto report = copy.getRoot<wire::TailReport>();
+  report.setCommand(command);
+  arguments.has("json") ? print_reply(report.asReader()) : print(tail_text(report));
   return Exit::done;
 }
 
@@ -79,7 +57,8 @@ std::vector<Command> tail_commands() {
             {"fan-out", "N", "Its accesses under way at once; by default 8"},
             {"accesses", "N", "For each task; by default as many as fit in its time, one after another"},
             {"reserve", "PERCENT", "Of the store's capacity, to spend on duplicates; by default 5%"}},
-           advise_tail}};
+           run_advise_tail,
+           {"AdviseTail"}}};
 }
 
 }  // namespace shoal

@@ -1,20 +1,15 @@
 #pragma once
 
-#include "apps/shoal/latency/latency_sources.hpp"
-#include "storage/hedging/tail_advice.hpp"
+#include <shoal/latency.capnp.h>
+
+#include <string>
 
 namespace shoal {
 
 /// What `advise tail` prints.
-struct TailReport {
-  TailAdvice advice;
-  /// Their count is 0 if the distribution was given.
-  LatencySamples samples;
-  /// For the command that applies the advice.
-  std::string store;
+std::string tail_text(wire::TailReport::Reader report);
 
-  std::string text() const;
-  Json json() const;
-};
+/// "-" if it is not known.
+std::string milliseconds_or_dash(bool is_known, wire::MaybeNumber::Reader ms);
 
 }  // namespace shoal

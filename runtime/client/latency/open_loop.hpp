@@ -1,13 +1,13 @@
 #pragma once
 
 #include <array>
+#include <shoal/operations.hpp>
 
-#include "apps/shoal/latency/store_sample.hpp"
+#include "runtime/client/latency/store_sample.hpp"
 
 namespace shoal {
 
-enum Operation : std::uint8_t { get_operation, put_operation, search_operation };
-inline constexpr std::array<const char*, 3> operation_names = {"get", "put", "search"};
+enum BenchRequest : std::uint8_t { bench_get, bench_put, bench_search };
 
 /// Requests that are sent on schedule, whether or not earlier ones have been answered.
 struct OpenLoop {
@@ -18,7 +18,7 @@ struct OpenLoop {
   /// Requests a second, evenly spaced.
   double rate = 0;
   std::uint64_t requests = 0;
-  /// The weight of each operation.
+  /// The weight of each kind.
   std::array<double, 3> mix = {1, 0, 0};
   /// Zipf's exponent for the choice of keys and words. 0 is uniform.
   double skew = 0;
@@ -39,7 +39,7 @@ struct OpenLoop {
   };
 
   /// Blocks until every request has ended. It stops early at one that is refused as bad usage.
-  Outcome run(const Client& client) const;
+  Outcome run(const Client& client, const JobObserver& observer) const;
 };
 
 }  // namespace shoal

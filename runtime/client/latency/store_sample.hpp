@@ -1,6 +1,6 @@
 #pragma once
 
-#include "runtime/client/session.hpp"
+#include <shoal/client.hpp>
 
 namespace shoal {
 

@@ -1,4 +1,4 @@
-#include "apps/shoal/latency/store_sample.hpp"
+#include "runtime/client/latency/store_sample.hpp"
 
 #include <algorithm>
 

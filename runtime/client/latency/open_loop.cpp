@@ -1,4 +1,4 @@
-#include "apps/shoal/latency/open_loop.hpp"
+#include "runtime/client/latency/open_loop.hpp"
 
 #include <sys/prctl.h>
 
@@ -8,9 +8,10 @@
 #include <thread>
 
 #include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 #include "actors/kit/refusal.hpp"
 #include "actors/routing/search_codec.hpp"
-#include "apps/shoal/console.hpp"
+#include "runtime/client/session.hpp"
 
 namespace shoal {
 namespace {
@@ -24,17 +25,17 @@ constexpr std::size_t put_bytes_max = std::size_t{64} << 20;
 class AnswerLog {
  public:
   template <class T>
-  void add(Operation operation, Time due, const Result<T>& answer) {
+  void add(BenchRequest kind, Time due, const Result<T>& answer) {
     const std::chrono::duration<double, std::milli> latency = from_now({}) - due;
     const std::lock_guard lock(mutex_);
     if (answer) {
-      outcome_.latencies_ms[operation].push_back(latency.count());
+      outcome_.latencies_ms[kind].push_back(latency.count());
     } else {
-      ++outcome_.failures[operation];
+      ++outcome_.failures[kind];
       if (!outcome_.first_failure) outcome_.first_failure = answer.error();
       if (is_verdict(answer.error()) || is_refusal(answer.error())) is_refused = true;
     }
-    if (operation == put_operation) --puts_under_way;
+    if (kind == bench_put) --puts_under_way;
     if (++ended_ == awaited_) all_ended_.notify_one();
   }
 
@@ -75,7 +76,7 @@ void send_search(Session& session, const std::string& store, const std::string& 
 
 }  // namespace
 
-OpenLoop::Outcome OpenLoop::run(const Client& client) const {
+OpenLoop::Outcome OpenLoop::run(const Client& client, const JobObserver& observer) const {
   std::mt19937_64 random(seed);
   std::discrete_distribution<int> operations(mix.begin(), mix.end());
   std::array choices = {zipf(sample.keys.size(), skew), zipf(own_keys, skew),
@@ -89,18 +90,20 @@ OpenLoop::Outcome OpenLoop::run(const Client& client) const {
   const auto progress_step = static_cast<std::uint64_t>(std::ceil(rate / 4));
   std::uint64_t sent = 0;
   for (; sent < requests && !log.is_refused; ++sent) {
-    const auto operation = static_cast<Operation>(operations(random));
-    const std::size_t choice = choices[operation](random);
+    const auto kind = static_cast<BenchRequest>(operations(random));
+    const std::size_t choice = choices[kind](random);
     const Time due = began + std::chrono::duration_cast<Duration>(1s * (static_cast<double>(sent) / rate));
-    const auto done = [&log, operation, due](const auto& answer) { log.add(operation, due, answer); };
-    if (sent % progress_step == 0) show_progress("Sending", sent, requests, count_of(sent, "request"));
+    const auto done = [&log, kind, due](const auto& answer) { log.add(kind, due, answer); };
+    if (sent % progress_step == 0 && observer.on_progress &&
+        !observer.on_progress({"Sending", sent, requests, format_count(sent) + " requests"}))
+      break;
     std::this_thread::sleep_until(due);
-    if (operation == get_operation) {
+    if (kind == bench_get) {
       client.get_async(store, sample.keys[choice], done);
-    } else if (operation == put_operation && ++log.puts_under_way * value_bytes > put_bytes_max) {
+    } else if (kind == bench_put && ++log.puts_under_way * value_bytes > put_bytes_max) {
       done(Result<>(
-          Error{ErrorCode::busy, "64 MiB of puts are already waiting. Lower --rate or --value-size."}));
-    } else if (operation == put_operation) {
+          Error{ErrorCode::busy, "64 MiB of puts are already waiting. Lower `rate` or `value_size`."}));
+    } else if (kind == bench_put) {
       client.put_async(store, fmt::format("{}{}", own_key_prefix, choice), value, done,
                        {.ttl = own_value_life});
     } else {
@@ -113,7 +116,6 @@ OpenLoop::Outcome OpenLoop::run(const Client& client) const {
   Outcome outcome = log.await(sent);
   outcome.seconds =
       std::max(std::chrono::duration<double>(from_now({}) - began).count(), static_cast<double>(sent) / rate);
-  clear_progress();
   for (std::vector<double>& latencies : outcome.latencies_ms) std::ranges::sort(latencies);
   return outcome;
 }
