@@ -15,9 +15,9 @@ class Addressed final : public Mailbox {
  public:
   Addressed(std::shared_ptr<Mailbox> route, Addressee to) : route_(std::move(route)), to_(to) {}
 
-  void post(Letter letter) override {
-    letter.to = to_;
-    (route_ ? *route_ : nowhere()).post(std::move(letter));
+  void post(Request request) override {
+    request.to = to_;
+    (route_ ? *route_ : nowhere()).post(std::move(request));
   }
 
  private:
@@ -25,7 +25,7 @@ class Addressed final : public Mailbox {
   Addressee to_;
 };
 
-/// A lane starts a thread from its caller's, whose low priority it would have for good.
+/// A pool starts a thread from its caller's, whose low priority it would have for good.
 bool may_start_threads() {
   return thread_priority() == Priority::usual;
 }
@@ -47,9 +47,9 @@ struct Runtime::OwnSystem {
 };
 
 struct Runtime::Shortcut final : Mailbox {
-  void post(Letter letter) override { (door ? *door : nowhere()).post(std::move(letter)); }
+  void post(Request request) override { (dispatcher ? *dispatcher : nowhere()).post(std::move(request)); }
 
-  std::shared_ptr<Mailbox> door;
+  std::shared_ptr<Mailbox> dispatcher;
 };
 
 Runtime::Runtime(caf::actor_system* system)
@@ -61,7 +61,7 @@ Runtime::Runtime(caf::actor_system* system)
 }
 
 Runtime::~Runtime() {
-  // The loop outlives the lanes, and may be handing one a job.
+  // The loop outlives the pools, and may be handing one a job.
   const auto drained = std::make_shared<std::promise<void>>();
   const auto future = drained->get_future();
   loop_.post([drained] { drained->set_value(); });
@@ -78,7 +78,12 @@ std::shared_ptr<Mailbox>& Runtime::claim(const std::string& address) {
   const auto shortcut = std::make_shared<Shortcut>();
   const std::lock_guard lock(mutex_);
   shortcuts_[address] = shortcut;
-  return shortcut->door;
+  return shortcut->dispatcher;
+}
+
+bool Runtime::has_nodes() {
+  const std::lock_guard lock(mutex_);
+  return !shortcuts_.empty();
 }
 
 std::shared_ptr<Mailbox> Runtime::connect(const std::string& address, Addressee to) {
@@ -93,21 +98,38 @@ std::shared_ptr<Mailbox> Runtime::connect(const std::string& address, Addressee 
   return std::make_shared<Addressed>(std::move(link), to);
 }
 
-void Runtime::run_blocking(Lane lane, std::function<void()> job) {
-  JobLane& threads = lane == Lane::urgent  ? urgent_
-                     : lane == Lane::bulk  ? bulk_
-                     : lane == Lane::query ? queries_
-                                           : yielding_;
+WorkerPool& Runtime::pool_for(Workload workload) {
+  switch (workload) {
+    case Workload::urgent:
+      return urgent_;
+    case Workload::bulk:
+      return bulk_;
+    case Workload::query:
+      return queries_;
+    case Workload::service:
+      return service_;
+    case Workload::yielding:
+      break;
+  }
+  return yielding_;
+}
+
+void Runtime::run_blocking(Workload workload, std::function<void()> job) {
+  run_in(pool_for(workload), std::move(job));
+}
+
+void Runtime::run_in(WorkerPool& threads, std::function<void()> job) {
   if (may_start_threads()) return threads.run(std::move(job));
   loop_.post([&threads, job = std::move(job)]() mutable { threads.run(std::move(job)); });
 }
 
-void Runtime::run_in_seat(Seat seat, std::function<void()> turn) {
-  if (seat == Seat::io_thread) return loop_.post(std::move(turn));
+void Runtime::run_on(Executor executor, std::function<void()> turn) {
+  if (executor == Executor::io_thread) return loop_.post(std::move(turn));
+  if (executor == Executor::scheduler) return run_in(actors_, std::move(turn));
   // A thread that is woken tends to interrupt its waker. So a reader is woken only when the I/O thread has
   // queued all that has arrived, and hands its answers back together.
-  auto wake_reader = [this, seat, turn = std::move(turn)] {
-    (seat == Seat::yielding_thread ? yielding_ : readers_).run([this, turn] {
+  auto wake_reader = [this, executor, turn = std::move(turn)] {
+    (executor == Executor::yielding_thread ? yielding_ : readers_).run([this, turn] {
       const EventLoop::Gathering answers(loop_);
       turn();
     });

@@ -4,8 +4,8 @@
 #include <random>
 
 #include "actors/kit/environment.hpp"
-#include "runtime/process/job_lane.hpp"
 #include "runtime/transport/link.hpp"
+#include "storage/base/worker_pool.hpp"
 
 namespace caf {
 class actor_system;
@@ -27,13 +27,16 @@ class Runtime final : public Environment {
   /// For mailboxes that are connected from now on.
   void set_identity(Identity identity);
 
-  /// Has letters for that address go by pointer, to the door that is then put in the returned place.
+  /// Has letters for that address go by pointer, to the dispatcher that is then put in the returned place.
   std::shared_ptr<Mailbox>& claim(const std::string& address);
+  /// Whether any address has been claimed.
+  bool has_nodes();
 
   std::shared_ptr<Mailbox> connect(const std::string& address, Addressee to) override;
-  void run_blocking(Lane lane, std::function<void()> job) override;
+  void run_blocking(Workload workload, std::function<void()> job) override;
   bool has_threads() const override { return true; }
-  void run_in_seat(Seat seat, std::function<void()> turn) override;
+  bool shares_scheduler() const override { return !own_system_; }
+  void run_on(Executor executor, std::function<void()> turn) override;
   std::uint64_t random() override;
   std::uint64_t unix_ms() override;
 
@@ -41,14 +44,20 @@ class Runtime final : public Environment {
   struct OwnSystem;
   struct Shortcut;
 
+  WorkerPool& pool_for(Workload workload);
+  void run_in(WorkerPool& threads, std::function<void()> job);
+
   std::unique_ptr<OwnSystem> own_system_;
   caf::actor_system* system_;
   EventLoop loop_;
-  JobLane readers_{"shoal-read", 64, Priority::usual};
-  JobLane yielding_{"shoal-yield", 64, Priority::yielding};
-  JobLane urgent_{"shoal-urgent", 8, Priority::usual};
-  JobLane bulk_{"shoal-bulk", 8, Priority::background};
-  JobLane queries_{"shoal-query", 64, Priority::background};
+  /// In place of an application's scheduler.
+  WorkerPool actors_{"shoal-actor", 2, Priority::usual};
+  WorkerPool readers_{"shoal-read", 64, Priority::usual};
+  WorkerPool yielding_{"shoal-yield", 64, Priority::yielding};
+  WorkerPool urgent_{"shoal-urgent", 8, Priority::usual};
+  WorkerPool bulk_{"shoal-bulk", 8, Priority::background};
+  WorkerPool queries_{"shoal-query", 64, Priority::background};
+  WorkerPool service_{"shoal-service", 256, Priority::usual};
 
   std::mutex mutex_;
   std::mt19937_64 random_;

@@ -1,22 +1,23 @@
 #include "runtime/transport/envelope.hpp"
 
 #include <capnp/serialize.h>
+#include <shoal/cold.capnp.h>
 #include <shoal/consensus.capnp.h>
 #include <shoal/hedging.capnp.h>
 #include <shoal/rebalance.capnp.h>
 #include <shoal/replication.capnp.h>
 #include <shoal/scrub.capnp.h>
 #include <shoal/search.capnp.h>
+#include <shoal/service.capnp.h>
 #include <shoal/transfer.capnp.h>
 
 #include <algorithm>
 #include <cstring>
 #include <unordered_map>
 
-#include "actors/cold/wiring.hpp"
+#include <shoal/errors.hpp>
 #include "actors/kit/failures.hpp"
 #include "runtime/transport/schema_check.hpp"
-#include "storage/base/errors.hpp"
 #include "storage/base/limits.hpp"
 
 namespace shoal {
@@ -26,7 +27,7 @@ constexpr std::size_t envelope_words = 32;
 constexpr std::chrono::milliseconds timeout_default = 10s;
 constexpr std::chrono::milliseconds timeout_max = 1h;
 
-/// The checks for one kind of letter, laid out on first use so that a short command pays only for those it
+/// The checks for one kind of request, laid out on first use so that a short command pays only for those it
 /// needs.
 struct Kind {
   const SchemaCheck& (*request)();
@@ -39,10 +40,9 @@ const SchemaCheck& check_for() {
   return check;
 }
 
-template <class... Requests, class... More>
-std::unordered_map<std::uint64_t, Kind> kinds_of(RequestList<More...> /*more*/) {
-  return {{capnp::typeId<Requests>(), {check_for<Requests>, check_for<typename Requests::Reply>}}...,
-          {capnp::typeId<More>(), {check_for<More>, check_for<typename More::Reply>}}...};
+template <class... Requests>
+std::unordered_map<std::uint64_t, Kind> kinds_of() {
+  return {{capnp::typeId<Requests>(), {check_for<Requests>, check_for<typename Requests::Reply>}}...};
 }
 
 /// Null for a kind that is only sent within a process.
@@ -56,7 +56,12 @@ const Kind* find_kind(std::uint64_t kind) {
                wire::ReportDamage, wire::ReadRemains, wire::Verify, wire::ShowProblems, wire::Write,
                wire::Coordinate, wire::ReadStates, wire::MergeStates, wire::ReadRange, wire::ReadLedger,
                wire::ReadBranches, wire::PushHints, wire::Repair, wire::PlanRebalance, wire::ShowRebalance,
-               wire::ReportMoves, wire::TakeOver, wire::Withdraw, wire::ShowReads>(ColdRequests());
+               wire::ReportMoves, wire::TakeOver, wire::Withdraw, wire::ShowReads, wire::PutObject,
+               wire::ReadObject, wire::ListObjects, wire::RemoveObjects, wire::WantSegments,
+               wire::NextSegment, wire::ForgetSegments, wire::ShowScheduler, wire::StartQuery,
+               wire::PollQuery, wire::EndQuery, wire::Call>();
+  static const Kind admitted_call{check_for<wire::AdmittedCall>, check_for<wire::Call::Reply>};
+  if (kind == capnp::typeId<wire::AdmittedCall>()) return &admitted_call;
   const auto found = known.find(kind);
   return found == known.end() ? nullptr : &found->second;
 }
@@ -115,20 +120,27 @@ Result<std::size_t> words_in(const AnyMessage& body) {
                     words * sizeof(capnp::word));
 }
 
+/// A node of release 0.1 finds every call invalid, and no later release leaves an outcome unstated.
+bool is_from_before_calls(wire::Failure::Reader failure, std::uint64_t kind) {
+  return (kind == capnp::typeId<wire::Call>() || kind == capnp::typeId<wire::AdmittedCall>()) &&
+         failure.getCode() == wire::Failure::Code::INVALID &&
+         failure.getOutcome() == wire::Failure::Outcome::UNSTATED;
+}
+
 }  // namespace
 
-Result<std::string> encode_request(std::uint64_t id, const Letter& letter, Time now) {
-  SHOAL_LET(words, words_in(letter.body));
+Result<std::string> encode_request(std::uint64_t id, const Request& envelope, Time now) {
+  SHOAL_LET(words, words_in(envelope.body));
   const auto timeout =
-      std::chrono::ceil<std::chrono::milliseconds>(std::min(letter.deadline, now + timeout_max) - now);
+      std::chrono::ceil<std::chrono::milliseconds>(std::min(envelope.deadline, now + timeout_max) - now);
   return encode<wire::Request>(words, [&](wire::Request::Builder out) {
     out.setId(id);
     out.setTimeoutMs(std::max(timeout, 1ms).count());
     auto internal = out.initInternal();
-    internal.setKind(letter.kind);
-    internal.setCluster(letter.to.cluster);
-    internal.setNode(letter.to.node);
-    internal.getBody().setAs<capnp::AnyStruct>(*letter.body);
+    internal.setKind(envelope.kind);
+    internal.setCluster(envelope.to.cluster);
+    internal.setNode(envelope.to.node);
+    internal.getBody().setAs<capnp::AnyStruct>(*envelope.body);
   });
 }
 
@@ -151,23 +163,24 @@ Result<Message<wire::Request>> decode_request(Frame frame) {
   });
 }
 
-Result<Letter> open_request(const Message<wire::Request>& request, Time now) {
+Result<Request> open_request(const Message<wire::Request>& request, Time now) {
   const std::chrono::milliseconds timeout(request->getTimeoutMs());
   const Time deadline = now + (timeout == 0ms ? timeout_default : std::min(timeout, timeout_max));
-  if (request->isGet()) return make_letter(request.part(request->getGet()), deadline);
-  if (request->isScan()) return make_letter(request.part(request->getScan()), deadline);
-  if (request->isSearch()) return make_letter(request.part(request->getSearch()), deadline);
-  if (request->isExtract()) return make_letter(request.part(request->getExtract()), deadline);
-  if (request->isWrite()) return make_letter(request.part(request->getWrite()), deadline);
+  if (request->isGet()) return make_request(request.part(request->getGet()), deadline);
+  if (request->isScan()) return make_request(request.part(request->getScan()), deadline);
+  if (request->isSearch()) return make_request(request.part(request->getSearch()), deadline);
+  if (request->isExtract()) return make_request(request.part(request->getExtract()), deadline);
+  if (request->isWrite()) return make_request(request.part(request->getWrite()), deadline);
+  if (request->isCall()) return make_request(request.part(request->getCall()), deadline);
   if (!request->isInternal() || find_kind(request->getInternal().getKind()) == nullptr) {
     return invalid("the request is empty, or of a kind that this release does not know");
   }
   const auto internal = request->getInternal();
-  return Letter{internal.getKind(),
-                request.part(internal.getBody().getAs<capnp::AnyStruct>()),
-                deadline,
-                {},
-                {internal.getCluster(), internal.getNode()}};
+  return Request{internal.getKind(),
+                 request.part(internal.getBody().getAs<capnp::AnyStruct>()),
+                 deadline,
+                 {},
+                 {internal.getCluster(), internal.getNode()}};
 }
 
 void write_response(wire::Response::Builder out, ReturnAddress to, const Result<AnyMessage>& answer) {
@@ -178,6 +191,7 @@ void write_response(wire::Response::Builder out, ReturnAddress to, const Result<
   if (to.form == wire::Request::SEARCH) return out.setSearch((*answer)->as<wire::Search::Reply>());
   if (to.form == wire::Request::EXTRACT) return out.setExtract((*answer)->as<wire::Extract::Reply>());
   if (to.form == wire::Request::WRITE) return out.setWrite((*answer)->as<wire::Write::Reply>());
+  if (to.form == wire::Request::CALL) return out.setCall((*answer)->as<wire::Call::Reply>());
   if (to.form == wire::Request::AUTHENTICATE)
     return out.setAuthenticate((*answer)->as<wire::Authenticate::Reply>());
   out.initInternal().setAs<capnp::AnyStruct>(**answer);
@@ -185,7 +199,8 @@ void write_response(wire::Response::Builder out, ReturnAddress to, const Result<
 
 std::string encode_response(ReturnAddress to, const Result<AnyMessage>& answer) {
   const Result<std::size_t> words =
-      answer ? words_in(*answer) : answer.error().message.size() / sizeof(capnp::word);
+      answer ? words_in(*answer)
+             : (answer.error().message.size() + answer.error().reason.size()) / sizeof(capnp::word);
   if (!words) return encode_response(to, words.error());
   return encode<wire::Response>(*words,
                                 [&](wire::Response::Builder out) { write_response(out, to, answer); });
@@ -197,6 +212,13 @@ Result<Message<wire::Response>> decode_response(Frame frame) {
 
 Result<AnyMessage> open_response(const Message<wire::Response>& response, std::uint64_t kind) {
   return guarded([&]() -> Result<AnyMessage> {
+    if (response->isFailure() && is_from_before_calls(response->getFailure(), kind)) {
+      return Error{
+          ErrorCode::unavailable,
+          "it runs release 0.1, which does not have this operation.\nUpgrade the cluster's nodes, or use "
+          "a client of that release.",
+          "old_release"};
+    }
     if (response->isFailure()) return read_failure(response->getFailure());
     const Kind* known = find_kind(kind);
     if (!response->isInternal() || known == nullptr) return invalid("the response does not fit its request");

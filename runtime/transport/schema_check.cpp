@@ -8,8 +8,11 @@ namespace shoal {
 namespace {
 
 capnp::ElementSize size_of(capnp::Type number) {
-  if (number.isUInt32()) return capnp::ElementSize::FOUR_BYTES;
-  KJ_REQUIRE(number.isUInt64(), "no check is written for lists of this type");
+  if (number.isUInt8() || number.isInt8()) return capnp::ElementSize::BYTE;
+  if (number.isUInt16() || number.isInt16() || number.isEnum()) return capnp::ElementSize::TWO_BYTES;
+  if (number.isUInt32() || number.isInt32() || number.isFloat32()) return capnp::ElementSize::FOUR_BYTES;
+  KJ_REQUIRE(number.isUInt64() || number.isInt64() || number.isFloat64(),
+             "no check is written for lists of this type");
   return capnp::ElementSize::EIGHT_BYTES;
 }
 
@@ -26,26 +29,35 @@ SchemaCheck::SchemaCheck(capnp::StructSchema schema)
     const capnp::Type type = field.getType();
     if (!type.isText() && !type.isData() && !type.isStruct() && !type.isList()) continue;
     KJ_REQUIRE(field.getProto().isSlot(), "no check is written for groups");
-    Pointer& pointer = pointers_.emplace_back(Pointer{field.getProto().getSlot().getOffset()});
+    Pointer& pointer = pointers_.emplace_back(lay_out(type));
+    pointer.index = field.getProto().getSlot().getOffset();
     if (const auto value = field.getProto().getDiscriminantValue();
         value != capnp::schema::Field::NO_DISCRIMINANT) {
       pointer.discriminant = value;
     }
-    const capnp::Type element = type.isList() ? type.asList().getElementType() : type;
-    if (element.isStruct()) {
-      pointer.sort = type.isList() ? Sort::structs : Sort::one_struct;
-      pointer.inner.emplace_back(element.asStruct());
-    } else if (element.isText()) {
-      pointer.sort = type.isList() ? Sort::texts : Sort::text;
-    } else if (element.isData()) {
-      pointer.sort = type.isList() ? Sort::datas : Sort::data;
-    } else if (element.isBool()) {
-      pointer.sort = Sort::bits;
-    } else {
-      pointer.sort = Sort::numbers;
-      pointer.number_size = size_of(element);
-    }
   }
+}
+
+SchemaCheck::Pointer SchemaCheck::lay_out(capnp::Type type) {
+  Pointer pointer;
+  const capnp::Type element = type.isList() ? type.asList().getElementType() : type;
+  if (element.isStruct()) {
+    pointer.sort = type.isList() ? Sort::structs : Sort::one_struct;
+    pointer.inner.emplace_back(element.asStruct());
+  } else if (element.isList()) {
+    pointer.sort = Sort::lists;
+    pointer.inner_list.push_back(lay_out(element));
+  } else if (element.isText()) {
+    pointer.sort = type.isList() ? Sort::texts : Sort::text;
+  } else if (element.isData()) {
+    pointer.sort = type.isList() ? Sort::datas : Sort::data;
+  } else if (element.isBool()) {
+    pointer.sort = Sort::bits;
+  } else {
+    pointer.sort = Sort::numbers;
+    pointer.number_size = size_of(element);
+  }
+  return pointer;
 }
 
 void SchemaCheck::check_struct(capnp::AnyStruct::Reader reader, std::uint64_t& elements_left) const {
@@ -80,6 +92,13 @@ void SchemaCheck::check_pointer(const Pointer& expected, capnp::AnyPointer::Read
     case Sort::numbers:
       KJ_REQUIRE(pointer.getAs<capnp::AnyList>().getElementSize() == expected.number_size,
                  "a list has the wrong type");
+      return;
+    case Sort::lists:
+      KJ_REQUIRE(pointer.getAs<capnp::AnyList>().getElementSize() == capnp::ElementSize::POINTER,
+                 "a list has the wrong type");
+      for (const auto item : pointer.getAs<capnp::List<capnp::AnyPointer>>()) {
+        if (!item.isNull()) check_pointer(expected.inner_list.front(), item, elements_left);
+      }
       return;
     case Sort::one_struct:
       return expected.inner.front().check_struct(pointer.getAs<capnp::AnyStruct>(), elements_left);

@@ -21,7 +21,7 @@ class SchemaCheck {
   void check(capnp::AnyStruct::Reader reader, std::uint64_t words) const { check_struct(reader, words); }
 
  private:
-  enum class Sort { text, data, one_struct, texts, datas, structs, bits, numbers };
+  enum class Sort { text, data, one_struct, texts, datas, structs, lists, bits, numbers };
 
   struct Pointer {
     std::uint32_t index = 0;
@@ -31,8 +31,11 @@ class SchemaCheck {
     capnp::ElementSize number_size = capnp::ElementSize::VOID;
     /// The check for the struct, or for each in the list.
     std::vector<SchemaCheck> inner;
+    /// For each in a list of lists.
+    std::vector<Pointer> inner_list;
   };
 
+  static Pointer lay_out(capnp::Type type);
   void check_struct(capnp::AnyStruct::Reader reader, std::uint64_t& elements_left) const;
   static void check_pointer(const Pointer& expected, capnp::AnyPointer::Reader pointer,
                             std::uint64_t& elements_left);

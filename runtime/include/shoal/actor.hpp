@@ -1,5 +1,6 @@
 #pragma once
 
+#include <capnp/schema.h>
 #include <shoal/client.capnp.h>
 
 #include <caf/allowed_unsafe_message_type.hpp>
@@ -19,5 +20,17 @@ using StoreActor = caf::typed_actor<caf::replies_to<Message<wire::Request>>::wit
 /// A handle through which an application's actors reach the client's cluster, embedded or remote.
 /// It works as long as a copy of the client exists, and cannot be published to other processes.
 StoreActor spawn_store_actor(caf::actor_system& system, const Client& client);
+
+/// A request for any operation. The Response has its Reply in `call.reply`, or a job in `call.job`, which
+/// ShowJob follows.
+template <class Operation>
+Message<wire::Request> call_request(const Message<Operation>& operation, bool detach = false) {
+  return Message<wire::Request>::build([&](wire::Request::Builder out) {
+    auto call = out.initCall();
+    call.setOperation(capnp::Schema::from<Operation>().getShortDisplayName());
+    call.getRequest().template setAs<Operation>(*operation);
+    call.setDetach(detach);
+  });
+}
 
 }  // namespace shoal
