@@ -11,6 +11,7 @@ inline constexpr std::uint64_t any_number = std::numeric_limits<std::uint64_t>::
 // One family a file.
 std::vector<Command> push_commands();
 std::vector<Command> job_commands();
+std::vector<Command> running_job_commands();
 std::vector<Command> version_commands();
 std::vector<Command> diff_commands();
 std::vector<Command> schema_commands();

@@ -17,11 +17,11 @@ namespace {
 std::vector<Command> gather_commands() {
   std::vector<Command> commands;
   for (const auto family :
-       {push_commands,      read_commands,   search_commands, version_commands,       diff_commands,
-        schema_commands,    job_commands,    write_commands,  load_commands,          cold_commands,
-        tail_commands,      bench_commands,  store_commands,  local_cluster_commands, cluster_commands,
-        rebalance_commands, repair_commands, verify_commands, recover_commands,       tls_commands,
-        security_commands,  node_commands}) {
+       {push_commands,    read_commands,      search_commands,      version_commands, diff_commands,
+        schema_commands,  job_commands,       running_job_commands, write_commands,   load_commands,
+        cold_commands,    tail_commands,      bench_commands,       store_commands,   local_cluster_commands,
+        cluster_commands, rebalance_commands, repair_commands,      verify_commands,  recover_commands,
+        tls_commands,     security_commands,  node_commands}) {
     for (Command& command : family()) commands.push_back(std::move(command));
   }
   return commands;
