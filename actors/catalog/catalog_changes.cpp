@@ -115,7 +115,8 @@ Result<> check_room(const Catalog& catalog) {
 Applied create(Catalog& catalog, const std::string& name, wire::Change::Create::Reader terms) {
   SHOAL_TRY(check_users_store_name(name));
   if (catalog.stores.contains(name))
-    return invalid("there is already a store {}.\nChoose another name, or `DropStore {}`.", name, name);
+    return invalid("there is already a store {}.\nChoose another name, or `DropStore {}`.", name, name)
+        .with_reason("store_exists");
   SHOAL_TRY(check_room(catalog));
   SHOAL_LET(store, make_writable_store(catalog, terms));
   SHOAL_TRY(change_hedging(store.hedging, terms.getSettings().getHedging()));
@@ -139,50 +140,44 @@ Applied put_document(Catalog& catalog, wire::Document::Reader document) {
   return make_error(ErrorCode::too_large, "the catalog would pass its limit of 16 MiB");
 }
 
-Applied configure(const Ring& ring, Store& store, wire::Settings::Reader settings) {
-  SHOAL_TRY(check_settings(ring, settings));
-  if (settings.hasReplication() && !store.writable)
-    store.replication = read_replication(settings.getReplication());
-  if (settings.getKeep() != 0) store.keep = settings.getKeep();
-  retire_versions(store);
+Result<Store*> store_to_change(Catalog& catalog, const std::string& name) {
+  SHOAL_TRY(catalog.find_store(name));
+  return &catalog.stores.at(name);
+}
+
+Applied configure(Catalog& catalog, const std::string& name, wire::Settings::Reader settings) {
+  SHOAL_LET(store, store_to_change(catalog, name));
+  SHOAL_TRY(set_schema(catalog, name, as_view(settings.getSchema())));
+  SHOAL_TRY(set_sample_rates(catalog.ring, *store, settings));
+  if (settings.hasReplication() && store->writable)
+    want_replication(catalog, *store, read_replication(settings.getReplication()));
+  SHOAL_TRY(change_hedging(store->hedging, settings.getHedging()));
+  SHOAL_TRY(configure_writes(catalog, name, *store, settings));
+  if (!store->has_versions()) return 0;
+  SHOAL_TRY(check_settings(catalog.ring, settings));
+  if (settings.hasReplication() && !store->writable) {
+    store->replication = read_replication(settings.getReplication());
+    // A push under way would commit with copies on the old replicas only, so it has to begin again.
+    store->pending.reset();
+  }
+  if (settings.getKeep() != 0) store->keep = settings.getKeep();
+  retire_versions(*store);
   return 0;
 }
 
-Applied change_store(Catalog& catalog, wire::Change::Reader change) {
-  const std::string name = change.getStore();
-  // A store whose first push never committed can be dropped, which frees the files that were fetched.
-  if (!change.isDrop() || !catalog.stores.contains(name)) SHOAL_TRY(catalog.find_store(name));
-  Store& store = catalog.stores.at(name);
-  if (change.isConfigure()) SHOAL_TRY(set_schema(catalog, name, as_view(change.getConfigure().getSchema())));
-  if (change.isConfigure()) SHOAL_TRY(set_sample_rates(catalog.ring, store, change.getConfigure()));
-  if (change.isConfigure() && change.getConfigure().hasReplication() && store.writable)
-    want_replication(catalog, store, read_replication(change.getConfigure().getReplication()));
-  if (change.isConfigure()) SHOAL_TRY(change_hedging(store.hedging, change.getConfigure().getHedging()));
-  if (store.has_versions() && (change.isSwap() || change.isRollback())) {
-    if (change.isSwap()) SHOAL_TRY(check_waiting_schema(name, store, change.getSwap()));
-    SHOAL_LET(live, change.isSwap() ? swap_version(name, store, change.getSwap()) : roll_back(name, store));
-    follow_live_version(store, catalog.epoch);
-    return live;
-  }
-  if (store.searchable && change.isConfigure()) {
-    SHOAL_TRY(change_writable_store(catalog, name, store, change));
-    return configure(catalog.ring, store, change.getConfigure());
-  }
-  if (store.searchable && change.isTruncate()) {
-    store.live = 0;
-    store.versions.clear();
-    store.history.clear();
-  }
-  if (!change.isDrop() && (store.writable || needs_writable(change))) {
-    SHOAL_TRY(change_writable_store(catalog, name, store, change));
-    return 0;
-  }
-  if (change.isConfigure() && change.getConfigure().hasReplication() && store.pending) {
-    // It would commit with copies on the old replicas only, so it has to begin again.
-    store.pending.reset();
-  }
-  if (change.isConfigure()) return configure(catalog.ring, store, change.getConfigure());
-  catalog.stores.erase(name);
+/// With no number, a rollback.
+Applied change_live(Catalog& catalog, const std::string& name, std::optional<std::uint64_t> number) {
+  SHOAL_LET(store, store_to_change(catalog, name));
+  if (!store->has_versions()) return has_no_versions(name);
+  if (number) SHOAL_TRY(check_waiting_schema(name, *store, *number));
+  SHOAL_LET(live, number ? swap_version(name, *store, *number) : roll_back(name, *store));
+  follow_live_version(*store, catalog.epoch);
+  return live;
+}
+
+Applied drop(Catalog& catalog, const std::string& name) {
+  // A store whose first push never committed can be dropped too, which frees the files that were fetched.
+  if (catalog.stores.erase(name) == 0) return catalog.find_store(name).error();
   return 0;
 }
 
@@ -238,19 +233,31 @@ Applied apply(Catalog& catalog, wire::Change::Reader change) {
     case wire::Change::ABORT_PUSH:
       return abort_push(catalog, change.getStore(), change.getAbortPush());
     case wire::Change::SWAP:
+      return change_live(catalog, change.getStore(), change.getSwap());
     case wire::Change::ROLLBACK:
+      return change_live(catalog, change.getStore(), std::nullopt);
     case wire::Change::CONFIGURE:
+      return configure(catalog, change.getStore(), change.getConfigure());
     case wire::Change::DROP:
-    case wire::Change::TRUNCATE:
-    case wire::Change::FENCE:
-      return change_store(catalog, change);
+      return drop(catalog, change.getStore());
+    case wire::Change::TRUNCATE: {
+      SHOAL_LET(store, store_to_change(catalog, change.getStore()));
+      return done(truncate_store(catalog, as_view(change.getStore()), *store));
+    }
+    case wire::Change::FENCE: {
+      SHOAL_LET(store, store_to_change(catalog, change.getStore()));
+      return done(fence_writes(catalog, as_view(change.getStore()), *store));
+    }
     case wire::Change::CREATE:
       return create(catalog, change.getStore(), change.getCreate());
     case wire::Change::PUT_DOCUMENT:
       return put_document(catalog, change.getPutDocument());
-    default:
-      return invalid("this node does not know that change. Upgrade it to the client's release.");
+    case wire::Change::SETTLE:  // apply_change() has answered it.
+    case wire::Change::GROW:
+    case wire::Change::RELEASE_FORMER:
+      break;
   }
+  return invalid("this node does not know that change. Upgrade it to the client's release.");
 }
 
 /// For a change that can set a store's replicas or quorums.

@@ -4,6 +4,7 @@
 
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
+#include "actors/catalog/writable_rules.hpp"
 #include "storage/base/text.hpp"
 
 namespace shoal {
@@ -48,6 +49,13 @@ Result<> check_base(std::string_view name, const Store* store, std::uint64_t bas
                     name, live != nullptr ? fmt::format(": version {} is", live->number) : "");
 }
 
+Result<const Version*> find_kept_version(std::string_view name, const Store& store, std::uint64_t number) {
+  if (!store.has_versions()) return has_no_versions(name);
+  if (const Version* version = store.find_version(number)) return version;
+  return invalid("{} has no version {}.\n`ListVersions {}` lists them.", name, number, name)
+      .with_reason("unknown_version");
+}
+
 void add_version(Store& store, const Version& version, bool make_live) {
   store.versions.push_back(version);
   store.last_version = version.number;
@@ -57,7 +65,8 @@ void add_version(Store& store, const Version& version, bool make_live) {
 
 Result<std::uint64_t> swap_version(std::string_view name, Store& store, std::uint64_t number) {
   if (store.find_version(number) == nullptr) {
-    return invalid("{} has no version {}. It keeps {}.", name, number, kept_versions(store));
+    return invalid("{} has no version {}. It keeps {}.", name, number, kept_versions(store))
+        .with_reason("unknown_version");
   }
   if (store.live == number) return number;
   set_live(store, number);

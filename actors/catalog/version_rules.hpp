@@ -12,6 +12,9 @@ Result<> check_size(std::string_view name, const Store& store, std::uint64_t rec
 /// Refuses changes that were made against a build which is not the live one. A `base` of 0 is none.
 Result<> check_base(std::string_view name, const Store* store, std::uint64_t base);
 
+/// Fails unless the store has versions, and keeps that one.
+Result<const Version*> find_kept_version(std::string_view name, const Store& store, std::uint64_t number);
+
 void add_version(Store& store, const Version& version, bool make_live);
 
 /// Each returns the version that is now live.

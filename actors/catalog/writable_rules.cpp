@@ -52,27 +52,36 @@ Result<Store> make_writable_store(const Catalog& catalog, wire::Change::Create::
   return store;
 }
 
-bool needs_writable(wire::Change::Reader change) {
-  if (!change.isConfigure()) return change.isTruncate() || change.isFence();
-  const auto settings = change.getConfigure();
-  return settings.hasReads() || settings.hasWrites() ||
-         settings.getConflicts() != wire::Settings::Conflicts::UNCHANGED;
+Result<> configure_writes(const Catalog& catalog, std::string_view name, Store& store,
+                          wire::Settings::Reader settings) {
+  if (store.writable) {
+    store.writable->fence = catalog.epoch;
+    return apply_settings(catalog.ring, store, settings);
+  }
+  if (!settings.hasReads() && !settings.hasWrites() &&
+      settings.getConflicts() == wire::Settings::Conflicts::UNCHANGED)
+    return {};
+  return invalid(
+      "{} is read-only, so it has no quorums and no conflicts.\nIts settings are keep, replicas, hedge and "
+      "hedge-budget.",
+      name);
 }
 
-Result<> change_writable_store(const Catalog& catalog, std::string_view name, Store& store,
-                               wire::Change::Reader change) {
-  if (!store.writable && change.isConfigure())
-    return invalid(
-        "{} is read-only, so it has no quorums and no conflicts.\nIts settings are keep, replicas, hedge and "
-        "hedge-budget.",
-        name);
+Result<> fence_writes(const Catalog& catalog, std::string_view name, Store& store) {
   if (!store.writable) return is_read_only(name);
-  if (change.isSwap() || change.isRollback()) return has_no_versions(name);
-  Writable& writable = *store.writable;
-  writable.fence = catalog.epoch;
-  if (change.isTruncate()) writable.generation = catalog.epoch;
-  if (change.isTruncate()) writable.former_replicas.clear();
-  return change.isConfigure() ? apply_settings(catalog.ring, store, change.getConfigure()) : Result<>();
+  store.writable->fence = catalog.epoch;
+  return {};
+}
+
+Result<> truncate_store(const Catalog& catalog, std::string_view name, Store& store) {
+  SHOAL_TRY(fence_writes(catalog, name, store));
+  store.writable->generation = catalog.epoch;
+  store.writable->former_replicas.clear();
+  // A searchable store has versions too.
+  store.live = 0;
+  store.versions.clear();
+  store.history.clear();
+  return {};
 }
 
 Error has_no_versions(std::string_view name) {

@@ -8,11 +8,13 @@ namespace shoal {
 
 Result<Store> make_writable_store(const Catalog& catalog, wire::Change::Create::Reader terms);
 
-/// Whether only a read-write store can take the change.
-bool needs_writable(wire::Change::Reader change);
-/// Any change but a drop. It refuses one that does not suit the store's kind.
-Result<> change_writable_store(const Catalog& catalog, std::string_view name, Store& store,
-                               wire::Change::Reader change);
+// Each fences the store's writes, and refuses what does not suit a read-only store.
+
+/// Applies the settings that are about writes.
+Result<> configure_writes(const Catalog& catalog, std::string_view name, Store& store,
+                          wire::Settings::Reader settings);
+Result<> fence_writes(const Catalog& catalog, std::string_view name, Store& store);
+Result<> truncate_store(const Catalog& catalog, std::string_view name, Store& store);
 
 /// The refusals of what only the other kind of store can do.
 Error has_no_versions(std::string_view name);
