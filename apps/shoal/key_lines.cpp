@@ -4,10 +4,10 @@
 #include <unistd.h>
 
 #include <array>
+#include <cstring>
 
 #include <shoal/errors.hpp>
-#include "storage/base/file.hpp"
-#include "storage/base/limits.hpp"
+#include <shoal/limits.hpp>
 
 namespace shoal {
 namespace {
@@ -30,7 +30,8 @@ Result<std::vector<std::string>> KeyLines::next() {
       poll(&readable, 1, -1);
       continue;
     }
-    if (count < 0) return file_error("read", "standard input", errno);
+    if (count < 0)
+      return make_error(ErrorCode::failed, "cannot read standard input: {}", std::strerror(errno));
     ended_ = count == 0;
     unread_.append(block.data(), count);
     if (ended_ && !unread_.empty()) unread_ += '\n';

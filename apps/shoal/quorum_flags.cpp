@@ -1,7 +1,7 @@
 #include "apps/shoal/quorum_flags.hpp"
 
 #include <shoal/errors.hpp>
-#include "storage/ring/ring.hpp"
+#include <shoal/limits.hpp>
 
 namespace shoal {
 

@@ -1,9 +1,10 @@
 #include <shoal/errors.hpp>
+#include <shoal/json_lines.hpp>
+#include <shoal/store_view.hpp>
+
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
-#include "apps/shoal/report.hpp"
 #include "apps/shoal/target.hpp"
-#include "runtime/client/search_request.hpp"
 
 namespace shoal {
 namespace {
@@ -25,15 +26,23 @@ Result<Query> parse_query(const Arguments& arguments) {
   return query;
 }
 
-void print_page(wire::Search::Reply::Reader page, bool as_json) {
+Result<StoreView> open_for_search(const Arguments& arguments, Target& target) {
+  SHOAL_LET(version, arguments.number("version", 1, any_number));
+  return StoreView::open(target.steps(), arguments.operands[0], {.version = version.value_or(0)});
+}
+
+void print_matches(wire::Search::Reply::Reader page, bool as_json) {
   for (const std::uint64_t offset : page.getOffsets())
-    as_json ? print_json(Json::object({{"offset", offset}})) : print(fmt::format("{}\n", offset));
+    print(as_json ? fmt::format("{{\"offset\":{}}}\n", offset) : fmt::format("{}\n", offset));
   const auto keys = page.getKeys();
   const auto values = page.getValues();
+  std::string line;
   for (unsigned index = 0; index < keys.size(); ++index) {
     const auto value = index < values.size() ? std::optional(as_view(values[index])) : std::nullopt;
     if (as_json) {
-      print_match_json(as_view(keys[index]), value);
+      line.clear();
+      add_match_json(line, as_view(keys[index]), value);
+      print(line);
     } else {
       print(value.value_or(as_view(keys[index])));
       print("\n");
@@ -41,38 +50,29 @@ void print_page(wire::Search::Reply::Reader page, bool as_json) {
   }
 }
 
-Result<Exit> search(const Arguments& arguments, Target& target) {
+Result<Exit> run_search(const Arguments& arguments, Target& target) {
   SHOAL_LET(query, parse_query(arguments));
   SHOAL_LET(limit, arguments.number("limit", 1, any_number));
-  SHOAL_LET(version, arguments.number("version", 1, any_number));
-  SHOAL_TRY(target.expect_store(arguments.operands[0]));
-  SearchRequest request{arguments.operands[0], query, wire::Search::Want::KEYS, limit.value_or(0),
-                        version.value_or(0)};
-  if (arguments.has("records")) request.want = wire::Search::Want::RECORDS;
-  if (arguments.has("count")) request.want = wire::Search::Want::COUNT;
-  const auto ask = [&](const auto& page) {
-    return target.run([&](Session& session) { return session.ask(page); });
-  };
-  SHOAL_LET(count, request.run(ask, [&](wire::Search::Reply::Reader page) {
-    print_page(page, arguments.has("json"));
+  SHOAL_LET(store, open_for_search(arguments, target));
+  auto want = arguments.has("records") ? wire::Search::Want::RECORDS : wire::Search::Want::KEYS;
+  if (arguments.has("count")) want = wire::Search::Want::COUNT;
+  SHOAL_LET(count, store.search(query, want, limit.value_or(0), [&](wire::Search::Reply::Reader page) {
+    print_matches(page, arguments.has("json"));
     return flush_output();
   }));
   if (arguments.has("count"))
-    arguments.has("json") ? print_json(Json::object({{"count", count}})) : print(fmt::format("{}\n", count));
+    print(arguments.has("json") ? fmt::format("{{\"count\":{}}}\n", count) : fmt::format("{}\n", count));
   return count > 0 ? Exit::done : Exit::not_found;
 }
 
-Result<Exit> extract(const Arguments& arguments, Target& target) {
+Result<Exit> run_extract(const Arguments& arguments, Target& target) {
   SHOAL_LET(offset, parse_number("OFFSET", arguments.operands[1], 0, any_number));
   SHOAL_LET(length, parse_number("LENGTH", arguments.operands[2], 0, any_number));
-  SHOAL_LET(version, arguments.number("version", 1, any_number));
-  SHOAL_TRY(target.expect_store(arguments.operands[0]));
-  const ExtractRequest request{arguments.operands[0], offset, length, version.value_or(0)};
-  const auto ask = [&](const auto& piece) {
-    return target.run([&](Session& session) { return session.ask(piece); });
-  };
-  SHOAL_TRY(request.run(ask, [&](std::string_view bytes) {
-    arguments.has("json") ? print_excerpt_json(offset, bytes) : print(bytes);
+  SHOAL_LET(store, open_for_search(arguments, target));
+  SHOAL_TRY(store.extract(offset, length, [&](std::string_view bytes) {
+    std::string line;
+    if (arguments.has("json")) add_excerpt_json(line, offset, bytes);
+    print(arguments.has("json") ? line : bytes);
     offset += bytes.size();
     return flush_output();
   }));
@@ -98,13 +98,15 @@ std::vector<Command> search_commands() {
         {"records", "", "Print values in place of keys"},
         {"limit", "N", "Stop after so many"},
         version},
-       search},
+       run_search,
+       {"Search"}},
       {"extract",
        "STORE OFFSET LENGTH",
        "Print a range of a flat store's bytes",
        "shoal push log server.log --format flat --searchable\nshoal extract log 1024 80",
        {version},
-       extract},
+       run_extract,
+       {"Extract"}},
   };
 }
 

@@ -1,82 +1,110 @@
 #include "apps/shoal/store_report.hpp"
 
+#include <map>
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
-#include "apps/shoal/searchable_report.hpp"
-#include "runtime/process/ask_nodes.hpp"
+
+#include "apps/shoal/schema_commands.hpp"
 
 namespace shoal {
 namespace {
 
-std::string quorum_text(const Store& store, QuorumSize quorum) {
-  return fmt::format("{}{}", quorum.among(replica_count(store)).replicas,
-                     quorum.zones > 1 ? fmt::format(" in {} zones", quorum.zones) : "");
+std::string store_kind_text(wire::StoreInfo::Kind kind) {
+  switch (kind) {
+    case wire::StoreInfo::Kind::READ_ONLY:
+      return "read-only";
+    case wire::StoreInfo::Kind::READ_WRITE:
+      return "read-write";
+    case wire::StoreInfo::Kind::SEARCHABLE:
+      return "searchable";
+  }
+  return "unknown";
 }
 
-std::string hedging_text(const Store& store) {
-  const HedgePolicy& policy = store.hedging;
-  if (replica_count(store) == 1) return {};
-  if (policy.when == HedgePolicy::When::off) return "Reads are not hedged.\n";
-  const bool is_always = policy.when == HedgePolicy::When::always;
-  return fmt::format("Reads are hedged {}, up to {:g}% of them.{}\n",
-                     is_always ? "at once" : "after " + hedge_name(policy), policy.budget_percent,
-                     is_always && policy.budget_percent < 100 ? " For all, set hedge-budget=100%." : "");
+std::string quorum_text(std::uint32_t replicas, std::uint32_t zones) {
+  return zones > 1 ? fmt::format("{} in {} zones", replicas, zones) : std::to_string(replicas);
+}
+
+std::string writing_text(wire::StoreInfo::Reader store) {
+  if (!store.hasWritable()) return {};
+  const auto writable = store.getWritable();
+  const bool last_wins = writable.getConflicts() == wire::ConflictPolicy::LAST_WRITE_WINS;
+  return fmt::format(
+      "{} {}. Reads wait for {} and writes for {}. {}.\n", store.hasSearchable() ? "Sample rate" : "Engine",
+      as_view(store.hasSearchable() ? store.getSearchable().getSampleRate() : writable.getEngine()),
+      quorum_text(writable.getReads(), writable.getReadZones()),
+      quorum_text(writable.getWrites(), writable.getWriteZones()),
+      last_wins ? "The last write wins" : "Concurrent writes become siblings");
+}
+
+std::string hedging_text(wire::StoreInfo::Reader store) {
+  const std::string when = store.getHedge();
+  if (store.getReplicas() == 1) return {};
+  if (when == "off") return "Reads are not hedged.\n";
+  const bool is_always = when == "always";
+  return fmt::format("Reads are hedged {}, up to {:g}% of them.{}\n", is_always ? "at once" : "after " + when,
+                     store.getHedgeBudget(),
+                     is_always && store.getHedgeBudget() < 100 ? " For all, set hedge-budget=100%." : "");
+}
+
+Table searchable_shard_table(wire::ShowStore::Reply::Reader shown) {
+  Table rows = {{"PARTITION", "REPLICA", "NODE", "SIZE", "SAMPLE RATE", "QUEUE"}};
+  for (const auto shard : shown.getShards()) {
+    const bool ready = shard.getReady();
+    rows.push_back({std::to_string(shard.getPartition()), std::to_string(shard.getReplica()),
+                    std::to_string(shard.getNode()),
+                    ready ? format_size(shard.getBytes().getValue()) : "not ready",
+                    ready ? std::to_string(shard.getActivity().getSampleRate().getValue()) : "-",
+                    ready ? std::to_string(shard.getActivity().getQueueLength().getValue()) : "-"});
+  }
+  return rows;
 }
 
 }  // namespace
 
-Result<StoreReport> StoreReport::make(Runtime& runtime, const ClusterState& state, const std::string& name,
-                                      bool with_shards) {
-  SHOAL_LET(facts, outline(state.catalog, name));
-  if (const auto question = facts.question(with_shards))
-    facts.take(ask_nodes(runtime, state.cluster, state.addresses, question->request, question->timeout));
-  return StoreReport{std::move(facts)};
-}
-
-Table StoreReport::heading() {
+Table store_heading() {
   return {{"STORE", "KIND", "LIVE", "RECORDS", "SIZE", "REPLICAS", "KEEP"}};
 }
 
-std::vector<std::string> StoreReport::row() const {
-  const std::string live = store->live != 0 ? std::to_string(store->live) : "none";
+std::vector<std::string> store_row(wire::StoreInfo::Reader store) {
+  const bool has_versions = store.getKind() != wire::StoreInfo::Kind::READ_WRITE;
+  const std::string live = store.getLiveVersion() != 0 ? std::to_string(store.getLiveVersion()) : "none";
   return {
-      name,
-      kind_of(*store),
-      store->has_versions() ? live : "-",
-      records ? format_count(*records) : "unknown",
-      bytes ? format_size(*bytes) : "unknown",
-      store->replication.zones.empty() ? std::to_string(replica_count(*store)) : store->replication.text(),
-      store->has_versions() ? std::to_string(store->keep) : "-"};
+      store.getName(),
+      store_kind_text(store.getKind()),
+      has_versions ? live : "-",
+      store.hasRecords() ? format_count(store.getRecords().getValue()) : "unknown",
+      store.hasBytes() ? format_size(store.getBytes().getValue()) : "unknown",
+      store.hasZoneReplicas() ? std::string(store.getZoneReplicas()) : std::to_string(store.getReplicas()),
+      has_versions ? std::to_string(store.getKeep()) : "-"};
 }
 
-Table StoreReport::shard_table() const {
-  if (store->searchable) return searchable_shard_table(shards);
+std::string store_text(wire::StoreInfo::Reader store) {
+  Table summary = store_heading();
+  summary.push_back(store_row(store));
+  return format_table(summary) + writing_text(store) + hedging_text(store) +
+         schema_text(store.getSerialization());
+}
+
+Table shard_table(wire::ShowStore::Reply::Reader shown) {
+  if (shown.getInfo().hasSearchable()) return searchable_shard_table(shown);
   struct Share {
     std::uint64_t shards = 0;
     std::uint64_t ready = 0;
     std::uint64_t bytes = 0;
   };
-  std::map<NodeId, Share> shares;
-  for (const Shard& shard : shards) {
-    Share& share = shares[shard.node];
-    share = {share.shards + 1, share.ready + (shard.ready ? 1 : 0), share.bytes + shard.bytes.value_or(0)};
+  std::map<std::uint32_t, Share> shares;
+  for (const auto shard : shown.getShards()) {
+    Share& share = shares[shard.getNode()];
+    ++share.shards;
+    share.ready += shard.getReady() ? 1 : 0;
+    share.bytes += shard.getBytes().getValue();
   }
   Table rows = {{"NODE", "SHARDS", "READY", "SIZE"}};
   for (const auto& [node, share] : shares)
     rows.push_back({std::to_string(node), format_count(share.shards), format_count(share.ready),
                     format_size(share.bytes)});
   return rows;
-}
-
-std::string StoreReport::settings_text() const {
-  if (!store->writable) return hedging_text(*store);
-  const Writable& writable = *store->writable;
-  return fmt::format(
-      "{}. Reads wait for {} and writes for {}. {}.\n{}",
-      store->searchable ? "Sample rate " + sample_rate_text(*store->searchable) : "Engine " + writable.engine,
-      quorum_text(*store, writable.reads), quorum_text(*store, writable.writes),
-      writable.last_write_wins ? "The last write wins" : "Concurrent writes become siblings",
-      hedging_text(*store));
 }
 
 }  // namespace shoal

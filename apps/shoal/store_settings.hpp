@@ -1,15 +1,13 @@
 #pragma once
 
-#include <shoal/catalog.capnp.h>
+#include <shoal/stores.capnp.h>
 
-#include <shoal/message.hpp>
 #include <shoal/result.hpp>
-#include <vector>
+#include <string>
 
 namespace shoal {
 
-/// From words such as keep=5. The catalog decides whether they suit the store. `schema` is a stored one.
-Result<Message<wire::Settings>> parse_store_settings(const std::vector<std::string>& words,
-                                                     std::string_view schema = {});
+/// From a word such as keep=5. A node decides whether it suits the store.
+Result<> parse_setting_word(wire::StoreSettings::Builder out, const std::string& word);
 
 }  // namespace shoal

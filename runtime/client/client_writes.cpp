@@ -89,10 +89,4 @@ Result<> Client::apply_update(std::string_view store, std::string_view key,
   }
 }
 
-Result<> Client::create_store(std::string_view store, const StoreOptions& options) const {
-  SHOAL_TRY(
-      session_->change(store, [&](wire::Change::Builder out) { write_create(out.initCreate(), options); }));
-  return {};
-}
-
 }  // namespace shoal

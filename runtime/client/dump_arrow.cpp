@@ -4,6 +4,8 @@
 #include <shoal/arrow.hpp>
 
 #include <shoal/errors.hpp>
+#include "actors/routing/store_pages.hpp"
+#include "runtime/client/client_steps.hpp"
 #include "runtime/client/followed_schemas.hpp"
 #include "runtime/client/stored_columns.hpp"
 #include "storage/arrow/arrow_array.hpp"
@@ -23,8 +25,9 @@ class DumpScan {
 
   /// Fixes the version, and finds what is known of its types.
   Result<> open() {
-    SHOAL_TRY(read_page(""));
-    return request_.with_session([&](Session& session) -> Result<> {
+    SHOAL_TRY(check_store_name(request_.store));
+    SHOAL_TRY(read_page());
+    return run_step(request_.steps, [&](Session& session) -> Result<> {
       SHOAL_LET(state, session.describe());
       SHOAL_LET(store, state.catalog->find_store(request_.store));
       SHOAL_LET(columns, find_columns(session, state, request_.store, request_.version));
@@ -46,17 +49,18 @@ class DumpScan {
   /// False at the end.
   Result<bool> next() {
     while (next_ == (*page_)->getKeys().size()) {
-      const std::string cursor(as_view((*page_)->getCursor()));
-      if (cursor.empty()) return false;
-      if (const auto read = read_page(cursor); !read)
-        return make_error(ErrorCode::failed, "the dump is incomplete: {}", read.error().message);
+      if (!pager_.has_more()) return false;
+      SHOAL_TRY(read_page());
     }
     SHOAL_LET(key, schemas_->decode_key(as_view((*page_)->getKeys()[next_++])));
     key_ = std::move(key);
     return true;
   }
 
-  Result<> rewind() { return read_page(""); }
+  Result<> rewind() {
+    pager_ = scan_pages(request_.store, request_.version, "dump");
+    return read_page();
+  }
 
   const std::string& key() const { return key_; }
 
@@ -71,24 +75,19 @@ class DumpScan {
   }
 
  private:
-  Result<> read_page(std::string_view cursor) {
-    return request_.with_session([&](Session& session) -> Result<> {
-      SHOAL_LET(page, session.read_page(request_.store, request_.version, cursor));
-      request_.version = page->getVersion();
-      page_ = std::move(page);
-      next_ = 0;
-      return {};
-    });
+  Result<> read_page() {
+    const Message<wire::Scan> request = pager_.request();
+    SHOAL_LET(page,
+              pager_.take(run_step(request_.steps, [&](Session& session) { return session.ask(request); })));
+    request_.version = page->getVersion();
+    page_ = std::move(page);
+    next_ = 0;
+    return {};
   }
 
   Result<CatalogPointer> newest_catalog() const {
-    CatalogPointer catalog;
-    SHOAL_TRY(request_.with_session([&](Session& session) -> Result<> {
-      SHOAL_LET(state, session.describe());
-      catalog = state.catalog;
-      return {};
-    }));
-    return catalog;
+    SHOAL_LET(state, run_step(request_.steps, [](Session& session) { return session.describe(); }));
+    return state.catalog;
   }
 
   void list_value_types(const Store& store) {
@@ -101,6 +100,7 @@ class DumpScan {
   }
 
   DumpRequest request_;
+  Pager<wire::Scan> pager_ = scan_pages(request_.store, request_.version, "dump");
   bool takes_writes_ = false;
   std::optional<RecordColumns> columns_;
   std::optional<FollowedSchemas> schemas_;
@@ -187,7 +187,7 @@ class DumpSource final : public ArrowSource {
       if (scan_->has_siblings() && !std::exchange(has_met_siblings_, true)) {
         scan_->request().warn(
             fmt::format("key {} has siblings, from concurrent writes. Each such key's row is its newest "
-                        "value.\n`dump --json` shows all.",
+                        "value.\n`Scan json=true` shows all.",
                         quote(scan_->key())));
       }
     } while (!batcher_.is_full());
@@ -198,7 +198,7 @@ class DumpSource final : public ArrowSource {
     return make_error(ErrorCode::failed, "{} key {}: {}\n{}", scan_->request().store, quote(scan_->key()),
                       cause.message,
                       scan_->takes_writes() ? "If it was written during the dump, dump again."
-                                            : "`dump --raw` takes any record.");
+                                            : "`Scan raw=true` takes any record.");
   }
 
   std::unique_ptr<DumpScan> scan_;
@@ -218,8 +218,8 @@ Result<std::unique_ptr<ArrowSource>> open_dump(DumpRequest request) {
 }
 
 Result<> dump_arrow(const Client& client, std::string_view store, ArrowArrayStream& rows) {
-  const auto with_session = [client](const auto& step) { return step(Session::of(client)); };
-  SHOAL_LET(source, open_dump({.with_session = with_session, .store = std::string(store)}));
+  const auto steps = [client](const auto& step) { return step(client); };
+  SHOAL_LET(source, open_dump({.steps = steps, .store = std::string(store)}));
   export_stream(std::move(source), rows);
   return {};
 }

@@ -1,16 +1,16 @@
 #pragma once
 
 #include <functional>
+#include <shoal/connection.hpp>
 #include <shoal/schema.hpp>
 
-#include "runtime/client/session.hpp"
 #include "storage/arrow/arrow_source.hpp"
 
 namespace shoal {
 
 struct DumpRequest {
-  /// Runs one step that is safe to repeat. It is called for as long as the source is read.
-  std::function<Result<>(const std::function<Result<>(Session&)>&)> with_session;
+  /// It is called for as long as the source is read.
+  ClientSteps steps;
   std::string store;
   /// 0 for the one that is live at the start.
   std::uint64_t version = 0;

@@ -38,7 +38,8 @@ class BothSets final : public RecordSource {
 
 Result<> diff_records(RecordSource& before, RecordSource& after, const std::string& folder,
                       const std::function<void(std::string_view key, KeyChange change)>& visit) {
-  const BuildOptions options{.partitions = 1};
+  // Nodes run it beside their other work, and a record here is only a key and a hash.
+  const BuildOptions options{.partitions = 1, .memory_bytes_max = std::uint64_t{64} << 20};
   SHOAL_LET(spill, Spill::create(folder));
   ExternalSort sort(*spill, options, MemoryPlan::of(options));
   BothSets both(before, after);

@@ -249,7 +249,7 @@ struct Diff {
   # Lists at most this many keys. All are still counted. 0 means no limit.
 
   struct Page {
-    keys @0 :List(Entry);
+    keys @0 :List(Entry) $A.flatten;
     # Their order depends only on the keys.
   }
 

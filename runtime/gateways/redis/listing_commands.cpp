@@ -9,7 +9,7 @@
 #include "runtime/gateways/redis/glob.hpp"
 #include "runtime/gateways/redis/redis_call.hpp"
 #include "runtime/gateways/redis/scan_cursors.hpp"
-#include "runtime/reports/store_facts.hpp"
+#include "runtime/service/store_facts.hpp"
 #include "storage/base/limits.hpp"
 
 namespace shoal {

@@ -11,6 +11,10 @@ struct TypedValue {
   std::uint32_t schema = 0;
 };
 
+/// A schema's definition as a request takes it. `source` is a file's path, the JSON itself, or the name of a
+/// simple type such as int64. An error's message does not repeat it.
+Result<std::string> read_schema_definition(const std::string& source);
+
 /// A store, seen through its serializers. A Client by itself gives and takes the stored bytes.
 ///
 /// Keys are text, as on the command line. Each value is read with the schema that it was written with, so

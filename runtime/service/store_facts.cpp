@@ -1,16 +1,11 @@
-#include "runtime/reports/store_facts.hpp"
+#include "runtime/service/store_facts.hpp"
 
 #include <shoal/search.capnp.h>
 #include <shoal/transfer.capnp.h>
 
-#include <algorithm>
-
 #include <shoal/errors.hpp>
-#include "actors/catalog/schema_rules.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/routing/writable_store.hpp"
-#include "runtime/reports/schema_json.hpp"
-#include "storage/base/text.hpp"
 #include "storage/forms/lookup/manifest.hpp"
 
 namespace shoal {
@@ -124,10 +119,6 @@ std::optional<StoreFacts::Question> StoreFacts::question(bool with_shards) const
 
 /// Each partition is counted at its first replica that is ready.
 void StoreFacts::take(const NodeAnswers& answers) {
-  is_forbidden = std::ranges::any_of(answers, [](const auto& entry) {
-    return !entry.second && entry.second.error().code == ErrorCode::forbidden;
-  });
-  if (is_forbidden) return;
   if (!store->writable) {
     shards = held_shards(*store->placement, answers);
     return;
@@ -146,66 +137,6 @@ void StoreFacts::take(const NodeAnswers& answers) {
   if (counted.size() < store->placement->size()) return;
   records = all_records;
   bytes = all_bytes;
-}
-
-Json::Fields StoreFacts::fields() const {
-  Json::Fields fields = {{"name", name},
-                         {"kind", kind_of(*store)},
-                         {"records", records},
-                         {"bytes", bytes},
-                         {"live_version", store->live != 0 ? Json(store->live) : Json()},
-                         {"replicas", replica_count(*store)},
-                         {"hedge", hedge_name(store->hedging)},
-                         {"hedge_budget", Json::number(store->hedging.budget_percent)}};
-  if (store->has_versions()) fields.emplace_back("keep", store->keep);
-  if (store->searchable) fields.emplace_back("flat", store->is_flat());
-  if (store->searchable) fields.emplace_back("sample_rate", sample_rate_text(*store->searchable));
-  for (auto& field : schema_fields(*store, current_schema(*store))) fields.push_back(std::move(field));
-  if (!store->writable) return fields;
-  const Writable& writable = *store->writable;
-  fields.insert(fields.end(), {{"engine", writable.engine},
-                               {"reads", writable.reads.among(replica_count(*store)).replicas},
-                               {"writes", writable.writes.among(replica_count(*store)).replicas},
-                               {"read_zones", std::max(writable.reads.zones, 1U)},
-                               {"write_zones", std::max(writable.writes.zones, 1U)},
-                               {"conflicts", writable.last_write_wins ? "last-write-wins" : "siblings"}});
-  return fields;
-}
-
-Json StoreFacts::shard_list() const {
-  std::vector<Json> items;
-  items.reserve(shards.size());
-  for (const Shard& shard : shards) {
-    Json::Fields fields = {{"node", shard.node},
-                           {"partition", shard.partition},
-                           {"replica", shard.replica},
-                           {"bytes", shard.bytes},
-                           {"ready", shard.ready}};
-    if (store->searchable)
-      fields.insert(fields.end(), {{"sample_rate", shard.sample_rate},
-                                   {"queue_length", shard.queue_length},
-                                   {"requests", shard.requests}});
-    items.push_back(Json::object(fields));
-  }
-  return Json::array(items);
-}
-
-const char* kind_of(const Store& store) {
-  if (store.searchable) return "searchable";
-  return store.writable ? "read-write" : "read-only";
-}
-
-std::string hedge_name(const HedgePolicy& policy) {
-  if (policy.when == HedgePolicy::When::late) return fmt::format("p{:g}", policy.percentile);
-  return policy.when == HedgePolicy::When::off ? "off" : "always";
-}
-
-std::string sample_rate_text(const Searchable& searchable) {
-  std::vector<std::string> words;
-  words.reserve(searchable.sample_rates.size());
-  for (const std::uint32_t rate : searchable.sample_rates)
-    words.push_back(rate == 0 ? "auto" : std::to_string(rate));
-  return words.empty() ? "auto" : join(words, ",");
 }
 
 }  // namespace shoal

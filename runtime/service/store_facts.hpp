@@ -2,7 +2,6 @@
 
 #include "actors/catalog/catalog.hpp"
 #include "actors/kit/request.hpp"
-#include "runtime/reports/json.hpp"
 
 namespace shoal {
 
@@ -31,8 +30,6 @@ struct StoreFacts {
   std::optional<std::uint64_t> records;
   std::optional<std::uint64_t> bytes;
   std::vector<Shard> shards;
-  /// Whether the nodes refused to say, for want of a right. Then there are no shards.
-  bool is_forbidden = false;
 
   /// As far as the catalog goes.
   static Result<StoreFacts> outline(CatalogPointer catalog, const std::string& name);
@@ -44,23 +41,11 @@ struct StoreFacts {
   /// What every node is to be asked for the rest, if anything.
   std::optional<Question> question(bool with_shards) const;
   void take(const NodeAnswers& answers);
-
-  Json::Fields fields() const;
-  Json shard_list() const;
 };
 
 /// Asks a node which partitions of a version it holds.
 StoreFacts::Question held_question(const std::string& store, const Version& version);
 /// Every shard of that version, from the answers.
 std::vector<StoreFacts::Shard> held_shards(const Placement& placement, const NodeAnswers& answers);
-
-const char* kind_of(const Store& store);
-inline std::size_t replica_count(const Store& store) {
-  return store.placement->front().size();
-}
-/// "p95", "always" or "off".
-std::string hedge_name(const HedgePolicy& policy);
-/// "auto", "32" or "8,64,64".
-std::string sample_rate_text(const Searchable& searchable);
 
 }  // namespace shoal

@@ -1,0 +1,92 @@
+#include "runtime/service/store_info.hpp"
+
+#include <algorithm>
+#include <shoal/errors.hpp>
+#include <shoal/text.hpp>
+
+#include "actors/catalog/schema_rules.hpp"
+#include "runtime/service/schema_operations.hpp"
+#include "storage/schemas/stored_schema.hpp"
+
+namespace shoal {
+namespace {
+
+/// "p95", "always" or "off".
+std::string hedge_name(const HedgePolicy& policy) {
+  if (policy.when == HedgePolicy::When::late) return fmt::format("p{:g}", policy.percentile);
+  return policy.when == HedgePolicy::When::off ? "off" : "always";
+}
+
+/// "auto", "32" or "8,64,64".
+std::string sample_rate_text(const Searchable& searchable) {
+  std::vector<std::string> words;
+  words.reserve(searchable.sample_rates.size());
+  for (const std::uint32_t rate : searchable.sample_rates)
+    words.push_back(rate == 0 ? "auto" : std::to_string(rate));
+  return words.empty() ? "auto" : join(words, ",");
+}
+
+wire::StoreInfo::Kind store_kind(const Store& store) {
+  if (store.searchable) return wire::StoreInfo::Kind::SEARCHABLE;
+  return store.writable ? wire::StoreInfo::Kind::READ_WRITE : wire::StoreInfo::Kind::READ_ONLY;
+}
+
+void write_writable_info(wire::StoreInfo::Writable::Builder out, const Writable& writable,
+                         std::size_t replicas) {
+  out.setEngine(writable.engine);
+  out.setReads(writable.reads.among(replicas).replicas);
+  out.setWrites(writable.writes.among(replicas).replicas);
+  out.setReadZones(std::max(writable.reads.zones, 1U));
+  out.setWriteZones(std::max(writable.writes.zones, 1U));
+  out.setConflicts(writable.last_write_wins ? wire::ConflictPolicy::LAST_WRITE_WINS
+                                            : wire::ConflictPolicy::SIBLINGS);
+}
+
+}  // namespace
+
+void write_store_info(wire::StoreInfo::Builder out, const StoreFacts& facts) {
+  const Store& store = *facts.store;
+  const std::size_t replicas = store.placement->front().size();
+  out.setName(facts.name);
+  out.setKind(store_kind(store));
+  if (facts.records) out.initRecords().setValue(*facts.records);
+  if (facts.bytes) out.initBytes().setValue(*facts.bytes);
+  out.setLiveVersion(store.live);
+  out.setReplicas(replicas);
+  if (!store.replication.zones.empty()) out.setZoneReplicas(store.replication.text());
+  out.setHedge(hedge_name(store.hedging));
+  out.setHedgeBudget(store.hedging.budget_percent);
+  if (store.has_versions()) out.setKeep(store.keep);
+  if (store.searchable) {
+    auto searchable = out.initSearchable();
+    searchable.setFlat(store.is_flat());
+    searchable.setSampleRate(sample_rate_text(*store.searchable));
+  }
+  if (const std::uint32_t number = current_schema(store); number != 0) {
+    auto info = out.initSerialization();
+    info.setSchema(number);
+    if (const auto schema = unseal_schema(store.schemas[number - 1]))
+      write_schema_info(info, number, *schema);
+  }
+  if (store.writable) write_writable_info(out.initWritable(), *store.writable, replicas);
+}
+
+void write_store_shards(wire::ShowStore::Reply::Builder out, const StoreFacts& facts) {
+  auto entries = out.initShards(facts.shards.size());
+  for (unsigned index = 0; index < entries.size(); ++index) {
+    const StoreFacts::Shard& shard = facts.shards[index];
+    auto entry = entries[index];
+    entry.setNode(shard.node);
+    entry.setPartition(shard.partition);
+    entry.setReplica(shard.replica);
+    if (shard.bytes) entry.initBytes().setValue(*shard.bytes);
+    entry.setReady(shard.ready);
+    if (!facts.store->searchable) continue;
+    auto activity = entry.initActivity();
+    if (shard.sample_rate) activity.initSampleRate().setValue(*shard.sample_rate);
+    if (shard.queue_length) activity.initQueueLength().setValue(*shard.queue_length);
+    if (shard.requests) activity.initRequests().setValue(*shard.requests);
+  }
+}
+
+}  // namespace shoal
