@@ -96,8 +96,9 @@ void SchemaCheck::check_pointer(const Pointer& expected, capnp::AnyPointer::Read
     case Sort::lists:
       KJ_REQUIRE(pointer.getAs<capnp::AnyList>().getElementSize() == capnp::ElementSize::POINTER,
                  "a list has the wrong type");
-      for (const auto item : pointer.getAs<capnp::List<capnp::AnyPointer>>()) {
-        if (!item.isNull()) check_pointer(expected.inner_list.front(), item, elements_left);
+      for (const auto item : pointer.getAs<capnp::AnyList>().as<capnp::List<capnp::AnyStruct>>()) {
+        const auto list = item.getPointerSection()[0];
+        if (!list.isNull()) check_pointer(expected.inner_list.front(), list, elements_left);
       }
       return;
     case Sort::one_struct:
