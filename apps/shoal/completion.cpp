@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <set>
 
-#include "storage/base/text.hpp"
+#include <shoal/text.hpp>
 
 namespace shoal {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <shoal/text.hpp>
 #include "apps/shoal/console.hpp"
-#include "storage/base/text.hpp"
 
 namespace shoal {
 namespace {

@@ -1,6 +1,8 @@
 #include <csignal>
 #include <filesystem>
 #include <list>
+#include <shoal/connection.hpp>
+#include <shoal/local.hpp>
 
 #include "tests/cluster/harness/local_cluster.hpp"
 
@@ -34,6 +36,59 @@ BOOST_AUTO_TEST_CASE(a_command_that_reads_or_is_refused_creates_no_folder) {
   BOOST_TEST(json({"store", "list"}).canonical() == "[]");
   output({"cluster", "stop"});
   BOOST_TEST(!exists(folder / "shoal-data"));
+}
+
+BOOST_AUTO_TEST_CASE(a_refused_command_removes_only_what_it_made) {
+  const Words refused = {"store", "create", "s", "--replicas", "2", "--dir"};
+  BOOST_TEST(exits(run(refused + Words{"a/b/c"}), 2));
+  BOOST_TEST(!exists(folder / "a"));
+
+  BOOST_TEST(exits(shell("mkdir -p own/node-0 other && echo mine | tee own/node-0/notes other/notes"), 0));
+  BOOST_TEST(exits(run(refused + Words{"own"}), 2));
+  BOOST_TEST(contents(folder / "own/node-0/notes") == "mine\n");
+  BOOST_TEST(exits(run(refused + Words{"other"}), 2));
+  BOOST_TEST(shell("ls -A other").out == "notes\n");
+}
+
+BOOST_AUTO_TEST_CASE(refused_commands_on_a_new_folder_do_not_undo_one_that_succeeds) {
+  for (const char* dir : {"one", "two", "three"}) {
+    std::list<Process> refused;
+    for (int index = 0; index < 4; ++index)
+      refused.push_back(start({"store", "create", "bad", "--replicas", "2", "--dir", dir}));
+    output({"store", "create", "good", "--dir", dir});
+    for (Process& command : refused) BOOST_TEST(exits(command.wait(), 2));
+    BOOST_TEST(json({"store", "list", "--dir", dir}).items().size() == 1U);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_program_shares_a_folder_as_commands_do) {
+  using enum ClusterConnection::IfMissing;
+  const auto get = [](const Client& client) { return client.get("w", "k"); };
+  auto cluster = ClusterConnection::to_folder(folder / "shoal-data", {}, refuse);
+  BOOST_TEST(must_fail(cluster.with_client(get)).reason == "no_cluster");
+  cluster.set_if_missing(use_empty);
+  BOOST_TEST((must_fail(cluster.with_client(get)).code == ErrorCode::unknown_store));
+  BOOST_TEST(!exists(folder / "shoal-data"));
+
+  cluster.set_if_missing(create);
+  must(cluster.with_client([](const Client& client) { return client.create_store("w"); }));
+  BOOST_TEST(cluster.is_hosting());
+  output({"put", "w", "k", "v"});
+  BOOST_TEST((must(cluster.with_client(get)) == "v"));
+  cluster.close();
+
+  const StartOptions options{.port = 0, .tls = true, .program = program("shoal")};
+  BOOST_TEST(must(shoal::start_nodes(folder / "shoal-data", options)).empty());
+  adopt_nodes();
+  BOOST_TEST((must(cluster.with_client(get)) == "v"));
+  BOOST_TEST(!cluster.is_hosting());
+  const Client direct =
+      must(Client::connect({address(0)}, {.certificate_file = folder / "shoal-data/tls/node-0.pem"}));
+  BOOST_TEST((must(get(direct)) == "v"));
+  BOOST_TEST(must(stop_nodes(folder / "shoal-data"))->getStopped() == 1U);
+  BOOST_TEST(
+      contains(must_fail(shoal::start_nodes(folder / "new", {.partitions = 0})).message, "partitions"));
+  BOOST_TEST(!exists(folder / "new"));
 }
 
 BOOST_AUTO_TEST_CASE(many_commands_run_at_once_on_a_new_folder) {
