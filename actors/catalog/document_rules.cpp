@@ -7,6 +7,7 @@
 #include "actors/catalog/device_rules.hpp"
 #include "actors/catalog/releases.hpp"
 #include "actors/catalog/table_rules.hpp"
+#include "actors/catalog/token_rules.hpp"
 #include "actors/catalog/tokens.hpp"
 
 namespace shoal {
@@ -22,7 +23,7 @@ Result<> check_by_type(const Catalog& before, const Catalog& after, std::string_
   if (const std::string prefix = device_document(""); document.starts_with(prefix))
     return check_device_rules(before, after, document.substr(prefix.size()));
   if (store_of_columns_document(document)) return check_column_rules(before, after, document);
-  if (document.starts_with(token_document(""))) return {};
+  if (document.starts_with(token_document(""))) return check_token_document(after, document);
   if (document == releases_document) return check_releases_document(after);
   if (document == "accepted-losses")
     return is_removed ? Result<>() : require_feature(after, Feature::accepted_losses);

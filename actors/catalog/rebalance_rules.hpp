@@ -27,6 +27,9 @@ Result<> check_fit(const Catalog& catalog, const Store& store);
 /// The same for every store, with an error that names it.
 Result<> check_fit(const Catalog& catalog);
 
+/// What a recovery adds to the epoch: past any that only the lost nodes, and their clients, have seen.
+inline constexpr std::uint64_t recovery_epoch_leap = 1'000'000;
+
 /// The catalog with which these nodes, and their disks, carry on when no majority of the voters is left. The
 /// others are lost, and a rebalance is begun that removes them.
 Catalog recover_catalog(Catalog newest, const std::map<NodeId, std::uint64_t>& survivors);

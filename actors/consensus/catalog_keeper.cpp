@@ -1,3 +1,4 @@
+#include <cassert>
 #include <shoal/errors.hpp>
 #include "actors/catalog/catalog_changes.hpp"
 #include "actors/catalog/checkpoint.hpp"
@@ -9,6 +10,7 @@
 #include "actors/consensus/peers.hpp"
 #include "actors/consensus/proposer.hpp"
 #include "actors/consensus/protocols.hpp"
+#include "actors/consensus/recovery.hpp"
 #include "actors/consensus/vote_file.hpp"
 #include "actors/kit/actor_group.hpp"
 #include "actors/kit/throttle.hpp"
@@ -22,6 +24,19 @@ namespace {
 constexpr Duration settle_delay = 3s;
 constexpr unsigned changes_waiting_max = 256;
 
+/// Nodes agree on the catalog by CASPaxos. The keeper is a node's acceptor and learner, and owns its
+/// proposer.
+///
+/// This is why it is safe. A proposer first has a quorum promise its ballot, and builds on the catalog with
+/// the highest ballot that they have accepted. Its change is committed once a quorum has accepted it. Any two
+/// quorums share a voter, and a voter accepts nothing below what it has promised, so every later ballot
+/// builds on a catalog that has the committed change in it. That rests on three more rules. A voter has its
+/// promise and its acceptance on disk before it answers. One whose disk was lost, or is found to be an older
+/// copy, may have forgotten them, so it draws a new incarnation and is no part of a majority until the
+/// catalog lists that: see is_quorum(). And the voters change in two steps, between which a quorum needs both
+/// the old and the new. A change that is sent again finds its receipt, while that is among the latest, and is
+/// not applied twice. Time-outs decide only who tries next. The one exception to all this is a recovery: see
+/// recovery.hpp.
 class Keeper final : public CatalogKeeper {
  public:
   Keeper(NodeContext& node, Vote vote) : node_(node), vote_(std::move(vote)), proposer_(*this, node, vote_) {}
@@ -96,6 +111,8 @@ class Keeper final : public CatalogKeeper {
   }
 
   Reply<wire::Learn> handle(Message<wire::Learn> request, Time /*deadline*/) override {
+    const std::uint64_t epoch = request->getCommitted().getCatalog().getEpoch();
+    SHOAL_CO_TRY(co_await check_recovery(*this, node_, vote_.committed.catalog, epoch));
     {
       const auto turn = co_await disk_.take();
       SHOAL_CO_LET(decided, read_own(request->getCommitted()));
@@ -151,8 +168,14 @@ class Keeper final : public CatalogKeeper {
     out.setStanding(vote_.standing());
   }
 
+  /// With the disk's turn, so that the vote does not change meanwhile.
   Task<Result<>> save(const Vote& next) {
     SHOAL_CO_TRY(co_await blocking(Workload::urgent, [&] { return save_vote(node_.settings.folder, next); }));
+    assert(next.promised >= vote_.promised && "a promise is never taken back");
+    assert(next.committed.ballot >= vote_.committed.ballot && "what was committed is never forgotten");
+    assert((next.accepted.ballot == vote_.accepted.ballot || next.accepted.ballot >= vote_.promised ||
+            next.accepted.ballot == next.committed.ballot) &&
+           "only a committed proposal is accepted below a promise");
     vote_ = next;
     changed_.notify();
     co_return {};

@@ -5,10 +5,12 @@
 #include <shoal/errors.hpp>
 #include "actors/catalog/catalog.hpp"
 #include "actors/catalog/damage_log.hpp"
+#include "actors/catalog/releases.hpp"
 #include "actors/kit/condition.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/kit/throttle.hpp"
+#include "actors/scrub/conclusive.hpp"
 #include "actors/scrub/problems.hpp"
 #include "actors/scrub/protocols.hpp"
 #include "actors/scrub/table_scrub.hpp"
@@ -129,15 +131,24 @@ class ScrubberActor final : public Scrubber {
     switch (request->getStep()) {
       case wire::Verify::Step::SCRUB:
         outcome = co_await scrub_now(job);
+        has_scrubbed_ = is_conclusive(wire::Verify::Step::SCRUB, outcome);
         break;
-      case wire::Verify::Step::HEAL:
+      case wire::Verify::Step::HEAL: {
+        const bool follows_scrub = has_scrubbed_;
         outcome = co_await heal();
+        has_healed_ = follows_scrub && is_conclusive(wire::Verify::Step::HEAL, outcome);
         break;
+      }
       case wire::Verify::Step::ACCEPT_LOSS:
         outcome = co_await accept_loss(request->getStore(), job);
         break;
     }
     co_return outcome;
+  }
+
+  bool is_conclusive(wire::Verify::Step step, const Result<>& outcome) const {
+    return outcome || !may_have_missed_a_copy(step, outcome.error(),
+                                              std::ranges::any_of(list_problems(node_), &Problem::is_lost));
   }
 
   Task<> scrub_forever() {
@@ -205,6 +216,13 @@ class ScrubberActor final : public Scrubber {
     const CatalogPointer catalog = node_.catalog.get();
     SHOAL_CO_TRY(check_users_store_name(store));
     SHOAL_CO_LET(listed, catalog->find_store(store));
+    if (!has_scrubbed_ || !has_healed_) {
+      co_return make_error(
+          ErrorCode::unavailable,
+          "no loss is accepted until the node has read all of its data, and tried to heal it")
+          .with_reason("not_verified");
+    }
+    if (listed->has_versions()) SHOAL_CO_TRY(require_feature(*catalog, Feature::accepted_losses));
     for (const auto& [id, zone] : catalog->ring.nodes) {
       if (!node_.is_down(id) || catalog->is_lost(id)) continue;
       co_return make_error(ErrorCode::unavailable,
@@ -226,6 +244,9 @@ class ScrubberActor final : public Scrubber {
 
   const NodeContext& node_;
   std::map<std::uint64_t, std::shared_ptr<VerifyJob>> jobs_;
+  /// Whether the last of each step, since the node started, left no doubt that what seems lost is lost.
+  bool has_scrubbed_ = false;
+  bool has_healed_ = false;
   Condition job_ended_{*this};
   Condition job_asked_after_{*this};
 };
