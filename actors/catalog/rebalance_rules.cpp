@@ -1,6 +1,7 @@
 #include "actors/catalog/rebalance_rules.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <shoal/message.hpp>
 
 #include <shoal/errors.hpp>
@@ -178,22 +179,7 @@ Result<> finish(Catalog& catalog) {
   return {};
 }
 
-}  // namespace
-
-Result<> reshape(Catalog& catalog, wire::Reshape::Reader terms) {
-  SHOAL_LET(has_newcomer, admit_members(catalog, terms));
-  if (terms.getOnlyJoins() && (terms.getStandby() || !has_newcomer)) return {};
-  Rebalance& rebalance = keep_rebalancing(catalog);
-  SHOAL_TRY(aim(catalog, rebalance, terms));
-  if (terms.getRate() != 0) rebalance.rate = terms.getRate();
-  if (terms.getBatchPartitions() != 0) rebalance.batch_partitions = terms.getBatchPartitions();
-  // A cluster that has lost too many nodes for its stores must be able to gain them back one at a time.
-  return terms.getOnlyJoins() ? Result<>() : check_fit(catalog);
-}
-
-Result<> take_step(Catalog& catalog, wire::RebalanceStep::Reader step) {
-  if (!catalog.rebalance || catalog.rebalance->revision != step.getRevision()) return out_of_turn();
-  catalog.rebalance->revision = catalog.epoch;
+Result<> apply_step(Catalog& catalog, wire::RebalanceStep::Reader step) {
   switch (step.which()) {
     case wire::RebalanceStep::PLAN:
       if (step.getPlan().size() != catalog.ring.partitions()) return out_of_turn();
@@ -217,6 +203,49 @@ Result<> take_step(Catalog& catalog, wire::RebalanceStep::Reader step) {
     default:
       return invalid("this node does not know that step of a rebalance. Upgrade it.");
   }
+}
+
+std::optional<Stage> stage_of(const Catalog& catalog) {
+  return catalog.batch() ? std::optional(catalog.batch()->stage) : std::nullopt;
+}
+
+bool is_placed_anew(const Catalog& catalog) {
+  return catalog.placed == catalog.epoch && std::ranges::all_of(catalog.stores, [&](const auto& entry) {
+           return !entry.second.writable || entry.second.writable->fence == catalog.epoch;
+         });
+}
+
+}  // namespace
+
+Result<> reshape(Catalog& catalog, wire::Reshape::Reader terms) {
+  SHOAL_LET(has_newcomer, admit_members(catalog, terms));
+  if (terms.getOnlyJoins() && (terms.getStandby() || !has_newcomer)) return {};
+  Rebalance& rebalance = keep_rebalancing(catalog);
+  SHOAL_TRY(aim(catalog, rebalance, terms));
+  if (terms.getRate() != 0) rebalance.rate = terms.getRate();
+  if (terms.getBatchPartitions() != 0) rebalance.batch_partitions = terms.getBatchPartitions();
+  // A cluster that has lost too many nodes for its stores must be able to gain them back one at a time.
+  return terms.getOnlyJoins() ? Result<>() : check_fit(catalog);
+}
+
+Result<> take_step(Catalog& catalog, wire::RebalanceStep::Reader step) {
+  if (!catalog.rebalance || catalog.rebalance->revision != step.getRevision()) return out_of_turn();
+  catalog.rebalance->revision = catalog.epoch;
+  const std::optional<Stage> stage_before = stage_of(catalog);
+  const Ring ring_before = catalog.ring;
+  SHOAL_TRY(apply_step(catalog, step));
+
+  const std::optional<Stage> stage = stage_of(catalog);
+  const bool has_switched = stage_before && stage && stage != stage_before;
+  assert((has_switched || catalog.ring.owners == ring_before.owners) && "owners change only at a switch");
+  assert((!has_switched || catalog.batch()->other == ring_before) &&
+         "a switch keeps the side that it leaves");
+  assert((stage_before || stage.value_or(Stage::copying) == Stage::copying) &&
+         "a batch copies before it switches");
+  assert((stage == stage_before || is_placed_anew(catalog)) &&
+         "each stage shuts out what was routed before it");
+  assert((catalog.rebalance || !stage_before) && "a rebalance never ends in mid-batch");
+  return {};
 }
 
 Result<> steer_rebalance(Catalog& catalog, wire::Change::Reader change) {
@@ -287,9 +316,7 @@ Result<> check_fit(const Catalog& catalog) {
 }
 
 Catalog recover_catalog(Catalog newest, const std::map<NodeId, std::uint64_t>& survivors) {
-  // Past any epoch that only the lost nodes, and their clients, have seen.
-  constexpr std::uint64_t epoch_leap = 1'000'000;
-  newest.epoch += epoch_leap;
+  newest.epoch += recovery_epoch_leap;
   for (const auto& [node, zone] : newest.ring.nodes) {
     if (survivors.contains(node)) {
       if (!newest.lists(node, survivors.at(node))) newest.admissions[node] = newest.epoch;

@@ -1,6 +1,7 @@
 #include "actors/consensus/proposer.hpp"
 
 #include <algorithm>
+#include <cassert>
 
 #include <shoal/errors.hpp>
 #include "actors/catalog/catalog_changes.hpp"
@@ -81,6 +82,9 @@ Task<Result<Result<CatalogPointer>>> Proposer::attempt(const Edit& edit, Time de
   const Ballot ballot{counter_, actor_.environment().random()};
   SHOAL_CO_LET(base, co_await prepare(ballot, deadline));
   const Result<CatalogPointer> outcome = edit(base);
+  assert((!outcome || *outcome == base ||
+          ((*outcome)->epoch == base->epoch + 1 && (*outcome)->origin == base->origin)) &&
+         "a change makes the next epoch of the catalog that the quorum gave");
   // A refusal stands only on a committed catalog, and only once no earlier offer of this change can win.
   if (!outcome && !offered && base->epoch == vote_.committed.epoch()) co_return outcome;
 
@@ -173,6 +177,7 @@ std::set<NodeId> Proposer::voters_to_ask() const {
 Result<> Proposer::count(Tally& tally, NodeId voter, wire::Voice::Reader voice) {
   counter_ = std::max(counter_, voice.getPromised().getCounter());
   if (!voice.getGranted()) return make_error(ErrorCode::unavailable, "other nodes kept changing the catalog");
+  assert(std::ranges::count(tally.voices, voter, &Voice::node) == 0 && "no voter is counted twice");
   tally.voices.push_back({voter, voice.getIncarnation(), voice.getStanding()});
   return {};
 }

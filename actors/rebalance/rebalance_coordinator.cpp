@@ -50,6 +50,18 @@ Message<wire::PlanRebalance::Reply> encode_plan(const Catalog& catalog, const Re
   });
 }
 
+/// Takes the ring to its future in batches, each of which copies, switches and ends.
+///
+/// This is why it is safe. The coordinator has no state that matters. It chooses each step from the catalog
+/// and the nodes' reports, and the step is a change that is refused unless the rebalance still has the
+/// revision that it was chosen for. So any node can take over, and two at once only waste effort. Owners
+/// change only at a switch, which waits until every stealer has reported, for that revision, that it has its
+/// share. From a batch's beginning to its end a write needs a quorum on both sides, so a read finds it by
+/// either ring, and the batch can still be rolled back. Each of those steps moves every store's fence, which
+/// shuts out what was routed before it. A batch ends only once too few of the old replicas are unaware of the
+/// switch to make a read quorum. Donors delete only what the present replicas have, and a node is removed
+/// only once it owns nothing, is no voter, and has reported or been given up. take_step() asserts the
+/// catalog's part of this.
 class Rebalancer final : public RebalanceCoordinator {
  public:
   explicit Rebalancer(const NodeContext& node) : node_(node) {}

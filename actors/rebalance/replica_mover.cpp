@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <cassert>
 
 #include <shoal/errors.hpp>
 #include "actors/kit/condition.hpp"
@@ -31,6 +32,15 @@ bool has_batches_ahead(const Catalog& catalog) {
 /// For each partition, the replicas that have sent all that they had of it.
 using Sources = std::map<std::uint32_t, std::set<NodeId>>;
 
+/// Takes in the written data that a batch gives this node, and hands over what it has taken away.
+///
+/// This is why no acknowledged write is lost on the way. A write since the batch began has a quorum among the
+/// next replicas. An earlier one is on W of the N present replicas, and the node takes in from N - W + 1
+/// whole ones, or else from every one that is not given up as lost. What no source had whole moves as a hole,
+/// and is not taken for empty. A former replica erases a partition only once it holds it on neither side of a
+/// batch, and every present replica has pulled all that it has. Until it has said so in the catalog, for the
+/// placement that is still in force, no tombstone of the store is reclaimed, so what it hands over cannot
+/// bring a deleted key back. Each step merges states, and so can be repeated after a crash.
 class Mover final : public ReplicaMover {
  public:
   explicit Mover(NodeContext& node) : node_(node), self_(node.settings.id) {}
@@ -105,6 +115,11 @@ class Mover final : public ReplicaMover {
       if (!taken) co_return taken.error().at(fmt::format("cannot take in {}", store.name));
       taken_in_.insert(store.settings().generation);
     }
+    assert(batch_ == batch &&
+           std::ranges::all_of(
+               stores,
+               [&](const WritableStore& store) { return taken_in_.contains(store.settings().generation); }) &&
+           "a node is ready only once it has taken in every store, for this very batch");
     node_.batch_taken_in = batch;
     co_return {};
   }
@@ -213,6 +228,7 @@ class Mover final : public ReplicaMover {
   }
 
   Task<Result<>> offer(const WritableStore& store, std::uint32_t partition) {
+    assert(!store.is_replica(self_, partition) && "a node never takes its own word that a partition is kept");
     const auto request = store.request<wire::TakeOver>([&](wire::TakeOver::Builder out) {
       out.setFrom(self_);
       out.setPartition(partition);

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <cassert>
 
 #include <shoal/errors.hpp>
 #include "actors/catalog/damage_log.hpp"
@@ -51,6 +52,15 @@ HintLog::Batch without_gaps(const HintLog::Batch& batch, const RingSet& gaps) {
   return settled;
 }
 
+/// Hinted handoff: keeps the keys that a peer has missed, and delivers them when it can.
+///
+/// This is why it is safe. A hint counts in no quorum, so losing one loses no write, and repair does all that
+/// it would. A hint is only a key. What is delivered is this node's state of that key at the time, which the
+/// peer merges, so a late or repeated delivery cannot bring back an old write. It carries the fence that was
+/// known before the state was read, so it cannot undo the reclaiming of a tombstone either. A hint is removed
+/// only after the peer has merged the state, or it has passed to the key's present replicas, or there is
+/// nothing that could be delivered. It must also still have the stamp that it was read with: a write that the
+/// peer misses during a delivery stamps it anew, and so is delivered too.
 class Slops final : public SlopStore {
  public:
   explicit Slops(NodeContext& node) : node_(node), folder_(node.settings.folder + "/hints") {}
@@ -189,6 +199,9 @@ class Slops final : public SlopStore {
   /// Delivers one batch, and sets `generation` to that of its store.
   Task<Result<>> deliver(NodeId peer, std::uint64_t& generation) {
     SHOAL_CO_LET(batch, co_await next_batch(peer, generation));
+    assert(batch.node == peer && couriers_.contains(peer) && "a peer's hints go by its one courier");
+    assert(batch.stamps.size() == batch.keys.size() &&
+           "a hint is removed by the stamp that it was read with");
     generation = batch.generation;
     const CatalogPointer catalog = node_.catalog.get();
     if (!catalog || catalog->epoch < generation)
@@ -200,6 +213,7 @@ class Slops final : public SlopStore {
       SHOAL_CO_LET(states, co_await blocking(Workload::bulk,
                                              [&] { return read_states(*replica.data, *ledger, batch); }));
       replica.data = nullptr;
+      assert(states.size() == batch.keys.size() && "no hint is settled whose key was not looked up");
       SHOAL_CO_TRY(co_await send(*store, batch, states));
       if (!gaps.empty()) batch = without_gaps(batch, gaps);
       if (batch.keys.empty()) co_return make_error(ErrorCode::unavailable, "this node's own copy has gaps");
