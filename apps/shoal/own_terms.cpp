@@ -40,12 +40,20 @@ std::optional<std::string> spell_option(std::string_view option, std::string_vie
   return spell_flag(global_flags(), option, value);
 }
 
+/// The command that carries out an operation, and any flag that chooses it. Null if there is none.
+std::pair<const Command*, std::string> command_for(std::string_view operation) {
+  for (const Command& command : all_commands()) {
+    for (const std::string& entry : command.operations) {
+      if (entry.substr(0, entry.find(' ')) == operation) return {&command, entry.substr(operation.size())};
+    }
+  }
+  return {};
+}
+
 std::optional<std::string> spell_operation(const Mention& mention) {
-  const auto command = std::ranges::find_if(all_commands(), [&](const Command& candidate) {
-    return std::ranges::count(candidate.operations, mention.operation) != 0;
-  });
-  if (command == all_commands().end()) return std::nullopt;
-  std::string text = "`shoal " + command->name;
+  const auto [command, choice] = command_for(mention.operation);
+  if (command == nullptr) return std::nullopt;
+  std::string text = "`shoal " + command->name + choice;
   for (const std::string_view operand : mention.operands) text += fmt::format(" {}", operand);
   for (const auto& [option, value] : mention.options) {
     text += ' ';

@@ -1,10 +1,10 @@
 #pragma once
 
-#include <shoal/rebalance.capnp.h>
+#include <shoal/cluster.capnp.h>
 
 namespace shoal {
 
 /// Prints who would copy what from whom, and what each node would then own.
-void print_plan(wire::PlanRebalance::Reply::Reader plan, bool as_json);
+void print_plan(wire::PreviewRebalance::Reply::Reader plan);
 
 }  // namespace shoal

@@ -7,6 +7,7 @@
 
 #include <shoal/text.hpp>
 #include "actors/catalog/cold_catalog.hpp"
+#include "actors/catalog/rebalance_progress.hpp"
 #include "actors/kit/request.hpp"
 #include "runtime/reports/json.hpp"
 
@@ -22,13 +23,8 @@ Json versions_json(const Store& store);
 /// Of those that users can see.
 Json tables_json(const std::vector<TableEntry>& entries);
 
-/// How many partitions have different owners.
-std::uint32_t count_differences(const std::vector<NodeId>& owners, const std::vector<NodeId>& others);
-
 // Only while a rebalance is running.
 
-/// Those that it has moved, and those that it will.
-std::uint32_t partitions_in_all(const Catalog& catalog);
 std::string rebalance_doing(const Answer<wire::ShowRebalance>& shown);
 Json::Fields rebalance_fields(const Catalog& catalog, const Answer<wire::ShowRebalance>& shown);
 

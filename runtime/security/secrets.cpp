@@ -13,14 +13,25 @@
 #include "storage/base/file.hpp"
 
 namespace shoal {
+namespace {
+
+constexpr std::string_view token_prefix = "shoal_";
+constexpr std::size_t token_random_bytes = 32;
+
+}  // namespace
 
 Result<std::string> make_token_text() {
-  std::array<unsigned char, 32> bytes{};
+  std::array<unsigned char, token_random_bytes> bytes{};
   if (RAND_bytes(bytes.data(), bytes.size()) != 1)
     return make_error(ErrorCode::failed, "the system gives no random numbers");
-  std::string text = "shoal_";
+  std::string text(token_prefix);
   for (const unsigned char byte : bytes) text += fmt::format("{:02x}", byte);
   return text;
+}
+
+bool is_token_text(std::string_view text) {
+  return text.starts_with(token_prefix) && text.size() == token_prefix.size() + 2 * token_random_bytes &&
+         text.find_first_not_of("0123456789abcdef", token_prefix.size()) == std::string_view::npos;
 }
 
 std::string sha256_of(std::string_view bytes) {

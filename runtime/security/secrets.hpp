@@ -8,6 +8,8 @@ namespace shoal {
 
 /// A new token, from the system's random source.
 Result<std::string> make_token_text();
+/// Whether it has the form of one.
+bool is_token_text(std::string_view text);
 std::string sha256_of(std::string_view bytes);
 
 /// Creates the folder, or takes it as it is, and leaves it to its owner alone.

@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "runtime/service/cluster_operations.hpp"
 #include "runtime/service/device_operations.hpp"
 #include "runtime/service/latency_operations.hpp"
 #include "runtime/service/operation.hpp"
@@ -15,6 +16,7 @@
 #include "runtime/service/sql_operations.hpp"
 #include "runtime/service/store_operations.hpp"
 #include "runtime/service/table_operations.hpp"
+#include "runtime/service/token_operations.hpp"
 #include "runtime/service/version_operations.hpp"
 
 namespace shoal {
@@ -89,11 +91,28 @@ std::vector<Operation> make_table() {
       row<wire::Sql, serve_sql>(job, any_token, "POST /v1/sql"),
 
       // Membership and repair
+      row<wire::ShowCluster, serve_show_cluster>(read, any_token, "GET /v1/status"),
+      row<wire::ShowReadCounts, serve_show_read_counts>(read, any_token, "GET /v1/reads"),
+      row<wire::AddNode, serve_add_node>(job, admin_cluster, "PUT /v1/nodes/{id}"),
+      row<wire::RemoveNode, serve_remove_node>(job, admin_cluster, "DELETE /v1/nodes/{id}"),
+      row<wire::RebalanceCluster, serve_rebalance_cluster>(job, admin_cluster, "POST /v1/rebalance"),
+      row<wire::PreviewRebalance, serve_preview_rebalance>(job, admin_cluster, "POST /v1/rebalance/preview"),
+      row<wire::FollowRebalance, serve_follow_rebalance>(job, any_token, "POST /v1/rebalance/follow"),
+      row<wire::PauseRebalance, serve_pause_rebalance>(change, admin_cluster, "POST /v1/rebalance/pause"),
+      row<wire::ResumeRebalance, serve_resume_rebalance>(job, admin_cluster, "POST /v1/rebalance/resume"),
+      row<wire::AbortRebalance, serve_abort_rebalance>(job, admin_cluster, "POST /v1/rebalance/abort"),
+      row<wire::RecoverCluster, serve_recover_cluster>(job, admin_cluster, "POST /v1/recover"),
+      row<wire::RepairCluster, serve_repair_cluster>(job, admin_cluster, "POST /v1/repair"),
+      row<wire::DeliverHints, serve_deliver_hints>(job, admin_cluster, "POST /v1/hints/deliver"),
+      row<wire::VerifyCluster, serve_verify_cluster>(job, admin_cluster, "POST /v1/verify"),
 
       // Latency
       row<wire::ShowLatencies, show_latencies>(read, any_token, "GET /v1/latencies"),
 
       // Tokens
+      row<wire::CreateToken, serve_create_token>(change, admin_cluster, "PUT /v1/tokens/{name}"),
+      row<wire::ListTokens, serve_list_tokens>(read, any_token, "GET /v1/tokens"),
+      row<wire::RevokeToken, serve_revoke_token>(change, admin_cluster, "DELETE /v1/tokens/{name}"),
 
       // Jobs and uploads
       row<wire::ListJobs>(read, any_token, "GET /v1/jobs"),
