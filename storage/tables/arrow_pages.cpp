@@ -205,10 +205,11 @@ Result<Column> ArrowPager::fill(const Filling& filling, const ArrowBatch& batch,
   }
   if (!values) {
     Error error = values.error().at(batch.origin);
-    if (error.message.find('\n') == std::string::npos)
-      error.message +=
-          "\nNothing was changed. Correct the value, or give the column another type with `schema`.";
-    return error;
+    // No type would hold such a value, and its error has its own remedy.
+    if (error.reason == "unreadable_value") return error;
+    return error.with_message(
+        error.message +
+        "\nNothing was changed. Correct the value, or give the column another type with `schema`.");
   }
   for (std::size_t row = 0; column.is_required && values->null_flags && row < count; ++row) {
     if (!values->is_null(row)) continue;

@@ -78,6 +78,7 @@ Result<> TableIntake::set_aside(CellPage page) {
 }
 
 Result<> TableIntake::set_aside(const RowBatch& page, std::string file, std::size_t segment) {
+  SHOAL_TRY(options_.check_wanted());
   SHOAL_LET(range, scratch_.write(page));
   if (!range)
     return Error{ErrorCode::disk_full,
@@ -106,6 +107,12 @@ Result<std::vector<TableColumn>> TableIntake::settle_columns() {
   std::vector<TableColumn> columns(columns_);
   std::ranges::transform(choices_, columns.begin(), &TypeSurvey::Choice::column);
   return columns;
+}
+
+std::uint64_t TableIntake::largest_segment_bytes() const {
+  std::vector<std::uint64_t> bytes(segments());
+  for (const SetAside& page : pages_) bytes[page.segment] += page.range.bytes;
+  return bytes.empty() ? 0 : std::ranges::max(bytes);
 }
 
 Result<RowBatch> TableIntake::give_types(RowBatch cells, const std::string& file) const {

@@ -14,6 +14,8 @@ struct IntakeOptions {
   Notify notify = [](const std::string&) {};
   /// The table that is added to, whose columns are those declared. Empty for a new one.
   std::string appends_to;
+  /// Asked for each page. An error ends the input.
+  std::function<Result<>()> check_wanted = [] { return Result<>(); };
 };
 
 /// What to tell a user whose append needs other types than the table has.
@@ -40,6 +42,8 @@ class TableIntake {
 
   std::uint64_t rows() const { return rows_; }
   std::size_t segments() const { return pages_.empty() ? 0 : pages_.back().segment + 1; }
+  /// As it was set aside, which is about what it takes in memory.
+  std::uint64_t largest_segment_bytes() const;
   /// After settle_columns(). Safe across threads.
   Result<TableSegmentWriter::Finished> make_segment(std::size_t segment) const;
 

@@ -1,132 +1,112 @@
-#include <algorithm>
+#include <shoal/tables.capnp.h>
 
+#include <array>
+#include <filesystem>
 #include <shoal/errors.hpp>
+#include <shoal/json.hpp>
 #include <shoal/text.hpp>
+
 #include "apps/shoal/console.hpp"
-#include "apps/shoal/report.hpp"
 #include "apps/shoal/tables/cold_commands.hpp"
 #include "apps/shoal/target.hpp"
-#include "runtime/client/tables/device_changes.hpp"
-#include "runtime/reports/catalog_json.hpp"
-#include "storage/base/text.hpp"
 
 namespace shoal {
 namespace {
 
-constexpr std::uint64_t bandwidth_min = 1000;
-
-Result<std::vector<std::string>> parse_urls(const Arguments& arguments) {
-  std::vector<std::string> urls(arguments.operands.begin() + 1, arguments.operands.end());
-  for (std::string& url : urls) {
-    if (url.empty()) return invalid("a URL is empty");
-    if (url.starts_with("file://")) url.erase(0, url.find("//") + 2);
-    if (is_folder_url(url)) url = absolute_path(url);
-    while (url.size() > 1 && url.ends_with('/') && !url.ends_with("://")) url.pop_back();
-    SHOAL_TRY(check_object_url(url));
-    if (is_folder_url(url) != is_folder_url(urls.front()))
-      return invalid("a device's groups are all folders, or none is");
-    if (arguments.has("storage-class") && !url.starts_with("s3://"))
-      return invalid("--storage-class is for s3:// devices");
-    if (arguments.has("credentials") && is_folder_url(url))
-      return invalid("--credentials is for s3:// and swift:// devices");
-  }
-  if (urls.size() > groups_max || std::set(urls.begin(), urls.end()).size() != urls.size())
-    return invalid("a device has up to {} URLs, all different", groups_max);
-  return urls;
+/// Nodes do not share this process's working folder.
+std::string as_nodes_see_it(std::string place) {
+  constexpr std::string_view file_scheme = "file://";
+  if (place.starts_with(file_scheme)) place.erase(0, file_scheme.size());
+  if (place.empty() || place.find("://") != std::string::npos) return place;
+  std::error_code unreadable;
+  const std::string absolute =
+      std::filesystem::weakly_canonical(std::filesystem::absolute(place, unreadable), unreadable);
+  return absolute.empty() ? place : absolute;
 }
 
-Result<Device> parse_device(const Arguments& arguments) {
-  SHOAL_TRY(check_cold_name("device", arguments.operands.front()));
-  SHOAL_LET(urls, parse_urls(arguments));
-  SHOAL_LET(groups, arguments.number("groups", 1, groups_max));
-  if (urls.size() > 1 && groups && *groups != urls.size())
-    return invalid("each of the {} URLs is one group\n--groups divides a single URL.", urls.size());
-  const auto switch_time = arguments.has("switch-time") && arguments.text("switch-time") != "0"
-                               ? parse_time(arguments.text("switch-time"))
-                               : 0ms;
-  if (!switch_time) return switch_time.error().at("--switch-time");
-  if (*switch_time > 1h) return invalid("--switch-time is at most 1h");
-  std::string rate = arguments.text("bandwidth");
-  if (rate.ends_with("/s")) rate.resize(rate.size() - 2);
-  const auto bandwidth = arguments.has("bandwidth") ? parse_size(rate) : std::uint64_t{0};
-  if (!bandwidth) return bandwidth.error().at("--bandwidth");
-  if (arguments.has("bandwidth") && *bandwidth < bandwidth_min)
-    return invalid("--bandwidth is bytes a second, and at least 1KB");
-  const auto* scheduler = arguments.has("scheduler")
-                              ? std::ranges::find(scheduler_names, arguments.text("scheduler"))
-                              : scheduler_names.begin();
-  if (scheduler == scheduler_names.end())
+Result<> parse_device(const Arguments& arguments, wire::AddDevice::Builder out) {
+  out.setDevice(arguments.operands.front());
+  auto urls = out.initUrls(arguments.operands.size() - 1);
+  for (unsigned index = 0; index < urls.size(); ++index)
+    urls.set(index, as_nodes_see_it(arguments.operands[index + 1]));
+  SHOAL_LET(groups, arguments.number("groups", 1, UINT32_MAX));
+  out.setGroups(groups.value_or(0));
+  if (arguments.has("switch-time") && arguments.text("switch-time") != "0") {
+    const auto time = parse_time(arguments.text("switch-time"));
+    if (!time) return time.error().at("--switch-time");
+    out.setSwitchTime(time->count());
+  }
+  if (arguments.has("bandwidth")) {
+    std::string rate = arguments.text("bandwidth");
+    if (rate.ends_with("/s")) rate.resize(rate.size() - 2);
+    const auto bytes = parse_size(rate);
+    if (!bytes) return bytes.error().at("--bandwidth");
+    // 0 would ask for no limit.
+    out.setBandwidth(std::max<std::uint64_t>(*bytes, 1));
+  }
+  if (arguments.has("scheduler") && !set_option(out, "scheduler", arguments.text("scheduler")))
     return invalid("--scheduler is rank, fcfs or max-queries, not {}", quote(arguments.text("scheduler")));
-  const std::string storage_class = arguments.text("storage-class");
-  if (storage_class.find_first_not_of("ABCDEFGHIJKLMNOPQRSTUVWXYZ_") != std::string::npos)
-    return invalid("--storage-class is a name such as GLACIER, not {}", quote(storage_class));
-  return Device::build([&](wire::ColdDevice::Builder out) {
-    out.setName(arguments.operands.front());
-    auto listed = out.initUrls(urls.size());
-    for (unsigned index = 0; index < urls.size(); ++index) listed.set(index, urls[index]);
-    out.setGroups(groups.value_or(urls.size()));
-    out.setSwitchMs(switch_time->count());
-    out.setBandwidth(*bandwidth);
-    out.setScheduler(scheduler - scheduler_names.begin());
-    out.setStorageClass(storage_class);
-    if (arguments.has("credentials")) out.setCredentialsFile(absolute_path(arguments.text("credentials")));
-  });
+  out.setStorageClass(arguments.text("storage-class"));
+  out.setCredentials(as_nodes_see_it(arguments.text("credentials")));
+  return {};
 }
 
-/// A device's fields, as JSON and as a row of the list.
-std::pair<Json, std::vector<std::string>> describe(const Device& device, const Ring& ring) {
+std::vector<std::string> device_row(wire::DeviceDetails::Reader device) {
+  constexpr std::array schedulers{"rank", "fcfs", "max-queries"};
+  const auto scheduler = static_cast<std::size_t>(device.getScheduler());
   std::vector<std::string> urls;
-  for (const auto url : device->getUrls()) urls.emplace_back(url);
-  const std::vector<NodeId> homes = homes_of(*device, ring);
-  std::vector<std::string> nodes(homes.size());
-  std::ranges::transform(homes, nodes.begin(), [](NodeId node) { return std::to_string(node); });
-  const std::string_view scheduler = scheduler_names[device->getScheduler() % scheduler_names.size()];
-  const std::uint64_t bandwidth = device->getBandwidth();
-  return {Json::object(
-              {{"name", as_view(device->getName())},
-               {"urls", Json::array({urls.begin(), urls.end()})},
-               {"groups", device->getGroups()},
-               {"scheduler", scheduler},
-               {"switch_ms", device->getSwitchMs()},
-               {"bandwidth", bandwidth != 0 ? Json(bandwidth) : Json()},
-               {"storage_class",
-                device->getStorageClass().size() != 0 ? Json(as_view(device->getStorageClass())) : Json()},
-               {"nodes", Json::array({homes.begin(), homes.end()})}}),
-          {device->getName(), std::to_string(device->getGroups()), std::string(scheduler),
-           fmt::format("{} ms", device->getSwitchMs()), bandwidth != 0 ? format_size(bandwidth) + "/s" : "-",
-           join(nodes, ","), urls.empty() ? "the cluster's own disks" : join(urls, " ")}};
+  urls.reserve(device.getUrls().size());
+  for (const auto url : device.getUrls()) urls.emplace_back(url);
+  std::vector<std::string> nodes;
+  nodes.reserve(device.getNodes().size());
+  for (const auto node : device.getNodes()) nodes.push_back(std::to_string(node));
+  return {device.getName(),
+          std::to_string(device.getGroups()),
+          scheduler < schedulers.size() ? schedulers.at(scheduler) : "?",
+          fmt::format("{} ms", device.getSwitchMs()),
+          device.getBandwidth() != 0 ? format_size(device.getBandwidth()) + "/s" : "-",
+          join(nodes, ","),
+          urls.empty() ? "the cluster's own disks" : join(urls, " ")};
 }
 
-/// The one that is named, or else all.
-Result<Exit> report(const Arguments& arguments, Target& target) {
-  SHOAL_LET(state, target.describe());
-  const bool is_one = !arguments.operands.empty();
-  std::vector<Json> items;
+template <class Devices>
+void print_devices(const Devices& devices) {
   Table rows = {{"NAME", "GROUPS", "SCHEDULER", "SWITCH", "BANDWIDTH", "NODES", "URL"}};
-  for (const std::string& name :
-       is_one ? std::vector{arguments.operands.front()} : device_names(*state.catalog)) {
-    SHOAL_LET(device, find_device(*state.catalog, name));
-    auto [item, row] = describe(device, state.catalog->ring);
-    items.push_back(std::move(item));
-    rows.push_back(std::move(row));
-  }
-  arguments.has("json") ? print_json(is_one ? items.front() : Json::array(items)) : print(format_table(rows));
+  for (const auto device : devices) rows.push_back(device_row(device));
+  print(format_table(rows));
+}
+
+Result<Exit> device_add(const Arguments& arguments, Target& target) {
+  Result<> parsed;
+  const auto request =
+      Message<wire::AddDevice>::build([&](auto out) { parsed = parse_device(arguments, out); });
+  SHOAL_TRY(parsed);
+  target.may_create();
+  SHOAL_LET(reply, target.call(request));
+  arguments.has("json") ? print_reply(*reply) : print_devices(std::array{reply->getDetails()});
   return Exit::done;
 }
 
-Result<Exit> add(const Arguments& arguments, Target& target) {
-  SHOAL_LET(device, parse_device(arguments));
-  SHOAL_TRY(target.run([&](Session& session) { return add_device(session, device); }));
-  return report(arguments, target);
+Result<Exit> device_list(const Arguments& arguments, Target& target) {
+  target.may_be_empty();
+  SHOAL_LET(reply, target.call(Message<wire::ListDevices>()));
+  arguments.has("json") ? print_reply(*reply) : print_devices(reply->getDevices());
+  return Exit::done;
 }
 
-Result<Exit> drop_device(const Arguments& arguments, Target& target) {
+Result<Exit> device_show(const Arguments& arguments, Target& target) {
+  target.may_be_empty();
+  SHOAL_LET(reply, target.call(Message<wire::ShowDevice>::build(
+                       [&](auto out) { out.setDevice(arguments.operands.front()); })));
+  arguments.has("json") ? print_reply(*reply) : print_devices(std::array{reply->getDetails()});
+  return Exit::done;
+}
+
+Result<Exit> device_drop(const Arguments& arguments, Target& target) {
   const std::string& name = arguments.operands.front();
-  SHOAL_LET(state, target.describe());
-  SHOAL_TRY(find_device(*state.catalog, name));
-  SHOAL_TRY(target.run([&](Session& session) { return drop_device(session, name); }));
-  arguments.has("json") ? print_json(Json::object({{"name", name}, {"dropped", true}}))
-                        : print(fmt::format("Dropped {}.\n", name));
+  target.may_be_empty();
+  SHOAL_LET(reply, target.call(Message<wire::DropDevice>::build([&](auto out) { out.setDevice(name); })));
+  arguments.has("json") ? print_reply(*reply) : print(fmt::format("Dropped {}.\n", name));
   return Exit::done;
 }
 
@@ -145,15 +125,17 @@ std::vector<Command> device_commands() {
         {"scheduler", "rank|fcfs|max-queries", "How the next group is chosen; by default rank"},
         {"storage-class", "NAME", "For segments in S3, such as GLACIER"},
         {"credentials", "FILE", "NAME=VALUE lines that each node reads, in place of its environment"}},
-       add},
-      {"device list", "", "List the devices", "shoal device list", {}, report},
-      {"device show", "NAME", "Show a device", "shoal device show cold", {}, report},
+       device_add,
+       {"AddDevice"}},
+      {"device list", "", "List the devices", "shoal device list", {}, device_list, {"ListDevices"}},
+      {"device show", "NAME", "Show a device", "shoal device show cold", {}, device_show, {"ShowDevice"}},
       {"device drop",
        "NAME",
        "Forget a device that no table is on",
        "shoal device drop cold",
        {{"yes", "", "Accepted as by other drops; nothing is deleted, so nothing is asked"}},
-       drop_device},
+       device_drop,
+       {"DropDevice"}},
   };
 }
 

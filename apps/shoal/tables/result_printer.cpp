@@ -1,12 +1,11 @@
 #include "apps/shoal/tables/result_printer.hpp"
 
 #include <algorithm>
-
 #include <shoal/errors.hpp>
+#include <shoal/row_lines.hpp>
+#include <utility>
+
 #include "apps/shoal/console.hpp"
-#include "apps/shoal/tables/table_report.hpp"
-#include "runtime/reports/row_lines.hpp"
-#include "storage/sql/expr/characters.hpp"
 
 namespace shoal {
 namespace {
@@ -16,7 +15,7 @@ class LinePrinter final : public ResultPrinter {
   explicit LinePrinter(RowLines::Format format) : format_(format) {}
 
   void begin(const std::vector<SqlColumn>& columns) override {
-    lines_.emplace(format_, columns, [](const std::string& notice) { tell(notice); });
+    lines_.emplace(format_, columns, tell_notice);
     print(lines_->heading());
   }
 
@@ -58,6 +57,11 @@ class AlignedPrinter final : public ResultPrinter {
   static constexpr std::size_t sample_rows = 1000;
   static constexpr std::size_t sample_bytes = 1 << 20;
   static constexpr std::int64_t width_max = 80;
+
+  /// Of text that printable() gave, and so is UTF-8.
+  static std::int64_t count_characters(std::string_view text) {
+    return std::ranges::count_if(text, [](char byte) { return (byte & 0xc0) != 0x80; });
+  }
 
   void settle_widths() {
     widths_.resize(columns_.size());

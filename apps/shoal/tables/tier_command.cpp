@@ -1,78 +1,62 @@
+#include <charconv>
 #include <cmath>
-
 #include <shoal/errors.hpp>
+#include <shoal/tables.hpp>
 #include <shoal/text.hpp>
+
 #include "apps/shoal/console.hpp"
-#include "apps/shoal/report.hpp"
 #include "apps/shoal/tables/cold_commands.hpp"
-#include "storage/base/text.hpp"
-#include "storage/forms/columns/value_text.hpp"
-#include "storage/objects/tier_costs.hpp"
 
 namespace shoal {
 namespace {
 
-constexpr std::uint64_t usual_bytes = 100'000'000'000'000;
-
-/// Numbers with commas between them. `count` is how many there must be, or 0 for any.
-Result<std::vector<double>> parse_numbers(const Arguments& arguments, const std::string& flag,
-                                          std::size_t count) {
+/// Numbers with commas between them. None if the flag was not given.
+Result<std::vector<double>> parse_amounts(const Arguments& arguments, const std::string& flag) {
   std::vector<double> numbers;
+  if (!arguments.has(flag)) return numbers;
   for (const std::string& piece : split(arguments.text(flag), ',')) {
-    const auto number =
-        parse_value(real_type, piece.ends_with('%') ? piece.substr(0, piece.size() - 1) : piece);
-    if (!number)
+    const char* start = piece.data() + std::min(piece.find_first_not_of(" +"), piece.size());
+    const char* end = std::max(start, piece.data() + (piece.find_last_not_of(" %") + 1));
+    const auto [stop, error] = std::from_chars(start, end, numbers.emplace_back());
+    if (error != std::errc() || stop != end)
       return invalid("--{} takes numbers with commas between them, and {} is not one", flag, quote(piece));
-    numbers.push_back(number->real);
   }
-  if (count != 0 && numbers.size() != count)
-    return invalid("--{} takes {} numbers: for SSD, fast disk, capacity disk and tape", flag, count);
   return numbers;
 }
 
-using Layouts = std::vector<std::pair<std::string, TierShares>>;
-
-Result<Layouts> parse_layouts(const Arguments& arguments) {
-  if (!arguments.has("shares")) return Layouts{{"three tiers", three_tiers}, {"four tiers", four_tiers}};
-  SHOAL_LET(percents, parse_numbers(arguments, "shares", 4));
-  return Layouts{
-      {"your tiers", {percents[0] / 100, percents[1] / 100, percents[2] / 100, percents[3] / 100}}};
+Result<Message<wire::TierQuestion>> parse_tier_question(const Arguments& arguments) {
+  SHOAL_LET(size, arguments.size("size"));
+  SHOAL_LET(shares, parse_amounts(arguments, "shares"));
+  SHOAL_LET(cold_prices, parse_amounts(arguments, "cold-price"));
+  SHOAL_LET(prices, parse_amounts(arguments, "prices"));
+  const auto view = [](const std::vector<double>& numbers) {
+    return kj::arrayPtr(numbers.data(), numbers.size());
+  };
+  return Message<wire::TierQuestion>::build([&](wire::TierQuestion::Builder out) {
+    if (size) out.setSize(*size);
+    out.setShares(view(shares));
+    out.setColdPrices(view(cold_prices));
+    out.setPrices(view(prices));
+  });
 }
 
-Result<Exit> advise_tiers(const Arguments& arguments, Target& /*target*/) {
-  SHOAL_LET(size, arguments.size("size"));
-  SHOAL_LET(layouts, parse_layouts(arguments));
-  SHOAL_LET(cold_prices, arguments.has("cold-price") ? parse_numbers(arguments, "cold-price", 0)
-                                                     : std::vector({0.1, 0.2, 1.0}));
-  TierPrices prices;
-  if (arguments.has("prices")) {
-    SHOAL_LET(given, parse_numbers(arguments, "prices", 4));
-    prices = {given[0], given[1], given[2], given[3]};
+Result<Exit> show_tier_costs(const Arguments& arguments, Target& /*target*/) {
+  SHOAL_LET(question, parse_tier_question(arguments));
+  SHOAL_LET(costs, advise_tiers(*question));
+  if (arguments.has("json")) {
+    print_reply(*costs);
+    return Exit::done;
   }
-  std::vector<Json> items;
-  Table rows = {{"TODAY", "COST", "COLD $/GB", "WITH A COLD TIER", "COST DIVIDED BY"}};
   const auto dollars = [](double cost) {
     return cost < 100 || cost > 1e18 ? fmt::format("${:.2f}", cost) : "$" + format_count(std::llround(cost));
   };
-  for (const auto& [name, shares] : layouts) {
-    for (const double cold_price : cold_prices) {
-      SHOAL_LET(costs, compare_tiers(static_cast<double>(size.value_or(usual_bytes)) / 1e9, prices, shares,
-                                     cold_price));
-      items.push_back(Json::object({{"layout", name},
-                                    {"cost", Json::number(costs.tiered)},
-                                    {"cold_price", Json::number(cold_price)},
-                                    {"cold_cost", Json::number(costs.with_cold_tier)},
-                                    {"factor", Json::number(costs.factor())}}));
-      rows.push_back({name, dollars(costs.tiered), fmt::format("{}", cold_price),
-                      dollars(costs.with_cold_tier), fmt::format("{:.3f}", costs.factor())});
-    }
+  Table rows = {{"TODAY", "COST", "COLD $/GB", "WITH A COLD TIER", "COST DIVIDED BY"}};
+  for (const auto row : costs->getComparisons()) {
+    rows.push_back({row.getLayout(), dollars(row.getCost()), fmt::format("{}", row.getColdPrice()),
+                    dollars(row.getColdCost()), fmt::format("{:.3f}", row.getFactor())});
   }
-  if (arguments.has("json")) {
-    print_json(Json::array(items));
-  } else {
-    print(fmt::format("For {}, with one cold tier in place of the capacity disks and the tape:\n{}",
-                      format_size(size.value_or(usual_bytes)), format_table(rows)));
-  }
+  print(fmt::format("For {}, with one cold tier in place of the capacity disks and the tape:\n{}",
+                    format_size(question->getSize()), format_table(rows)));
   return Exit::done;
 }
 
@@ -88,7 +72,7 @@ std::vector<Command> tier_commands() {
             {"shares", "SSD,FAST,CAPACITY,TAPE",
              "Percent of the data on each; by default 0,15,32.5,52.5 and 2,13,32.5,52.5"},
             {"cold-price", "PRICE,...", "Dollars a GB for the cold tier; by default 0.1,0.2,1"}},
-           advise_tiers}};
+           show_tier_costs}};
 }
 
 }  // namespace shoal

@@ -1,14 +1,13 @@
 #include "apps/shoal/tables/typing_flags.hpp"
 
 #include <shoal/errors.hpp>
-#include "apps/shoal/commands.hpp"
+#include <shoal/tables.hpp>
+
 #include "apps/shoal/console.hpp"
-#include "storage/ingest/text/decoder.hpp"
-#include "storage/sql/bind/planner.hpp"
 
 namespace shoal {
 
-std::vector<Flag> TypingFlags::flags(std::vector<Flag> own) {
+std::vector<Flag> with_typing_flags(std::vector<Flag> own) {
   own.insert(own.end(),
              {
                  {"schema", "FILE.sql", "A CREATE TABLE with the columns' types; inferred by default"},
@@ -28,48 +27,16 @@ std::vector<Flag> TypingFlags::flags(std::vector<Flag> own) {
   return own;
 }
 
-Result<TypingFlags> TypingFlags::parse(const Arguments& arguments) {
-  SHOAL_LET(skip_rows, arguments.number("skip-rows", 0, any_number));
-  TypingFlags flags{{.format = arguments.text("format"),
-                     .encoding = arguments.text("encoding"),
-                     .delimiter = arguments.text("delimiter"),
-                     .columns = arguments.text("columns"),
-                     .skip_rows = skip_rows,
-                     .quote = arguments.text("quote"),
-                     .pad_rows = arguments.has("pad-rows"),
-                     .escape = arguments.text("escape"),
-                     .keep_empty_rows = arguments.has("keep-empty-rows")}};
-  flags.reader.on_notice = [](const std::string& notice) { tell(notice); };
-  SHOAL_TRY(parse_settings(flags.reader));
-  if (const std::string order = arguments.text("date-order"); !order.empty()) {
-    if (order != "dmy" && order != "mdy") return invalid("--date-order is dmy or mdy, not {}", quote(order));
-    flags.typing.date_order = order == "dmy" ? DateOrder::day_first : DateOrder::month_first;
-  }
-  if (const std::string mark = arguments.text("decimal"); !mark.empty()) {
-    if (mark != "point" && mark != "comma")
-      return invalid("--decimal is point or comma, not {}", quote(mark));
-    flags.typing.decimal_mark = mark == "point" ? '.' : ',';
-  }
-  if (const std::string path = arguments.text("schema"); !path.empty()) {
-    SHOAL_LET(text, read_sql_file(path));
-    auto columns = parse_schema(std::move(text), arguments.operands.front());
-    if (!columns) return columns.error().at(path);
-    flags.typing.declared = *std::move(columns);
-  }
-  return flags;
+Result<> read_schema_flag(const Arguments& arguments, wire::ColumnOptions::Builder out) {
+  out.disownSchema();
+  if (arguments.text("schema").empty()) return {};
+  SHOAL_LET(text, read_sql_file(arguments.text("schema"), tell_notice));
+  out.setSchema(text);
+  return {};
 }
 
-Result<std::string> read_sql_file(const std::string& path) {
-  const InputFile file{path};
-  SHOAL_LET(stored, open_input_file(file, [](std::size_t) {}));
-  auto text = decode_text(std::move(stored), "",
-                          [&](const std::string& notice) { tell(file.name() + ": " + notice); });
-  const auto start = text ? text->peek(sql_bytes_max + 1) : text.error();
-  if (!start) return start.error().at(file.name());
-  if (start->size() > sql_bytes_max)
-    return make_error(ErrorCode::too_large, "{}: the SQL is past the limit of {} MiB", file.name(),
-                      sql_bytes_max >> 20);
-  return std::string(*start);
+Error with_schema_file(const Arguments& arguments, const Error& error) {
+  return error.reason == "bad_schema" ? error.at(arguments.text("schema")) : error;
 }
 
 }  // namespace shoal

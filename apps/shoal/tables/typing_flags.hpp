@@ -1,22 +1,20 @@
 #pragma once
 
+#include <shoal/tables.capnp.h>
+
 #include "apps/shoal/command_line.hpp"
-#include "storage/tables/inference.hpp"
 
 namespace shoal {
 
-/// How `archive` and `table attach` read files, and give their columns types.
-struct TypingFlags {
-  ReaderOptions reader;
-  TypingOptions typing;
+// How `archive` and `table attach` read files, and give their columns types.
 
-  /// These flags, after a command's own.
-  static std::vector<Flag> flags(std::vector<Flag> own);
-  /// The table is the first operand. Notices go to standard error.
-  static Result<TypingFlags> parse(const Arguments& arguments);
-};
+/// These flags, after a command's own.
+std::vector<Flag> with_typing_flags(std::vector<Flag> own);
 
-/// The text of a file of SQL, in any encoding, or of standard input for "-".
-Result<std::string> read_sql_file(const std::string& path);
+/// Puts in the text of the file that --schema names.
+Result<> read_schema_flag(const Arguments& arguments, wire::ColumnOptions::Builder out);
+
+/// Names that file in an error about its text.
+Error with_schema_file(const Arguments& arguments, const Error& error);
 
 }  // namespace shoal

@@ -8,6 +8,7 @@
 
 #include <shoal/errors.hpp>
 #include "storage/arrow/arrow_file.hpp"
+#include "storage/base/backoff.hpp"
 #include "storage/base/in_parallel.hpp"
 #include "storage/base/workers.hpp"
 #include "storage/forms/columns/manifest_limits.hpp"
@@ -23,6 +24,8 @@ constexpr Duration first_restore_pause = 250ms;
 constexpr Duration longest_restore_pause = 60s;
 /// The slowest restore that S3 offers takes 48 hours.
 constexpr std::chrono::hours restore_patience{72};
+/// For the pages of cells that an object of text is read through.
+constexpr std::uint64_t surveying_bytes = std::uint64_t{16} << 20;
 
 struct FoundObject {
   ObjectInfo info;
@@ -80,8 +83,8 @@ Result<std::string> fetch_footer(RandomAccess& file) {
 
 class ObjectSurvey {
  public:
-  ObjectSurvey(NodeCalls& nodes, const TableOrder& order, const ObjectsToAttach& asked)
-      : nodes_(nodes), order_(order), asked_(asked) {}
+  ObjectSurvey(NodeCalls& nodes, TableSite& site, const TableOrder& order, const ObjectsToAttach& asked)
+      : nodes_(nodes), site_(site), order_(order), asked_(asked) {}
 
   Result<ColdTable> run() {
     for (std::uint32_t group = 0; group < order_.device->getGroups(); ++group) SHOAL_TRY(list_group(group));
@@ -95,6 +98,7 @@ class ObjectSurvey {
 
  private:
   Result<> list_group(std::uint32_t group) {
+    SHOAL_TRY(site_.reporter.check_wanted());
     SHOAL_LET(listed, nodes_.list(order_.device, group, asked_.prefix));
     for (ObjectInfo& object : listed) {
       if (object.name.starts_with(tables_folder)) continue;
@@ -110,23 +114,32 @@ class ObjectSurvey {
     std::vector<std::size_t> waiting(objects_.size());
     std::iota(waiting.begin(), waiting.end(), 0);
     const Time until = from_now(restore_patience);
-    for (Duration pause = first_restore_pause;; pause = std::min(pause * 2, longest_restore_pause)) {
+    for (Backoff backoff(first_restore_pause, longest_restore_pause);;) {
       SHOAL_LET(archived, read_those_ready(waiting, read));
       if (archived.empty()) return {};
       if (from_now({}) > until) {
         return make_error(ErrorCode::failed, "{} was not restored from its archive class within {} hours",
                           objects_[archived.front()].info.name, restore_patience.count());
       }
-      if (pause == first_restore_pause) {
-        order_.notify(
+      if (backoff.peek() == first_restore_pause) {
+        site_.reporter.notice(
             fmt::format("{}{}: waiting for a restore from an archive class, which can take hours. If you "
-                        "stop this command, the restore goes on.",
+                        "cancel this, the restore goes on.",
                         objects_[archived.front()].info.name,
                         archived.size() == 1 ? "" : fmt::format(" and {} more", archived.size() - 1)));
       }
       waiting = std::move(archived);
-      std::this_thread::sleep_for(pause);
+      SHOAL_TRY(wait_until(from_now(backoff.next())));
     }
+  }
+
+  Result<> wait_until(Time until) const {
+    constexpr Duration between_checks = 100ms;
+    while (from_now({}) < until) {
+      SHOAL_TRY(site_.reporter.check_wanted());
+      std::this_thread::sleep_until(std::min(until, from_now(between_checks)));
+    }
+    return {};
   }
 
   Result<std::vector<std::size_t>> read_those_ready(
@@ -136,12 +149,14 @@ class ObjectSurvey {
     std::vector<std::size_t> archived;
     std::size_t done = objects_.size() - waiting.size();
     SHOAL_TRY(run_in_parallel(waiting.size(), object_readers, [&](std::size_t turn, unsigned) -> Result<> {
+      SHOAL_TRY(site_.reporter.check_wanted());
       const FoundObject& object = objects_[waiting[turn]];
       DeviceObject bytes(nodes_, order_.device, object);
       const Result<> outcome = read(waiting[turn], bytes);
       if (!outcome && !bytes.is_restoring()) return outcome.error().at(object.info.name);
       const std::lock_guard lock(mutex);
-      outcome ? order_.on_progress(++done, objects_.size()) : archived.push_back(waiting[turn]);
+      outcome ? site_.reporter.progress("Reading", ++done, objects_.size())
+              : archived.push_back(waiting[turn]);
       return {};
     }));
     std::ranges::sort(archived);
@@ -150,7 +165,8 @@ class ObjectSurvey {
 
   /// Hive gives its files no extension, so then their first bytes decide.
   Result<bool> has_parquet() {
-    if (asked_.reading.format == "parquet" || std::ranges::any_of(objects_, &FoundObject::is_named_parquet))
+    if (asked_.options.reading.format == "parquet" ||
+        std::ranges::any_of(objects_, &FoundObject::is_named_parquet))
       return true;
     std::atomic<bool> has_any = false;
     SHOAL_TRY(read_each([&](std::size_t, RandomAccess& bytes) -> Result<> {
@@ -159,7 +175,7 @@ class ObjectSurvey {
       if (format != ArrowFormat::ipc) return {};
       return invalid(
           "an Arrow IPC file has no statistics, and cannot be queried in place\nCopy it into a table with "
-          "`shoal archive`, or write it as Parquet.");
+          "`Archive`, or write it as Parquet.");
     }));
     return has_any.load();
   }
@@ -175,10 +191,10 @@ class ObjectSurvey {
   }
 
   Result<ColdTable> survey_footers() {
-    if (!asked_.text_flag.empty()) {
+    if (!asked_.text_option.empty()) {
       return invalid(
-          "--{} is for CSV and JSON: Parquet files have their own columns and types\nLeave it out.",
-          asked_.text_flag);
+          "`{}` is for CSV and JSON: Parquet files have their own columns and types\nLeave it out.",
+          asked_.text_option);
     }
     SHOAL_TRY(pass_over_empty_files());
     std::vector<FoundParquet> files(objects_.size());
@@ -189,10 +205,11 @@ class ObjectSurvey {
         return Error{
             ErrorCode::failed,
             "the device gives no ETag for it, so a change could not be noticed\nIf a node runs release "
-            "0.1, upgrade it. Otherwise use `shoal archive`."};
+            "0.1, upgrade it. Otherwise use `Archive`."};
       }
       SHOAL_LET(footer, fetch_footer(bytes));
       SHOAL_TRY(check_manifest_bytes(footer_bytes += footer.size()));
+      SHOAL_TRY(site_.reserve(manifest_copies * footer_bytes, "Attach fewer objects to each table"));
       files[index] = {object.info.name, object.group, object.folder_values,
                       AttachedParquet{object.info.bytes, object.info.identity, std::move(footer)}};
       return {};
@@ -205,25 +222,32 @@ class ObjectSurvey {
   Result<ColdTable> survey_text() {
     std::vector<TableSegment> segments;
     segments.reserve(objects_.size());
+    std::uint64_t largest = 0;
     for (const auto& [info, group, folder_values] : objects_) {
       if (info.bytes > in_place_bytes_max) {
         return make_error(ErrorCode::too_large,
                           "{} is past the limit of {} MiB for an object that is queried in place\nSplit it, "
-                          "or use `shoal archive`.",
+                          "or use `Archive`.",
                           info.name, in_place_bytes_max >> 20);
       }
+      largest = std::max(largest, info.bytes);
       segments.push_back(
           {.object = info.name, .group = group, .bytes = info.bytes, .folder_values = folder_values});
     }
+    // An object arrives in a message, and is copied out of it.
+    SHOAL_TRY(site_.reserve(2 * largest + site_.fair_share(surveying_bytes), "Split the largest objects"));
     std::size_t reads = 0;
     return survey_in_place(
-        std::move(segments), asked_.reading, asked_.typing, [&](const TableSegment& segment) {
-          order_.on_progress(reads++, 2 * objects_.size());
+        std::move(segments), asked_.options.reading, asked_.options.typing,
+        [&](const TableSegment& segment) -> Result<std::string> {
+          site_.reporter.progress("Reading", reads++, 2 * objects_.size());
+          SHOAL_TRY(site_.reporter.check_wanted());
           return nodes_.read(order_.device, segment.group, {segment.object, segment.bytes});
         });
   }
 
   NodeCalls& nodes_;
+  TableSite& site_;
   const TableOrder& order_;
   const ObjectsToAttach& asked_;
   std::vector<FoundObject> objects_;
@@ -231,8 +255,9 @@ class ObjectSurvey {
 
 }  // namespace
 
-Result<ColdTable> survey_objects(NodeCalls& nodes, const TableOrder& order, const ObjectsToAttach& objects) {
-  return ObjectSurvey(nodes, order, objects).run();
+Result<ColdTable> survey_objects(NodeCalls& nodes, TableSite& site, const TableOrder& order,
+                                 const ObjectsToAttach& objects) {
+  return ObjectSurvey(nodes, site, order, objects).run();
 }
 
 }  // namespace shoal

@@ -1,6 +1,7 @@
 #include "runtime/client/tables/device_changes.hpp"
 
 #include <shoal/errors.hpp>
+#include "actors/catalog/device_rules.hpp"
 #include "actors/kit/lists.hpp"
 #include "runtime/process/runtime.hpp"
 
@@ -46,18 +47,19 @@ Result<Device> place_folders(NodeCalls& nodes, const Device& device) {
   // A folder that cannot be written is still of use if it has tables to attach.
   const auto tables = nodes.list(first, 0, std::string(tables_folder));
   if (tables && !tables->empty()) return first;
-  return invalid("{}", written.error().message);
+  return invalid("{}", written.error().message).with_reason("device_unwritable");
 }
 
 }  // namespace
 
-Result<Device> add_device(Session& session, const Device& device) {
+Result<Device> add_device(Session& session, const ClusterState& state, const Device& device) {
+  SHOAL_TRY(check_device(*device));
   const std::string name = device->getName();
-  SHOAL_LET(state, session.describe());
   if (auto known = find_device(*state.catalog, name)) {
     if (encode_device(*with_nodes(*known, {})) == encode_device(*with_nodes(device, {}))) return known;
-    return invalid("there is already a device {}\nChoose another name, or first run `shoal device drop {}`.",
-                   quote(name), name);
+    return invalid("there is already a device {}\nChoose another name, or first run `DropDevice {}`.",
+                   quote(name), name)
+        .with_reason("device_exists");
   }
   NodeCalls nodes(session, state);
   const bool has_folders = is_folder_url(as_view(device->getUrls()[0]));
@@ -69,13 +71,19 @@ Result<Device> add_device(Session& session, const Device& device) {
   return placed;
 }
 
-Result<> drop_device(Session& session, const std::string& name) {
+Result<> drop_device(Session& session, const std::string& name, std::uint64_t id) {
   if (name == default_device)
     return invalid("the default device is the cluster's own disks, and cannot be dropped");
   SHOAL_LET(state, session.describe());
+  if (state.catalog->find_receipt(id) != nullptr) return {};
   SHOAL_TRY(find_device(*state.catalog, name));
-  return put_document(session, device_document(name),
-                      state.catalog->documents.at(device_document(name)).revision, {});
+  SHOAL_TRY(session.ask(Message<wire::Change>::build([&](wire::Change::Builder out) {
+    out.setId(id);
+    auto document = out.initPutDocument();
+    document.setName(device_document(name));
+    document.setRevision(state.catalog->documents.at(device_document(name)).revision);
+  })));
+  return {};
 }
 
 }  // namespace shoal

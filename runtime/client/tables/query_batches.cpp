@@ -9,10 +9,16 @@
 namespace shoal {
 namespace {
 
+Result<std::optional<PolledRows>> next_of_whole(QueryResult& result) {
+  auto polled = result.next();
+  if (polled && !*polled && !result.is_complete()) return query_cancelled();
+  return polled;
+}
+
 class QueryBatches final : public ArrowSource {
  public:
-  QueryBatches(ArrowField schema, RowBatch first, NextRows next_rows)
-      : schema_(std::move(schema)), waiting_(std::move(first)), next_rows_(std::move(next_rows)) {}
+  QueryBatches(ArrowField schema, RowBatch first, std::shared_ptr<QueryResult> result)
+      : schema_(std::move(schema)), waiting_(std::move(first)), result_(std::move(result)) {}
 
   const ArrowField& schema() const override { return schema_; }
 
@@ -20,7 +26,7 @@ class QueryBatches final : public ArrowSource {
     if (failure_) return *failure_;
     auto batch = fetch();
     if (batch) return batch;
-    next_rows_ = nullptr;
+    result_ = nullptr;
     return failure_.emplace(batch.error());
   }
 
@@ -28,7 +34,7 @@ class QueryBatches final : public ArrowSource {
   Result<std::optional<ArrowBatch>> fetch() {
     RowBatch rows = std::exchange(waiting_, {});
     while (rows.rows == 0) {
-      SHOAL_LET(polled, next_rows_());
+      SHOAL_LET(polled, next_of_whole(*result_));
       if (!polled) return std::optional<ArrowBatch>();
       rows = std::move(polled->rows);
     }
@@ -43,35 +49,27 @@ class QueryBatches final : public ArrowSource {
 
   ArrowField schema_;
   RowBatch waiting_;
-  NextRows next_rows_;
+  std::shared_ptr<QueryResult> result_;
   std::uint64_t rows_given_ = 0;
   std::optional<Error> failure_;
 };
 
 }  // namespace
 
-NextRows whole_result(std::shared_ptr<QueryResult> result) {
-  return [result = std::move(result)]() -> Result<std::optional<PolledRows>> {
-    auto polled = result->next();
-    if (polled && !*polled && !result->is_complete())
-      return Error{ErrorCode::failed, "the query was cancelled"};
-    return polled;
-  };
-}
-
-Result<std::unique_ptr<ArrowSource>> open_query_batches(
-    NextRows next_rows, const std::function<void(const std::vector<SqlColumn>&)>& on_columns,
-    const Notify& notify) {
-  SHOAL_LET(first, next_rows());
+Result<std::unique_ptr<ArrowSource>> open_query_batches(std::shared_ptr<QueryResult> result,
+                                                        const SqlOptions& options) {
+  SHOAL_LET(first, next_of_whole(*result));
   PolledRows& polled = first.value();
-  if (on_columns) on_columns(polled.columns);
+  if (options.on_columns) options.on_columns(polled.columns);
   std::vector<std::string> names(polled.columns.size());
   std::ranges::transform(polled.columns, names.begin(), &SqlColumn::name);
-  names = make_names_distinct(std::move(names), notify);
+  names = make_names_distinct(std::move(names), [&](const std::string& notice) {
+    if (options.on_notice) options.on_notice(notice);
+  });
   ArrowField schema{.format = "+s", .is_nullable = false, .children = std::move(polled.fields)};
   for (std::size_t index = 0; index < names.size(); ++index) schema.children[index].name = names[index];
   return std::unique_ptr<ArrowSource>(
-      std::make_unique<QueryBatches>(std::move(schema), std::move(polled.rows), std::move(next_rows)));
+      std::make_unique<QueryBatches>(std::move(schema), std::move(polled.rows), std::move(result)));
 }
 
 }  // namespace shoal

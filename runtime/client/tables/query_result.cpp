@@ -64,18 +64,20 @@ class QueryResult::Running {
 };
 
 Result<std::unique_ptr<QueryResult>> QueryResult::open(const Client& client, std::string_view query,
-                                                       const SqlOptions& options) {
+                                                       const SqlOptions& options,
+                                                       const std::vector<std::string>& readable) {
   if (query.size() > sql_bytes_max)
     return make_error(ErrorCode::too_large, "the SQL is past the limit of {} MiB", sql_bytes_max >> 20);
   SHOAL_LET(state, Session::of(client).describe());
-  return std::unique_ptr<QueryResult>(new QueryResult(client, state, query, options));
+  return std::unique_ptr<QueryResult>(new QueryResult(client, state, query, options, readable));
 }
 
 QueryResult::QueryResult(Client client, const ClusterState& state, std::string_view query,
-                         const SqlOptions& options)
+                         const SqlOptions& options, const std::vector<std::string>& readable)
     : client_(std::move(client)),
       nodes_(Session::of(client_), state),
-      start_(start_message(nodes_.session().runtime().random(), query, state.catalog->epoch, options)),
+      start_(
+          start_message(nodes_.session().runtime().random(), query, state.catalog->epoch, options, readable)),
       on_progress_(options.on_progress),
       untried_(order_nodes(state, start_->getId())) {}
 
@@ -119,6 +121,10 @@ Result<std::optional<PolledRows>> QueryResult::next() {
     return std::optional(std::move(polled));
   }
   return std::optional<PolledRows>();
+}
+
+Error query_cancelled() {
+  return {ErrorCode::failed, "the query was cancelled", "cancelled"};
 }
 
 }  // namespace shoal

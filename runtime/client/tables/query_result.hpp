@@ -12,9 +12,10 @@ namespace shoal {
 /// caller is busy with other things, and is cancelled when this object is destroyed.
 class QueryResult {
  public:
-  /// The query starts at the first call of next().
+  /// The query starts at the first call of next(). `readable` is as for start_message().
   static Result<std::unique_ptr<QueryResult>> open(const Client& client, std::string_view query,
-                                                   const SqlOptions& options);
+                                                   const SqlOptions& options,
+                                                   const std::vector<std::string>& readable = {});
   ~QueryResult();
 
   /// Waits for more rows. It gives at least one batch, which may have none. Empty at the end, and when
@@ -28,7 +29,8 @@ class QueryResult {
  private:
   class Running;
 
-  QueryResult(Client client, const ClusterState& state, std::string_view query, const SqlOptions& options);
+  QueryResult(Client client, const ClusterState& state, std::string_view query, const SqlOptions& options,
+              const std::vector<std::string>& readable);
 
   Answer<wire::PollQuery> poll();
 
@@ -43,5 +45,7 @@ class QueryResult {
   bool has_given_rows_ = false;
   bool is_complete_ = false;
 };
+
+Error query_cancelled();
 
 }  // namespace shoal

@@ -18,7 +18,7 @@ Result<> PolledRows::add_column(const std::string& name, SqlType type, std::stri
 }
 
 Message<wire::StartQuery> start_message(std::uint64_t id, std::string_view query, std::uint64_t epoch,
-                                        const SqlOptions& options) {
+                                        const SqlOptions& options, const std::vector<std::string>& readable) {
   return Message<wire::StartQuery>::build([&](wire::StartQuery::Builder out) {
     out.setId(id);
     out.setSql(as_data(query));
@@ -27,6 +27,9 @@ Message<wire::StartQuery> start_message(std::uint64_t id, std::string_view query
     out.setMemoryBytes(options.memory_bytes);
     out.setSpillBytes(options.spill_bytes);
     out.setPull(options.strategy == SqlOptions::Strategy::pull);
+    if (readable.empty()) return;
+    auto patterns = out.initReadable(readable.size());
+    for (unsigned index = 0; index < patterns.size(); ++index) patterns.set(index, readable[index]);
   });
 }
 

@@ -12,8 +12,10 @@ namespace shoal {
 
 // The engine's results, in the forms of the public header.
 
+/// Unless `readable` is empty, the query may read only the tables that its patterns match.
 Message<wire::StartQuery> start_message(std::uint64_t id, std::string_view query, std::uint64_t epoch,
-                                        const SqlOptions& options);
+                                        const SqlOptions& options,
+                                        const std::vector<std::string>& readable = {});
 
 struct PolledRows {
   std::vector<SqlColumn> columns;

@@ -3,6 +3,7 @@
 
 #include <shoal/errors.hpp>
 #include "runtime/client/tables/query_batches.hpp"
+#include "storage/arrow/output_file.hpp"
 
 namespace shoal {
 
@@ -16,11 +17,20 @@ Result<SqlStats> run_sql(const Client& client, std::string_view query,
   }
 }
 
+Result<SavedSql> save_sql(const Client& client, std::string_view query, const std::string& path,
+                          const SqlOptions& options) {
+  SHOAL_TRY(check_output_file(path));
+  SHOAL_LET(opened, QueryResult::open(client, query, options));
+  const std::shared_ptr result = std::move(opened);
+  SHOAL_LET(batches, open_query_batches(result, options));
+  SHOAL_LET(rows, write_output_file(*batches, path));
+  return SavedSql{rows, result->stats()};
+}
+
 Result<> sql_arrow(const Client& client, std::string_view query, ArrowArrayStream& rows,
                    const SqlOptions& options) {
   SHOAL_LET(result, QueryResult::open(client, query, options));
-  SHOAL_LET(batches, open_query_batches(whole_result(std::move(result)), options.on_columns,
-                                        [](const std::string&) {}));
+  SHOAL_LET(batches, open_query_batches(std::move(result), options));
   export_stream(std::move(batches), rows);
   return {};
 }

@@ -65,7 +65,7 @@ Result<bool> TableChange::begin(const Device& device, bool is_borrowed) {
   const State state = find_part(begun, part_.id)->state;
   if (state == State::RETIRED)
     return make_error(ErrorCode::failed,
-                      "the change to the table {} was interrupted\n`shoal table show {}` says how it stands.",
+                      "the change to the table {} was interrupted\n`ShowTable {}` says how it stands.",
                       quote(table_), table_);
   return state == State::WRITING;
 }

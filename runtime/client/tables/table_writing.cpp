@@ -5,6 +5,7 @@
 
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
+#include "actors/catalog/releases.hpp"
 #include "actors/devices/ring_objects.hpp"
 #include "runtime/client/push_request.hpp"
 #include "runtime/client/scratch_folder.hpp"
@@ -20,37 +21,64 @@ namespace {
 
 constexpr unsigned writers_max = 8;
 
+/// How much of an archive is in memory at once.
+struct WritingPlan {
+  unsigned threads = std::min(Workers::cores(), writers_max);
+  std::uint64_t sort_bytes = 0;
+};
+
+Result<WritingPlan> reserve_for_writing(TableSite& site, const TableOrder& order, const TableIntake& intake) {
+  // A thread has a segment's pages and their encoding, and two finished segments may wait for it.
+  const std::uint64_t thread_bytes = std::max<std::uint64_t>(4 * intake.largest_segment_bytes(), 1);
+  WritingPlan plan;
+  if (is_on_ring(*order.device)) plan.sort_bytes = site.fair_share(2 * BuildOptions().memory_bytes_max) / 2;
+  plan.threads = std::max<std::uint64_t>(site.fair_share(plan.threads * thread_bytes) / thread_bytes, 1);
+  SHOAL_TRY(site.reserve(plan.threads * thread_bytes + plan.sort_bytes, "Lower `segment_rows`"));
+  return plan;
+}
+
+/// A node of an earlier release could not query such a table.
+Result<> check_nodes_can_read(const NodeCalls& nodes, const ColdTable& table) {
+  if (!needs_third_format(table)) return {};
+  return require_feature(*nodes.state().catalog, Feature::parquet_tables);
+}
+
 /// Makes a part's segments, and notes each in its manifest.
 class SegmentMaker {
  public:
-  SegmentMaker(const TableOrder& order, const TableIntake& intake, const std::vector<TableColumn>& columns,
-               std::string folder)
-      : order_(order),
+  SegmentMaker(JobReporter& reporter, const TableOrder& order, const WritingPlan& plan,
+               const TableIntake& intake, const std::vector<TableColumn>& columns, std::string folder)
+      : reporter_(reporter),
+        order_(order),
+        plan_(plan),
         intake_(intake),
         folder_(std::move(folder)),
         contents_{columns, std::vector<TableSegment>(intake.segments())} {}
 
   const ColdTable& contents() const { return contents_; }
+  const WritingPlan& plan() const { return plan_; }
 
   /// Calls `take`, on several threads, with each of `count` segments from `first` on.
   Result<> make(std::size_t first, std::size_t count,
                 const std::function<Result<>(std::size_t index, std::string bytes)>& take) {
-    return run_in_parallel(count, threads(), [&](std::size_t offset, unsigned) -> Result<> {
+    return run_in_parallel(count, plan_.threads, [&](std::size_t offset, unsigned) -> Result<> {
       const std::size_t index = first + offset;
+      SHOAL_TRY(reporter_.check_wanted());
       SHOAL_LET(made, intake_.make_segment(index));
       made.segment.object = fmt::format("{}{}.segment", folder_, index);
       made.segment.group = order_.group.value_or((order_.first_group + index) % order_.device->getGroups());
       contents_.segments[index] = std::move(made.segment);
       SHOAL_TRY(take(index, std::move(made.bytes)));
-      order_.on_progress(++done_, contents_.segments.size());
+      const std::size_t done = ++done_;
+      reporter_.progress("Writing", done, contents_.segments.size(), format_count(done) + " segments");
       return {};
     });
   }
 
-  static unsigned threads() { return std::min(Workers::cores(), writers_max); }
-
  private:
+  JobReporter& reporter_;
   const TableOrder& order_;
+  WritingPlan plan_;
   const TableIntake& intake_;
   std::string folder_;
   ColdTable contents_;
@@ -87,7 +115,7 @@ class RingBlocks final : public RecordSource {
         objects_.emplace_back(std::exchange(manifest_object_, {}), encode_table(maker_.contents()));
       return {};
     }
-    objects_.resize(std::min<std::size_t>(segments.size() - made_, 2 * SegmentMaker::threads()));
+    objects_.resize(std::min<std::size_t>(segments.size() - made_, std::size_t{2} * maker_.plan().threads));
     const std::size_t first = std::exchange(made_, made_ + objects_.size());
     return maker_.make(first, objects_.size(), [&](std::size_t index, std::string bytes) {
       objects_[index - first] = {segments[index].object, std::move(bytes)};
@@ -104,16 +132,19 @@ class RingBlocks final : public RecordSource {
   std::string key_;
 };
 
-Result<> write_to_ring(NodeCalls& nodes, const TableOrder& order, SegmentMaker& maker,
+Result<> write_to_ring(NodeCalls& nodes, TableSite& site, SegmentMaker& maker,
                        const std::string& manifest_object) {
-  SHOAL_LET(scratch, ScratchFolder::create(order.scratch_folder));
+  SHOAL_LET(scratch, ScratchFolder::create(site.work.scratch, site.work.guard));
   RingBlocks blocks(maker, manifest_object);
-  SHOAL_TRY(build_chunks(blocks, scratch->path(),
-                         {.partitions = nodes.state().catalog->ring.partitions(), .durable = false}));
+  BuildOptions building{.partitions = nodes.state().catalog->ring.partitions(), .durable = false};
+  building.memory_bytes_max = maker.plan().sort_bytes;
+  building.check_wanted = [&] { return site.reporter.check_wanted(); };
+  SHOAL_TRY(build_chunks(blocks, scratch->path(), building));
   const PushRequest request{
       .id = nodes.session().runtime().random(), .store = ring_store_of(manifest_object), .force = true};
-  SHOAL_LET(push, request.order(scratch->path(),
-                                order.shares_disk ? PushRequest::Sharing::take : PushRequest::Sharing::none));
+  SHOAL_LET(push, request.order(scratch->path(), site.work.shares_disk ? PushRequest::Sharing::take
+                                                                       : PushRequest::Sharing::none));
+  push.check_wanted = building.check_wanted;
   SHOAL_TRY(nodes.session().push(push));
   return {};
 }
@@ -131,16 +162,16 @@ Result<> check_size(std::size_t segments, std::size_t columns) {
   if (segments * (columns + 1) <= manifest_chunks_max) return {};
   return make_error(ErrorCode::too_large,
                     "{} segments of {} columns are past the limit of {} column chunks at a time\nRaise "
-                    "--segment-rows, or add the input in parts with --append.",
+                    "`segment_rows`, or add the input in parts with `append`.",
                     segments, columns, format_count(manifest_chunks_max));
 }
 
 /// Runs `work`, which writes the part and commits it. If that fails, what it wrote is deleted.
-Result<> change_table(Session& session, const TableOrder& order, bool is_borrowed,
+Result<> change_table(Session& session, TableSite& site, const TableOrder& order, bool is_borrowed,
                       const std::function<Result<>(NodeCalls&, TableChange&)>& work) {
   SHOAL_LET(state, session.describe());
   NodeCalls nodes(session, state);
-  TableChange change(nodes, order.table, order.id, order.notify);
+  TableChange change(nodes, order.table, site.id, site.notify());
   SHOAL_LET(is_new, change.begin(order.device, is_borrowed));
   Result<> outcome = is_new ? work(nodes, change) : Result<>();
   if (!outcome) change.abandon();
@@ -149,42 +180,54 @@ Result<> change_table(Session& session, const TableOrder& order, bool is_borrowe
 
 }  // namespace
 
-Result<> archive_table(Session& session, const TableOrder& order, const TableIntake& intake,
+Result<> archive_table(Session& session, TableSite& site, const TableOrder& order, const TableIntake& intake,
                        const std::vector<TableColumn>& columns) {
   SHOAL_TRY(check_size(intake.segments(), columns.size()));
-  return change_table(session, order, false, [&](NodeCalls& nodes, TableChange& change) -> Result<> {
-    SegmentMaker maker(order, intake, columns, change.part().folder(order.table));
-    SHOAL_TRY((is_on_ring(*order.device) ? write_to_ring : write_to_device)(
-        nodes, order, maker, change.part().manifest_object(order.table)));
+  SHOAL_LET(plan, reserve_for_writing(site, order, intake));
+  return change_table(session, site, order, false, [&](NodeCalls& nodes, TableChange& change) -> Result<> {
+    SegmentMaker maker(site.reporter, order, plan, intake, columns, change.part().folder(order.table));
+    SHOAL_TRY(check_nodes_can_read(nodes, maker.contents()));
+    const std::string manifest_object = change.part().manifest_object(order.table);
+    const Result<> written = is_on_ring(*order.device)
+                                 ? write_to_ring(nodes, site, maker, manifest_object)
+                                 : write_to_device(nodes, order, maker, manifest_object);
+    // Whatever became of the objects, the table is as it was.
+    if (!written) return written.error().with_outcome(Error::Outcome::not_applied);
+    SHOAL_TRY(site.reporter.check_wanted());
     return change.commit(maker.contents(), encode_table(maker.contents()), order.mode, order.basis);
   });
 }
 
-Result<> attach_table(Session& session, const TableOrder& order) {
-  return change_table(session, order, true, [&](NodeCalls& nodes, TableChange& change) -> Result<> {
+Result<> attach_shared_table(Session& session, TableSite& site, const TableOrder& order) {
+  return change_table(session, site, order, true, [&](NodeCalls& nodes, TableChange& change) -> Result<> {
     const std::string name = shared_manifest_object(order.table);
     SHOAL_LET(objects, nodes.list(order.device, 0, name));
     if (objects.empty() || objects.front().name != name) {
       return invalid(
-          "the device {} has no table {}: there is no {}\nFor Parquet, CSV or JSON objects, add --objects "
-          "PREFIX.",
+          "the device {} has no table {}: there is no {}\nFor Parquet, CSV or JSON objects, add "
+          "`objects=PREFIX`.",
           quote(as_view(order.device->getName())), quote(order.table), name);
     }
+    SHOAL_TRY(site.reserve(manifest_copies * objects.front().bytes, "Attach a smaller table"));
     SHOAL_LET(manifest, nodes.read(order.device, 0, objects.front()));
     const auto contents = decode_table(manifest);
     if (!contents) return contents.error().at(name);
+    SHOAL_TRY(check_nodes_can_read(nodes, *contents));
     for (const TableSegment& segment : contents->segments) SHOAL_TRY(group_url(*order.device, segment.group));
     return change.commit(*contents, manifest, TableChange::Mode::replace);
   });
 }
 
-Result<> attach_objects(Session& session, const TableOrder& order, const ObjectsToAttach& objects) {
-  return change_table(session, order, false, [&](NodeCalls& nodes, TableChange& change) -> Result<> {
-    SHOAL_LET(contents, survey_objects(nodes, order, objects));
+Result<> attach_objects(Session& session, TableSite& site, const TableOrder& order,
+                        const ObjectsToAttach& objects) {
+  return change_table(session, site, order, false, [&](NodeCalls& nodes, TableChange& change) -> Result<> {
+    SHOAL_LET(contents, survey_objects(nodes, site, order, objects));
+    SHOAL_TRY(check_nodes_can_read(nodes, contents));
     SHOAL_TRY(check_size(contents.segments.size(), contents.columns.size()));
     const std::string manifest = encode_table(contents);
     SHOAL_TRY(check_manifest_bytes(manifest.size()));
     SHOAL_TRY(nodes.put(order.device, 0, change.part().manifest_object(order.table), manifest, false));
+    SHOAL_TRY(site.reporter.check_wanted());
     return change.commit(contents, manifest, TableChange::Mode::replace);
   });
 }

@@ -46,6 +46,8 @@ struct SqlOptions {
   std::function<void(const std::vector<SqlColumn>&)> on_columns;
   /// Called several times a second. Returning false cancels the query.
   std::function<bool(const SqlStats&)> on_progress;
+  /// Told of columns that are renamed for a file or an Arrow stream, in which their names must differ.
+  std::function<void(const std::string&)> on_notice{};
 };
 
 /// Runs a query on cold tables, and visits its rows as they come, until `visit` returns false.
@@ -54,5 +56,15 @@ struct SqlOptions {
 /// is no error. A query can fail after some of its rows have been visited.
 Result<SqlStats> run_sql(const Client& client, std::string_view query,
                          const std::function<bool(const SqlRow&)>& visit, const SqlOptions& options = {});
+
+struct SavedSql {
+  std::uint64_t rows = 0;
+  SqlStats stats;
+};
+
+/// Writes a query's result to a file, whose extension chooses the format: .parquet, .arrow, .csv or .jsonl. A
+/// failure leaves the path as it was, and so does cancelling, which is a failure here.
+Result<SavedSql> save_sql(const Client& client, std::string_view query, const std::string& path,
+                          const SqlOptions& options = {});
 
 }  // namespace shoal

@@ -271,6 +271,7 @@ Result<Column> import_column(const ArrowField& field, const ArrowArrayPointer& a
   if (count == 0 || field.kind() == ArrowField::Kind::null) return Column::repeat(type, null_value, count);
   Result<Column> column = keeps_order(field) ? ColumnImporter(field, array, first, count).read()
                                              : write_as_texts(field, *array, first, count);
+  if (!column && keeps_order(field)) column = column.error().with_reason("unreadable_value");
   if (column && column->type != type) column = convert_exactly(*column, type);
   if (!column) return column.error().at("column " + quote(field.name));
   return column;

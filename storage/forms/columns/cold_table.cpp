@@ -149,15 +149,6 @@ bool is_consistent(const ColdTable& table) {
   return table.in_place ? table.in_place->rules <= ReadingRules::newest : !table.is_parquet();
 }
 
-std::uint32_t version_for(const ColdTable& table) {
-  const auto is_new_column = [](const TableColumn& column) {
-    return !column.arrow_field.empty() || column.type.has_nanoseconds() || column.is_widened;
-  };
-  const bool is_new = table.is_parquet() || std::ranges::any_of(table.columns, is_new_column) ||
-                      (table.in_place && table.in_place->rules != ReadingRules::first);
-  return is_new ? 3 : 2;
-}
-
 std::string seal_table(const ColdTable& table, std::uint32_t version) {
   capnp::MallocMessageBuilder message;
   auto out = message.initRoot<Stored>();
@@ -227,8 +218,16 @@ std::uint64_t checksum_columns(const ColdTable& table) {
   return table.in_place ? 0 : checksum(seal_table(shape, 1));
 }
 
+bool needs_third_format(const ColdTable& table) {
+  const auto is_new_column = [](const TableColumn& column) {
+    return !column.arrow_field.empty() || column.type.has_nanoseconds() || column.is_widened;
+  };
+  return table.is_parquet() || std::ranges::any_of(table.columns, is_new_column) ||
+         (table.in_place && table.in_place->rules != ReadingRules::first);
+}
+
 std::string encode_table(const ColdTable& table) {
-  return seal_table(table, version_for(table));
+  return seal_table(table, needs_third_format(table) ? 3 : 2);
 }
 
 Result<ColdTable> decode_table(std::string_view bytes) {

@@ -5,6 +5,11 @@
 
 namespace shoal {
 
+struct ColdTable;
+
+/// Whether its manifest is one that release 0.1 cannot read.
+bool needs_third_format(const ColdTable& table);
+
 // The manifest of one part of a table must fit in a message.
 
 /// A segment counts as one chunk more than it has.

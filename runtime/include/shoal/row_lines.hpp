@@ -2,8 +2,6 @@
 
 #include <shoal/sql.hpp>
 
-#include "runtime/reports/json.hpp"
-
 namespace shoal {
 
 bool is_number(SqlColumn::Type type);
@@ -30,7 +28,7 @@ class RowLines {
   std::vector<std::string> openings_;
 };
 
-/// The counts of `sql --stats`.
-Json::Fields stats_fields(const SqlStats& stats, std::chrono::duration<double> time);
+/// A text with its control characters escaped, so that it is safe on a terminal and takes one line.
+std::string printable(std::string_view text);
 
 }  // namespace shoal

@@ -1,8 +1,10 @@
-#include "runtime/reports/row_lines.hpp"
+#include <fmt/core.h>
 
 #include <algorithm>
-#include <cmath>
+#include <shoal/row_lines.hpp>
 
+#include "storage/base/text.hpp"
+#include "storage/json/json_emitter.hpp"
 #include "storage/schemas/column_names.hpp"
 
 namespace shoal {
@@ -42,8 +44,12 @@ RowLines::RowLines(Format format, std::vector<SqlColumn> columns,
   if (format != Format::json) return;
   std::vector<std::string> names(columns_.size());
   std::ranges::transform(columns_, names.begin(), &SqlColumn::name);
-  for (const std::string& name : make_names_distinct(names, notify))
-    openings_.push_back((openings_.empty() ? "{" : ",") + Json(name).text() + ":");
+  openings_.reserve(names.size());
+  for (const std::string& name : make_names_distinct(names, notify)) {
+    std::string& opening = openings_.emplace_back(openings_.empty() ? "{" : ",");
+    JsonEmitter(opening).value(name);
+    opening += ':';
+  }
 }
 
 std::string RowLines::heading() const {
@@ -61,18 +67,32 @@ void RowLines::add(std::string& out, const SqlRow& row) const {
     const SqlColumn::Type type = columns_[index].type;
     const bool is_bare = !row[index] || columns_[index].is_json || type == SqlColumn::Type::boolean ||
                          (is_number(type) && row[index]->back() <= '9');
-    is_bare ? out += row[index].value_or("null") : out += Json(*row[index]).text();
+    if (is_bare) {
+      out += row[index].value_or("null");
+    } else {
+      JsonEmitter(out).value(*row[index]);
+    }
   }
   out += "}\n";
 }
 
-Json::Fields stats_fields(const SqlStats& stats, std::chrono::duration<double> time) {
-  return {{"segments", stats.segments},
-          {"fetches", stats.fetches},
-          {"group_switches", stats.group_switches},
-          {"subplans_pruned", stats.subplans_pruned},
-          {"peak_cache_bytes", stats.peak_cache_bytes},
-          {"seconds", Json::number(std::round(time.count() * 1e4) / 1e4)}};
+std::string printable(std::string_view text) {
+  const bool is_text = is_utf8(text);
+  std::string shown;
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    const auto byte = static_cast<unsigned char>(text[at]);
+    // The second range of control characters is U+0080 to U+009F.
+    if (is_text && byte == 0xc2 && static_cast<unsigned char>(text[at + 1]) < 0xa0) {
+      shown += fmt::format("\\u{:04x}", static_cast<unsigned char>(text[++at]));
+    } else if (byte == '\n' || byte == '\t' || byte == '\r') {
+      shown += byte == '\n' ? "\\n" : byte == '\t' ? "\\t" : "\\r";
+    } else if (byte < ' ' || byte == 0x7f || (byte > 0x7f && !is_text)) {
+      shown += fmt::format("\\x{:02x}", byte);
+    } else {
+      shown += text[at];
+    }
+  }
+  return shown;
 }
 
 }  // namespace shoal
