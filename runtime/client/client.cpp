@@ -5,7 +5,6 @@
 #include <shoal/operations.hpp>
 #include "actors/routing/store_pages.hpp"
 #include "runtime/client/client_runtime.hpp"
-#include "runtime/client/push_records.hpp"
 #include "runtime/client/session.hpp"
 
 namespace shoal {
@@ -44,11 +43,6 @@ Result<> Client::scan(std::string_view store,
     }
   }
   return {};
-}
-
-Result<std::uint64_t> Client::push(std::string_view store, const std::vector<std::string>& files,
-                                   const PushOptions& options) const {
-  return push_records(*session_, store, files, nullptr, options);
 }
 
 Result<> Client::create_store(std::string_view store, const StoreOptions& options) const {

@@ -10,8 +10,8 @@
 #include <unordered_map>
 
 #include <shoal/errors.hpp>
-#include "actors/catalog/catalog_codec.hpp"
 #include "actors/catalog/column_rules.hpp"
+#include "runtime/client/push_request.hpp"
 #include "runtime/service/call_rights.hpp"
 #include "runtime/service/opened_call.hpp"
 
@@ -97,17 +97,10 @@ Result<> change(const Caller& caller, wire::Change::Reader request) {
   return caller.need_cluster();
 }
 
-bool changes_settings(const Catalog& catalog, wire::PushTerms::Reader terms) {
-  const auto store = catalog.find_store(as_view(terms.getStore()));
-  const auto settings = terms.getSettings();
-  return store && ((settings.getKeep() != 0 && settings.getKeep() != (*store)->keep) ||
-                   (settings.hasReplication() &&
-                    read_replication(settings.getReplication()) != (*store)->replication));
-}
-
 Result<> start_push(const Caller& caller, wire::StartPush::Reader request) {
-  SHOAL_TRY(caller.need(changes_settings(caller.catalog, request.getTerms()) ? Right::admin : Right::write,
-                        request.getTerms().getStore()));
+  SHOAL_TRY(
+      caller.need(push_changes_settings(caller.catalog, request.getTerms()) ? Right::admin : Right::write,
+                  request.getTerms().getStore()));
   if (as_view(request.getFolder()).find("://") != std::string_view::npos) return caller.need_cluster();
   // Nodes read no path for this caller, so it sends them the files itself.
   caller.narrow<wire::StartPush>(request, [](wire::StartPush::Builder out) { out.setFolder(""); });

@@ -12,6 +12,7 @@
 #include "runtime/service/device_operations.hpp"
 #include "runtime/service/latency_operations.hpp"
 #include "runtime/service/operation.hpp"
+#include "runtime/service/push_operations.hpp"
 #include "runtime/service/schema_operations.hpp"
 #include "runtime/service/sql_operations.hpp"
 #include "runtime/service/store_operations.hpp"
@@ -77,6 +78,8 @@ std::vector<Operation> make_table() {
       row<wire::ShowSchema, serve_show_schema>(read, read_store, "GET /v1/stores/{store}/schemas/{schema}"),
 
       // Pushes and loads
+      row<wire::Push, serve_push>(job, write_store, "POST /v1/stores/{store}/push"),
+      row<wire::Load, serve_load>(job, write_store, "POST /v1/stores/{store}/load"),
 
       // Tables, devices and SQL
       row<wire::Archive, serve_archive>(job, admin_cluster, "POST /v1/tables/{table}/archive"),
