@@ -4,10 +4,10 @@
 
 #include <atomic>
 #include <csignal>
+#include <filesystem>
 #include <thread>
 
 #include "apps/shoal/console.hpp"
-#include "storage/base/file.hpp"
 
 namespace shoal {
 namespace {
@@ -39,7 +39,9 @@ RemovedOnSignal::RemovedOnSignal(const std::string& folder) {
     clear_progress();
     // Renamed first, so that threads that are still building cannot add files to it.
     const std::string doomed = folder + ".removed";
-    (void)remove_path(rename_path(folder, doomed) ? doomed : folder);
+    std::error_code failure;
+    std::filesystem::rename(folder, doomed, failure);
+    std::filesystem::remove_all(failure ? folder : doomed, failure);
     set_handlers(SIG_DFL);
     std::raise(caught);
   });

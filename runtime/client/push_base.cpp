@@ -67,7 +67,7 @@ void PushBase::shape_build(BuildOptions& options) const {
 Result<std::optional<PatchSet>> PushBase::compare(
     Session& session, const ClusterState& state, const std::string& build_folder,
     const std::string& patch_folder,
-    const std::function<void(std::uint32_t, std::uint32_t)>& on_progress) const {
+    const std::function<Result<>(std::uint32_t, std::uint32_t)>& on_progress) const {
   SHOAL_LET(bytes, read_file(fmt::format("{}/{}", build_folder, manifest_file_name), manifest_bytes_max));
   SHOAL_LET(wanted, decode_manifest(bytes));
   SHOAL_LET(store, state.catalog->find_store(as_view(name->getStore())));
@@ -82,7 +82,7 @@ Result<std::optional<PatchSet>> PushBase::compare(
   PatchSet patches{name, patch_folder, std::vector<std::optional<FileSummary>>(partitions)};
   unsigned misses = 0;
   for (std::uint32_t partition = 0; partition < partitions; ++partition) {
-    if (on_progress) on_progress(partition, partitions);
+    SHOAL_TRY(on_progress(partition, partitions));
     if (wanted.partitions[partition].empty() || manifest.partitions[partition].empty()) continue;
     if (same_chunks(wanted.partitions[partition], manifest.partitions[partition]))
       patches.files[partition] = FileSummary{};

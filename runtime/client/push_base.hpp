@@ -40,11 +40,12 @@ struct PushBase {
   void shape_build(BuildOptions& options) const;
 
   /// Writes patches for the finished build in `build_folder` into `patch_folder`. A partition has none if it
-  /// would save little, or if no replica can say what it holds. Nothing if no partition has one.
+  /// would save little, or if no replica can say what it holds. Nothing if no partition has one. An error
+  /// from `on_progress` stops it.
   Result<std::optional<PatchSet>> compare(
       Session& session, const ClusterState& state, const std::string& build_folder,
       const std::string& patch_folder,
-      const std::function<void(std::uint32_t done, std::uint32_t total)>& on_progress = {}) const;
+      const std::function<Result<>(std::uint32_t done, std::uint32_t total)>& on_progress) const;
 };
 
 }  // namespace shoal

@@ -13,6 +13,14 @@
 
 namespace shoal {
 
+bool push_changes_settings(const Catalog& catalog, wire::PushTerms::Reader terms) {
+  const auto store = catalog.find_store(as_view(terms.getStore()));
+  const auto settings = terms.getSettings();
+  return store && ((settings.getKeep() != 0 && settings.getKeep() != (*store)->keep) ||
+                   (settings.hasReplication() &&
+                    read_replication(settings.getReplication()) != (*store)->replication));
+}
+
 void PushRequest::write_terms(wire::PushTerms::Builder out) const {
   out.setId(id);
   out.setStore(store);
@@ -30,6 +38,11 @@ Result<> PushRequest::check(const Catalog& catalog) const {
   return check_push_terms(catalog, *Message<wire::PushTerms>::build([&](auto out) { write_terms(out); }));
 }
 
+bool PushRequest::changes_settings(const Catalog& catalog) const {
+  return push_changes_settings(catalog,
+                               *Message<wire::PushTerms>::build([&](auto out) { write_terms(out); }));
+}
+
 Result<> PushRequest::shape_build(const Catalog& catalog, BuildOptions& options) const {
   const auto found = catalog.find_store(store);
   const Store* existing = found ? *found : nullptr;
@@ -44,7 +57,7 @@ Result<PushOrder> PushRequest::order(const std::string& folder, Sharing sharing,
                                      const PatchSet* patches) const {
   const std::string path = fmt::format("{}/{}", folder, manifest_file_name);
   if (!path_exists(path)) {
-    return invalid("{} is not a finished build: it has no {}.\n`shoal build` makes one.", folder,
+    return invalid("{} is not a finished build: it has no {}.\n`Build` makes one.", folder,
                    manifest_file_name);
   }
   SHOAL_LET(manifest, read_file(path, manifest_bytes_max));

@@ -10,6 +10,9 @@ namespace shoal {
 struct BuildOptions;
 struct PatchSet;
 
+/// Whether a push would change the settings of a store that exists, which needs an admin of the store.
+bool push_changes_settings(const Catalog& catalog, wire::PushTerms::Reader terms);
+
 /// What a user asks of a push, apart from its records.
 struct PushRequest {
   /// Random. A push that is sent again with the same id is applied once.
@@ -28,6 +31,7 @@ struct PushRequest {
 
   /// Finds what is wrong before any time is spent on a build.
   Result<> check(const Catalog& catalog) const;
+  bool changes_settings(const Catalog& catalog) const;
   /// Makes a scratch build fit the store. One that is searchable stays so, whether or not that is asked for.
   Result<> shape_build(const Catalog& catalog, BuildOptions& options) const;
 

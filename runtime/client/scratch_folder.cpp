@@ -5,7 +5,7 @@
 
 #include <cstdlib>
 
-#include "storage/base/errors.hpp"
+#include <shoal/errors.hpp>
 
 namespace shoal {
 namespace {
@@ -33,7 +33,7 @@ void sweep(const std::string& parent) {
 
 }  // namespace
 
-Result<std::unique_ptr<ScratchFolder>> ScratchFolder::create(std::string parent) {
+Result<std::unique_ptr<ScratchFolder>> ScratchFolder::create(std::string parent, const FolderGuard& guard) {
   if (const char* named = std::getenv("TMPDIR"); parent.empty() && named != nullptr) parent = named;
   if (parent.empty()) parent = access("/var/tmp", W_OK) == 0 ? "/var/tmp" : "/tmp";
   parent = absolute_path(parent);
@@ -43,16 +43,18 @@ Result<std::unique_ptr<ScratchFolder>> ScratchFolder::create(std::string parent)
     std::string path = fmt::format("{}/{}{}", parent, prefix, unique_part);
     if (mkdtemp(path.data()) == nullptr) {
       Error error = file_error("make a scratch folder in", parent, errno);
-      error.message += "\nName another with --scratch or TMPDIR.";
+      error.message += "\nName another with `scratch` or TMPDIR.";
       return error;
     }
     auto lock = File::open(path, File::Mode::read);
     if (lock && lock->try_lock(File::Lock::exclusive) && is_folder(path)) {
-      return std::unique_ptr<ScratchFolder>(new ScratchFolder(std::move(path), *std::move(lock)));
+      std::unique_ptr<ScratchFolder> made(new ScratchFolder(std::move(path), *std::move(lock)));
+      if (guard) made->guarded_ = guard(made->path_);
+      return made;
     }
   }
   return make_error(ErrorCode::failed,
-                    "cannot lock a scratch folder in {}.\nName another with --scratch or TMPDIR.", parent);
+                    "cannot lock a scratch folder in {}.\nName another with `scratch` or TMPDIR.", parent);
 }
 
 ScratchFolder::~ScratchFolder() {

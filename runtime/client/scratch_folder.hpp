@@ -1,15 +1,11 @@
 #pragma once
 
-#include <functional>
 #include <memory>
+#include <shoal/local_work.hpp>
 
 #include "storage/base/file.hpp"
 
 namespace shoal {
-
-/// Is told of a folder that is of no use if the work in it is cut short. What it gives is held until the work
-/// ends.
-using FolderGuard = std::function<std::shared_ptr<void>(const std::string& folder)>;
 
 /// A private folder for one build, removed with this object. One that a killed process left behind is removed
 /// when the next is made.
@@ -17,7 +13,7 @@ class ScratchFolder {
  public:
   /// Inside `parent`; if that is empty, inside $TMPDIR or else /var/tmp, which is on a disk even where /tmp
   /// is not.
-  static Result<std::unique_ptr<ScratchFolder>> create(std::string parent);
+  static Result<std::unique_ptr<ScratchFolder>> create(std::string parent, const FolderGuard& guard = {});
   ~ScratchFolder();
 
   /// Empty at first.
@@ -28,6 +24,7 @@ class ScratchFolder {
 
   std::string path_;
   File lock_;
+  std::shared_ptr<void> guarded_;
 };
 
 }  // namespace shoal

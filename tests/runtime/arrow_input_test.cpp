@@ -93,7 +93,11 @@ BOOST_AUTO_TEST_CASE(a_build_has_the_types_in_its_manifest) {
 BOOST_AUTO_TEST_CASE(loads_keep_types_that_hold_every_record) {
   must(client.create_store("w", {.engine = "memory"}));
   BOOST_TEST(
-      contains(must_fail(load_arrow(client, "w", numbered({"{}"}), "id")).message, "Nothing was changed"));
+      (must_fail(load_arrow(client, "w", numbered({"{}"}), "id")).outcome == Error::Outcome::not_applied));
+  must(client.scan("w", [](std::string_view, std::string_view) {
+    BOOST_ERROR("a record was written");
+    return false;
+  }));
   BOOST_TEST(types("w").empty());
   BOOST_TEST(must(load_arrow(client, "w", numbered({R"({"id":1,"n":5})"}), "id")) == 1U);
   must(load_arrow(client, "w", rows({{"id", "l"}, {"ok", "b"}}, {R"({"id":2,"ok":true})"}), "id"));
