@@ -24,7 +24,7 @@ Error may_hold_writes(std::string_view name, std::size_t node, const Error& caus
                     "{0} has no live version, so a version would replace any records that were written to "
                     "it, and node {1} cannot say whether it has some: {2}\nTry again "
                     "when the node is up. To replace whatever {0} holds, push with `force`.",
-                    name, node, cause.message.substr(0, cause.message.find('\n')));
+                    name, node, cause.summary());
 }
 
 Error holds_writes(std::string_view name) {

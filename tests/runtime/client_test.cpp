@@ -9,6 +9,7 @@
 #include <shoal/node.hpp>
 #include <thread>
 
+#include "actors/routing/store_pages.hpp"
 #include "runtime/client/session.hpp"
 #include "runtime/client/sliced_read.hpp"
 #include "storage/base/file.hpp"
@@ -90,12 +91,12 @@ BOOST_AUTO_TEST_CASE(reads_that_belong_together_fail_if_their_store_is_dropped_a
   Session& session = Session::of(client);
   ReadPin pin;
   must(session.read("s", &pin, {"1"}));
-  const auto page = must(session.read_page("s", 0, ""));
+  auto pager = scan_pages("s");
+  must(pager.next(session));
   must(session.change("s", [](auto out) { out.setDrop(); }));
   BOOST_TEST(push(2) == pin.version);
   BOOST_TEST(contains(must_fail(session.read("s", &pin, {"2"})).message, "was dropped"));
-  BOOST_TEST(
-      contains(must_fail(session.read_page("s", 0, as_view(page->getCursor()))).message, "was dropped"));
+  BOOST_TEST(contains(must_fail(pager.next(session)).message, "was dropped"));
 }
 
 BOOST_AUTO_TEST_CASE(only_a_live_version_that_is_read_stays_mapped) {

@@ -22,7 +22,6 @@ std::vector<NodeId> order_nodes(const ClusterState& state, std::uint64_t random)
   if (!nodes.empty())
     std::rotate(nodes.begin(), nodes.begin() + static_cast<std::ptrdiff_t>(random % nodes.size()),
                 nodes.end());
-  std::ranges::reverse(nodes);
   return nodes;
 }
 
@@ -44,8 +43,8 @@ class QueryResult::Running {
       out.setId(id_);
       out.setKeepOnly(keeps_only);
     });
-    return nodes_.ask(node_, request,
-                      keeps_only ? keep_interval : std::max(poll_patience_min, nodes_.session().timeout()));
+    return nodes_.attempt(
+        node_, request, keeps_only ? keep_interval : std::max(poll_patience_min, nodes_.session().timeout()));
   }
 
  private:
@@ -79,33 +78,27 @@ QueryResult::QueryResult(Client client, const ClusterState& state, std::string_v
       start_(
           start_message(nodes_.session().runtime().random(), query, state.catalog->epoch, options, readable)),
       on_progress_(options.on_progress),
-      untried_(order_nodes(state, start_->getId())) {}
+      usable_(order_nodes(state, start_->getId())) {}
 
 QueryResult::~QueryResult() = default;
 
 /// A query that loses its node starts again at another, for as long as the caller has seen nothing of it.
 Answer<wire::PollQuery> QueryResult::poll() {
-  Answer<wire::PollQuery> reply = Error{ErrorCode::unavailable, "the cluster has no nodes"};
-  while (running_ || !untried_.empty()) {
+  Failover failover;
+  auto polled = fail_over(failover, usable_, [&](NodeId node) -> Answer<wire::PollQuery> {
     if (!running_) {
-      const NodeId node = untried_.back();
-      untried_.pop_back();
-      if (const auto started = nodes_.ask(node, start_, nodes_.session().timeout())) {
-        running_ = std::make_unique<Running>(nodes_, node, start_->getId());
-      } else {
-        reply = started.error();
-      }
+      SHOAL_TRY(nodes_.attempt(node, start_, nodes_.session().timeout()));
+      running_ = std::make_unique<Running>(nodes_, node, start_->getId());
     }
-    if (running_) reply = running_->poll();
-    if (reply) break;
-    running_ = nullptr;
-    if (!is_transient(reply.error())) break;
-    if (has_given_rows_)
-      return make_error(ErrorCode::failed,
-                        "{}\nThe rows so far are only a part of the result. Run the query again.",
-                        reply.error().message);
-  }
-  return reply;
+    auto reply = running_->poll();
+    if (!reply) running_ = nullptr;
+    if (reply || !has_given_rows_ || !is_transient(reply.error())) return reply;
+    return make_error(ErrorCode::failed,
+                      "node {}: {}\nThe rows so far are only a part of the result. Run the query again.",
+                      node, reply.error().message);
+  });
+  std::erase_if(usable_, [&](NodeId node) { return failover.failed().contains(node); });
+  return polled;
 }
 
 Result<std::optional<PolledRows>> QueryResult::next() {

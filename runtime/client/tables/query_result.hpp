@@ -38,8 +38,8 @@ class QueryResult {
   NodeCalls nodes_;
   Message<wire::StartQuery> start_;
   std::function<bool(const SqlStats&)> on_progress_;
-  /// The last is tried next.
-  std::vector<NodeId> untried_;
+  /// Those that have not failed the query. It runs at the first.
+  std::vector<NodeId> usable_;
   std::unique_ptr<Running> running_;
   SqlStats stats_;
   bool has_given_rows_ = false;

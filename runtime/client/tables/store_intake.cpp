@@ -108,10 +108,9 @@ Result<std::unique_ptr<TableIntake>> read_store_rows(Session& session, const std
     const Result<> read = reader.read_as_arrow(columns->schema, *typed);
     if (read) return typed;
     if (!reader.misfit()) return read.error();
-    const std::string& reason = reader.misfit()->message;
     options.notify(
         fmt::format("{}\nThe record was written since the store got its types, so the table's are inferred.",
-                    reason.substr(0, reason.find('\n'))));
+                    reader.misfit()->summary()));
   }
   auto intake = std::make_unique<TableIntake>(options);
   SHOAL_TRY(reader.read_as_text(*found, *intake));

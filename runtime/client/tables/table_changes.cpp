@@ -6,6 +6,7 @@
 #include <shoal/errors.hpp>
 #include "actors/devices/ring_objects.hpp"
 #include "runtime/process/runtime.hpp"
+#include "storage/base/backoff.hpp"
 #include "storage/base/checksum.hpp"
 
 namespace shoal {
@@ -36,6 +37,7 @@ Result<ColdTable> read_table(NodeCalls& nodes, const TableEntry& entry) {
 
 Result<TableEntry> TableChange::update(const std::function<Result<>(TableEntry&)>& change) {
   Session& session = nodes_.session();
+  Backoff backoff(10ms, 500ms, Backoff::Growth::linear);
   for (unsigned attempt = 1;; ++attempt) {
     SHOAL_LET(state, session.describe());
     SHOAL_LET(entry, read_entry(*state.catalog, table_));
@@ -46,7 +48,7 @@ Result<TableEntry> TableChange::update(const std::function<Result<>(TableEntry&)
         after == before ? Result<>() : put_document(session, table_document(table_), entry.revision, after);
     if (put) return entry;
     if (put.error().code != ErrorCode::conflict || attempt == attempts_max) return put.error();
-    std::this_thread::sleep_for(std::chrono::milliseconds(session.runtime().random() % (10 * attempt)));
+    std::this_thread::sleep_for(backoff.next(session.runtime().random()));
   }
 }
 

@@ -37,7 +37,7 @@ Task<Result<>> write_all(RedisCall& call, const Changes& changes) {
     if (store == changes.begin()->first) co_return written.error();
     co_return make_error(ErrorCode::timeout,
                          "it may have been applied in part: the stores before {} were written, and then: {}",
-                         store, written.error().message.substr(0, written.error().message.find('\n')));
+                         store, written.error().summary());
   }
   co_return {};
 }
