@@ -9,12 +9,12 @@ namespace {
 
 using Effect = wire::RouteCall::Effect;
 
-/// Whether a failure that looks transient must not be tried at another node.
+/// Whether there is no use, or there is harm, in trying another node.
 bool ends_the_call(const Error& error, Effect effect) {
-  if (!is_transient(error)) return false;
+  if (!is_transient(error)) return true;
   // The other node would begin a second job.
   if (effect == Effect::ONCE_PER_NODE && error.outcome != Error::Outcome::not_applied) return true;
-  // A handler's failure always has a reason, and that handler has asked the other nodes itself.
+  // A handler's transient failure always has a reason, and that handler has asked the other nodes itself.
   return !error.reason.empty() && error.reason != "node_not_ready" && error.reason != "too_many_calls" &&
          error.reason != "old_release";
 }
@@ -32,12 +32,13 @@ Reply<wire::Call> call_any_node(Actor& actor, ClusterView& view, Message<wire::C
   const auto ask = [&](NodeId node) { return try_call(actor, view.mailbox(node), call, effect, deadline); };
   Failover failover = effect == Effect::NONE ? Failover() : Failover::of_change();
   SHOAL_CO_LET(answer, co_await fail_over(failover, actor, view, patience, deadline, ask));
-  if (answer) co_return answer;
+  if (answer || effect == Effect::NONE) co_return answer;
   const Error& error = answer.error();
-  // A handler gives its own advice, and a broken connection none.
-  const bool is_in_doubt = error.reason.empty() || (error.outcome == Error::Outcome::not_applied &&
-                                                    failover.error(error).outcome == Error::Outcome::unknown);
-  if (effect == Effect::NONE || !is_in_doubt) co_return error;
+  // A handler says for itself what is in doubt, but it does not know of an earlier try.
+  const bool is_cut_off = is_transient(error) && error.reason.empty();
+  const bool leaves_doubt = error.outcome == Error::Outcome::not_applied && !is_verdict(error) &&
+                            failover.error(error).outcome == Error::Outcome::unknown;
+  if (!is_cut_off && !leaves_doubt) co_return error;
   co_return make_error(ErrorCode::timeout,
                        "{}\nThe change may have taken effect. Look before you try it again.",
                        error.summary());
