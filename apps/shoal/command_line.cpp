@@ -58,6 +58,11 @@ const std::vector<Flag>& global_flags() {
   return flags;
 }
 
+std::vector<Flag> joined(std::vector<Flag> first, const std::vector<Flag>& second) {
+  first.insert(first.end(), second.begin(), second.end());
+  return first;
+}
+
 Result<Arguments> Arguments::parse(const std::vector<Command>& commands, int count, char** words) {
   Arguments arguments;
   SHOAL_TRY(arguments.read_words(commands, count, words));

@@ -83,6 +83,7 @@ class Arguments {
 };
 
 const std::vector<Flag>& global_flags();
+std::vector<Flag> joined(std::vector<Flag> first, const std::vector<Flag>& second);
 
 /// A whole number in that range. `what` names it in the error.
 Result<std::uint64_t> parse_number(const std::string& what, const std::string& text, std::uint64_t min,

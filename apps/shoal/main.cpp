@@ -14,19 +14,6 @@
 namespace shoal {
 namespace {
 
-std::vector<Command> gather_commands() {
-  std::vector<Command> commands;
-  for (const auto family :
-       {push_commands,    read_commands,      search_commands,      version_commands, diff_commands,
-        schema_commands,  job_commands,       running_job_commands, write_commands,   load_commands,
-        cold_commands,    tail_commands,      bench_commands,       store_commands,   local_cluster_commands,
-        cluster_commands, rebalance_commands, repair_commands,      verify_commands,  recover_commands,
-        tls_commands,     security_commands,  node_commands}) {
-    for (Command& command : family()) commands.push_back(std::move(command));
-  }
-  return commands;
-}
-
 Exit exit_for(ErrorCode code) {
   switch (code) {
     case ErrorCode::conflict:
@@ -74,8 +61,6 @@ Exit run(int count, char** words) {
     print(help_text(commands, *arguments));
     return conclude(Exit::done);
   }
-  if (arguments->command->operands.starts_with("STORE") && is_hidden_store(arguments->operands.front()))
-    return conclude(check_users_store_name(arguments->operands.front()).error());
   auto target = Target::choose(*arguments);
   if (!target) return conclude(target.error());
   const Result<Exit> outcome = arguments->command->run(*arguments, *target);
@@ -85,13 +70,6 @@ Exit run(int count, char** words) {
 }
 
 }  // namespace
-
-const std::vector<Command>& all_commands() {
-  // Never destroyed, since a node's threads may log while the process ends.
-  static const auto* const commands = new std::vector<Command>(gather_commands());
-  return *commands;
-}
-
 }  // namespace shoal
 
 int main(int count, char** words) {

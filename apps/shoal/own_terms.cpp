@@ -4,6 +4,7 @@
 
 #include <shoal/advice.hpp>
 #include <shoal/errors.hpp>
+#include "apps/shoal/commands.hpp"
 #include "apps/shoal/target.hpp"
 
 namespace shoal {

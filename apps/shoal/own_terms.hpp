@@ -2,13 +2,10 @@
 
 #include <string>
 #include <string_view>
-#include <vector>
 
 #include "apps/shoal/command_line.hpp"
 
 namespace shoal {
-
-const std::vector<Command>& all_commands();
 
 /// What the library or a node says, with flags and commands for the options and operations that it names.
 std::string in_own_terms(std::string_view message);

@@ -22,9 +22,4 @@ Result<Quorum> parse_quorum(const Arguments& arguments, const std::string& verb)
                 static_cast<std::uint32_t>(zones.value_or(0))};
 }
 
-std::vector<Flag> joined(std::vector<Flag> first, const std::vector<Flag>& second) {
-  first.insert(first.end(), second.begin(), second.end());
-  return first;
-}
-
 }  // namespace shoal

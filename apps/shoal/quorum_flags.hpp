@@ -13,6 +13,4 @@ std::vector<Flag> write_quorum_flags();
 /// From --reads and --read-zones, or for "write" from --writes and --write-zones.
 Result<Quorum> parse_quorum(const Arguments& arguments, const std::string& verb);
 
-std::vector<Flag> joined(std::vector<Flag> first, const std::vector<Flag>& second);
-
 }  // namespace shoal

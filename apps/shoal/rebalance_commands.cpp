@@ -8,7 +8,6 @@
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/local_commands.hpp"
 #include "apps/shoal/plan_report.hpp"
-#include "apps/shoal/quorum_flags.hpp"
 #include "apps/shoal/target.hpp"
 
 namespace shoal {

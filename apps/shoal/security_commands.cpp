@@ -57,7 +57,7 @@ Result<Exit> run_revoke_token(const Arguments& arguments, Target& target) {
 
 }  // namespace
 
-std::vector<Command> security_commands() {
+std::vector<Command> token_commands() {
   return {
       {"token create",
        "NAME",

@@ -7,10 +7,6 @@
 
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
-// OLD
-#include "runtime/client/client_runtime.hpp"
-#include "runtime/node/folder_access.hpp"
-// END OLD
 
 namespace shoal {
 namespace {
@@ -82,30 +78,5 @@ void Target::finish() {
   if (is_hosting()) release_standard_streams();
   close();
 }
-
-// OLD
-const ClusterFolder* Target::folder() const {
-  if (!old_folder_ && !folder_path().empty()) old_folder_.emplace(folder_path());
-  return old_folder_ ? &*old_folder_ : nullptr;
-}
-const std::shared_ptr<Runtime>& Target::runtime() {
-  if (!old_runtime_)
-    old_runtime_ = *(folder() ? runtime_for(*folder(), options()) : make_client_runtime(options()));
-  return old_runtime_;
-}
-Result<ClusterState> Target::describe() {
-  may_be_empty();
-  return with_client([](const Client& client) { return Session::of(client).describe(); });
-}
-Result<> Target::expect_cluster() const {
-  return folder() && !folder()->exists() ? no_cluster_in(*folder()) : Result<>();
-}
-Result<std::uint64_t> Target::change(const std::string& store,
-                                     const std::function<void(wire::Change::Builder)>& fill) {
-  SHOAL_TRY(expect_store(store));
-  const std::uint64_t id = random_id();
-  return run([&](Session& session) { return session.change(store, fill, id); });
-}
-// END OLD
 
 }  // namespace shoal

@@ -3,7 +3,6 @@
 
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
-#include "apps/shoal/tables/cold_commands.hpp"
 #include "apps/shoal/tables/table_report.hpp"
 #include "apps/shoal/tables/typing_flags.hpp"
 #include "apps/shoal/target.hpp"

@@ -6,8 +6,8 @@
 #include <shoal/json.hpp>
 #include <shoal/text.hpp>
 
+#include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
-#include "apps/shoal/tables/cold_commands.hpp"
 #include "apps/shoal/target.hpp"
 
 namespace shoal {

@@ -4,8 +4,8 @@
 #include <shoal/json.hpp>
 #include <shoal/tables.hpp>
 
+#include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
-#include "apps/shoal/tables/cold_commands.hpp"
 #include "apps/shoal/tables/result_printer.hpp"
 #include "apps/shoal/target.hpp"
 

@@ -1,8 +1,8 @@
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
 
+#include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
-#include "apps/shoal/tables/cold_commands.hpp"
 #include "apps/shoal/tables/table_report.hpp"
 #include "apps/shoal/tables/typing_flags.hpp"
 #include "apps/shoal/target.hpp"

@@ -4,8 +4,8 @@
 #include <shoal/tables.hpp>
 #include <shoal/text.hpp>
 
+#include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
-#include "apps/shoal/tables/cold_commands.hpp"
 
 namespace shoal {
 namespace {
