@@ -1,11 +1,11 @@
 #include <shoal/push.hpp>
 
-#include "apps/shoal/build_flags.hpp"
 #include "apps/shoal/commands.hpp"
-#include "apps/shoal/local_work.hpp"
 #include "apps/shoal/outcome.hpp"
-#include "apps/shoal/quorum_flags.hpp"
-#include "apps/shoal/write_step.hpp"
+#include "apps/shoal/pushes/build_flags.hpp"
+#include "apps/shoal/pushes/local_work.hpp"
+#include "apps/shoal/stores/quorum_flags.hpp"
+#include "apps/shoal/stores/write_step.hpp"
 
 namespace shoal {
 namespace {

@@ -3,7 +3,7 @@
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
 
-#include "apps/shoal/cluster_commands.hpp"
+#include "apps/shoal/cluster/cluster_commands.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/target.hpp"

@@ -1,4 +1,4 @@
-#include "apps/shoal/file_flags.hpp"
+#include "apps/shoal/pushes/file_flags.hpp"
 
 #include <shoal/errors.hpp>
 

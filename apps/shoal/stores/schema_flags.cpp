@@ -1,4 +1,4 @@
-#include "apps/shoal/schema_flags.hpp"
+#include "apps/shoal/stores/schema_flags.hpp"
 
 #include <algorithm>
 #include <shoal/errors.hpp>

@@ -1,4 +1,4 @@
-#include "apps/shoal/plan_report.hpp"
+#include "apps/shoal/cluster/plan_report.hpp"
 
 #include <fmt/core.h>
 

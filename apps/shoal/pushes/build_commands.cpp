@@ -1,13 +1,13 @@
 // The commands that build a version with no cluster: in one piece, or by many tasks as the Spark job does.
 
-#include "apps/shoal/build_commands.hpp"
+#include "apps/shoal/pushes/build_commands.hpp"
 
 #include <shoal/build.hpp>
 
-#include "apps/shoal/build_flags.hpp"
 #include "apps/shoal/commands.hpp"
-#include "apps/shoal/local_work.hpp"
-#include "apps/shoal/quorum_flags.hpp"
+#include "apps/shoal/pushes/build_flags.hpp"
+#include "apps/shoal/pushes/local_work.hpp"
+#include "apps/shoal/stores/quorum_flags.hpp"
 
 namespace shoal {
 namespace {

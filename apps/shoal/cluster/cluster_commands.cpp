@@ -1,4 +1,4 @@
-#include "apps/shoal/cluster_commands.hpp"
+#include "apps/shoal/cluster/cluster_commands.hpp"
 
 #include <shoal/cluster.hpp>
 #include <shoal/errors.hpp>

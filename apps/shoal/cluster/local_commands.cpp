@@ -1,4 +1,4 @@
-#include "apps/shoal/local_commands.hpp"
+#include "apps/shoal/cluster/local_commands.hpp"
 
 #include <shoal/local.capnp.h>
 #include <unistd.h>
@@ -7,7 +7,7 @@
 
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
-#include "apps/shoal/cluster_commands.hpp"
+#include "apps/shoal/cluster/cluster_commands.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
 #include "apps/shoal/target.hpp"

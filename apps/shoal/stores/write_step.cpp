@@ -1,4 +1,4 @@
-#include "apps/shoal/write_step.hpp"
+#include "apps/shoal/stores/write_step.hpp"
 
 #include <shoal/stores.capnp.h>
 
@@ -6,7 +6,7 @@
 #include <shoal/text.hpp>
 
 #include "apps/shoal/console.hpp"
-#include "apps/shoal/quorum_flags.hpp"
+#include "apps/shoal/stores/quorum_flags.hpp"
 #include "apps/shoal/target.hpp"
 
 namespace shoal {

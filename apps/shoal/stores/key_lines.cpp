@@ -1,4 +1,4 @@
-#include "apps/shoal/key_lines.hpp"
+#include "apps/shoal/stores/key_lines.hpp"
 
 #include <poll.h>
 #include <unistd.h>

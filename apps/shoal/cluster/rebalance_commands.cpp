@@ -3,11 +3,11 @@
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
 
-#include "apps/shoal/cluster_commands.hpp"
+#include "apps/shoal/cluster/cluster_commands.hpp"
+#include "apps/shoal/cluster/local_commands.hpp"
+#include "apps/shoal/cluster/plan_report.hpp"
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
-#include "apps/shoal/local_commands.hpp"
-#include "apps/shoal/plan_report.hpp"
 #include "apps/shoal/target.hpp"
 
 namespace shoal {

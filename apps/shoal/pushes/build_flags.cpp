@@ -1,9 +1,9 @@
-#include "apps/shoal/build_flags.hpp"
+#include "apps/shoal/pushes/build_flags.hpp"
 
 #include <shoal/text.hpp>
 
 #include "apps/shoal/console.hpp"
-#include "apps/shoal/quorum_flags.hpp"
+#include "apps/shoal/stores/quorum_flags.hpp"
 
 namespace shoal {
 

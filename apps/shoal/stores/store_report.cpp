@@ -1,10 +1,10 @@
-#include "apps/shoal/store_report.hpp"
+#include "apps/shoal/stores/store_report.hpp"
 
 #include <map>
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
 
-#include "apps/shoal/schema_commands.hpp"
+#include "apps/shoal/stores/schema_commands.hpp"
 
 namespace shoal {
 namespace {

@@ -1,4 +1,4 @@
-#include "apps/shoal/quorum_flags.hpp"
+#include "apps/shoal/stores/quorum_flags.hpp"
 
 #include <shoal/errors.hpp>
 #include <shoal/limits.hpp>

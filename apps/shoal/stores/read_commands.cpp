@@ -4,9 +4,9 @@
 
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
-#include "apps/shoal/key_lines.hpp"
-#include "apps/shoal/quorum_flags.hpp"
-#include "apps/shoal/schema_flags.hpp"
+#include "apps/shoal/stores/key_lines.hpp"
+#include "apps/shoal/stores/quorum_flags.hpp"
+#include "apps/shoal/stores/schema_flags.hpp"
 #include "apps/shoal/target.hpp"
 
 namespace shoal {

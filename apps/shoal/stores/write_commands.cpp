@@ -10,11 +10,11 @@
 
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
-#include "apps/shoal/key_lines.hpp"
-#include "apps/shoal/quorum_flags.hpp"
-#include "apps/shoal/schema_flags.hpp"
+#include "apps/shoal/stores/key_lines.hpp"
+#include "apps/shoal/stores/quorum_flags.hpp"
+#include "apps/shoal/stores/schema_flags.hpp"
+#include "apps/shoal/stores/write_step.hpp"
 #include "apps/shoal/target.hpp"
-#include "apps/shoal/write_step.hpp"
 
 namespace shoal {
 namespace {

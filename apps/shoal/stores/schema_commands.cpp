@@ -1,4 +1,4 @@
-#include "apps/shoal/schema_commands.hpp"
+#include "apps/shoal/stores/schema_commands.hpp"
 
 #include <shoal/errors.hpp>
 

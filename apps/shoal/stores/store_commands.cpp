@@ -2,10 +2,10 @@
 #include <shoal/store_view.hpp>
 
 #include "apps/shoal/commands.hpp"
-#include "apps/shoal/quorum_flags.hpp"
-#include "apps/shoal/schema_flags.hpp"
-#include "apps/shoal/store_report.hpp"
-#include "apps/shoal/store_settings.hpp"
+#include "apps/shoal/stores/quorum_flags.hpp"
+#include "apps/shoal/stores/schema_flags.hpp"
+#include "apps/shoal/stores/store_report.hpp"
+#include "apps/shoal/stores/store_settings.hpp"
 #include "apps/shoal/target.hpp"
 
 namespace shoal {

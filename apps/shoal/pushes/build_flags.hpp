@@ -4,8 +4,8 @@
 
 #include <shoal/errors.hpp>
 
-#include "apps/shoal/file_flags.hpp"
-#include "apps/shoal/schema_flags.hpp"
+#include "apps/shoal/pushes/file_flags.hpp"
+#include "apps/shoal/stores/schema_flags.hpp"
 
 namespace shoal {
 

@@ -2,12 +2,12 @@
 #include <shoal/push.hpp>
 #include <shoal/text.hpp>
 
-#include "apps/shoal/build_commands.hpp"
-#include "apps/shoal/build_flags.hpp"
 #include "apps/shoal/commands.hpp"
-#include "apps/shoal/local_work.hpp"
 #include "apps/shoal/outcome.hpp"
-#include "apps/shoal/quorum_flags.hpp"
+#include "apps/shoal/pushes/build_commands.hpp"
+#include "apps/shoal/pushes/build_flags.hpp"
+#include "apps/shoal/pushes/local_work.hpp"
+#include "apps/shoal/stores/quorum_flags.hpp"
 
 namespace shoal {
 namespace {

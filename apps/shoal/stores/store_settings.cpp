@@ -1,4 +1,4 @@
-#include "apps/shoal/store_settings.hpp"
+#include "apps/shoal/stores/store_settings.hpp"
 
 #include <algorithm>
 #include <limits>
@@ -7,7 +7,7 @@
 #include <shoal/limits.hpp>
 #include <shoal/text.hpp>
 
-#include "apps/shoal/schema_flags.hpp"
+#include "apps/shoal/stores/schema_flags.hpp"
 
 namespace shoal {
 
