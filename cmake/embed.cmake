@@ -1,10 +1,10 @@
-# Usage: cmake -DFOLDER=... -DOUTPUT=... -P embed.cmake
+# Usage: cmake -DFUNCTION=... -DFILES=... -DOUTPUT=... -P embed.cmake
 #
-# Writes the source that defines http_assets(), with every file of the folder in it.
+# Writes the source that defines a function of assets.hpp, with those files in it.
 
-file(GLOB names RELATIVE ${FOLDER} ${FOLDER}/*)
-foreach(name ${names})
-  file(READ ${FOLDER}/${name} digits HEX)
+foreach(path ${FILES})
+  get_filename_component(name ${path} NAME)
+  file(READ ${path} digits HEX)
   string(REGEX REPLACE "(..)" "\\\\x\\1" escaped "${digits}")
   string(APPEND entries "      {\"${name}\", \"${escaped}\"sv},\n")
 endforeach()
@@ -12,7 +12,7 @@ file(
   WRITE ${OUTPUT}
   "#include \"runtime/gateways/http/assets.hpp\"
 
-std::span<const shoal::HttpAsset> shoal::http_assets() {
+std::span<const shoal::HttpAsset> shoal::${FUNCTION}() {
   using namespace std::string_view_literals;
   static constexpr HttpAsset assets[] = {
 ${entries}  };

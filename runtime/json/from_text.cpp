@@ -250,6 +250,9 @@ Result<> fill_slot(ValueSlot slot, const PublicField& field, GivenValue given) {
     const std::vector<JsonMember> members = json_members(given.text);
     if (members.size() == 1 && members[0].name == "base64") return fill_base64(slot, members[0].value);
   }
+  // So that a schema which is JSON needs no second layer of quotes.
+  if (type.isData() && (given.is_json_starting('{') || given.is_json_starting('[')))
+    return slot.set(as_data(given.text));
   if (given.is_json_starting('{') || given.is_json_starting('[') || (given.is_json && given.text == "null"))
     return invalid("{} is not a single value", quote(given.text));
 

@@ -37,9 +37,4 @@ Json Json::array(const std::vector<Json>& items) {
   return json;
 }
 
-bool is_json(std::string_view bytes) {
-  // The parser takes a NUL for the end of its input.
-  return bytes.find('\0') == std::string_view::npos && nlohmann::json::accept(bytes);
-}
-
 }  // namespace shoal

@@ -43,7 +43,4 @@ inline Json json_or_null(std::string_view text) {
   return text.empty() ? Json() : Json(text);
 }
 
-/// Whether the bytes are one JSON value, of any kind.
-bool is_json(std::string_view bytes);
-
 }  // namespace shoal

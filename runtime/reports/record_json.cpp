@@ -1,14 +1,12 @@
 #include "runtime/reports/record_json.hpp"
 
-#include <fmt/core.h>
-
 #include <shoal/message.hpp>
 
+#include <nlohmann/json.hpp>
 #include <shoal/errors.hpp>
-#include "runtime/reports/json.hpp"
 #include "storage/base/base64.hpp"
 #include "storage/base/limits.hpp"
-#include "storage/base/text.hpp"
+#include "storage/json/json_emitter.hpp"
 #include "storage/schemas/dumped_value.hpp"
 
 namespace shoal {
@@ -43,59 +41,63 @@ bool is_embeddable(std::string_view value) {
          (value.size() <= 2 * nesting_max || !nests_too_deep(value));
 }
 
-void add_bytes(std::string& out, std::string_view name, std::string_view bytes) {
-  out += is_utf8(bytes) ? fmt::format("\"{}\":{}", name, Json(bytes).text())
-                        : fmt::format("\"{}_base64\":\"{}\"", name, to_base64(bytes));
+void add_value(JsonEmitter& json, std::string_view value) {
+  is_embeddable(value) ? json.name("value").raw(value) : json.bytes_member("value", value);
 }
 
-void add_value(std::string& out, std::string_view value) {
-  if (!is_embeddable(value)) return add_bytes(out, "value", value);
-  out += R"("value":)";
-  out += value;
+void add_expiry(JsonEmitter& json, std::uint64_t unix_ms) {
+  if (unix_ms != 0) json.member("expires_unix_ms", unix_ms);
 }
 
-void add_expiry(std::string& out, std::uint64_t unix_ms) {
-  if (unix_ms != 0) out += fmt::format(R"(,"expires_unix_ms":{})", unix_ms);
-}
-
-void add_value(std::string& out, const DumpedValue& value) {
-  add_value(out, value.shown.value);
+void add_value(JsonEmitter& json, const DumpedValue& value) {
+  add_value(json, value.shown.value);
   if (!value.raw) return;
-  out += fmt::format(R"(,"raw":{{"value_base64":"{}","json_checksum":"{}"}})", to_base64(value.raw->bytes),
-                     value.raw->json_checksum);
+  json.name("raw").open_object().member("value_base64", to_base64(value.raw->bytes));
+  json.member("json_checksum", value.raw->json_checksum).close_object();
 }
 
 /// `add_sibling` adds the value of that age. The newest is 0.
 template <class AddSibling>
-void end_record(std::string& out, wire::Detail::Reader detail, std::uint64_t version,
+void add_detail(JsonEmitter& json, wire::Detail::Reader detail, std::uint64_t version,
                 const AddSibling& add_sibling) {
-  if (version != 0 || !detail.hasContext()) out += fmt::format(R"(,"version":{})", version);
-  if (detail.hasContext()) {
-    add_expiry(out, detail.getExpiresUnixMs());
-    out += fmt::format(R"(,"context":{})", Json(as_view(detail.getContext())).text());
-  }
+  if (version != 0 || !detail.hasContext()) json.member("version", version);
+  if (!detail.hasContext()) return;
+  add_expiry(json, detail.getExpiresUnixMs());
+  json.member("context", as_view(detail.getContext()));
   const auto older = detail.getOlder();
-  if (detail.hasContext() && older.size() > 0) {
-    for (unsigned age = 0; age <= older.size(); ++age) {
-      out += age == 0 ? R"(,"siblings":[{)" : "},{";
-      add_sibling(age);
-      add_expiry(out, age == 0 ? detail.getExpiresUnixMs() : older[age - 1].getExpiresUnixMs());
-    }
-    out += "}]";
+  if (older.size() == 0) return;
+  json.name("siblings").open_array();
+  for (unsigned age = 0; age <= older.size(); ++age) {
+    json.open_object();
+    add_sibling(age);
+    add_expiry(json, age == 0 ? detail.getExpiresUnixMs() : older[age - 1].getExpiresUnixMs());
+    json.close_object();
   }
-  out += "}\n";
+  json.close_array();
+}
+
+template <class AddMembers>
+void add_object_line(std::string& out, const AddMembers& add_members) {
+  JsonEmitter json(out);
+  add_members(json.open_object());
+  json.close_object();
+  out += '\n';
 }
 
 }  // namespace
 
+bool is_json(std::string_view bytes) {
+  // The parser takes a NUL for the end of its input.
+  return bytes.find('\0') == std::string_view::npos && nlohmann::json::accept(bytes);
+}
+
 void add_record_json(std::string& out, std::string_view key, std::optional<std::string_view> value,
                      wire::Detail::Reader detail, std::uint64_t version) {
-  out += '{';
-  add_bytes(out, "key", key);
-  out += value ? R"(,"found":true,)" : R"(,"found":false,)";
-  add_value(out, value.value_or("null"));
-  end_record(out, detail, version, [&](unsigned age) {
-    add_value(out, age == 0 ? value.value_or("") : as_view(detail.getOlder()[age - 1].getValue()));
+  add_object_line(out, [&](JsonEmitter& json) {
+    add_value(json.bytes_member("key", key).member("found", value.has_value()), value.value_or("null"));
+    add_detail(json, detail, version, [&](unsigned age) {
+      add_value(json, age == 0 ? value.value_or("") : as_view(detail.getOlder()[age - 1].getValue()));
+    });
   });
 }
 
@@ -109,35 +111,32 @@ Result<> add_typed_record_json(std::string& out, const StoreCodec& codec, std::s
               dump_value(codec, age == 0 ? stored : as_view(detail.getOlder()[age - 1].getValue()), form));
     values.push_back(std::move(value));
   }
-  out += '{';
-  add_bytes(out, "key", key);
-  out += R"(,"found":true,)";
-  add_value(out, values.front());
-  out += fmt::format(R"(,"schema":{})", values.front().shown.schema);
-  if (!codec.key_form().empty()) out += fmt::format(R"(,"key_type":"{}")", codec.key_form());
-  end_record(out, detail, version, [&](unsigned age) { add_value(out, values[age]); });
+  add_object_line(out, [&](JsonEmitter& json) {
+    add_value(json.bytes_member("key", key).member("found", true), values.front());
+    json.member("schema", values.front().shown.schema);
+    if (!codec.key_form().empty()) json.member("key_type", codec.key_form());
+    add_detail(json, detail, version, [&](unsigned age) { add_value(json, values[age]); });
+  });
   return {};
 }
 
 void add_match_json(std::string& out, std::string_view key, std::optional<std::string_view> value) {
-  out += '{';
-  add_bytes(out, "key", key);
-  if (value) add_value(out += ',', *value);
-  out += "}\n";
+  add_object_line(out, [&](JsonEmitter& json) {
+    json.bytes_member("key", key);
+    if (value) add_value(json, *value);
+  });
 }
 
 void add_excerpt_json(std::string& out, std::uint64_t offset, std::string_view bytes) {
-  out += fmt::format(R"({{"offset":{},)", offset);
-  add_bytes(out, "value", bytes);
-  out += "}\n";
+  add_object_line(out,
+                  [&](JsonEmitter& json) { json.member("offset", offset).bytes_member("value", bytes); });
 }
 
 void add_written_json(std::string& out, std::string_view key, std::optional<std::string_view> value) {
-  out += '{';
-  add_bytes(out, "key", key);
-  out += R"(,"written":true)";
-  if (value) add_value(out += ',', *value);
-  out += "}\n";
+  add_object_line(out, [&](JsonEmitter& json) {
+    json.bytes_member("key", key).member("written", true);
+    if (value) add_value(json, *value);
+  });
 }
 
 }  // namespace shoal

@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <shoal/json_lines.hpp>
 #include <shoal/result.hpp>
 #include <shoal/schema.hpp>
 #include <string>
@@ -12,6 +13,9 @@
 namespace shoal {
 
 class StoreCodec;
+
+/// Whether the bytes are one JSON value, of any kind.
+bool is_json(std::string_view bytes);
 
 // Each adds one line of JSON to `out`, the same for the command line and for HTTP. A value that is JSON is
 // embedded, other text is a string, and other bytes are in base64.
@@ -25,9 +29,5 @@ void add_record_json(std::string& out, std::string_view key, std::optional<std::
 Result<> add_typed_record_json(std::string& out, const StoreCodec& codec, std::string_view key,
                                std::string_view stored, wire::Detail::Reader detail, std::uint64_t version,
                                ValueForm form);
-void add_match_json(std::string& out, std::string_view key, std::optional<std::string_view> value);
-void add_excerpt_json(std::string& out, std::uint64_t offset, std::string_view bytes);
-/// A transform has a value.
-void add_written_json(std::string& out, std::string_view key, std::optional<std::string_view> value);
 
 }  // namespace shoal

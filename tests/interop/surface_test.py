@@ -16,6 +16,7 @@ import unittest
 from collections.abc import Iterator
 from pathlib import Path
 
+from curl_command import Gateway
 from shoal_command import Shoal
 
 ROOT = Path(__file__).parents[2]
@@ -123,7 +124,12 @@ def described_names(place: str, value: object) -> Iterator[str]:
 
 
 def route_lines() -> Iterator[str]:
-    described = json.loads((ROOT / "runtime/gateways/http/console/openapi.json").read_text())
+    with tempfile.TemporaryDirectory() as folder:
+        shoal = Shoal(Path(folder) / "data")
+        with shoal.nodes(1):
+            described = (
+                Gateway(shoal.json("cluster", "status")["nodes"][0]["http"]).curl("/openapi.json").json()
+            )
     for path, methods in described["paths"].items():
         yield from (f"route {method.upper()} {path}" for method in methods if method != "parameters")
         for method, operation in methods.items():

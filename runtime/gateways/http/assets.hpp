@@ -10,7 +10,12 @@ struct HttpAsset {
   std::string_view bytes;
 };
 
-/// The files of console/, which cmake/embed.cmake builds into the program.
-std::span<const HttpAsset> http_assets();
+// cmake/embed.cmake builds these into the program.
+
+/// The files of console/.
+std::span<const HttpAsset> console_assets();
+
+/// openapi_by_hand.json, and then the public schemas with their comments, as a CodeGeneratorRequest.
+std::span<const HttpAsset> description_assets();
 
 }  // namespace shoal

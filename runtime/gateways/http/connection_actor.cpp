@@ -129,7 +129,7 @@ Result<> ConnectionActor::check_body_room(std::size_t bytes) const {
   if (bytes <= 2 * pool.limit()) return pool.admits(bytes) ? Result<>() : too_many_requests();
   return make_error(
       ErrorCode::too_large,
-      "the body is past the {} that the node has for one.\nSend less at once, or raise `memory` in "
+      "the body is past the {} that the node has for one.\nSend less at once, or raise \"memory\" in "
       "the node's configuration.",
       format_size(2 * pool.limit()));
 }

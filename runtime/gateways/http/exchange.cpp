@@ -3,13 +3,8 @@
 #include <algorithm>
 
 #include <shoal/errors.hpp>
-#include "runtime/gateways/ask_peers.hpp"
 
 namespace shoal {
-
-Task<NodeAnswers> HttpExchange::ask_nodes(const Request& envelope, Duration patience) {
-  return ask_peers(channel.actor(), channel.node(), envelope, std::min(patience, timeout));
-}
 
 Result<CatalogPointer> HttpExchange::catalog() const {
   if (CatalogPointer catalog = channel.node().catalog.get()) return catalog;
@@ -58,10 +53,15 @@ Task<Result<>> HttpExchange::stream(std::string piece, bool is_last) {
 }
 
 Result<> HttpExchange::refuse(HttpStatus status, std::string_view message) {
+  return refuse(HttpFailure{status, std::string(message)});
+}
+
+Result<> HttpExchange::refuse(const HttpFailure& failure) {
+  const HttpStatus status = failure.status;
   if (has_ended_) return {};
   if (has_begun_) {
     // With no last chunk, every client knows that the body is cut short.
-    if (head.content_type == json_lines_type) (void)write(error_json(status.code, message), false);
+    if (head.content_type == json_lines_type) (void)write(failure.line(), false);
     has_ended_ = closes = true;
     return {};
   }
@@ -70,13 +70,15 @@ Result<> HttpExchange::refuse(HttpStatus status, std::string_view message) {
   head.cache_control = "no-store";
   if (status.number == 401) head.headers.emplace_back("WWW-Authenticate", "Bearer realm=\"shoal\"");
   if (status.number == 503) head.headers.emplace_back("Retry-After", "1");
-  return write(error_json(status.code, message), true);
+  return write(failure.line(notices), true);
 }
 
 void HttpExchange::fail(const Error& error) {
-  const bool is_gone = error.code == ErrorCode::stale && parameters.text("version");
+  HttpFailure failure = HttpFailure::of(error);
+  if (error.code == ErrorCode::stale && parameters.text("version")) failure.status = {410, "stale"};
+  if (request.method == "GET") failure.outcome = Error::Outcome::not_applied;
   if (!has_begun_) head.headers.clear();
-  (void)refuse(is_gone ? HttpStatus{410, "stale"} : status_of(error.code), error.message);
+  (void)refuse(failure);
 }
 
 }  // namespace shoal

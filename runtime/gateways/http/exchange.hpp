@@ -1,12 +1,15 @@
 #pragma once
 
+#include "actors/catalog/catalog.hpp"
 #include "actors/catalog/node_context.hpp"
 #include "actors/kit/actor.hpp"
 #include "runtime/gateways/http/http_message.hpp"
-#include "runtime/reports/store_facts.hpp"
 #include "storage/hedging/latency_histogram.hpp"
 
 namespace shoal {
+
+class HttpExchange;
+struct Operation;
 
 /// What the connections of one HTTP gateway have done. Only for the I/O thread.
 struct HttpTally {
@@ -27,7 +30,10 @@ class HttpChannel {
 
   /// The node's gateway, behind the check of the caller's rights.
   virtual const std::shared_ptr<Mailbox>& dispatcher() = 0;
-  virtual bool may_read(std::string_view store) = 0;
+
+  /// For a route that streams its body. Adds to the request's `body` until that has so many bytes, and gives
+  /// whether more is to come.
+  virtual Task<Result<bool>> read_body(HttpExchange& exchange, std::size_t bytes) = 0;
 
   virtual void write(std::string bytes) = 0;
   /// Gives whether the caller has read enough, by then, for more to be written.
@@ -52,8 +58,11 @@ class HttpExchange {
   HttpRequest request;
   /// From the target.
   std::string_view route = "none";
+  const Operation* operation = nullptr;
   std::string store;
   std::string key;
+  /// What the path has for its other names in braces.
+  std::map<std::string_view, std::string> path_fields;
   QueryParameters parameters;
   /// For each request to the node.
   Duration timeout = 10s;
@@ -61,6 +70,8 @@ class HttpExchange {
   ResponseHead head;
   /// Whether the connection ends after the response.
   bool closes = true;
+  /// What a job has told its caller so far. They go out with its reply or its failure.
+  std::vector<std::string> notices;
 
   /// Asks the node, as the caller.
   template <class T>
@@ -72,9 +83,6 @@ class HttpExchange {
     const Answers::Arrival arrival = co_await answers;
     co_return with_type<typename T::Reply>(arrival.answer);
   }
-
-  /// Asks every node, as this one, so check the caller's rights first. One that is down is not waited for.
-  Task<NodeAnswers> ask_nodes(const Request& envelope, Duration patience);
 
   /// The node's, or `unavailable` while it is starting.
   Result<CatalogPointer> catalog() const;
@@ -97,7 +105,7 @@ class HttpExchange {
   Result<> write(std::string piece, bool is_last);
   /// The same, and waits until the caller has read enough for the next piece to be made.
   Task<Result<>> stream(std::string piece, bool is_last);
-  Result<> finish(const Json& body) { return write(body.text() + "\n", true); }
+  Result<> finish(std::string json) { return write(std::move(json) + "\n", true); }
 
   /// Ends the response with an error, however much of it has been sent. It gives success, for a route to
   /// return.
@@ -108,6 +116,7 @@ class HttpExchange {
   bool has_ended() const { return has_ended_; }
 
  private:
+  Result<> refuse(const HttpFailure& failure);
   void begin(std::optional<std::size_t> body_bytes);
 
   bool has_begun_ = false;

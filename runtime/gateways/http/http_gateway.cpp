@@ -37,16 +37,55 @@ Error body_is_too_large(const HttpRoute& route) {
                     route.body_bytes_max >> 20);
 }
 
+/// What the operation's right is to. Empty if only the rest of the request can say.
+std::optional<std::string_view> subject_in_path(const HttpExchange& exchange) {
+  switch (exchange.operation->permission.scope) {
+    case Permission::Scope::store:
+      return exchange.store.empty() ? std::nullopt : std::optional<std::string_view>(exchange.store);
+    case Permission::Scope::table: {
+      const auto table = exchange.path_fields.find("table");
+      return table == exchange.path_fields.end() ? std::nullopt
+                                                 : std::optional<std::string_view>(table->second);
+    }
+    case Permission::Scope::any_token:
+    case Permission::Scope::cluster:
+      break;
+  }
+  return "";
+}
+
 /// Answers a connection's requests, one at a time.
 class HttpConnection final : public ConnectionActor {
  public:
   using ConnectionActor::ConnectionActor;
 
   const std::shared_ptr<Mailbox>& dispatcher() override { return dispatcher_; }
-  bool may_read(std::string_view store) override {
-    return static_cast<bool>(principal_->check(Right::read, store));
-  }
   bool owes_answers() const override { return is_answering_; }
+
+  Task<Result<bool>> read_body(HttpExchange& exchange, std::size_t bytes) override {
+    HttpRequest& request = exchange.request;
+    const bool is_first = !std::exchange(has_begun_body_, true);
+    if (is_first && !request.is_http_1_0 &&
+        lower_ascii(request.header("expect").value_or("")) == "100-continue")
+      write("HTTP/1.1 100 Continue\r\n\r\n");
+    for (const Time began = now();;) {
+      SHOAL_CO_LET(taken, parser_->feed(input.view()));
+      input.consume(taken);
+      hold_body(0);
+      if (request.body.size() > route_->body_bytes_max) co_return body_is_too_large(*route_);
+      SHOAL_CO_TRY(check_body_room(request.body.size()));
+      hold_body(request.body.size());
+      if (parser_->is_done()) exchange.closes = !request.keeps_alive;
+      if (parser_->is_done() || request.body.size() >= bytes) co_return !parser_->is_done();
+      // A file may come from a program that pauses, and only a piece of it is held.
+      const Duration earned = std::chrono::seconds(request.body.size() / body_bytes_per_second_min);
+      const Time due = route_->streams_body() ? never : began + arrival_wait + earned;
+      const bool has_more = co_await await_input(std::min(due, now() + keep_alive_wait));
+      if (has_more) continue;
+      SHOAL_CO_TRY(refuse_unfinished(exchange, "the body stopped, or came at under 16 KiB a second"));
+      co_return Error{ErrorCode::failed, "the response has ended"};
+    }
+  }
 
   Task<> run() {
     for (Duration patience = arrival_wait;; patience = is_known_ ? keep_alive_wait : arrival_wait) {
@@ -110,14 +149,19 @@ class HttpConnection final : public ConnectionActor {
     const HttpRequest& request = exchange.request;
     // What follows a body that has not been read cannot be told from it.
     exchange.closes = !request.keeps_alive || !parser.is_done();
-    const HttpRoute* route = choose_route(exchange, !state().gateway->is_guarded());
-    if (route == nullptr) co_return Result<>();
-    SHOAL_CO_TRY(admit(exchange, *route));
-    if (!parser.is_done()) SHOAL_CO_TRY(co_await read_body(exchange, parser, *route));
+    route_ = choose_route(exchange, !state().gateway->is_guarded());
+    if (route_ == nullptr) co_return Result<>();
+    SHOAL_CO_TRY(admit(exchange, *route_));
+    parser_ = &parser;
+    has_begun_body_ = false;
+    if (!parser.is_done()) SHOAL_CO_TRY(check_body(exchange, *route_));
     if (exchange.has_ended()) co_return Result<>();
-    exchange.closes = !request.keeps_alive;
+    if (!parser.is_done() && !route_->streams_body()) {
+      exchange.request.body.reserve(request.body_bytes.value_or(0));
+      SHOAL_CO_TRY(co_await read_body(exchange, HttpRoute::any_size));
+    }
     is_answering_ = true;
-    auto answered = co_await route->answer(exchange);
+    auto answered = co_await route_->answer(exchange);
     co_return answered;
   }
 
@@ -126,56 +170,47 @@ class HttpConnection final : public ConnectionActor {
     const auto dispatcher = std::make_shared<PrincipalMailbox>(state().gateway);
     dispatcher_ = dispatcher;
     dispatcher->principal.follow(presence);
-    principal_ = &dispatcher->principal;
     const std::string_view token = bearer_token(exchange.request);
     Result<> known = dispatcher->principal.present(token);
     is_known_ = is_known_ || known;
-    if (route.need == RoutePermission::nothing) return {};
+    if (!route.needs_token) return {};
     if (!known && token.empty() && known.error().code == ErrorCode::unauthenticated)
       return Error{ErrorCode::unauthenticated,
                    "this cluster needs a token.\nSend the header Authorization: Bearer TOKEN."};
-    if (!known || route.need == RoutePermission::token) return known;
-    return principal_->check(route.need == RoutePermission::read ? Right::read : Right::write,
-                             exchange.store);
+    if (!known || route.operation == nullptr) return known;
+    const auto subject = subject_in_path(exchange);
+    return subject ? dispatcher->principal.check(*route.operation, *subject) : known;
   }
 
-  Task<Result<>> read_body(HttpExchange& exchange, RequestParser& parser, const HttpRoute& route) {
-    HttpRequest& request = exchange.request;
+  /// Judges a body by the head, before any of it is asked for.
+  Result<> check_body(HttpExchange& exchange, const HttpRoute& route) const {
+    const HttpRequest& request = exchange.request;
     const std::uint64_t announced = request.body_bytes.value_or(0);
-    if (announced > route.body_bytes_max) co_return body_is_too_large(route);
+    if (announced > route.body_bytes_max) return body_is_too_large(route);
     if (lower_ascii(request.header("content-encoding").value_or("identity")) != "identity")
-      co_return exchange.refuse({415, "invalid"}, "the body has a Content-Encoding.\nSend it uncompressed.");
+      return exchange.refuse({415, "invalid"}, "the body has a Content-Encoding.\nSend it uncompressed.");
     if (request.header("content-range"))
-      co_return invalid("the body has a Content-Range, and a part cannot be written.\nSend all of it.");
-    SHOAL_CO_TRY(check_body_room(announced));
-    if (!request.is_http_1_0 && lower_ascii(request.header("expect").value_or("")) == "100-continue")
-      write("HTTP/1.1 100 Continue\r\n\r\n");
-    request.body.reserve(announced);
-    for (const Time began = now();;) {
-      SHOAL_CO_LET(taken, parser.feed(input.view()));
-      input.consume(taken);
-      if (request.body.size() > route.body_bytes_max) co_return body_is_too_large(route);
-      hold_body(0);
-      SHOAL_CO_TRY(check_body_room(request.body.size()));
-      hold_body(request.body.size());
-      if (parser.is_done()) co_return Result<>();
-      const Time due =
-          began + arrival_wait + std::chrono::seconds(request.body.size() / body_bytes_per_second_min);
-      const bool has_more = co_await await_input(std::min(due, now() + keep_alive_wait));
-      if (!has_more)
-        co_return refuse_unfinished(exchange, "the body stopped, or came at under 16 KiB a second");
+      return invalid("the body has a Content-Range, and a part cannot be written.\nSend all of it.");
+    if (!route.streams_body()) return check_body_room(announced);
+    if (lower_ascii(request.header("content-type").value_or("")).starts_with("multipart/")) {
+      return exchange.refuse({415, "invalid"},
+                             "the body is a form.\nSend the file by itself, as with curl -X POST -T FILE.");
     }
+    return {};
   }
 
   std::shared_ptr<Mailbox> dispatcher_;
-  const Principal* principal_ = nullptr;
+  /// Of the request that is being answered.
+  const HttpRoute* route_ = nullptr;
+  RequestParser* parser_ = nullptr;
+  bool has_begun_body_ = false;
   bool is_known_ = !state().gateway->is_guarded();
   bool is_answering_ = false;
 };
 
 /// For a caller that is turned away before it has a connection.
 std::string parting_response(HttpStatus status, std::string_view message) {
-  const std::string body = error_json(status.code, message);
+  const std::string body = HttpFailure{status, std::string(message)}.line();
   ResponseHead head{status.number};
   head.headers = {{"Content-Length", std::to_string(body.size())}, {"Connection", "close"}};
   return head.text(0) + body;

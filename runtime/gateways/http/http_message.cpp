@@ -7,14 +7,16 @@
 
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
-#include "runtime/reports/json.hpp"
+#include "runtime/gateways/http/http_advice.hpp"
 #include "storage/base/text.hpp"
+#include "storage/json/json_emitter.hpp"
 
 namespace shoal {
 namespace {
 
 std::string_view reason_of(unsigned status) {
   static const std::map<unsigned, std::string_view> reasons = {{200, "OK"},
+                                                               {202, "Accepted"},
                                                                {204, "No Content"},
                                                                {304, "Not Modified"},
                                                                {400, "Bad Request"},
@@ -46,6 +48,18 @@ std::string http_date(std::time_t unix_seconds) {
   return fmt::format("{}, {:02} {} {} {:02}:{:02}:{:02} GMT", days.substr(3 * parts.tm_wday, 3),
                      parts.tm_mday, months.substr(3 * parts.tm_mon, 3), 1900 + parts.tm_year, parts.tm_hour,
                      parts.tm_min, parts.tm_sec);
+}
+
+std::string_view outcome_name(Error::Outcome outcome) {
+  switch (outcome) {
+    case Error::Outcome::not_applied:
+      return "not_applied";
+    case Error::Outcome::applied:
+      return "applied";
+    case Error::Outcome::unknown:
+      break;
+  }
+  return "unknown";
 }
 
 Result<std::string> form_decode(std::string text) {
@@ -84,8 +98,9 @@ Result<QueryParameters> QueryParameters::parse(std::string_view query, std::stri
     SHOAL_LET(name, form_decode(pair.substr(0, equals)));
     SHOAL_LET(value, form_decode(pair.substr(std::min(equals + 1, pair.size()))));
     if (std::ranges::count(names, name) == 0) {
-      return invalid("there is no parameter {} here.{}\nThis route takes {}. In a key, write ? as %3F.",
-                     quote(name), suggest_nearest(name.substr(0, 64), names), join(names, ", "));
+      return invalid("there is no parameter {} here.{}\nThis route takes {}.", quote(name),
+                     suggest_nearest(name.substr(0, 64), names), join(names, ", "))
+          .with_reason("unknown_option");
     }
     if (parameters.values_.contains(name) && std::ranges::count(marked, name + "*") == 0)
       return invalid("the parameter {} is given twice", name);
@@ -182,8 +197,32 @@ HttpStatus status_of(ErrorCode code) {
   return {500, "failed"};
 }
 
-std::string error_json(std::string_view code, std::string_view message) {
-  return Json::object({{"error", Json::object({{"code", code}, {"message", message}})}}).text() + "\n";
+HttpFailure HttpFailure::of(const Error& error) {
+  const bool is_absent = error.reason == "unknown_job" || error.reason == "unknown_upload";
+  return {is_absent ? HttpStatus{404, "not_found"} : status_of(error.code), in_http_terms(error.message),
+          error.reason, error.outcome};
+}
+
+void HttpFailure::emit(JsonEmitter& json) const {
+  json.name("error").open_object().member("code", status.code).member("message", message);
+  json.member("reason", reason.empty() ? status.code : reason).member("outcome", outcome_name(outcome));
+  json.close_object();
+}
+
+std::string HttpFailure::line(const std::vector<std::string>& notices) const {
+  std::string text;
+  JsonEmitter json(text);
+  emit(json.open_object());
+  emit_notices(json, notices);
+  json.close_object();
+  return text + "\n";
+}
+
+void emit_notices(JsonEmitter& json, const std::vector<std::string>& notices) {
+  if (notices.empty()) return;
+  json.name("notices").open_array();
+  for (const std::string& notice : notices) json.value(notice);
+  json.close_array();
 }
 
 }  // namespace shoal

@@ -10,6 +10,8 @@
 
 namespace shoal {
 
+class JsonEmitter;
+
 inline constexpr std::string_view json_type = "application/json";
 inline constexpr std::string_view json_lines_type = "application/x-ndjson";
 inline constexpr std::string_view plain_text_type = "text/plain; charset=utf-8";
@@ -74,7 +76,24 @@ struct HttpStatus {
 };
 HttpStatus status_of(ErrorCode code);
 
-/// One line.
-std::string error_json(std::string_view code, std::string_view message);
+/// A failure, as HTTP tells it.
+struct HttpFailure {
+  HttpStatus status;
+  std::string message;
+  /// The status's code stands in for an empty one.
+  std::string_view reason{};
+  Error::Outcome outcome = Error::Outcome::not_applied;
+
+  /// With its advice in HTTP's terms.
+  static HttpFailure of(const Error& error);
+
+  /// As the member `error`.
+  void emit(JsonEmitter& json) const;
+  /// As a whole body.
+  std::string line(const std::vector<std::string>& notices = {}) const;
+};
+
+/// As the member `notices`, unless there are none.
+void emit_notices(JsonEmitter& json, const std::vector<std::string>& notices);
 
 }  // namespace shoal

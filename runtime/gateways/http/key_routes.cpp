@@ -180,7 +180,7 @@ Task<Result<>> write_key(HttpExchange& exchange) {
     exchange.head.headers.emplace_back("Allow", "GET, HEAD");
     co_return exchange.refuse(
         {405, "read_only"},
-        fmt::format("{} is read-only.\n`shoal push` gives it a new version.", exchange.store));
+        fmt::format("{0} is read-only.\n`POST /v1/stores/{0}/push` gives it a new version.", exchange.store));
   }
   SHOAL_CO_LET(options, parse_write_options(exchange.parameters));
   const bool is_conditional = exchange.request.header("if-match") || exchange.request.header("if-none-match");

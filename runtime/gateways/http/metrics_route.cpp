@@ -8,6 +8,7 @@
 
 #include "actors/catalog/cold_catalog.hpp"
 #include "actors/catalog/damage_log.hpp"
+#include "actors/catalog/rebalance_progress.hpp"
 #include "actors/kit/throttle.hpp"
 #include "actors/replication/open_replicas.hpp"
 #include "actors/routing/read_counts.hpp"
@@ -16,7 +17,6 @@
 #include "actors/shards/shard_queues.hpp"
 #include "actors/versions/open_versions.hpp"
 #include "runtime/gateways/http/routes.hpp"
-#include "runtime/reports/catalog_json.hpp"
 #include "storage/base/memory_budget.hpp"
 
 namespace shoal {

@@ -1,14 +1,14 @@
 // Results that come in pages. Each is asked for only when the caller has read most of the one before.
 
 #include <shoal/errors.hpp>
-#include "runtime/client/search_request.hpp"
+#include "actors/routing/store_pages.hpp"
 #include "runtime/gateways/http/bodies.hpp"
 #include "runtime/gateways/http/routes.hpp"
 
 namespace shoal {
 namespace {
 
-Result<SearchRequest> parse_search(const HttpExchange& exchange) {
+Result<Pager<wire::Search>> parse_search(const HttpExchange& exchange) {
   const QueryParameters& parameters = exchange.parameters;
   if (!parameters.text("q")) return invalid("q is missing.\nGive the text to search for, as in ?q=Cisco.");
   if (parameters.text("field") == "") return invalid("field is empty.\nLeave it out to search them all.");
@@ -19,15 +19,13 @@ Result<SearchRequest> parse_search(const HttpExchange& exchange) {
   SHOAL_LET(limit, parameters.number("limit"));
   SHOAL_LET(version, parameters.number("version"));
   using enum wire::Search::Want;
-  return SearchRequest{
-      exchange.store,
-      {std::string(*parameters.text("q")), std::string(parameters.text("field").value_or("")),
-       static_cast<Query::Match>(match), ignores_case},
-      wants_count     ? COUNT
-      : wants_records ? RECORDS
-                      : KEYS,
-      limit,
-      version};
+  const Query query{std::string(*parameters.text("q")), std::string(parameters.text("field").value_or("")),
+                    static_cast<Query::Match>(match), ignores_case};
+  return search_pages(exchange.store, query,
+                      wants_count     ? COUNT
+                      : wants_records ? RECORDS
+                                      : KEYS,
+                      limit, version);
 }
 
 }  // namespace
@@ -38,46 +36,38 @@ Task<Result<>> scan_records(HttpExchange& exchange) {
   StoreBodies bodies(exchange.channel.node().catalog.get(), exchange.store);
   exchange.head.content_type = json_lines_type;
   std::uint64_t left = limit != 0 ? limit : ~std::uint64_t{0};
-  for (std::string cursor;;) {
-    const auto request = Message<wire::Scan>::build([&](wire::Scan::Builder out) {
-      out.setStore(exchange.store);
-      out.setVersion(version);
-      out.setCursor(as_data(cursor));
-    });
-    SHOAL_CO_LET(page, co_await ask_in_text(exchange, request, GatewayValues::as_stored));
+  for (auto pager = scan_pages(exchange.store, version, {}, limit); pager.has_more();) {
+    const auto request = pager.request();
+    auto answer = co_await ask_in_text(exchange, request, GatewayValues::as_stored);
+    SHOAL_CO_LET(page, pager.take(std::move(answer)));
     // The values may have been written with a schema that has come since.
     const StoreBodies newer(exchange.channel.node().catalog.get(), exchange.store);
     if (newer.store() != nullptr && !newer.store()->schemas.empty()) bodies = newer;
     exchange.set_version(page->getVersion());
-    cursor = as_view(page->getCursor());
     const std::size_t count = std::min<std::uint64_t>(page->getKeys().size(), left);
     left -= count;
-    const bool is_last = cursor.empty() || left == 0;
     const auto show = [&] { return bodies.records(*page, count); };
     SHOAL_CO_LET(lines, co_await exchange.compute(bytes_in(*page), show));
-    SHOAL_CO_TRY(co_await exchange.stream(std::move(lines), is_last));
-    if (is_last) co_return Result<>();
+    SHOAL_CO_TRY(co_await exchange.stream(std::move(lines), !pager.has_more()));
   }
+  co_return Result<>();
 }
 
 Task<Result<>> search_store(HttpExchange& exchange) {
-  SHOAL_CO_LET(search, parse_search(exchange));
+  SHOAL_CO_LET(pager, parse_search(exchange));
   const StoreBodies bodies(exchange.channel.node().catalog.get(), exchange.store);
-  const bool only_counts = search.want == wire::Search::Want::COUNT;
+  const bool only_counts = pager.request()->getWant() == wire::Search::Want::COUNT;
   if (!only_counts) exchange.head.content_type = json_lines_type;
-  std::uint64_t count = 0;
-  std::string cursor;
-  do {
-    const auto request = search.message(count, cursor);
-    SHOAL_CO_LET(page, co_await exchange.ask(request));
+  while (pager.has_more()) {
+    const auto request = pager.request();
+    auto answer = co_await exchange.ask(request);
+    SHOAL_CO_LET(page, pager.take(std::move(answer)));
     exchange.set_version(page->getVersion());
-    cursor = as_view(page->getCursor());
-    count += page->getCount();
     if (only_counts) continue;
     std::string lines = co_await exchange.compute(bytes_in(*page), [&] { return bodies.matches(*page); });
-    SHOAL_CO_TRY(co_await exchange.stream(std::move(lines), cursor.empty()));
-  } while (!cursor.empty());
-  if (only_counts) co_return exchange.finish(Json::object({{"count", count}}));
+    SHOAL_CO_TRY(co_await exchange.stream(std::move(lines), !pager.has_more()));
+  }
+  if (only_counts) co_return exchange.finish(fmt::format(R"({{"count":{}}})", pager.position().count));
   co_return Result<>();
 }
 
@@ -87,19 +77,15 @@ Task<Result<>> extract_bytes(HttpExchange& exchange) {
   SHOAL_CO_LET(offset, exchange.parameters.number("offset", 0));
   SHOAL_CO_LET(length, exchange.parameters.number("length", 0));
   SHOAL_CO_LET(version, exchange.parameters.number("version"));
-  ExtractRequest range{exchange.store, offset, length, version};
   exchange.head.content_type = bytes_type;
-  for (std::uint64_t done = 0;;) {
-    const auto request = range.message(done);
-    SHOAL_CO_LET(piece, co_await exchange.ask(request));
-    range.version = piece->getVersion();
-    exchange.set_version(range.version);
-    std::string bytes(as_view(piece->getBytes()));
-    done += bytes.size();
-    const bool is_last = bytes.empty() || done >= length;
-    SHOAL_CO_TRY(co_await exchange.stream(std::move(bytes), is_last));
-    if (is_last) co_return Result<>();
+  for (auto pager = extract_pages(exchange.store, offset, length, version); pager.has_more();) {
+    const auto request = pager.request();
+    auto answer = co_await exchange.ask(request);
+    SHOAL_CO_LET(piece, pager.take(std::move(answer)));
+    exchange.set_version(piece->getVersion());
+    SHOAL_CO_TRY(co_await exchange.stream(std::string(as_view(piece->getBytes())), !pager.has_more()));
   }
+  co_return Result<>();
 }
 
 }  // namespace shoal

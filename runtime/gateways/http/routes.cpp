@@ -4,112 +4,38 @@
 
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
-#include "runtime/gateways/http/assets.hpp"
 #include "runtime/transport/address.hpp"
 #include "storage/base/checksum.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/base/text.hpp"
-#include "storage/sql/bind/planner.hpp"
 
 namespace shoal {
 namespace {
 
-constexpr std::size_t key_list_bytes_max = std::size_t{16} << 20;
-/// For routes that ignore a body, since some clients send `{}`.
-constexpr std::size_t ignored_bytes_max = 1024;
-
-/// The page builds everything through the DOM, and the browser refuses it any way to turn text into markup.
-constexpr std::string_view console_policy =
-    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
-    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; "
-    "trusted-types 'none'";
-
-Result<> send_asset(HttpExchange& exchange, std::string_view name) {
-  static const std::map<std::string_view, std::string_view> types = {
-      {".html", "text/html; charset=utf-8"},
-      {".css", "text/css; charset=utf-8"},
-      {".js", "text/javascript; charset=utf-8"},
-      {".svg", "image/svg+xml"},
-      {".json", json_type}};
-  const auto assets = http_assets();
-  const auto asset = std::ranges::find(assets, name, &HttpAsset::name);
-  if (asset == assets.end())
-    return exchange.refuse({404, "no_route"}, fmt::format("the console has no file {}", quote(name)));
-  const std::string tag = entity_tag(asset->bytes);
-  exchange.head.content_type = types.at(name.substr(name.rfind('.')));
-  exchange.head.cache_control = "no-cache";
-  if (name.ends_with(".html")) exchange.head.security_policy = console_policy;
-  exchange.head.headers.emplace_back("ETag", tag);
-  if (judge_conditions(exchange.request, tag) == 304) exchange.head.status = 304;
-  return exchange.write(std::string(asset->bytes), true);
-}
-
-Task<Result<>> show_console(HttpExchange& exchange) {
-  co_return send_asset(exchange, exchange.key.empty() ? "index.html" : std::string_view(exchange.key));
-}
-
-Task<Result<>> show_description(HttpExchange& exchange) {
-  co_return send_asset(exchange, "openapi.json");
-}
-
-constexpr std::string_view key_path = "/v1/stores/{store}/keys/{key}";
-using enum RoutePermission;
-
-// clang-format off
-constexpr auto routes = std::to_array<HttpRoute>({
-    {"GET", key_path, "get", read, "version reads read_zones transform argument timeout", 0, get_key},
-    {"PUT", key_path, "put", write, "ttl context reads read_zones writes write_zones timeout",
-     value_bytes_max, write_key},
-    {"POST", key_path, "transform", write, "transform ttl reads read_zones writes write_zones timeout",
-     value_bytes_max, write_key},
-    {"DELETE", key_path, "delete", write, "context reads read_zones writes write_zones timeout",
-     ignored_bytes_max, write_key},
-    {"GET", "/v1/stores/{store}/get", "multi_get", read,
-     "key* version reads read_zones transform argument timeout", 0, get_keys},
-    {"POST", "/v1/stores/{store}/get", "multi_get", read,
-     "version reads read_zones transform argument timeout", key_list_bytes_max, get_keys},
-    {"GET", "/v1/stores/{store}/records", "records", read, "version limit timeout", 0, scan_records},
-    {"GET", "/v1/stores/{store}/search", "search", read,
-     "q field match ignore_case records count limit version timeout", 0, search_store},
-    {"GET", "/v1/stores/{store}/extract", "extract", read, "offset length version timeout", 0, extract_bytes},
-    {"GET", "/v1/stores/{store}/versions", "versions", read, "timeout", 0, list_versions},
-    {"POST", "/v1/stores/{store}/swap", "swap", write, "version timeout", ignored_bytes_max, make_version_live},
-    {"POST", "/v1/stores/{store}/rollback", "rollback", write, "timeout", ignored_bytes_max, make_version_live},
-    {"GET", "/v1/stores/{store}", "store", read, "timeout", 0, show_store},
-    {"GET", "/v1/stores", "stores", token, "timeout", 0, list_stores},
-    {"POST", "/v1/sql", "sql", token, "format strategy cache memory spill timeout", sql_bytes_max, run_query},
-    {"GET", "/v1/tables", "tables", token, "timeout", 0, list_tables},
-    {"GET", "/v1/devices", "devices", token, "timeout", 0, list_devices},
-    {"GET", "/v1/status", "status", token, "timeout", 0, show_status},
-    {"GET", "/v1/reads", "reads", token, "timeout", 0, show_reads},
-    {"GET", "/metrics", "metrics", token, "timeout", 0, show_metrics},
-    {"GET", "/healthz", "healthz", nothing, "", 0, show_health},
-    {"GET", "/readyz", "readyz", nothing, "", 0, show_readiness},
-    {"GET", "/openapi.json", "openapi", nothing, "", 0, show_description},
-    {"GET", "/", "console", nothing, "", 0, show_console},
-    {"GET", "/console/{key}", "console", nothing, "", 0, show_console},
-});
-// clang-format on
-
-struct PathParts {
-  std::string_view store;
-  std::string_view key;
-};
-
-std::optional<PathParts> match_path(std::string_view pattern, std::string_view path) {
-  constexpr std::string_view store_mark = "{store}";
-  PathParts parts;
+/// Gives whether the path fits the pattern, and calls `take` with each name in braces and its text.
+template <class Take>
+bool match_path(std::string_view pattern, std::string_view path, Take take) {
   for (;;) {
     const std::string_view fixed = pattern.substr(0, pattern.find('{'));
-    if (!path.starts_with(fixed)) return std::nullopt;
+    if (!path.starts_with(fixed)) return false;
     pattern.remove_prefix(fixed.size());
     path.remove_prefix(fixed.size());
-    if (pattern.empty()) return path.empty() ? std::optional(parts) : std::nullopt;
-    if (!pattern.starts_with(store_mark)) return PathParts{parts.store, path};
-    parts.store = path.substr(0, path.find('/'));
-    pattern.remove_prefix(store_mark.size());
-    path.remove_prefix(parts.store.size());
+    if (pattern.empty()) return path.empty();
+    const std::string_view name = pattern.substr(1, pattern.find('}') - 1);
+    const std::string_view text = name == "key" ? path : path.substr(0, path.find('/'));
+    take(name, text);
+    pattern.remove_prefix(name.size() + 2);
+    path.remove_prefix(text.size());
   }
+}
+
+Result<> take_path_field(HttpExchange& exchange, std::string_view name, std::string_view text) {
+  SHOAL_LET(decoded, percent_decode(text));
+  if (name == "store") SHOAL_TRY(check_users_store_name(decoded));
+  (name == "store" ? exchange.store
+   : name == "key" ? exchange.key
+                   : exchange.path_fields[name]) = std::move(decoded);
+  return {};
 }
 
 /// Any port, since a tunnel may have another.
@@ -134,7 +60,7 @@ Result<> check_not_from_page(const HttpRequest& request, const HttpRoute* route)
   // An image or a script is fetched with no Origin. A link to the console is harmless.
   const std::string_view site = request.header("sec-fetch-site").value_or("none");
   const bool is_embedded =
-      site != "none" && site != "same-origin" && (route == nullptr || route->need != nothing);
+      site != "none" && site != "same-origin" && (route == nullptr || route->needs_token);
   if (!is_foreign && !is_embedded) return {};
   return make_error(ErrorCode::forbidden,
                     "the request comes from another site's page{}.\nOnly the node's own console may call it "
@@ -152,17 +78,20 @@ std::string_view take_authority(HttpRequest& request) {
   return slash == target.size() ? "/" : target.substr(slash);
 }
 
-Result<> read_target(HttpExchange& exchange, const HttpRoute& route, PathParts parts,
+Result<> read_target(HttpExchange& exchange, const HttpRoute& route, std::string_view path,
                      std::string_view query) {
   exchange.route = route.name;
-  SHOAL_LET(store, percent_decode(parts.store));
-  SHOAL_LET(key, percent_decode(parts.key));
-  if (route.path.find("{store}") != std::string_view::npos) SHOAL_TRY(check_users_store_name(store));
-  exchange.store = std::move(store);
-  exchange.key = std::move(key);
-  if (route.parameters.empty()) return {};
-  SHOAL_LET(parameters, QueryParameters::parse(query, route.parameters));
-  exchange.parameters = std::move(parameters);
+  exchange.operation = route.operation;
+  Result<> taken;
+  match_path(route.path, path, [&](std::string_view name, std::string_view text) {
+    if (taken) taken = take_path_field(exchange, name, text);
+  });
+  if (!taken || route.parameters.empty()) return taken;
+  auto parameters = QueryParameters::parse(query, route.parameters);
+  if (!parameters && parameters.error().reason == "unknown_option" && route.path.ends_with("{key}"))
+    return parameters.error().with_message(parameters.error().message + " In a key, write ? as %3F.");
+  if (!parameters) return parameters.error();
+  exchange.parameters = *std::move(parameters);
   if (const auto given = exchange.parameters.text("timeout")) {
     const auto timeout = parse_time(*given);
     if (!timeout) return timeout.error().at("timeout");
@@ -189,22 +118,20 @@ const HttpRoute* choose_route(HttpExchange& exchange, bool is_open) {
   const std::string_view path = target.substr(0, target.find('?'));
   const std::string_view method = request.method == "HEAD" ? "GET" : std::string_view(request.method);
   const HttpRoute* chosen = nullptr;
-  PathParts parts;
   std::vector<std::string> allowed;
-  for (const HttpRoute& route : routes) {
-    const auto matched = match_path(route.path, path);
-    if (!matched) continue;
+  for (const HttpRoute& route : http_routes()) {
+    if (!match_path(route.path, path, [](std::string_view, std::string_view) {})) continue;
+    if (route.method == method) {
+      chosen = &route;
+      break;
+    }
     allowed.emplace_back(route.method == "GET" ? "GET, HEAD" : route.method);
-    if (route.method != method) continue;
-    chosen = &route;
-    parts = *matched;
-    break;
   }
 
   Result<> checked = is_open ? check_not_from_page(request, chosen) : Result<>();
   if (!request.is_http_1_0 && !request.header("host")) checked = invalid("the request has no Host header");
   if (checked && chosen != nullptr)
-    checked = read_target(exchange, *chosen, parts, target.substr(std::min(path.size() + 1, target.size())));
+    checked = read_target(exchange, *chosen, path, target.substr(std::min(path.size() + 1, target.size())));
   if (checked && chosen != nullptr) return chosen;
 
   if (!checked) {

@@ -1,26 +1,37 @@
 #pragma once
 
 #include "runtime/gateways/http/exchange.hpp"
+#include "runtime/service/operation.hpp"
 
 namespace shoal {
 
-/// What a caller must have shown before its body is read. Letters are checked again on their way to the node.
-enum class RoutePermission { nothing, token, read, write };
-
 struct HttpRoute {
+  static constexpr std::size_t any_size = ~std::size_t{0};
+
   /// GET answers HEAD too.
   std::string_view method;
-  /// `{store}` is one segment, and `{key}` all that is left.
+  /// A name in braces is one segment, but `{key}` is all that is left.
   std::string_view path;
   /// In metrics.
-  std::string_view name;
-  RoutePermission need;
+  std::string name;
   /// As QueryParameters::parse() takes them.
-  std::string_view parameters;
+  std::string parameters;
   std::size_t body_bytes_max;
   /// It ends the response, or fails.
   Task<Result<>> (*answer)(HttpExchange&);
+  /// Its right is checked before the body is read, and requests again on their way to the node. Null for a
+  /// route that is about the gateway's own node.
+  const Operation* operation = nullptr;
+  bool needs_token = true;
+  /// Whether its parameters and its JSON are those of the operation's schema.
+  bool follows_schema = false;
+
+  /// Whether `answer` reads the body itself, piece by piece.
+  bool streams_body() const { return body_bytes_max == any_size; }
 };
+
+/// The routes that are written by hand, and one for each of the other operations.
+std::span<const HttpRoute> http_routes();
 
 /// Sets the exchange's store, key, parameters and time-out from its head. If no route will take the request,
 /// it is refused and this gives null. With `is_open`, which means that no token is needed, a request that a
@@ -40,17 +51,14 @@ Task<Result<>> extract_bytes(HttpExchange& exchange);
 // sql_route.cpp
 Task<Result<>> run_query(HttpExchange& exchange);
 
-// status_routes.cpp
+// operation_routes.cpp
+Task<Result<>> call_operation(HttpExchange& exchange);
+Task<Result<>> call_with_file(HttpExchange& exchange);
+Task<Result<>> upload_body(HttpExchange& exchange);
+
+// health_routes.cpp
 Task<Result<>> show_health(HttpExchange& exchange);
 Task<Result<>> show_readiness(HttpExchange& exchange);
-Task<Result<>> show_status(HttpExchange& exchange);
-Task<Result<>> show_reads(HttpExchange& exchange);
-Task<Result<>> list_stores(HttpExchange& exchange);
-Task<Result<>> show_store(HttpExchange& exchange);
-Task<Result<>> list_versions(HttpExchange& exchange);
-Task<Result<>> make_version_live(HttpExchange& exchange);
-Task<Result<>> list_tables(HttpExchange& exchange);
-Task<Result<>> list_devices(HttpExchange& exchange);
 
 // metrics_route.cpp
 Task<Result<>> show_metrics(HttpExchange& exchange);

@@ -1,11 +1,14 @@
 #include <shoal/errors.hpp>
+#include <shoal/json.hpp>
+#include <shoal/row_lines.hpp>
+#include <shoal/tables.hpp>
 #include <shoal/text.hpp>
 #include "runtime/client/tables/result_rows.hpp"
 #include "runtime/gateways/http/bodies.hpp"
 #include "runtime/gateways/http/json_body.hpp"
 #include "runtime/gateways/http/routes.hpp"
-#include "runtime/reports/row_lines.hpp"
 #include "storage/base/text.hpp"
+#include "storage/json/json_emitter.hpp"
 
 namespace shoal {
 namespace {
@@ -48,10 +51,6 @@ Result<std::string> read_query(const std::string& body) {
   return text.starts_with('{') ? parse_query_object(body) : body;
 }
 
-std::string event(std::string_view name, const Json& content) {
-  return Json::object({{name, content}}).text() + "\n";
-}
-
 /// Turns a query's replies into the pieces of a body.
 class ResultBody {
  public:
@@ -68,10 +67,13 @@ class ResultBody {
       });
     }
     if (format_ != ResultFormat::events) return out;
-    const SqlStats stats = read_stats(reply);
-    Json::Fields fields = stats_fields(stats, std::chrono::steady_clock::now() - began_);
-    fields.insert(fields.end(), {{"requests", stats.requests}, {"restoring", stats.restoring}});
-    return out + event(reply.getDone() ? "done" : "progress", Json::object(fields));
+    const auto stats = stats_message(read_stats(reply), std::chrono::steady_clock::now() - began_);
+    JsonEmitter(out)
+        .open_object()
+        .name(reply.getDone() ? "done" : "progress")
+        .raw(to_json(*stats))
+        .close_object();
+    return out + "\n";
   }
 
  private:
@@ -83,16 +85,23 @@ class ResultBody {
     }
     static const std::vector<std::string> types =
         split("boolean integer decimal real date timestamp text", ' ');
-    std::vector<Json> items;
-    items.reserve(columns.size());
-    for (const SqlColumn& column : columns)
-      items.push_back(
-          Json::object({{"name", column.name}, {"type", types.at(static_cast<int>(column.type))}}));
-    return event("columns", Json::array(items));
+    std::string line;
+    JsonEmitter json(line);
+    json.open_object().name("columns").open_array();
+    for (const SqlColumn& column : columns) {
+      json.open_object().member("name", column.name);
+      json.member("type", types.at(static_cast<int>(column.type))).close_object();
+    }
+    json.close_array().close_object();
+    return line + "\n";
   }
 
   static void add_event(std::string& out, const SqlRow& row) {
-    out += event("row", Json::array({row.begin(), row.end()}));
+    JsonEmitter json(out);
+    json.open_object().name("row").open_array();
+    for (const auto& cell : row) cell ? json.value(*cell) : json.null();
+    json.close_array().close_object();
+    out += '\n';
   }
 
   ResultFormat format_;
@@ -165,7 +174,7 @@ Task<Result<>> run_query(HttpExchange& exchange) {
   const auto sent = co_await send_rows(exchange, query, format);
   if (sent || format != ResultFormat::events || !exchange.has_begun()) co_return sent;
   // A browser drops what it has not read of a body that is cut short, and the error with it.
-  co_return exchange.write(error_json(status_of(sent.error().code).code, sent.error().message), true);
+  co_return exchange.write(HttpFailure::of(sent.error()).line(), true);
 }
 
 }  // namespace shoal
