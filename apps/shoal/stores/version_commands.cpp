@@ -5,6 +5,7 @@
 
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
+#include "apps/shoal/outcome.hpp"
 #include "apps/shoal/target.hpp"
 
 namespace shoal {
@@ -29,7 +30,9 @@ Result<Exit> run_versions(const Arguments& arguments, Target& target) {
 
 template <class T>
 Result<Exit> make_version_live(const Arguments& arguments, Target& target, const Message<T>& request) {
-  SHOAL_LET(reply, target.call(request));
+  const auto answer = target.call(request);
+  if (!answer) return tell_if_unchanged(answer.error());
+  const auto& reply = *answer;
   arguments.has("json")
       ? print_reply(*reply)
       : print(fmt::format("Version {} of {} is live.\n", reply->getVersion(), arguments.operands[0]));
