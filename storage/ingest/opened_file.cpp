@@ -23,7 +23,8 @@ bool seems_plain_lines(const std::string& name, std::string_view start, const Re
 }
 
 /// Whether the file is to be read as `lines`. Fails if it is not, and is no text either.
-Result<bool> check_bytes(const std::string& name, InputBuffer& bytes, const ReadSettings& settings) {
+Result<bool> check_bytes(const std::string& name, InputBuffer& bytes, const ReadSettings& settings,
+                         std::string_view if_lines) {
   if (settings.format == Format::lines) return true;
   SHOAL_LET(start, bytes.peek(encoding_sample_bytes));
   SHOAL_TRY(refuse_foreign_format(start));
@@ -33,7 +34,7 @@ Result<bool> check_bytes(const std::string& name, InputBuffer& bytes, const Read
         "are, add `format=lines`.");
   }
   if (!seems_plain_lines(name, start, settings)) return false;
-  settings.notify(name + ": read as lines, each keyed by its number. If it has columns, add `key`.");
+  settings.notify(fmt::format("{}: {}", name, if_lines));
   return true;
 }
 
@@ -74,7 +75,8 @@ Result<> refuse_arrow_file(InputBuffer& bytes, bool is_unpacked, const ReadSetti
 
 }  // namespace
 
-Result<OpenedFile> open_file(const std::string& name, InputBuffer stored, const ReadSettings& settings) {
+Result<OpenedFile> open_file(const std::string& name, InputBuffer stored, const ReadSettings& settings,
+                             std::string_view if_lines) {
   if (const auto other = refuse_arrow_file(stored, false, settings); !other) return other.error().at(name);
   auto bytes = unpack(std::move(stored));
   if (!bytes) return bytes.error().at(name);
@@ -86,7 +88,7 @@ Result<OpenedFile> open_file(const std::string& name, InputBuffer stored, const 
     if (!opened) return opened.error().at(name);
     return opened;
   }
-  const auto is_lines = check_bytes(name, *bytes, settings);
+  const auto is_lines = check_bytes(name, *bytes, settings, if_lines);
   if (!is_lines) return is_lines.error().at(name);
   if (!*is_lines || !settings.encoding.empty()) {
     const auto notify = [name, notify = settings.notify](const std::string& text) {

@@ -19,7 +19,9 @@ struct OpenedFile {
 /// Unpacks a file's stored bytes, detects their format, decodes them and passes over --skip-rows.
 ///
 /// What the file holds counts for more than its name. It is taken for `lines` only if there is no key and
-/// nothing suggests columns.
-Result<OpenedFile> open_file(const std::string& name, InputBuffer stored, const ReadSettings& settings);
+/// nothing suggests columns. The user is then told `if_lines`.
+Result<OpenedFile> open_file(
+    const std::string& name, InputBuffer stored, const ReadSettings& settings,
+    std::string_view if_lines = "read as lines, each keyed by its number. If it has columns, add `key`.");
 
 }  // namespace shoal

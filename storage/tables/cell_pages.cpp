@@ -35,13 +35,9 @@ Result<> CellPager::read_file(const std::string& name, InputBuffer stored, const
     for (const FolderValue& folder : folder_values) folder_cells_.push_back({folder});
   }
   notify_of_folder_ = settings.notify;
-  ReadSettings keyless = settings;
   // A file that seems to have no columns is still a table, so the advice to name a key does not apply.
-  keyless.notify = [notify = settings.notify, name](const std::string& text) {
-    const bool is_about_key = text.find("read as lines") != std::string::npos;
-    notify(is_about_key ? name + ": read as numbered lines. If it has columns, add `format=csv`." : text);
-  };
-  SHOAL_LET(file, open_file(name, std::move(stored), keyless));
+  SHOAL_LET(file, open_file(name, std::move(stored), settings,
+                            "read as numbered lines. If it has columns, add `format=csv`."));
   if (const auto typed = expect_avro(file.avro_schema); !typed) return typed.error().at(name);
   are_records_ = file.format == Format::dump;
   if (file.format == Format::lines) {
