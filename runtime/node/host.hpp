@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/catalog/catalog.hpp"
 #include "actors/node_actors.hpp"
 #include "runtime/process/runtime.hpp"
 #include "storage/base/file.hpp"
