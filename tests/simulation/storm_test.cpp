@@ -9,9 +9,9 @@ namespace shoal::testing {
 namespace {
 
 /// Clients that push, swap, roll back and read, each with one change and one read under way.
-class Traffic {
+class StormTraffic {
  public:
-  explicit Traffic(SimCluster& cluster) : cluster_(cluster), users_(3) {
+  explicit StormTraffic(SimCluster& cluster) : cluster_(cluster), users_(3) {
     for (std::size_t index = 0; index < users_.size(); ++index)
       users_[index].client = cluster.client(fmt::format("client-{}", index));
   }
@@ -135,7 +135,7 @@ Totals run_storm(std::uint64_t seed, std::size_t nodes, bool reshapes = false) {
   SimCluster cluster(seed, nodes, Disks::simulated);
   must(cluster.wait(cluster.client()->push(editions()[0])));
   Storm storm(cluster, reshapes);
-  Traffic workload(cluster);
+  StormTraffic workload(cluster);
   for (int step = 0; step < 150; ++step) {
     workload.step();
     if (cluster.world.chance(0.15)) storm.strike();
