@@ -42,9 +42,9 @@ class Router final : public ClientHandler {
 
   Reply<wire::Describe> handle(Message<wire::Describe> request, Time deadline) override {
     router_.require_epoch(request->getEpoch() == newest_epoch ? 0 : request->getEpoch());
-    if (!view_.catalog() || view_.epoch() < request->getEpoch()) {
-      SHOAL_CO_TRY(co_await view_.refresh(request->getEpoch(), deadline));
-    }
+    // It shows this client's own changes, as a read does.
+    const std::uint64_t wanted = std::max(request->getEpoch(), router_.epoch_min());
+    if (!view_.catalog() || view_.epoch() < wanted) SHOAL_CO_TRY(co_await view_.refresh(wanted, deadline));
     co_return Message<wire::Describe::Reply>::build([&](wire::Describe::Reply::Builder out) {
       view_.write_members(out);
       out.setEpoch(std::max(view_.epoch(), router_.epoch_min()));
