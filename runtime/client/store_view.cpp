@@ -100,9 +100,9 @@ Result<StoreView> StoreView::open(ClientSteps steps, const std::string& store, c
     SHOAL_LET(seen, run_step(steps, [&](Session& session) { return session.describe(epoch); }));
     return seen.catalog;
   };
-  // The catalog that came with the connection is enough if it has the store.
-  auto catalog = catalog_at(0);
-  if (catalog && (options.version != 0 || !(*catalog)->find_store(store))) catalog = catalog_at(newest_epoch);
+  const bool trusts_catalog = options.trusts_catalog && options.version == 0;
+  auto catalog = catalog_at(trusts_catalog ? 0 : newest_epoch);
+  if (trusts_catalog && catalog && !(*catalog)->find_store(store)) catalog = catalog_at(newest_epoch);
   SHOAL_TRY(catalog);
   SHOAL_LET(found, (*catalog)->find_store(store));
   if (options.version != 0) SHOAL_TRY(find_kept_version(store, *found, options.version));

@@ -78,7 +78,7 @@ Answer<wire::SetStore> await_store_settings(OperationContext& context, const std
 }
 
 Answer<wire::CreateStore> describe_new_store(Session& session, const std::string& name) {
-  SHOAL_LET(state, session.describe(0));
+  SHOAL_LET(state, session.describe());
   SHOAL_LET(facts, StoreFacts::outline(state.catalog, name));
   facts.records = 0;
   facts.bytes = 0;

@@ -21,7 +21,11 @@ Result<StoreView> open_for_reading(const Arguments& arguments, Target& target) {
   const ReadOptions read{
       reads, {transform.substr(0, equals), transform.substr(std::min(equals + 1, transform.size()))}};
   return StoreView::open(target.steps(), arguments.operands[0],
-                         {version.value_or(0), value_form(arguments), read, arguments.has("json")});
+                         {.version = version.value_or(0),
+                          .form = value_form(arguments),
+                          .read = read,
+                          .json_lines = arguments.has("json"),
+                          .trusts_catalog = true});
 }
 
 class RecordPrinter {

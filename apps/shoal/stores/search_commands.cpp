@@ -28,7 +28,8 @@ Result<Query> parse_query(const Arguments& arguments) {
 
 Result<StoreView> open_for_search(const Arguments& arguments, Target& target) {
   SHOAL_LET(version, arguments.number("version", 1, any_number));
-  return StoreView::open(target.steps(), arguments.operands[0], {.version = version.value_or(0)});
+  return StoreView::open(target.steps(), arguments.operands[0],
+                         {.version = version.value_or(0), .trusts_catalog = true});
 }
 
 void print_matches(wire::Search::Reply::Reader page, bool as_json) {

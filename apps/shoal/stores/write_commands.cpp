@@ -33,7 +33,8 @@ Result<std::string> read_input_value() {
 }
 
 Result<StoreView> open_for_writing(const Arguments& arguments, Target& target) {
-  auto store = StoreView::open(target.steps(), arguments.operands[0], {.form = value_form(arguments)});
+  auto store = StoreView::open(target.steps(), arguments.operands[0],
+                               {.form = value_form(arguments), .trusts_catalog = true});
   if (store) return store;
   const Error& error = store.error();
   if (error.code == ErrorCode::invalid || error.code == ErrorCode::unknown_store) return error;

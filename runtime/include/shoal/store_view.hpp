@@ -16,6 +16,8 @@ struct ViewOptions {
   ReadOptions read;
   /// Whether each record is shown as a line of JSON, which has all that a load needs to restore it.
   bool json_lines = false;
+  /// For a client that has just connected. If its catalog has the store, no node is asked for a newer one.
+  bool trusts_catalog = false;
 };
 
 /// The views last until its visit returns.
