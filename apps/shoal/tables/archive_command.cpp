@@ -3,6 +3,7 @@
 
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
+#include "apps/shoal/pushes/local_work.hpp"
 #include "apps/shoal/tables/table_report.hpp"
 #include "apps/shoal/tables/typing_flags.hpp"
 #include "apps/shoal/target.hpp"
@@ -30,11 +31,8 @@ Result<Exit> archive(const Arguments& arguments, Target& target) {
   SHOAL_LET(request, parse_archive(arguments));
   target.may_create();
   const bool needs_this_disk = !arguments.has("store") || arguments.has("scratch");
-  const auto reply =
-      needs_this_disk
-          ? archive_files(target.steps(), request,
-                          LocalWork{show_job(), arguments.text("scratch"), {}, !target.folder_path().empty()})
-          : target.call(request, show_job());
+  const auto reply = needs_this_disk ? archive_files(target.steps(), request, local_work(arguments, target))
+                                     : target.call(request, show_job());
   if (!reply) return with_schema_file(arguments, reply.error());
   if (arguments.has("json")) {
     print_reply(**reply);
