@@ -1,7 +1,7 @@
 # Builds that come from elsewhere, and Shoal as others install it.
 
 if(SHOAL_BUILD_TESTS)
-  foreach(name sources patches spark)
+  foreach(name sources patches push_operations spark)
     shoal_interop_test(${name})
   endforeach()
   foreach(name package subproject)

@@ -40,10 +40,12 @@ Error conflict_error(const RecordSource& source, const Conflict& conflict) {
   const RecordSource::Place first = source.describe(conflict.first_origin);
   const RecordSource::Place second = source.describe(conflict.second_origin);
   return invalid(
-      "{}: key {} is also on {}, with a different value\nTo keep one of them, add `on_duplicate=first` or "
-      "`on_duplicate=last`.",
-      second.text(), quote(source.key_text(conflict.key)),
-      first.file == second.file ? first.position() : first.text());
+             "{}: key {} is also on {}, with a different value\nTo keep one of them, add "
+             "`on_duplicate=first` or "
+             "`on_duplicate=last`.",
+             second.text(), quote(source.key_text(conflict.key)),
+             first.file == second.file ? first.position() : first.text())
+      .with_reason("duplicate_key");
 }
 
 struct Sample {

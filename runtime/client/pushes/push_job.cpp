@@ -178,9 +178,11 @@ class Pushing {
     order.check_wanted = [this] { return job_.reporter.check_wanted(); };
     std::optional<Error> doubt;
     const auto pushed = run_step(job_.steps, [&](Session& session) -> Answer<wire::SendPush> {
-      // The store may have been created or changed during the build.
-      SHOAL_LET(state, session.describe(0));
-      SHOAL_TRY(check_right(*state.catalog));
+      if (caller_.require_admin) {
+        // The store may have been created or changed during the build.
+        SHOAL_LET(state, session.describe());
+        SHOAL_TRY(check_right(*state.catalog));
+      }
       has_sent_ = true;
       auto sent = session.push(order);
       if (!sent && sent.error().outcome == Error::Outcome::unknown) doubt = sent.error();

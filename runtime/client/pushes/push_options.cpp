@@ -42,14 +42,19 @@ Result<> check_finished_build(wire::Push::Reader request, const BuildStep& step)
     return invalid("`from` takes the place of files, so {} is one too many", quote(step.job->paths.front()));
   const std::string_view for_reading = first_file_option(request.getReading());
   const auto building = request.getBuilding();
+  const auto schema = request.getSerialization();
   const auto stray =
       first_set({{"key", !step.reader.key.empty()},
                  {"on_duplicate", step.build.on_duplicate != DuplicatePolicy::refuse},
                  {"compress", building.getCompress() != wire::VersionOptions::Compression::UNSTATED},
                  {for_reading, !for_reading.empty()},
                  {"memory", building.getMemory() != 0},
-                 {"schema", step.schema.value.has_value()},
-                 {"key_schema", step.schema.key.has_value()},
+                 {"schema", schema.getSchema().size() > 0},
+                 {"serializer", schema.getSerializer().size() > 0},
+                 {"message", schema.getMessage().size() > 0},
+                 {"key_schema", schema.getKeySchema().size() > 0},
+                 {"key_serializer", schema.getKeySerializer().size() > 0},
+                 {"key_message", schema.getKeyMessage().size() > 0},
                  {"compress_tuples", step.schema.compressed.has_value()}});
   if (!stray.empty()) return invalid("`{}` is for `Build`: `from` takes a build as it is", stray);
   if (!is_folder_url(from)) return check_build_url(from);
