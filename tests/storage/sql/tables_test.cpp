@@ -95,10 +95,10 @@ BOOST_AUTO_TEST_CASE(decimal_commas_and_common_dates_are_understood) {
 BOOST_AUTO_TEST_CASE(a_cell_with_two_readings_is_reported_and_stays_text_until_a_flag_settles_it) {
   BOOST_TEST(column_of({"01/01/2024", "01/02/2024"}) == "text: 01/01/2024 01/02/2024");
   BOOST_TEST(contains(
-      notices, "in.tsv line 3) could start with the day or the month. To say which, add --date-order"));
+      notices, "in.tsv line 3) could start with the day or the month. To say which, add `date_order="));
   BOOST_TEST(column_of({"01/02/2024"}, {.date_order = DateOrder::day_first}) == "date: 2024-02-01");
   BOOST_TEST(column_of({"1,234"}) == "text: 1,234");
-  BOOST_TEST(contains(notices, "--decimal comma"));
+  BOOST_TEST(contains(notices, "`decimal=comma`"));
   BOOST_TEST(column_of({"1,234"}, {.decimal_mark = ','}) == "decimal(38,3): 1.234");
   BOOST_TEST(read("mixed.tsv", "a\tb\n1,5\t1.234\n").at(1) == "text: 1.234");
 }
@@ -123,7 +123,7 @@ BOOST_AUTO_TEST_CASE(a_json_number_has_a_decimal_point_whatever_the_text_beside_
   BOOST_TEST(read("a.jsonl", "{\"v\":5}\n{\"v\":1e-07}\n").at(0) == "double precision: 5 1e-07");
   const std::string both = R"({"v":1.234,"s":"1,5"})";
   BOOST_TEST(table_of("a.jsonl", both) == "decimal(38,3): 1.234; text: 1,5");
-  BOOST_TEST(contains(notices, "--decimal comma"));
+  BOOST_TEST(contains(notices, "`decimal=comma`"));
   BOOST_TEST(table_of("a.jsonl", both, {.decimal_mark = ','}) == "decimal(38,3): 1.234; decimal(38,1): 1.5");
 }
 
@@ -135,7 +135,7 @@ BOOST_AUTO_TEST_CASE(commas_in_the_cells_of_a_file_that_commas_separate_may_be_l
   const std::string lists = "k,v\n1,\"1,3\"\n2,2\n3,\"1,10\"\n4,\"1,1\"\n";
   BOOST_TEST(table_of("a.csv", lists) == "bigint: 1 2 3 4; text: 1,3 2 1,10 1,1");
   BOOST_TEST(contains(notices, "a.csv line 2) may be a list"));
-  BOOST_TEST(contains(notices, "--decimal comma"));
+  BOOST_TEST(contains(notices, "`decimal=comma`"));
   BOOST_TEST(table_of("a.csv", lists, {.decimal_mark = '.'}).ends_with("text: 1,3 2 1,10 1,1"));
   BOOST_TEST(notices == "");
   BOOST_TEST(table_of("a.csv", lists, {.decimal_mark = ','}).ends_with("decimal(38,2): 1.30 2.00 1.10 1.10"));
@@ -154,7 +154,7 @@ BOOST_AUTO_TEST_CASE(commas_in_the_cells_of_a_file_that_commas_separate_may_be_l
   for (const bool is_appending : {false, true}) {
     BOOST_TEST(table_of("a.csv", "v\n\"1,10\"\n", declaring(decimal_type(2), is_appending)) ==
                "decimal(38,2): 1.10");
-    BOOST_TEST(contains(notices, "--decimal comma"));
+    BOOST_TEST(contains(notices, "`decimal=comma`"));
   }
   BOOST_TEST(table_of("a.csv", "k;v\na;1,5\nb;2,25\n").ends_with("decimal(38,2): 1.50 2.25"));
   BOOST_TEST(notices == "");
@@ -184,7 +184,7 @@ BOOST_AUTO_TEST_CASE(a_json_string_becomes_a_number_only_if_it_prints_back_as_wr
   BOOST_TEST(strings_of({"4.5", "3.25"}, {.decimal_mark = '.'}) == "decimal(38,2): 4.50 3.25");
   BOOST_TEST(notices == "");
   BOOST_TEST(strings_of({"3.1", "3.10"}, {.decimal_mark = '.'}) == "text: 3.1 3.10");
-  BOOST_TEST(contains(notices, "--schema"));
+  BOOST_TEST(contains(notices, "`schema`"));
   BOOST_TEST(strings_of({"3.1", "3.10"}, declaring(decimal_type(1))) == "decimal(38,1): 3.1 3.1");
   BOOST_TEST(notices == "");
   BOOST_TEST(contains(strings_of({"3.10"}, declaring(decimal_type(1), true)), "would not print back"));
@@ -249,7 +249,7 @@ BOOST_AUTO_TEST_CASE(amounts_stay_text_with_a_notice_until_they_are_declared_num
         {"4.5 kg", "4.50"},
         {"12%\n-0.5 %", "12.00 -0.50"}}) {
     BOOST_TEST(table_of("a.csv", "v\n" + cells).starts_with("text: "));
-    BOOST_TEST(contains(notices, "declare it a decimal with --schema"), cells);
+    BOOST_TEST(contains(notices, "declare it a decimal with `schema`"), cells);
     BOOST_TEST(table_of("a.csv", "v\n" + cells, declaring(decimal_type(2))) == "decimal(38,2): " + numbers);
     BOOST_TEST(notices == "");
     BOOST_TEST(table_of("a.csv", "v\n" + cells, declaring(text_type)).starts_with("text: "));
@@ -273,7 +273,7 @@ BOOST_AUTO_TEST_CASE(a_first_row_that_looks_like_a_record_is_pointed_out) {
                            "1990,x\n1991,y\n", "7\n8\n", "1,2,3\n4,5,6\n", "101,Alder\n"}) {
     reader = {};
     table_of("a.csv", text);
-    BOOST_TEST(contains(notices, "name the columns with --columns. If it is the header, --skip-rows 0"),
+    BOOST_TEST(contains(notices, "name the columns with `columns`. If it is the header, `skip_rows=0`"),
                text);
     reader.skip_rows = 0;
     table_of("a.csv", text);
@@ -294,7 +294,7 @@ BOOST_AUTO_TEST_CASE(a_first_row_that_looks_like_a_record_is_pointed_out) {
 BOOST_AUTO_TEST_CASE(a_header_is_not_taken_for_a_title_because_cells_hold_lists) {
   const std::string tags = "tag\nred\ngreen;teal\nblue;navy\npink;rose\n";
   BOOST_TEST(table_of("a.csv", tags) == "text: red green;teal blue;navy pink;rose");
-  BOOST_TEST(contains(notices, "--delimiter ';'"));
+  BOOST_TEST(contains(notices, "`delimiter=';'`"));
   BOOST_TEST(table_of("a.csv", "best colours\na|b\nc\nd|e\nf|g\n") == "text: a|b c d|e f|g");
   BOOST_TEST(notices == "");
   BOOST_TEST(table_of("a.csv", "task,tags\nt1,a;b\nt2,c;d\n") == "text: t1 t2; text: a;b c;d");
@@ -325,7 +325,7 @@ BOOST_AUTO_TEST_CASE(an_empty_cell_in_quotes_is_empty_text) {
   BOOST_TEST(table_of("a.csv", "t\na\n\"\"\nb\n") == "text: a  b");
   BOOST_TEST(notices == "");
   BOOST_TEST(table_of("a.csv", "\"a\",\"b\"\n\"\",\"\"\n\"1\",\"\"\n") == "bigint: 1; text: ");
-  BOOST_TEST(contains(notices, "--keep-empty-rows"));
+  BOOST_TEST(contains(notices, "`keep_empty_rows`"));
   reader = {.keep_empty_rows = true};
   BOOST_TEST(table_of("a.csv", "t\na\n\n\"\"\n") == "text: a NULL ");
   BOOST_TEST(table_of("a.csv", "a,b\n,\n\n1,x\n") == "bigint: NULL 1; text: NULL x");
@@ -388,7 +388,7 @@ BOOST_AUTO_TEST_CASE(a_schema_sets_the_types_and_a_cell_that_does_not_fit_is_nam
                       R"(line 3: column "v" has the type decimal(38,2), which cannot hold "1.005")"));
   BOOST_TEST(contains(column_of({"1,5", "oops"}, typed("numeric(9,2)")), R"("oops")"));
   BOOST_TEST(contains(column_of({"x", ""}, typed("text NOT NULL")), "line 3: column \"v\" is NOT NULL"));
-  BOOST_TEST(contains(column_of({"01/02/2024"}, typed("date")), "--date-order"));
+  BOOST_TEST(contains(column_of({"01/02/2024"}, typed("date")), "`date_order="));
   BOOST_TEST(contains(must_fail(parse_schema("CREATE TABLE t (a int,\n b jsonb)", "t")).message,
                       "line 2, column 2: the type jsonb"));
   BOOST_TEST(must(parse_schema("CREATE TABLE a (x int); CREATE TABLE b (y date, PRIMARY KEY (y))", "b"))
