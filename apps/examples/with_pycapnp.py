@@ -19,7 +19,8 @@ class Connection:
     """One request at a time. A program may as well send many, and match the responses by their ids."""
 
     def __init__(self, schema_file: str, stream: socket.socket) -> None:
-        self.schema = capnp.load(schema_file, imports=[str(Path(capnp.__file__).parent.parent)])
+        imports = [str(Path(capnp.__file__).parent.parent), str(Path(schema_file).parent.parent)]
+        self.schema = capnp.load(schema_file, imports=imports)
         self.stream = stream
         self.incoming = stream.makefile("rb")
 

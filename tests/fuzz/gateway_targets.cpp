@@ -1,5 +1,6 @@
 // What arrives at a node's gateways.
 
+#include <capnp/dynamic.h>
 #include <capnp/serialize.h>
 #include <shoal/search.capnp.h>
 #include <shoal/transfer.capnp.h>
@@ -11,6 +12,7 @@
 #include "runtime/gateways/permissions.hpp"
 #include "runtime/gateways/redis/glob.hpp"
 #include "runtime/gateways/redis/resp_parser.hpp"
+#include "runtime/service/opened_call.hpp"
 #include "runtime/transport/envelope.hpp"
 #include "storage/base/limits.hpp"
 #include "tests/fuzz/fuzz_target.hpp"
@@ -78,6 +80,13 @@ bool take_frame(Frame frame) {
   const auto request = decode_request(std::move(frame));
   auto envelope = request ? open_request(*request, {}) : request.error();
   if (!envelope) return false;
+  if (envelope->kind == capnp::typeId<wire::Call>()) {
+    // Printing reads every field, and throws if the check has missed a bad one.
+    if (const auto call = open_call(with_type<wire::Call>(envelope->body)); call && !call->is_routed()) {
+      (void)kj::str(call->request->as<capnp::DynamicStruct>(call->operation->request));
+      (void)call->owner();
+    }
+  }
   (void)admit(writer, Catalog(), *envelope);
   require(static_cast<bool>(encode_request(1, *envelope, {})), "a letter that was let in can be passed on");
   return true;
@@ -104,6 +113,19 @@ std::string frame_of(const Fill& fill) {
   return *encode_request(7, make_request(Message<T>::build(fill)), {});
 }
 
+/// A call of that operation on the store "s", with one of each list.
+std::string call_frame_of(std::string_view name) {
+  const Operation& operation = *find_operation(name);
+  capnp::MallocMessageBuilder builder;
+  auto request = builder.initRoot<capnp::DynamicStruct>(operation.request);
+  request.set("store", "s");
+  for (const auto field : operation.request.getFields()) {
+    if (field.getType().isList()) request.init(field, 1);
+    if (field.getType().isStruct()) request.init(field);
+  }
+  return *encode_request(7, make_request(make_call(operation, builder.getRoot<capnp::AnyStruct>())), {});
+}
+
 std::vector<std::string> frame_seeds(const std::string& /*folder*/) {
   capnp::MallocMessageBuilder segments(2, capnp::AllocationStrategy::FIXED_SIZE);
   auto get = segments.initRoot<wire::Request>().initGet();
@@ -112,6 +134,9 @@ std::vector<std::string> frame_seeds(const std::string& /*folder*/) {
   const auto words = capnp::messageToFlatArray(segments);
   return {
       std::string(words.asChars().begin(), words.asChars().size()),
+      call_frame_of("Push"),
+      call_frame_of("Upload"),
+      call_frame_of("CreateStore"),
       frame_of<wire::Write>([](auto out) { out.initUpdates(2)[1].initTransform().setName("append"); }),
       frame_of<wire::SearchShards>([](auto out) { out.initPlaces(2)[0].setKey(as_data("k")); }),
       frame_of<wire::Change>([](auto out) { out.initConfigure().initReplication().initZones(1); }),

@@ -12,7 +12,7 @@ import tempfile
 import time
 import unittest
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from shoal_command import Shoal
 
 ROOT = Path(__file__).parents[2]
 sys.path.append(str(ROOT / "apps/examples"))
+from call_operations import Service, ShoalError  # noqa: E402
 from with_pycapnp import Connection  # noqa: E402
 
 # From the least to the most. The middle three have their right to the names that start with s, and "any" is
@@ -64,9 +65,19 @@ HTTP = {
         DELETE /v1/stores/sw/keys/h; POST /v1/stores/sv/rollback;
         POST /v1/stores/sv/swap?version=2""",
 }
+OPERATIONS = {
+    "any": """ListStores ListTables ListDevices ShowDevice Sql ShowCluster ShowReadCounts ShowLatencies
+        FollowRebalance ListTokens ListJobs ShowJob CancelJob""",
+    "read": "Get Scan Search Extract ShowStore ListVersions Diff ListSchemas ShowSchema ShowTable",
+    "write": "Write Swap Rollback Push Load Upload",
+    "admin": "CreateStore SetStore TruncateStore DropStore",
+    "cluster": """Archive AttachTable DropTable AddDevice DropDevice AddNode RemoveNode RebalanceCluster
+        PreviewRebalance PauseRebalance ResumeRebalance AbortRebalance RecoverCluster RepairCluster
+        DeliverHints VerifyCluster CreateToken RevokeToken""",
+}
 # The requests of Shoal's own protocol. All others are for nodes, and admins of the whole cluster.
 NATIVE = {
-    "any": "Describe ShowReads ShowRebalance ShowProblems Withdraw StartQuery PollQuery EndQuery PollPush",
+    "any": "Describe ShowReads ShowRebalance ShowProblems Withdraw StartQuery PollQuery EndQuery PollPush Call",
     "read": "Get Scan Search Extract ReadKeys ReadPage ReadFile ListHeld SearchShards ExtractPiece "
     "ShowShards ReadStates ReadRange ReadLedger ReadManifest ReadFingerprints",
     "write": "Write Coordinate MergeStates StartPush",
@@ -185,6 +196,28 @@ def through_native(token: str, name: str) -> str:
     return str(failure["code"]) if failure.get("code") in ("unauthenticated", REFUSED) else ALLOWED
 
 
+def service(token: str, address: str = "") -> Service:
+    host, port = (address or node["address"]).split(":")
+    plain = socket.create_connection((host, int(port)), timeout=60)
+    stream = ssl.create_default_context(cafile=ca).wrap_socket(plain, server_hostname=host)
+    connection = Service(ROOT / "messages/api", stream)
+    if token:
+        with suppress(ShoalError):
+            connection.exchange(connection.types["Request"].new_message(authenticate={"token": token}))
+    return connection
+
+
+def through_call(token: str, name: str) -> str:
+    with closing(service(token)) as connection:
+        subjects = {"store", "table"} & set(connection.types[name].schema.fieldnames)
+        try:
+            connection.call(name, **dict.fromkeys(subjects, "scalled"))
+        except ShoalError as error:
+            if error.code in ("unauthenticated", REFUSED) or error.reason == "unknown_operation":
+                return error.code
+    return ALLOWED
+
+
 def split(table: dict[str, str], mark: str = ";") -> dict[str, list[str]]:
     return {level: [line.strip() for line in text.split(mark)] for level, text in table.items()}
 
@@ -221,6 +254,45 @@ class Table(unittest.TestCase):
             if method in methods and path[:3] in ("/v1", "/me")
         ]
         self.assertEqual(len(guarded), sum(map(len, split(HTTP).values())))
+
+    def test_every_operation(self) -> None:
+        table = {level: names.split() for level, names in OPERATIONS.items()}
+        self.check(table, through_call)
+        listed = {name for names in table.values() for name in names}
+        with closing(service(NONE)) as connection:
+            public = {name for name, kind in connection.types.items() if hasattr(kind, "Reply")}
+        self.assertEqual(public - {"Authenticate", "Call"}, listed)
+        paths = Gateway(node["http"], ca).curl("/openapi.json").json()["paths"]
+        routes = [route for methods in paths.values() for route in methods.values() if "x-shoal" in route]
+        self.assertEqual({route["x-shoal"]["operation"] for route in routes}, listed)
+
+    def test_jobs_and_uploads_keep_their_callers_rights_across_nodes(self) -> None:
+        far = shoal.json("cluster", "status")["nodes"][1]["address"]
+        writer, far_writer, reader, admin = (
+            self.enterContext(closing(service(tokens[level], address)))
+            for level, address in (("write", ""), ("write", far), ("read", ""), ("admin", ""))
+        )
+
+        def refusal(caller: Service, operation: str, **fields: object) -> ShoalError:
+            with self.assertRaises(ShoalError) as caught:
+                caller.call(operation, **fields)
+            return caught.exception
+
+        def push() -> dict[str, Any]:
+            upload = far_writer.upload(folder / "ROWS.csv", "sv")
+            return {"store": "sv", "uploads": [upload], "keys": {"key": "id"}}
+
+        self.assertEqual(refusal(writer, "Upload").code, REFUSED)
+        self.assertEqual(refusal(admin, "Push", **push()).reason, "unknown_upload")
+        self.assertEqual(refusal(writer, "Push", **push(), keep=9).code, REFUSED)
+        job = writer.begin("Push", push() | {"swap": False}, detach=True).job
+        *_, last = writer.follow(job)
+        self.assertEqual(last.status.state, "succeeded")
+        for operation in ("ShowJob", "CancelJob"):
+            self.assertEqual(refusal(reader, operation, job=job).reason, "unknown_job")
+        self.assertNotIn(job, [each["job"] for each in reader.call("ListJobs")["jobs"]])
+        self.assertIn(job, [each["job"] for each in admin.call("ListJobs")["jobs"]])
+        self.assertNotIn("reply", admin.call("ShowJob", job=job))
 
     def test_every_request_of_the_native_gateway(self) -> None:
         table = split(NATIVE, " ")

@@ -67,7 +67,7 @@ class Native:
         stream = trust.wrap_socket(socket.create_connection((host, int(port)), 60), server_hostname=host)
         self.connection = Connection(str(API / "client.capnp"), stream)
         self.connection.ask("authenticate", token=token)
-        imports = [str(Path(capnp.__file__).parent.parent)]
+        imports = [str(Path(capnp.__file__).parent.parent), str(API.parent)]
         self.tables = capnp.load(str(API / "tables.capnp"), imports=imports)
         self.jobs = capnp.load(str(API / "jobs.capnp"), imports=imports)
 
