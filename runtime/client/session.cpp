@@ -130,16 +130,6 @@ Result<Values> Session::read(std::string store, ReadPin* pin, std::vector<std::s
   return wait_for<Values>([&](auto done) { read(std::move(store), pin, std::move(keys), done); });
 }
 
-Answer<wire::Scan> Session::read_page(std::string_view store, std::uint64_t version,
-                                      std::string_view cursor) {
-  SHOAL_TRY(check_store_name(store));
-  return ask(Message<wire::Scan>::build([&](wire::Scan::Builder out) {
-    out.setStore(std::string(store));
-    out.setVersion(version);
-    out.setCursor(as_data(cursor));
-  }));
-}
-
 Result<std::uint64_t> Session::change(std::string_view store,
                                       const std::function<void(wire::Change::Builder)>& fill,
                                       std::uint64_t id) {

@@ -87,8 +87,6 @@ class Session {
   void get(std::string_view store, std::string_view key,
            std::function<void(Result<std::optional<std::string>>)> done);
 
-  Answer<wire::Scan> read_page(std::string_view store, std::uint64_t version, std::string_view cursor);
-
   /// Commits a change to a store. Gives the version that it made live, if any. To send a change again and
   /// have it applied once, give it a random `id`.
   Result<std::uint64_t> change(std::string_view store, const std::function<void(wire::Change::Builder)>& fill,

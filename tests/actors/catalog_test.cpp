@@ -91,7 +91,7 @@ struct Ledger {
 BOOST_FIXTURE_TEST_SUITE(catalog_changes, Ledger)
 
 BOOST_AUTO_TEST_CASE(an_empty_or_halved_push_needs_force) {
-  BOOST_TEST(contains(must_fail(push({.records = 0})).message, "--force"));
+  BOOST_TEST(contains(must_fail(push({.records = 0})).message, "`force`"));
   must(push({.records = 101}));
   BOOST_TEST(contains(must_fail(push({.records = 50})).message, "under half"));
   BOOST_TEST(must(push({.records = 51})) == 2U);

@@ -8,9 +8,9 @@ import unittest
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import django.conf  # type: ignore[import-not-found]
 import redis  # type: ignore[import-not-found]
 import requests_cache  # type: ignore[import-not-found]
-from django.conf import settings  # type: ignore[import-not-found]
 from django.core.cache import caches  # type: ignore[import-not-found]
 from shoal_command import Shoal
 
@@ -60,7 +60,7 @@ class Caches(unittest.TestCase):
 
     def test_django(self) -> None:
         backend = {"BACKEND": "django.core.cache.backends.redis.RedisCache", "LOCATION": f"redis://{address}"}
-        settings.configure(CACHES={"default": backend})
+        django.conf.settings.configure(CACHES={"default": backend})
         cache = caches["default"]
         cache.set("user", {"name": "Ada"})
         self.assertEqual(

@@ -61,7 +61,7 @@ BOOST_AUTO_TEST_CASE(a_replica_that_missed_a_write_does_not_vouch_for_two_that_l
   for (const NodeId node : replicas) scene.start(node);
   scene.world.run_for(5min);
   BOOST_TEST((must_fail(scene.read("k")).code == ErrorCode::damaged));
-  BOOST_TEST(contains(must_fail(scene.write("k", "blind")).message, "--accept-loss s"));
+  BOOST_TEST(contains(must_fail(scene.write("k", "blind")).message, "accept_loss=s"));
 }
 
 BOOST_AUTO_TEST_CASE(replicas_whose_logs_are_damaged_in_different_places_heal_each_other) {

@@ -347,7 +347,7 @@ BOOST_AUTO_TEST_CASE(data_that_only_a_dead_node_has_is_given_up_only_by_force) {
     out.getReshape().setLost({2});
   });
   BOOST_TEST(contains(must_fail(scene.wait(scene.user->send(plan, scene.user->connect(0).get()))).message,
-                      "--force"));
+                      "`force`"));
   must(remove_node(scene, 2, true));
   await(scene, [&] { return scene.latest().removed.contains(2); });
   scene.push(1);
@@ -401,7 +401,7 @@ BOOST_AUTO_TEST_CASE(force_gives_up_no_node_that_is_lost_later) {
   }));
   await_stage(scene, Stage::copying);
   scene.crash(4);
-  BOOST_TEST(contains(must_fail(plan_loss(scene, 4, 0)).message, "remove-node 4 --force"));
+  BOOST_TEST(contains(must_fail(plan_loss(scene, 4, 0)).message, "RemoveNode 4 force=true"));
   must(plan_loss(scene, 4, 0, true));
 }
 

@@ -61,20 +61,20 @@ BOOST_AUTO_TEST_CASE(a_bad_key_is_refused_with_its_file_and_row) {
   BOOST_TEST(reading.count == 3U);
   BOOST_TEST(refuses(read_rows(rows(), {.key = "name"}), {"part-1 row 1", "is empty"}));
   BOOST_TEST(refuses(read_rows(rows(), {.key = "nam"}), {"no column", R"(Did you mean "name")"}));
-  BOOST_TEST(refuses(read_rows(rows(), {}), {"--key is needed", R"("id", "name")"}));
+  BOOST_TEST(refuses(read_rows(rows(), {}), {"`key` is needed", R"("id", "name")"}));
   const std::string long_name = R"({"name":")" + std::string(key_bytes_max + 1, 'x') + "\"}";
   BOOST_TEST(refuses(read_rows(named_rows({long_name}), {.key = "name"}), {"row 1", "64 KiB"},
                      ErrorCode::too_large));
   const ArrowField list{.name = "id", .format = "+l", .children = {{"item", "l"}}};
   BOOST_TEST(refuses(read_rows(std::make_shared<RowsFromJson>(std::vector{list}, std::vector<std::string>())),
-                     {"list<int64>", "another --key"}));
+                     {"list<int64>", "another `key`"}));
 }
 
 BOOST_AUTO_TEST_CASE(flags_for_text_are_refused) {
   BOOST_TEST(
-      refuses(read_rows(named_rows({}), {.key = "id", .delimiter = ";"}), {"--delimiter is for text"}));
-  BOOST_TEST(refuses(read_rows(named_rows({}), {.key = "id", .skip_rows = 1}), {"--skip-rows"}));
-  BOOST_TEST(refuses(read_rows(named_rows({}), {.key = "id", .format = "csv"}), {"--format"}));
+      refuses(read_rows(named_rows({}), {.key = "id", .delimiter = ";"}), {"`delimiter` is for text"}));
+  BOOST_TEST(refuses(read_rows(named_rows({}), {.key = "id", .skip_rows = 1}), {"`skip_rows`"}));
+  BOOST_TEST(refuses(read_rows(named_rows({}), {.key = "id", .format = "csv"}), {"`format`"}));
 }
 
 BOOST_AUTO_TEST_CASE(reading_ahead_keeps_the_order_and_goes_only_so_far) {
@@ -125,7 +125,7 @@ BOOST_AUTO_TEST_CASE(a_parquet_file_that_cannot_be_read_says_why) {
   const std::string start("PAR1\x15\x04\x15\x10\x15\x14", 10);
   BOOST_TEST(
       refuses(read(gzip(start), {.key = "id"}, "a.parquet.gz"), {"a.parquet.gz", "Parquet", "Unpack it"}));
-  BOOST_TEST(refuses(read(start, {.key = "id", .format = "csv"}), {"is Parquet", "Leave out --format"}));
+  BOOST_TEST(refuses(read(start, {.key = "id", .format = "csv"}), {"is Parquet", "Leave out `format`"}));
 }
 
 BOOST_AUTO_TEST_SUITE_END()

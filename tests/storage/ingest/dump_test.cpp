@@ -46,7 +46,7 @@ BOOST_AUTO_TEST_CASE(a_line_that_is_no_record_is_refused_by_its_number) {
   BOOST_TEST(refuses(read_dump(R"({"value":1,"key":")" + repeat("k", 65'537) + "\"}"), {"64 KiB"},
                      ErrorCode::too_large));
   BOOST_TEST(refuses(read_dump(repeat("[", 100'000)), {"512"}, ErrorCode::too_large));
-  BOOST_TEST(refuses(read(good, {.key = "key", .format = "dump"}), {"Leave out --key"}));
+  BOOST_TEST(refuses(read(good, {.key = "key", .format = "dump"}), {"Leave out `key`"}));
 }
 
 BOOST_AUTO_TEST_SUITE_END()

@@ -38,14 +38,14 @@ BOOST_AUTO_TEST_CASE(a_code_page_is_detected_and_announced) {
   for (const auto& [encoding, text] : cases) {
     const Reading reading = read(encode(text, encoding));
     BOOST_TEST(gives(reading, read(text).records), encoding);
-    if (encoding != std::string_view("ISO-2022-JP")) BOOST_TEST(contains(reading.notices, "add --encoding"));
+    if (encoding != std::string_view("ISO-2022-JP")) BOOST_TEST(contains(reading.notices, "add `encoding`"));
   }
 }
 
 BOOST_AUTO_TEST_CASE(too_little_text_to_tell_the_code_page_needs_the_flag) {
   const std::string text = table_of({"a", "Омск"});
   const std::string bytes = encode(text, "KOI8-R");
-  BOOST_TEST(refuses(read(bytes), {"line 3", "not UTF-8", "--encoding"}));
+  BOOST_TEST(refuses(read(bytes), {"line 3", "not UTF-8", "`encoding`"}));
   BOOST_TEST(gives(read(bytes, {.key = "id", .encoding = "koi8-r"}), read(text).records));
 }
 
@@ -56,7 +56,7 @@ BOOST_AUTO_TEST_CASE(a_code_page_that_shows_only_late_is_still_detected) {
 
 BOOST_AUTO_TEST_CASE(mixed_encodings_are_an_error_at_the_line_where_they_change) {
   const std::string filler = long_table().substr(8);
-  BOOST_TEST(refuses(read("id,name\na,Zürich\nb,K\xf6ln\n"), {"line 3", "0xF6", "--encoding"}));
+  BOOST_TEST(refuses(read("id,name\na,Zürich\nb,K\xf6ln\n"), {"line 3", "0xF6", "`encoding`"}));
   BOOST_TEST(refuses(read("id,name\na,Zürich\n" + filler + "b,K\xf6ln\n"), {"line 20003", "0xF6"}));
   BOOST_TEST(refuses(read("id,name\na,K\xf6ln\n" + filler + "b,Zürich\n"), {"line 20003", "0xC3"}));
 }

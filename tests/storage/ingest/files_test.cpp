@@ -67,7 +67,7 @@ BOOST_AUTO_TEST_CASE(parts_of_which_only_the_first_has_a_header_need_the_columns
   const TempFolder folder;
   folder.write("xaa", "id,name\n1,a\n");
   folder.write("xab", "2,b\n");
-  BOOST_TEST(refuses(read_paths({folder.path()}), {"xab line 1", "--columns"}));
+  BOOST_TEST(refuses(read_paths({folder.path()}), {"xab line 1", "`columns`"}));
   BOOST_TEST(gives(read_paths({folder.path()}, {.key = "id", .columns = "id,name"}), two_records));
 }
 
@@ -112,19 +112,19 @@ BOOST_AUTO_TEST_CASE(other_kinds_of_file_are_refused_by_name) {
   Chance chance(1);
   std::string noise;
   while (noise.size() < 5000) noise += static_cast<char>(chance.below(256));
-  BOOST_TEST(refuses(read(noise), {"binary", "--format lines"}));
+  BOOST_TEST(refuses(read(noise), {"binary", "`format=lines`"}));
 }
 
 BOOST_AUTO_TEST_CASE(bad_flags_are_refused_by_name) {
   BOOST_TEST(refuses(read("", {.format = "cvs"}), {"Did you mean \"csv\""}));
   BOOST_TEST(refuses(read("", {.format = "avro"}), {"not an Avro container file"}));
-  BOOST_TEST(refuses(read("", {.encoding = "latin1//IGNORE"}), {"--encoding"}));
-  BOOST_TEST(refuses(read("", {.delimiter = ";;"}), {"--delimiter"}));
-  BOOST_TEST(refuses(read("", {.quote = "yes"}), {"--quote"}));
-  BOOST_TEST(refuses(read("", {.key = "a,,b"}), {"--key"}));
-  BOOST_TEST(refuses(read("", {.columns = "a,b,a"}), {"--columns", "twice"}));
-  BOOST_TEST(refuses(read("", {.key = "id", .format = "lines"}), {"Leave out --key"}));
-  BOOST_TEST(refuses(read("", {.format = "json", .columns = "a"}), {"--columns"}));
+  BOOST_TEST(refuses(read("", {.encoding = "latin1//IGNORE"}), {"`encoding`"}));
+  BOOST_TEST(refuses(read("", {.delimiter = ";;"}), {"`delimiter`"}));
+  BOOST_TEST(refuses(read("", {.quote = "yes"}), {"`quote`"}));
+  BOOST_TEST(refuses(read("", {.key = "a,,b"}), {"`key`"}));
+  BOOST_TEST(refuses(read("", {.columns = "a,b,a"}), {"`columns`", "twice"}));
+  BOOST_TEST(refuses(read("", {.key = "id", .format = "lines"}), {"Leave out `key`"}));
+  BOOST_TEST(refuses(read("", {.format = "json", .columns = "a"}), {"`columns`"}));
 }
 
 BOOST_AUTO_TEST_CASE(lines_keep_every_byte_and_are_numbered_across_files) {
@@ -141,7 +141,7 @@ BOOST_AUTO_TEST_CASE(text_with_no_key_and_no_columns_is_read_as_lines) {
   const Reading reading = read("It began, as ever,\nwith rain.\nThen sun.\n", {}, "story.txt");
   BOOST_TEST(gives(reading, "1 It began, as ever,\n2 with rain.\n3 Then sun.\n"));
   BOOST_TEST(contains(reading.notices, "read as lines"));
-  BOOST_TEST(refuses(read("id\n1\n", {}, "a.csv.gz"), {"--key is needed"}));
+  BOOST_TEST(refuses(read("id\n1\n", {}, "a.csv.gz"), {"`key` is needed"}));
 }
 
 BOOST_AUTO_TEST_CASE(a_line_may_reach_the_limit_but_not_pass_it) {

@@ -33,7 +33,7 @@ BOOST_AUTO_TEST_CASE(an_object_with_no_usable_key_is_an_error) {
   BOOST_TEST(refuses(read(first + R"({"id":""})"), {"line 2", "is empty"}));
   BOOST_TEST(refuses(read(first + R"({"id":[2]})"), {"line 2", "an array"}));
   BOOST_TEST(refuses(read(first + R"({"id":2,"id":3})"), {"line 2", "more than once"}));
-  BOOST_TEST(refuses(read(first, {}), {"--key is needed", "\"id\""}));
+  BOOST_TEST(refuses(read(first, {}), {"`key` is needed", "\"id\""}));
 }
 
 BOOST_AUTO_TEST_CASE(bad_json_is_an_error_at_its_line) {

@@ -2,8 +2,8 @@
 
 #include "storage/ingest/bytes/unpack.hpp"
 #include "storage/ingest/json/object_splitter.hpp"
-#include "storage/ingest/text/row_parser.hpp"
 #include "storage/ingest/text/decoder.hpp"
+#include "storage/ingest/text/row_parser.hpp"
 #include "tests/storage/ingest/reading.hpp"
 
 namespace shoal::testing {
@@ -102,7 +102,7 @@ BOOST_AUTO_TEST_CASE(random_tables_read_back_in_any_dialect_and_encoding) {
     Reading reading = read(bytes);
     // A few rows between tabs may not show what their quotes mean, but then the reader must say so.
     const std::string said = reading.notices + (reading.error ? reading.error->message : "");
-    if (said.find("--quote double") != std::string::npos)
+    if (said.find("`quote=double`") != std::string::npos)
       reading = read(bytes, {.key = "id", .quote = "double"});
     BOOST_TEST_INFO("seed " << seed);
     BOOST_TEST(gives(reading, table.records));

@@ -50,9 +50,9 @@ BOOST_AUTO_TEST_CASE(a_title_is_passed_over_with_a_notice) {
 
 BOOST_AUTO_TEST_CASE(rows_that_could_be_records_are_never_taken_for_a_title) {
   const std::string text = "Staff,2024\nid,name\n007,Ann\n8,Bo\n";
-  BOOST_TEST(refuses(read(text), {"line 1", "no column \"id\"", "--skip-rows 1"}));
+  BOOST_TEST(refuses(read(text), {"line 1", "no column \"id\"", "`skip_rows=1`"}));
   BOOST_TEST(gives(read(text, {.key = "id", .skip_rows = 1}), clean));
-  BOOST_TEST(refuses(read("Staff\nid,name\n1,a\n", {.key = "id", .skip_rows = 0}), {"--skip-rows 1"}));
+  BOOST_TEST(refuses(read("Staff\nid,name\n1,a\n", {.key = "id", .skip_rows = 0}), {"`skip_rows=1`"}));
 }
 
 BOOST_AUTO_TEST_CASE(cells_stay_exactly_as_typed) {
@@ -64,7 +64,7 @@ BOOST_AUTO_TEST_CASE(cells_stay_exactly_as_typed) {
 BOOST_AUTO_TEST_CASE(a_space_after_every_separator_belongs_to_it_unless_told_otherwise) {
   const Reading reading = read("id, name\n1, \"a, b\"\n");
   BOOST_TEST(gives(reading, named("a, b")));
-  BOOST_TEST(contains(reading.notices, "--delimiter ','"));
+  BOOST_TEST(contains(reading.notices, "`delimiter=','`"));
   BOOST_TEST(gives(read("id, name\n1, a\n", {.key = "id", .delimiter = ","}), named(" a")));
 }
 
@@ -74,7 +74,7 @@ BOOST_AUTO_TEST_CASE(stray_quotes_are_text) {
 }
 
 BOOST_AUTO_TEST_CASE(a_faulty_quote_is_reported_at_the_line_where_it_opened) {
-  BOOST_TEST(refuses(read("id,a,b\n1,\"x\ny\",\"open\n2,c,d\n"), {"line 3", "never closed", "--quote none"}));
+  BOOST_TEST(refuses(read("id,a,b\n1,\"x\ny\",\"open\n2,c,d\n"), {"line 3", "never closed", "`quote=none`"}));
   BOOST_TEST(refuses(read("id,name\n1,\"open\n2,\"b\"\n"), {"line 2", "after its closing quote"}));
   BOOST_TEST(refuses(read("id,name\n1,\"say \"hi\" now\"\n"), {"line 2", "double any quote"}));
   BOOST_TEST(gives(read("id,name\n1,\"open\n", {.key = "id", .quote = "none"}), named(R"(\"open)")));
@@ -86,13 +86,13 @@ BOOST_AUTO_TEST_CASE(quotes_between_tabs_enclose_only_if_the_file_uses_them_so) 
   BOOST_TEST(gives(read("id\tname\n1\t\"a \"\"b\"\"\"\n"), named(R"(a \"b\")")));
   const Reading close_call = read("id\tname\n1\t\"Heroes\"\n");
   BOOST_TEST(gives(close_call, named(R"(\"Heroes\")")));
-  BOOST_TEST(contains(close_call.notices, "--quote double"));
+  BOOST_TEST(contains(close_call.notices, "`quote=double`"));
 }
 
 BOOST_AUTO_TEST_CASE(quotes_between_tabs_never_swallow_rows) {
   const std::string rows = "a\t\"one\nb\ttwo\"\n";
-  BOOST_TEST(refuses(read("id\tname\n" + rows), {"line 2", "--quote none"}));
-  BOOST_TEST(refuses(read(long_table('\t') + rows), {"line 20002", "--quote none"}));
+  BOOST_TEST(refuses(read("id\tname\n" + rows), {"line 2", "`quote=none`"}));
+  BOOST_TEST(refuses(read(long_table('\t') + rows), {"line 20002", "`quote=none`"}));
   BOOST_TEST(read("id\tname\n" + rows, {.key = "id", .quote = "none"}).count == 2U);
   BOOST_TEST(read("id\tname\n" + rows, {.key = "id", .quote = "double"}).count == 1U);
 }
@@ -102,7 +102,7 @@ BOOST_AUTO_TEST_CASE(rows_that_stray_quotes_may_have_joined_are_pointed_out) {
   const std::string text = "id,title,year\n" + rows;
   BOOST_TEST(read(text).count == 2U);
   BOOST_TEST(contains(read(text).notices, "lines 2 to 4 are read as one row"));
-  BOOST_TEST(contains(read(text).notices, "--quote none"));
+  BOOST_TEST(contains(read(text).notices, "`quote=none`"));
   for (const auto& [quote, count] : {std::pair{"none", 4U}, {"double", 2U}}) {
     const Reading settled = read(text, {.key = "id", .quote = quote});
     BOOST_TEST(settled.count == count);
@@ -139,7 +139,7 @@ BOOST_AUTO_TEST_CASE(a_backslash_escapes_quotes_when_asked) {
   BOOST_TEST(gives(read("id,name\n1,'it\\'s'\n", {.key = "id", .quote = "single", .escape = "backslash"}),
                    named("it's")));
   BOOST_TEST(refuses(read("id,name\n1,\"open\\\"\n", escaped), {"line 2", "never closed"}));
-  BOOST_TEST(refuses(read("id\n1\n", {.key = "id", .escape = "slash"}), {"--escape", "backslash"}));
+  BOOST_TEST(refuses(read("id\n1\n", {.key = "id", .escape = "slash"}), {"`escape`", "backslash"}));
 }
 
 BOOST_AUTO_TEST_CASE(an_escape_may_fall_at_the_end_of_any_read) {
@@ -154,15 +154,15 @@ BOOST_AUTO_TEST_CASE(an_escape_may_fall_at_the_end_of_any_read) {
 
 BOOST_AUTO_TEST_CASE(a_fault_that_an_escape_or_single_quotes_explain_names_the_flag) {
   for (const std::string cell : {R"("pipe 3\" wide")", R"("3\"")", R"("a\",b")"})
-    BOOST_TEST(refuses(read("id,name\n1," + cell + "\n"), {"line 2", "--escape backslash"}), cell);
-  BOOST_TEST(refuses(read("id,name\n1,'a,b'\n"), {"line 2", "--quote single"}));
+    BOOST_TEST(refuses(read("id,name\n1," + cell + "\n"), {"line 2", "`escape=backslash`"}), cell);
+  BOOST_TEST(refuses(read("id,name\n1,'a,b'\n"), {"line 2", "`quote=single`"}));
   BOOST_TEST(gives(read("id,name\n1,\"C:\\dir\\\"\n"), named(R"(C:\\dir\\)")));
 }
 
 BOOST_AUTO_TEST_CASE(cells_in_single_quotes_are_pointed_out) {
   for (const char* text : {"id,name\n1,'a'\n", "id\tname\n1\t'a'\n", "id;name\r\n1;'a'\r\n"}) {
     BOOST_TEST(gives(read(text), named("'a'")));
-    BOOST_TEST(contains(read(text).notices, "--quote single"));
+    BOOST_TEST(contains(read(text).notices, "`quote=single`"));
     for (const std::string quote : {"single", "double", "none"}) {
       const Reading settled = read(text, {.key = "id", .quote = quote});
       BOOST_TEST(gives(settled, named(quote == "single" ? "a" : "'a'")));
@@ -173,7 +173,7 @@ BOOST_AUTO_TEST_CASE(cells_in_single_quotes_are_pointed_out) {
 }
 
 BOOST_AUTO_TEST_CASE(a_ragged_row_is_an_error_unless_padding_is_asked_for) {
-  BOOST_TEST(refuses(read("id,name\n2,b\n1\n"), {"line 3", "has 1 cell,", "--pad-rows"}));
+  BOOST_TEST(refuses(read("id,name\n2,b\n1\n"), {"line 3", "has 1 cell,", "`pad_rows`"}));
   BOOST_TEST(gives(read("id,name\n1\n", {.key = "id", .pad_rows = true}), named("")));
   BOOST_TEST(
       refuses(read("id,name\n1,a,b\n2,c,d\n", {.key = "id", .pad_rows = true}), {"line 2", "3 cells"}));
@@ -186,7 +186,7 @@ BOOST_AUTO_TEST_CASE(an_unquoted_comma_cannot_pass_for_a_trailing_separator) {
 BOOST_AUTO_TEST_CASE(two_separators_that_fit_equally_are_ambiguous) {
   const std::string text = "1,5;2\n3,5;4\n";
   BOOST_TEST(
-      refuses(read(text, {.key = "id", .columns = "id,name"}), {"--delimiter ','", "--delimiter ';'"}));
+      refuses(read(text, {.key = "id", .columns = "id,name"}), {"`delimiter=','`", "`delimiter=';'`"}));
   BOOST_TEST(gives(read("id;name, full\n1;a, b\n"), "1 {\"id\":\"1\",\"name, full\":\"a, b\"}\n"));
 }
 
@@ -204,7 +204,7 @@ BOOST_AUTO_TEST_CASE(no_cell_is_hidden_by_an_empty_or_repeated_name) {
   BOOST_TEST(gives(reading, R"(1 {"column_1":"0","id":"1","a":"2","a_3":"3","a_2":"4","column_6":"5"})"
                             "\n"));
   BOOST_TEST(contains(reading.notices, "column 4 is now \"a_3\""));
-  BOOST_TEST(refuses(read("id,id\n1,2\n"), {"several columns", "--columns"}));
+  BOOST_TEST(refuses(read("id,id\n1,2\n"), {"several columns", "`columns`"}));
 }
 
 BOOST_AUTO_TEST_CASE(the_headers_of_joined_files_are_no_records) {
@@ -220,9 +220,9 @@ BOOST_AUTO_TEST_CASE(a_last_row_of_totals_is_kept_and_pointed_out) {
 }
 
 BOOST_AUTO_TEST_CASE(a_file_with_no_header_needs_its_columns_named) {
-  BOOST_TEST(refuses(read("007,Ann\n8,Bo\n"), {"line 1", "--columns"}));
+  BOOST_TEST(refuses(read("007,Ann\n8,Bo\n"), {"line 1", "`columns`"}));
   BOOST_TEST(gives(read("007,Ann\n8,Bo\n", {.key = "id", .columns = "id, name"}), clean));
-  BOOST_TEST(refuses(read("1;a;b\n", {.key = "id", .columns = "id,name"}), {"3 cells", "--columns names 2"}));
+  BOOST_TEST(refuses(read("1;a;b\n", {.key = "id", .columns = "id,name"}), {"3 cells", "`columns` names 2"}));
 }
 
 BOOST_AUTO_TEST_CASE(a_key_column_matches_whatever_its_case_and_spaces) {
@@ -234,7 +234,7 @@ BOOST_AUTO_TEST_CASE(a_key_column_matches_whatever_its_case_and_spaces) {
 BOOST_AUTO_TEST_CASE(a_wrong_or_missing_key_is_answered_with_the_columns) {
   const std::string text = "Staff\nid,name\n1,a\n";
   BOOST_TEST(refuses(read(text, {.key = "nmae"}), {"line 2", "Did you mean \"name\"?", R"("id", "name")"}));
-  BOOST_TEST(refuses(read(text, {}), {"--key is needed", R"("id", "name")"}));
+  BOOST_TEST(refuses(read(text, {}), {"`key` is needed", R"("id", "name")"}));
 }
 
 BOOST_AUTO_TEST_CASE(several_key_columns_are_joined_so_that_keys_cannot_collide) {

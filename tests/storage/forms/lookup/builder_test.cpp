@@ -95,7 +95,7 @@ BOOST_AUTO_TEST_CASE(the_first_conflict_in_the_input_is_the_one_reported) {
       BOOST_CHECK(error.code == ErrorCode::invalid);
       BOOST_TEST(error.message ==
                  "prices.csv line 812: key \"A-17\" is also on line 90, with a different value\n"
-                 "To keep one of them, add --on-duplicate first or --on-duplicate last.");
+                 "To keep one of them, add `on_duplicate=first` or `on_duplicate=last`.");
     }
   }
 }
