@@ -130,13 +130,16 @@ Answer<wire::ShowStore> serve_show_store(OperationContext& context, const Messag
 }
 
 Answer<wire::ListStores> serve_list_stores(OperationContext& context,
-                                           const Message<wire::ListStores>& /*request*/) {
+                                           const Message<wire::ListStores>& request) {
   SHOAL_LET(state, context.session().describe());
   std::vector<StoreFacts> listed;
   for (const auto& [name, store] : state.catalog->stores) {
-    if (!store.is_visible() || is_hidden_store(name) || !context.require(Right::read, name)) continue;
+    if (!store.is_visible() || is_hidden_store(name)) continue;
+    const bool may_read = static_cast<bool>(context.require(Right::read, name));
+    if (!may_read && !request->getAll()) continue;
     SHOAL_TRY(context.check_wanted());
-    SHOAL_LET(facts, gather_store_facts(context.session(), state, name, false));
+    SHOAL_LET(facts, may_read ? gather_store_facts(context.session(), state, name, false)
+                              : StoreFacts::outline(state.catalog, name));
     facts.shards = {};
     listed.push_back(std::move(facts));
   }

@@ -130,6 +130,9 @@ class Stores(unittest.TestCase):
         for store in ("mine", "mine", "theirs"):
             push(store, {"a": "1"})
         self.assertEqual([each["name"] for each in http("GET", "", right="read").json()], ["mine"])
+        http("PUT", "/their-carts")
+        listed = {each["name"]: each["records"] for each in http("GET", "?all=true", right="read").json()}
+        self.assertEqual((listed["theirs"], listed["their-carts"]), (1, None))
         for method, path, too_weak, enough in (
             ("POST", "/mine/rollback", "read", "write"),
             ("POST", "/mine/swap?version=2", "read", "write"),

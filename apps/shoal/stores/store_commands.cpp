@@ -16,9 +16,13 @@ Message<T> request_on_store(const std::string& name) {
   return Message<T>::build([&](auto out) { out.setStore(name); });
 }
 
+Result<Message<wire::ListStores::Reply>> list_all_stores(Target& target) {
+  return target.call(Message<wire::ListStores>::build([](auto out) { out.setAll(true); }));
+}
+
 Result<Exit> run_store_list(const Arguments& arguments, Target& target) {
   target.may_be_empty();
-  SHOAL_LET(listed, target.call(Message<wire::ListStores>()));
+  SHOAL_LET(listed, list_all_stores(target));
   Table rows = store_heading();
   for (const auto store : listed->getStores()) rows.push_back(store_row(store));
   if (arguments.has("json")) {
@@ -31,8 +35,28 @@ Result<Exit> run_store_list(const Arguments& arguments, Target& target) {
   return Exit::done;
 }
 
+/// For a token that may not read the store.
+Result<Exit> show_without_shards(const Arguments& arguments, Target& target, const Error& refusal) {
+  SHOAL_LET(listed, list_all_stores(target));
+  for (const auto store : listed->getStores()) {
+    if (as_view(store.getName()) != arguments.operands[0]) continue;
+    if (arguments.has("json")) {
+      print_reply(*Message<wire::ShowStore::Reply>::build([&](auto out) { out.setInfo(store); }));
+    } else {
+      print(store_text(store));
+      tell("its shards are shown only to a token with the right to read it");
+    }
+    return Exit::done;
+  }
+  return refusal;
+}
+
 Result<Exit> run_store_show(const Arguments& arguments, Target& target) {
-  SHOAL_LET(shown, target.call(request_on_store<wire::ShowStore>(arguments.operands[0])));
+  const auto answer = target.call(request_on_store<wire::ShowStore>(arguments.operands[0]));
+  if (!answer && answer.error().code == ErrorCode::forbidden)
+    return show_without_shards(arguments, target, answer.error());
+  SHOAL_TRY(answer);
+  const auto& shown = *answer;
   arguments.has("json") ? print_reply(*shown)
                         : print(store_text(shown->getInfo()) + "\n" + format_table(shard_table(*shown)));
   return Exit::done;

@@ -161,6 +161,9 @@ struct ShowStore {
 struct ListStores {
   # Lists the stores that the caller may read.
 
+  all @0 :Bool;
+  # Lists the others too, with only what the catalog shows to any token.
+
   struct Reply {
     stores @0 :List(StoreInfo) $A.flatten;
   }
