@@ -125,7 +125,8 @@ class LivesTest(unittest.TestCase):
         self.addCleanup(node.kill)
         eventually(lambda: len(ask("GET /v1/status", to=first)["nodes"]) == 2)
         self.assertEqual(ask("PUT /v1/nodes/7", to=first)["nodes"], [0, 7])
-        self.assertEqual(sorted(ask("GET /v1/status", to=first)["owners"]), [0, 0, 7, 7])
+        status = ask("GET /v1/status", to=first)
+        self.assertEqual((set(status["owners"]), status["rebalance"]), ({0, 7}, None))
         self.assertEqual(len(send("GET /v1/stores/s/records", to=first).lines()), 3)
 
 
@@ -247,8 +248,11 @@ class MistakesTest(unittest.TestCase):
 
     def test_advice_names_a_route(self) -> None:
         ask("POST /v1/stores/advised/push?key=id", FIRST)
-        self.assertRegex(
-            send("POST /v1/stores/advised/swap?version=9").message(), r"`GET /v1/stores/advised/"
+        self.assertIn("`GET /v1/stores` names them all", send("GET /v1/stores/zzzzzzzz").message())
+        ask("POST /v1/stores/bytes/push?format=flat&searchable", FIRST)
+        self.assertIn(
+            "`GET /v1/stores/bytes/extract?offset=OFFSET&length=LENGTH`",
+            send("GET /v1/stores/bytes/keys/1").message(),
         )
 
     def test_no_route_answers_a_web_page(self) -> None:

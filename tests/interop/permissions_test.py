@@ -2,6 +2,7 @@
 
 import functools
 import json
+import re
 import shlex
 import socket
 import ssl
@@ -154,6 +155,17 @@ def through_http(token: str, line: str) -> str:
     return outcomes.get(response.status, f"{response.status}: {response.body!r}")
 
 
+def up_to_the_body(token: str, line: str) -> str:
+    """A route refuses a compressed body, or any, only once the caller has the right. So nothing is changed."""
+    method, path = line.split()
+    if path == "/v1/uploads":
+        return through_http(token, f"{line}?store=sw&name=a.csv x")
+    flags = ["-X", method, "-H", "Content-Encoding: gzip", "-H", f"Authorization: Bearer {token}"]
+    response = Gateway(node["http"], ca).curl(path, *flags, body=b"x")
+    outcomes = {413: ALLOWED, 415: ALLOWED, 401: "unauthenticated", 403: REFUSED}
+    return outcomes.get(response.status, f"{response.status}: {response.body!r}")
+
+
 @functools.cache
 def native_requests() -> dict[str, Any]:
     """Every request in every schema, by name."""
@@ -247,14 +259,16 @@ class Table(unittest.TestCase):
     def test_the_http_gateway(self) -> None:
         self.check(split(HTTP), through_http)
         paths = Gateway(node["http"], ca).curl("/openapi.json").json()["paths"]
-        methods = ("get", "put", "post", "delete")
-        guarded = [
-            path
-            for path in paths
-            for method in paths[path]
-            if method in methods and path[:3] in ("/v1", "/me")
-        ]
-        self.assertEqual(len(guarded), sum(map(len, split(HTTP).values())))
+        levels = {name: level for level, names in OPERATIONS.items() for name in names.split()}
+        routes: dict[str, list[str]] = {}
+        for path in paths:
+            for method, route in paths[path].items():
+                if "x-shoal" not in route:
+                    self.assertIn(path, ("/metrics", "/healthz", "/readyz"))
+                    continue
+                line = f"{method.upper()} {re.sub(r'{[a-z]+}', 'sw', path)}"
+                routes.setdefault(levels[route["x-shoal"]["operation"]], []).append(line)
+        self.check(routes, up_to_the_body)
 
     def test_every_operation(self) -> None:
         table = {level: names.split() for level, names in OPERATIONS.items()}

@@ -104,6 +104,10 @@ Task<bool> ConnectionActor::await_input(Time deadline) {
   co_return input.view().size() > before;
 }
 
+void ConnectionActor::watch_caller() {
+  if (input.view().size() < read_ahead_bytes) connection_->set_reading(true);
+}
+
 Task<bool> ConnectionActor::await_room(Time deadline) {
   while (connection_->backlog() >= backlog_pause_bytes && now() < deadline) co_await sent_.wait(deadline);
   co_return connection_->backlog() < backlog_pause_bytes;

@@ -66,6 +66,8 @@ class ConnectionActor : public Actor,
 
   /// Gives whether more arrived, before the deadline or the end.
   Task<bool> await_input(Time deadline);
+  /// Reads ahead again after a long body, or a caller that leaves would not be noticed.
+  void watch_caller();
   /// Fails with `busy` if the node has no memory for a request's body of that size.
   Result<> check_body_room(std::size_t bytes) const;
   /// Counts a request's body among what the gateway holds.

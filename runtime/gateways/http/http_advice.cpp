@@ -7,6 +7,7 @@
 
 #include "runtime/json/public_field.hpp"
 #include "runtime/service/operation.hpp"
+#include "storage/base/text.hpp"
 
 namespace shoal {
 namespace {
@@ -23,17 +24,26 @@ std::optional<std::string> spell_as_request(const Mention& mention) {
       target += fmt::format("{}{}={}", target.find('?') == std::string::npos ? '?' : '&', name, value);
     }
   };
-  // Operands are the request's first fields. A file is the body.
   const std::vector<OptionField> fields = option_fields(operation->request);
+  const auto field_named = [&](std::string_view name) -> const PublicField* {
+    const auto found =
+        std::ranges::find_if(fields, [&](const OptionField& each) { return each.field->name == name; });
+    return found == fields.end() ? nullptr : found->field;
+  };
+  // Operands are the request's first fields, unless one such as OFFSET names its own. A file is the body.
   for (std::size_t index = 0; index < std::min(fields.size(), mention.operands.size()); ++index) {
-    const std::string& name = fields[index].field->name;
-    if (name != "files" && name != "uploads") place(name, mention.operands[index]);
+    const std::string_view operand = mention.operands[index];
+    const std::string lowered = lower_ascii(operand);
+    const std::string& name = index > 0 && lowered != operand && field_named(lowered) != nullptr
+                                  ? lowered
+                                  : fields[index].field->name;
+    if (name != "files" && name != "uploads") place(name, operand);
   }
+  // Some options are only the command's.
   for (const auto& [name, value] : mention.options) {
-    const auto field = std::ranges::find(
-        fields, name, [](const OptionField& each) { return std::string_view(each.field->name); });
-    const bool is_flag = field != fields.end() && field->field->field.getType().isBool();
-    place(name, !value.empty() ? value : is_flag ? "true" : "...");
+    const PublicField* field = field_named(name);
+    if (field != nullptr)
+      place(name, !value.empty() ? value : field->field.getType().isBool() ? "true" : "...");
   }
   return fmt::format("`{}`", target);
 }

@@ -75,8 +75,12 @@ class HttpConnection final : public ConnectionActor {
       if (request.body.size() > route_->body_bytes_max) co_return body_is_too_large(*route_);
       SHOAL_CO_TRY(check_body_room(request.body.size()));
       hold_body(request.body.size());
-      if (parser_->is_done()) exchange.closes = !request.keeps_alive;
-      if (parser_->is_done() || request.body.size() >= bytes) co_return !parser_->is_done();
+      if (parser_->is_done()) {
+        exchange.closes = !request.keeps_alive;
+        watch_caller();
+        co_return false;
+      }
+      if (request.body.size() >= bytes) co_return true;
       // A file may come from a program that pauses, and only a piece of it is held.
       const Duration earned = std::chrono::seconds(request.body.size() / body_bytes_per_second_min);
       const Time due = route_->streams_body() ? never : began + arrival_wait + earned;
