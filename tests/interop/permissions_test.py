@@ -156,7 +156,7 @@ def through_http(token: str, line: str) -> str:
 
 
 def up_to_the_body(token: str, line: str) -> str:
-    """A route refuses a compressed body, or any, only once the caller has the right. So nothing is changed."""
+    """A route refuses a compressed body, or any, only if the caller has the right. Nothing is changed."""
     method, path = line.split()
     if path == "/v1/uploads":
         return through_http(token, f"{line}?store=sw&name=a.csv x")
