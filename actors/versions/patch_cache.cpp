@@ -61,9 +61,9 @@ Result<> link_files(const HeldVersion& base, const FetchPlan& target) {
 /// Keeps a push on the cache, and one of its patches to one user.
 class PatchCache::Use {
  public:
-  Use(PatchCache& shelf, const Patch& patch) : partition_(patch.partition) {
-    shelf.touch(patch.push);
-    in_use_ = &shelf.pushes_.at(patch.push).in_use;
+  Use(PatchCache& cache, const Patch& patch) : partition_(patch.partition) {
+    cache.touch(patch.push);
+    in_use_ = &cache.pushes_.at(patch.push).in_use;
     in_use_->insert(partition_);
   }
   Use(const Use&) = delete;

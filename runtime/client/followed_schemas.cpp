@@ -1,7 +1,7 @@
 #include "runtime/client/followed_schemas.hpp"
 
 #include <shoal/errors.hpp>
-#include "runtime/reports/record_json.hpp"
+#include "runtime/json/record_json.hpp"
 
 namespace shoal {
 namespace {

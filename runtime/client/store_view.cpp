@@ -10,7 +10,7 @@
 #include "runtime/client/followed_schemas.hpp"
 #include "runtime/client/sliced_read.hpp"
 #include "runtime/client/write_message.hpp"
-#include "runtime/reports/record_json.hpp"
+#include "runtime/json/record_json.hpp"
 #include "storage/arrow/output_file.hpp"
 
 namespace shoal {
@@ -154,14 +154,14 @@ Result<bool> StoreView::scan_page(const Visit& visit) {
   return state.scan->has_more();
 }
 
-Result<Message<wire::DumpReport>> StoreView::dump_to_file(const std::string& path,
-                                                          const JobObserver& observer) {
+Result<Message<wire::SavedRows>> StoreView::dump_to_file(const std::string& path,
+                                                         const JobObserver& observer) {
   SHOAL_TRY(check_output_file(path));
   DumpRequest request{state_->steps, state_->name, state_->pin.version, state_->options.form};
   if (observer.on_notice) request.warn = observer.on_notice;
   SHOAL_LET(source, open_dump(std::move(request)));
   SHOAL_LET(rows, write_output_file(*source, path));
-  return Message<wire::DumpReport>::build([&](wire::DumpReport::Builder out) {
+  return Message<wire::SavedRows>::build([&](wire::SavedRows::Builder out) {
     out.setOutput(path);
     out.setRows(rows);
   });

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <shoal/errors.hpp>
+#include <shoal/lines.hpp>
 
 #include "actors/catalog/schema_rules.hpp"
 #include "actors/catalog/version_rules.hpp"

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <shoal/diff.hpp>
+#include <shoal/local_work.hpp>
 
 #include "runtime/client/session.hpp"
 

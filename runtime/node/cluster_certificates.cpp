@@ -1,7 +1,7 @@
 #include "runtime/node/cluster_certificates.hpp"
 
 #include <algorithm>
-#include <shoal/local.hpp>
+#include <shoal/cluster.hpp>
 
 #include <shoal/errors.hpp>
 #include "runtime/security/certificates.hpp"

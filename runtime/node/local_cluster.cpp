@@ -1,5 +1,5 @@
 #include <algorithm>
-#include <shoal/local.hpp>
+#include <shoal/cluster.hpp>
 
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>

@@ -27,7 +27,7 @@ class Runtime final : public Environment {
   /// For mailboxes that are connected from now on.
   void set_identity(Identity identity);
 
-  /// Has letters for that address go by pointer, to the dispatcher that is then put in the returned place.
+  /// Has requests for that address go by pointer, to the dispatcher that is then put in the returned place.
   std::shared_ptr<Mailbox>& claim(const std::string& address);
   /// Whether any address has been claimed.
   bool has_nodes();

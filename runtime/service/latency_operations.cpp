@@ -27,8 +27,8 @@ void write_served_reads(wire::ServedReads::Builder out, NodeId node, wire::ShowR
 
 }  // namespace
 
-Answer<wire::ShowLatencies> show_latencies(OperationContext& context,
-                                           const Message<wire::ShowLatencies>& request) {
+Answer<wire::ShowLatencies> serve_show_latencies(OperationContext& context,
+                                                 const Message<wire::ShowLatencies>& request) {
   if (request->getSamples() > latency_samples_max) return invalid("`samples` is at most 100,000");
   Session& session = context.session();
   SHOAL_LET(state, session.describe(0));
@@ -57,7 +57,7 @@ Answer<wire::ShowLatencies> show_latencies(OperationContext& context,
     fill_list(out.initNodes(served.size()), served, [&](auto node, const auto& entry) {
       write_served_reads(node, entry.first, entry.second, of_searches);
     });
-    fill_list(out.initSilent(silent.size()), silent, [](auto node, const auto& entry) {
+    fill_list(out.initSilentNodes(silent.size()), silent, [](auto node, const auto& entry) {
       node.setId(entry.first);
       node.setError(entry.second);
     });

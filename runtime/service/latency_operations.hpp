@@ -6,7 +6,7 @@
 
 namespace shoal {
 
-Answer<wire::ShowLatencies> show_latencies(OperationContext& context,
-                                           const Message<wire::ShowLatencies>& request);
+Answer<wire::ShowLatencies> serve_show_latencies(OperationContext& context,
+                                                 const Message<wire::ShowLatencies>& request);
 
 }  // namespace shoal

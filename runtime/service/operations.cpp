@@ -110,7 +110,7 @@ std::vector<Operation> make_table() {
       row<wire::VerifyCluster, serve_verify_cluster>(job, admin_cluster, "POST /v1/verify"),
 
       // Latency
-      row<wire::ShowLatencies, show_latencies>(read, any_token, "GET /v1/latencies"),
+      row<wire::ShowLatencies, serve_show_latencies>(read, any_token, "GET /v1/latencies"),
 
       // Tokens
       row<wire::CreateToken, serve_create_token>(change, admin_cluster, "PUT /v1/tokens/{name}"),

@@ -64,8 +64,8 @@ Result<> begin_rebalance(OperationContext& context, const ClusterState& state, R
 }
 
 /// A node that is leaving stops as the rebalance ends, and so could not say how it went.
-Result<Message<wire::RebalanceOutcome>> conclude_rebalance(OperationContext& context,
-                                                           RebalanceFollower& follower, bool wait) {
+Result<Message<wire::RebalanceResult>> conclude_rebalance(OperationContext& context,
+                                                          RebalanceFollower& follower, bool wait) {
   if (wait) {
     const auto state = context.session().describe();
     const NodeId self = context.node().settings.id;
@@ -75,7 +75,7 @@ Result<Message<wire::RebalanceOutcome>> conclude_rebalance(OperationContext& con
     SHOAL_TRY(follower.await_end());
     SHOAL_TRY(follower.check_finished());
   }
-  return Message<wire::RebalanceOutcome>::build([&](wire::RebalanceOutcome::Builder out) {
+  return Message<wire::RebalanceResult>::build([&](wire::RebalanceResult::Builder out) {
     out.setRunning(!wait);
     wait ? follower.write_summary(out.initSummary()) : follower.write_mark(out.initMark());
   });
@@ -84,7 +84,7 @@ Result<Message<wire::RebalanceOutcome>> conclude_rebalance(OperationContext& con
 template <class T>
 Answer<T> reply_with_outcome(OperationContext& context, RebalanceFollower& follower, bool wait) {
   SHOAL_LET(outcome, conclude_rebalance(context, follower, wait));
-  return Message<typename T::Reply>::build([&](auto out) { out.setOutcome(*outcome); });
+  return Message<typename T::Reply>::build([&](auto out) { out.setResult(*outcome); });
 }
 
 Result<> await_joining(OperationContext& context, NodeId node) {
@@ -149,7 +149,7 @@ Answer<wire::AddNode> serve_add_node(OperationContext& context, const Message<wi
   SHOAL_LET(outcome, conclude_rebalance(context, follower, request->getWait()));
   return Message<wire::AddNode::Reply>::build([&](wire::AddNode::Reply::Builder out) {
     out.setId(node);
-    out.setOutcome(*outcome);
+    out.setResult(*outcome);
   });
 }
 

@@ -114,7 +114,7 @@ Answer<wire::Sql> serve_sql(OperationContext& context, const Message<wire::Sql>&
     SHOAL_TRY(context.check_wanted());
     return query_cancelled();
   }
-  return stats_message(result->stats(), std::chrono::steady_clock::now() - start);
+  return make_sql_reply(result->stats(), std::chrono::steady_clock::now() - start);
 }
 
 }  // namespace shoal

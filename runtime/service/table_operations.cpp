@@ -111,14 +111,14 @@ Answer<wire::DropTable> serve_drop_table(OperationContext& context, const Messag
     return invalid("there is no table {}. Did you mean {}?", quote(entry.name), quote(alike.name))
         .with_reason("unknown_table");
   }
-  if (!request->getDryRun()) {
+  if (!request->getPlan()) {
     NodeCalls nodes(context.session(), state);
     SHOAL_TRY(TableChange(nodes, entry.name, 0, context.observer().on_notice).drop());
   }
   const TablePart sum = sum_of(entry.live_parts());
   return Message<wire::DropTable::Reply>::build([&](wire::DropTable::Reply::Builder out) {
     out.setName(entry.name);
-    out.setDropped(!request->getDryRun());
+    out.setDropped(!request->getPlan());
     out.setRows(sum.rows);
     out.setAttached(sum.is_borrowed);
   });

@@ -1,8 +1,8 @@
 #include <csignal>
 #include <filesystem>
 #include <list>
+#include <shoal/cluster.hpp>
 #include <shoal/connection.hpp>
-#include <shoal/local.hpp>
 
 #include "tests/cluster/harness/local_cluster.hpp"
 

@@ -121,7 +121,7 @@ class Tables(unittest.TestCase):
         self.assertEqual(reason(emptying), "empty_input")
         self.assertNotIn("--force", emptying.message())
         self.assertEqual(reason(http("DELETE", "/v1/devices/cold")), "device_in_use")
-        self.assertFalse(http("DELETE", "/v1/tables/t?dry_run=true").json()["dropped"])
+        self.assertFalse(http("DELETE", "/v1/tables/t?plan=true").json()["dropped"])
         self.assertEqual(http("POST", "/v1/sql", b"SELECT sum(n) FROM t").json(), {"sum": 6})
 
         self.assertTrue(http("DELETE", "/v1/tables/t").json()["dropped"])

@@ -39,10 +39,10 @@ BOOST_AUTO_TEST_CASE(heartbeats_are_bounded_and_a_change_costs_a_few_letters_for
 
   others = {};
   create();
-  BOOST_TEST((others.requests >= 0.5 && others.requests < 8), others.requests << " letters for each node");
+  BOOST_TEST((others.requests >= 0.5 && others.requests < 8), others.requests << " requests for each node");
   BOOST_TEST_MESSAGE(
       fmt::format("{} nodes, {} partitions. For each node: {:.1f} heartbeats a second; a change is {:.1f} "
-                  "letters of {:.0f} "
+                  "requests of {:.0f} "
                   "bytes in all.",
                   nodes, partitions, beats_per_second, others.requests, others.bytes));
   cluster.world.wiretap = nullptr;

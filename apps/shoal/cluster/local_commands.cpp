@@ -1,6 +1,6 @@
 #include "apps/shoal/cluster/local_commands.hpp"
 
-#include <shoal/local.capnp.h>
+#include <shoal/cluster.capnp.h>
 #include <unistd.h>
 
 #include <climits>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <shoal/local.hpp>
+#include <shoal/cluster.hpp>
 
 namespace shoal {
 

@@ -48,7 +48,7 @@ Result<Exit> move_shares(const Arguments& arguments, Target& target, const Finis
                           : print("The rebalance is running. `shoal cluster status` shows it.\n");
     return Exit::done;
   }
-  SHOAL_LET(ended, watch_rebalance(target, begun->getOutcome().getMark()));
+  SHOAL_LET(ended, watch_rebalance(target, begun->getResult().getMark()));
   const auto summary = ended->getSummary();
   if (!arguments.has("json")) {
     print(fmt::format("{} changed owner, and {} were copied. The cluster has {}.\n",
@@ -59,8 +59,8 @@ Result<Exit> move_shares(const Arguments& arguments, Target& target, const Finis
   const auto taken = std::chrono::round<std::chrono::milliseconds>(std::chrono::steady_clock::now() - began);
   print_reply(*Message<typename T::Reply>::build([&](typename T::Reply::Builder out) {
     if constexpr (std::is_same_v<T, wire::AddNode>) out.setId(begun->getId());
-    out.initOutcome().setSummary(summary);
-    out.getOutcome().getSummary().setSeconds(std::chrono::duration<double>(taken).count());
+    out.initResult().setSummary(summary);
+    out.getResult().getSummary().setSeconds(std::chrono::duration<double>(taken).count());
   }));
   return Exit::done;
 }

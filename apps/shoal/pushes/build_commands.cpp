@@ -23,8 +23,8 @@ std::vector<Flag> standalone_flags() {
                  credentials_flag()});
 }
 
-Result<Message<wire::BuildOrder>> parse_order(const Arguments& arguments) {
-  return parse_request<wire::BuildOrder>([&](wire::BuildOrder::Builder out) -> Result<> {
+Result<Message<wire::BuildRequest>> parse_build_request(const Arguments& arguments) {
+  return parse_request<wire::BuildRequest>([&](wire::BuildRequest::Builder out) -> Result<> {
     out.setFolder(arguments.operands.front());
     out.setCredentials(arguments.text("credentials"));
     SHOAL_LET(partitions, arguments.number("partitions", 1, std::numeric_limits<std::uint32_t>::max()));
@@ -48,34 +48,34 @@ Exit print_attempt(const Arguments& arguments, const Message<Attempt>& made) {
 }
 
 Result<Exit> build(const Arguments& arguments, Target& target) {
-  SHOAL_LET(order, parse_order(arguments));
-  SHOAL_LET(built, build_version(order, local_work(arguments, target)));
+  SHOAL_LET(request, parse_build_request(arguments));
+  SHOAL_LET(built, build_version(request, local_work(arguments, target)));
   return print_build(arguments, *built);
 }
 
 Result<Exit> job_begin(const Arguments& arguments, Target& /*target*/) {
-  SHOAL_LET(order, parse_order(arguments));
-  SHOAL_LET(begun, begin_build(order));
+  SHOAL_LET(request, parse_build_request(arguments));
+  SHOAL_LET(begun, begin_build(request));
   if (arguments.has("json")) print_reply(*begun);
   return Exit::done;
 }
 
 Result<Exit> job_dictionary(const Arguments& arguments, Target& target) {
-  SHOAL_LET(order, parse_order(arguments));
-  SHOAL_LET(made, build_dictionary(order, local_work(arguments, target)));
+  SHOAL_LET(request, parse_build_request(arguments));
+  SHOAL_LET(made, build_dictionary(request, local_work(arguments, target)));
   return print_attempt(arguments, made);
 }
 
 Result<Exit> job_part(const Arguments& arguments, Target& target) {
-  SHOAL_LET(order, parse_order(arguments));
-  SHOAL_LET(made, build_part(order, arguments.text("range"), arguments.text("dictionary"),
+  SHOAL_LET(request, parse_build_request(arguments));
+  SHOAL_LET(made, build_part(request, arguments.text("range"), arguments.text("dictionary"),
                              local_work(arguments, target)));
   return print_attempt(arguments, made);
 }
 
 Result<Exit> job_finish(const Arguments& arguments, Target& /*target*/) {
-  SHOAL_LET(order, parse_order(arguments));
-  SHOAL_LET(built, finish_build(order, {arguments.operands.begin() + 1, arguments.operands.end()}));
+  SHOAL_LET(request, parse_build_request(arguments));
+  SHOAL_LET(built, finish_build(request, {arguments.operands.begin() + 1, arguments.operands.end()}));
   return print_build(arguments, *built);
 }
 
@@ -88,7 +88,7 @@ Command build_command() {
           "shoal build out oui.csv --key Assignment --on-duplicate last\nshoal push vendors --from out",
           standalone_flags(),
           build,
-          {"Build"}};
+          {"BuildVersion"}};
 }
 
 std::vector<Command> job_commands() {
@@ -107,8 +107,13 @@ std::vector<Command> job_commands() {
        common,
        job_dictionary,
        {"BuildDictionary"}},
-      {"job part", "OUT FILE...", "Build some of its partitions, and print the attempt's name",
-       "shoal job part s3://builds/monday first.jsonl --key id --range 0-32", of_part, job_part},
+      {"job part",
+       "OUT FILE...",
+       "Build some of its partitions, and print the attempt's name",
+       "shoal job part s3://builds/monday first.jsonl --key id --range 0-32",
+       of_part,
+       job_part,
+       {"BuildPart"}},
       {"job finish",
        "OUT ATTEMPT...",
        "Make it of one attempt for each range",

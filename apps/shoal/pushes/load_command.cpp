@@ -1,4 +1,4 @@
-#include <shoal/push.hpp>
+#include <shoal/local_work.hpp>
 
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/outcome.hpp"

@@ -1,5 +1,5 @@
 #include <algorithm>
-#include <shoal/push.hpp>
+#include <shoal/local_work.hpp>
 #include <shoal/text.hpp>
 
 #include "apps/shoal/commands.hpp"

@@ -1,6 +1,7 @@
-#include <shoal/diff.hpp>
 #include <shoal/errors.hpp>
 #include <shoal/json.hpp>
+#include <shoal/lines.hpp>
+#include <shoal/local_work.hpp>
 #include <shoal/text.hpp>
 
 #include "apps/shoal/commands.hpp"

@@ -1,5 +1,5 @@
 #include <shoal/errors.hpp>
-#include <shoal/json_lines.hpp>
+#include <shoal/lines.hpp>
 #include <shoal/store_view.hpp>
 
 #include "apps/shoal/commands.hpp"

@@ -4,8 +4,8 @@
 #include <array>
 #include <cstring>
 #include <shoal/errors.hpp>
-#include <shoal/json_lines.hpp>
 #include <shoal/limits.hpp>
+#include <shoal/lines.hpp>
 #include <shoal/store_view.hpp>
 
 #include "apps/shoal/commands.hpp"

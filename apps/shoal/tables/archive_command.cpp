@@ -1,5 +1,5 @@
 #include <shoal/errors.hpp>
-#include <shoal/tables.hpp>
+#include <shoal/local_work.hpp>
 
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <shoal/errors.hpp>
-#include <shoal/row_lines.hpp>
+#include <shoal/lines.hpp>
 #include <utility>
 
 #include "apps/shoal/console.hpp"

@@ -1,3 +1,4 @@
+#include <shoal/files.capnp.h>
 #include <unistd.h>
 
 #include <shoal/errors.hpp>
@@ -97,7 +98,7 @@ Result<Exit> run_query(const Arguments& arguments, Target& target) {
   SHOAL_LET(stats, arguments.has("output") ? save_answer(arguments, target, query, options)
                                            : print_answer(arguments, target, query, options));
   if (!arguments.has("stats")) return Exit::done;
-  const auto counts = stats_message(stats, std::chrono::steady_clock::now() - start);
+  const auto counts = make_sql_reply(stats, std::chrono::steady_clock::now() - start);
   flush_output();
   std::fputs((to_json(*counts) + "\n").c_str(), stderr);
   return Exit::done;

@@ -32,10 +32,10 @@ Result<Exit> table_show(const Arguments& arguments, Target& target) {
 
 Result<Exit> table_drop(const Arguments& arguments, Target& target) {
   const std::string& name = arguments.operands.front();
-  const auto drop = [&](bool is_dry_run) {
+  const auto drop = [&](bool is_plan) {
     const auto request = Message<wire::DropTable>::build([&](wire::DropTable::Builder out) {
       out.setTable(name);
-      out.setDryRun(is_dry_run);
+      out.setPlan(is_plan);
     });
     return target.call(request, show_job());
   };

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include <shoal/row_lines.hpp>
+#include <shoal/lines.hpp>
 #include <shoal/text.hpp>
 
 #include "apps/shoal/console.hpp"

@@ -24,7 +24,7 @@ Result<std::vector<double>> parse_amounts(const Arguments& arguments, const std:
   return numbers;
 }
 
-Result<Message<wire::TierQuestion>> parse_tier_question(const Arguments& arguments) {
+Result<Message<wire::TierRequest>> parse_tier_request(const Arguments& arguments) {
   SHOAL_LET(size, arguments.size("size"));
   SHOAL_LET(shares, parse_amounts(arguments, "shares"));
   SHOAL_LET(cold_prices, parse_amounts(arguments, "cold-price"));
@@ -32,7 +32,7 @@ Result<Message<wire::TierQuestion>> parse_tier_question(const Arguments& argumen
   const auto view = [](const std::vector<double>& numbers) {
     return kj::arrayPtr(numbers.data(), numbers.size());
   };
-  return Message<wire::TierQuestion>::build([&](wire::TierQuestion::Builder out) {
+  return Message<wire::TierRequest>::build([&](wire::TierRequest::Builder out) {
     if (size) out.setSize(*size);
     out.setShares(view(shares));
     out.setColdPrices(view(cold_prices));
@@ -41,8 +41,8 @@ Result<Message<wire::TierQuestion>> parse_tier_question(const Arguments& argumen
 }
 
 Result<Exit> show_tier_costs(const Arguments& arguments, Target& /*target*/) {
-  SHOAL_LET(question, parse_tier_question(arguments));
-  SHOAL_LET(costs, advise_tiers(*question));
+  SHOAL_LET(request, parse_tier_request(arguments));
+  SHOAL_LET(costs, advise_tiers(*request));
   if (arguments.has("json")) {
     print_reply(*costs);
     return Exit::done;
@@ -56,7 +56,7 @@ Result<Exit> show_tier_costs(const Arguments& arguments, Target& /*target*/) {
                     dollars(row.getColdCost()), fmt::format("{:.3f}", row.getFactor())});
   }
   print(fmt::format("For {}, with one cold tier in place of the capacity disks and the tape:\n{}",
-                    format_size(question->getSize()), format_table(rows)));
+                    format_size(request->getSize()), format_table(rows)));
   return Exit::done;
 }
 

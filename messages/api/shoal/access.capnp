@@ -3,7 +3,7 @@
 
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("shoal::wire");
-using Json = import "/shoal/annotations.capnp";
+using Json = import "annotations.capnp";
 
 struct TokenInfo {
   # A token without its secret. Each right lists names of stores and tables, where NAME* is a prefix.

@@ -4,11 +4,11 @@
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("shoal::wire");
 
-using A = import "annotations.capnp";
+using Json = import "annotations.capnp";
 using Files = import "files.capnp";
 using Schemas = import "schemas.capnp";
 
-struct BuildOrder {
+struct BuildRequest {
   # What to build, and where.
 
   folder @0 :Text;
@@ -20,10 +20,10 @@ struct BuildOrder {
   files @2 :List(Text);
   # Files, folders, URLs, or "-" for standard input.
 
-  keys @3 :Files.KeyOptions $A.flatten;
-  reading @4 :Files.FileOptions $A.flatten;
-  building @5 :Files.VersionOptions $A.flatten;
-  serialization @6 :Schemas.SchemaOptions $A.flatten;
+  keys @3 :Files.KeyOptions $Json.flatten;
+  reading @4 :Files.FileOptions $Json.flatten;
+  building @5 :Files.VersionOptions $Json.flatten;
+  serialization @6 :Schemas.SchemaOptions $Json.flatten;
 
   partitions @7 :UInt32;
   # As many as the cluster has. 0 means 64, or 8 if it is searchable.
@@ -60,8 +60,8 @@ struct FinishedBuild {
   records @2 :UInt64;
   bytes @3 :UInt64;
 
-  duplicates @4 :A.MaybeCount $A.optional;
+  duplicates @4 :Json.MaybeCount $Json.optional;
   # Records that were left out because their key came again. Of a build in parts, only the parts know.
 
-  flat @5 :Bool $A.notInJson;
+  flat @5 :Bool $Json.notInJson;
 }

@@ -3,8 +3,8 @@
 
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("shoal::wire");
-using Json = import "/shoal/annotations.capnp";
-using Failure = import "/shoal/client.capnp".Failure;
+using Json = import "annotations.capnp";
+using Failure = import "client.capnp".Failure;
 
 struct ShowCluster {
   # Shows the nodes, and any rebalance or push under way. One node that is up is enough.
@@ -130,7 +130,7 @@ struct Topology {
   }
 }
 
-struct RebalanceOutcome {
+struct RebalanceResult {
   # What a rebalance has moved, or that it is still running.
 
   running @0 :Bool $Json.optional;
@@ -179,7 +179,7 @@ struct AddNode {
 
   struct Reply {
     id @0 :UInt32;
-    outcome @1 :RebalanceOutcome $Json.flatten;
+    result @1 :RebalanceResult $Json.flatten;
   }
 }
 
@@ -196,7 +196,7 @@ struct RemoveNode {
   # A node that is leaving never waits, since it stops before the end. Ask another to FollowRebalance.
 
   struct Reply {
-    outcome @0 :RebalanceOutcome $Json.flatten;
+    result @0 :RebalanceResult $Json.flatten;
   }
 }
 
@@ -209,7 +209,7 @@ struct RebalanceCluster {
   wait @3 :Bool = true;
 
   struct Reply {
-    outcome @0 :RebalanceOutcome $Json.flatten;
+    result @0 :RebalanceResult $Json.flatten;
   }
 }
 
@@ -288,7 +288,7 @@ struct ResumeRebalance {
   wait @1 :Bool = true;
 
   struct Reply {
-    outcome @0 :RebalanceOutcome $Json.flatten;
+    result @0 :RebalanceResult $Json.flatten;
   }
 }
 
@@ -367,4 +367,20 @@ struct VerifyCluster {
     node @0 :UInt32;
     text @1 :Text;
   }
+}
+
+# For the library's functions that run in their caller.
+
+struct StoppedNodes {
+  # The result of stopping a folder's nodes.
+
+  stopped @0 :UInt32;
+  # How many processes were running.
+}
+
+struct CreatedCertificates {
+  # The result of making a cluster's certificates.
+
+  written @0 :List(Text);
+  # The paths of the files that are new or were replaced.
 }

@@ -4,7 +4,7 @@
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("shoal::wire");
 
-using A = import "annotations.capnp";
+using Json = import "annotations.capnp";
 
 struct FileOptions {
   # How files are read.
@@ -27,7 +27,7 @@ struct FileOptions {
   padRows @5 :Bool;
   # Gives empty cells to rows that are too short, in place of an error.
 
-  skipRows @6 :A.MaybeCount $A.optional;
+  skipRows @6 :Json.MaybeCount $Json.optional;
   # The number of rows above the header.
 
   columns @7 :Text;
@@ -59,7 +59,7 @@ struct VersionOptions {
   compress @1 :Compression;
   # zstd compresses each value, with a dictionary trained on the data.
 
-  memory @2 :UInt64 $A.byteSize;
+  memory @2 :UInt64 $Json.byteSize;
   # For sorting: at least 16MB, and by default 384MiB. Larger input is sorted on disk.
 
   enum Compression {
@@ -69,4 +69,11 @@ struct VersionOptions {
     none @1;
     zstd @2;
   }
+}
+
+struct SavedRows {
+  # A file of a store's records or a query's result, which a client has written.
+
+  output @0 :Text;
+  rows @1 :UInt64;
 }

@@ -7,7 +7,7 @@ $Cxx.namespace("shoal::wire");
 using Json = import "annotations.capnp";
 
 struct ShowLatencies {
-  # What the nodes have taken over lookups since they started, or over searches if those are more.
+  # Shows how long the nodes' lookups have taken since they started, or their searches if those are more.
 
   samples @0 :UInt32;
   # How many latencies to give, at evenly spaced ranks. At most 100,000.
@@ -20,7 +20,7 @@ struct ShowLatencies {
     # How many were timed.
 
     nodes @2 :List(ServedReads);
-    silent @3 :List(Silent);
+    silentNodes @3 :List(Silent);
     ms @4 :List(Float64);
     # In rising order.
   }

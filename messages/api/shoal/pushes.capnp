@@ -4,7 +4,7 @@
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("shoal::wire");
 
-using A = import "annotations.capnp";
+using Json = import "annotations.capnp";
 using Files = import "files.capnp";
 using Schemas = import "schemas.capnp";
 
@@ -19,10 +19,10 @@ struct Push {
   files @2 :List(Text);
   # URLs, or absolute paths on the node, which are read before the uploads. They need an admin of the cluster.
 
-  keys @3 :Files.KeyOptions $A.flatten;
-  reading @4 :Files.FileOptions $A.flatten;
-  building @5 :Files.VersionOptions $A.flatten;
-  serialization @6 :Schemas.SchemaOptions $A.flatten;
+  keys @3 :Files.KeyOptions $Json.flatten;
+  reading @4 :Files.FileOptions $Json.flatten;
+  building @5 :Files.VersionOptions $Json.flatten;
+  serialization @6 :Schemas.SchemaOptions $Json.flatten;
 
   from @7 :Text;
   # The URL or the folder of a finished build, in place of files. It needs an admin of the cluster.
@@ -60,7 +60,7 @@ struct Push {
   force @18 :Bool;
   # Allows a push that is empty, has under half the live version's records, or replaces writes for good.
 
-  rate @19 :UInt64 $A.byteSize;
+  rate @19 :UInt64 $Json.byteSize;
   # Bytes a second that each node may fetch: at least 1KB. 0 means no limit.
 
   struct Reply {
@@ -83,9 +83,9 @@ struct Push {
     absentNodes @7 :List(UInt32);
     # These took no part, and will fetch their shares when they are back.
 
-    flat @8 :Bool $A.notInJson;
+    flat @8 :Bool $Json.notInJson;
 
-    patched @9 :Bool $A.notInJson;
+    patched @9 :Bool $Json.notInJson;
     # Whether only differences from the live version were sent.
   }
 }
@@ -101,8 +101,8 @@ struct Load {
   files @2 :List(Text);
   # URLs, or absolute paths on the node, which are read before the uploads. They need an admin of the cluster.
 
-  keys @3 :Files.KeyOptions $A.flatten;
-  reading @4 :Files.FileOptions $A.flatten;
+  keys @3 :Files.KeyOptions $Json.flatten;
+  reading @4 :Files.FileOptions $Json.flatten;
 
   append @5 :Bool;
   # Numbers a file's lines on from the highest number that the store has.
@@ -110,7 +110,7 @@ struct Load {
   replace @6 :Bool;
   # Numbers a file's lines from 1, and writes over those with the same numbers.
 
-  ttl @7 :UInt64 $A.duration;
+  ttl @7 :UInt64 $Json.duration;
   # How long the values last, unless a dump says when they expire. 0 means for ever.
 
   reads @8 :UInt32;

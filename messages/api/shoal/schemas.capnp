@@ -4,7 +4,7 @@
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("shoal::wire");
 
-using A = import "annotations.capnp";
+using Json = import "annotations.capnp";
 
 enum TupleCompression {
   unchanged @0;
@@ -40,10 +40,10 @@ struct SchemaInfo {
   schema @0 :UInt32;
   # Its number, from 1.
 
-  serializer @1 :Text $A.optional;
-  message @2 :Text $A.optional;
-  keySerializer @3 :Text $A.optional;
-  keyMessage @4 :Text $A.optional;
+  serializer @1 :Text $Json.optional;
+  message @2 :Text $Json.optional;
+  keySerializer @3 :Text $Json.optional;
+  keyMessage @4 :Text $Json.optional;
   compressTuples @5 :TupleCompression;
 }
 
@@ -53,11 +53,11 @@ struct ListSchemas {
   store @0 :Text;
 
   struct Reply {
-    schemas @0 :List(Entry) $A.flatten;
+    schemas @0 :List(Entry) $Json.flatten;
   }
 
   struct Entry {
-    info @0 :SchemaInfo $A.flatten;
+    info @0 :SchemaInfo $Json.flatten;
 
     tag @1 :Text;
     # The three bytes, in hexadecimal, by which a stored value names this schema.
@@ -76,11 +76,11 @@ struct ShowSchema {
   # Its number. 0 means the current one.
 
   struct Reply {
-    info @0 :SchemaInfo $A.flatten;
+    info @0 :SchemaInfo $Json.flatten;
 
-    definition @1 :Data $A.optional;
+    definition @1 :Data $Json.optional;
     # Of the values. The serializers bytes, text and json have none.
 
-    keyDefinition @2 :Data $A.optional;
+    keyDefinition @2 :Data $Json.optional;
   }
 }

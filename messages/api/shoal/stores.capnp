@@ -4,7 +4,7 @@
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("shoal::wire");
 
-using A = import "annotations.capnp";
+using Json = import "annotations.capnp";
 using Schemas = import "schemas.capnp";
 
 enum ConflictPolicy {
@@ -46,7 +46,7 @@ struct StoreSettings {
   hedgeBudget @9 :Text;
   # The percentage of reads that may be hedged, such as 5 or "5%".
 
-  serialization @10 :Schemas.SchemaOptions $A.flatten;
+  serialization @10 :Schemas.SchemaOptions $Json.flatten;
 }
 
 struct StoreInfo {
@@ -55,25 +55,25 @@ struct StoreInfo {
   name @0 :Text;
   kind @1 :Kind;
 
-  records @2 :A.MaybeCount;
+  records @2 :Json.MaybeCount;
   # Unknown if no replica of some partition answers.
 
-  bytes @3 :A.MaybeCount;
+  bytes @3 :Json.MaybeCount;
   # The size of one copy.
 
-  liveVersion @4 :UInt64 $A.nullable;
+  liveVersion @4 :UInt64 $Json.nullable;
   replicas @5 :UInt32;
   hedge @6 :Text;
   hedgeBudget @7 :Float64;
 
-  keep @8 :UInt32 $A.optional;
+  keep @8 :UInt32 $Json.optional;
   # Only a store with versions has it.
 
-  searchable @9 :Searchable $A.flatten;
-  serialization @10 :Schemas.SchemaInfo $A.flatten;
-  writable @11 :Writable $A.flatten;
+  searchable @9 :Searchable $Json.flatten;
+  serialization @10 :Schemas.SchemaInfo $Json.flatten;
+  writable @11 :Writable $Json.flatten;
 
-  zoneReplicas @12 :Text $A.optional;
+  zoneReplicas @12 :Text $Json.optional;
   # Such as "east=2,west=1", if replicas are set by zone.
 
   enum Kind {
@@ -107,10 +107,10 @@ struct CreateStore {
   engine @1 :Text;
   # rocksdb, which is the default, memory, searchable or an application's own.
 
-  settings @2 :StoreSettings $A.flatten;
+  settings @2 :StoreSettings $Json.flatten;
 
   struct Reply {
-    info @0 :StoreInfo $A.flatten;
+    info @0 :StoreInfo $Json.flatten;
   }
 }
 
@@ -118,10 +118,10 @@ struct SetStore {
   # Changes a store's settings, and waits until new replicas and sample rates are in force.
 
   store @0 :Text;
-  settings @1 :StoreSettings $A.flatten;
+  settings @1 :StoreSettings $Json.flatten;
 
   struct Reply {
-    info @0 :StoreInfo $A.flatten;
+    info @0 :StoreInfo $Json.flatten;
   }
 }
 
@@ -134,7 +134,7 @@ struct ShowStore {
   # Asks no other node. There are then no shards, and the size of a store that takes writes is unknown.
 
   struct Reply {
-    info @0 :StoreInfo $A.flatten;
+    info @0 :StoreInfo $Json.flatten;
     shards @1 :List(Shard);
   }
 
@@ -144,17 +144,17 @@ struct ShowStore {
     node @0 :UInt32;
     partition @1 :UInt32;
     replica @2 :UInt32;
-    bytes @3 :A.MaybeCount;
+    bytes @3 :Json.MaybeCount;
     ready @4 :Bool;
-    activity @5 :Activity $A.flatten;
+    activity @5 :Activity $Json.flatten;
   }
 
   struct Activity {
     # Of a searchable store's shard. It is unknown unless the shard is ready.
 
-    sampleRate @0 :A.MaybeCount;
-    queueLength @1 :A.MaybeCount;
-    requests @2 :A.MaybeCount;
+    sampleRate @0 :Json.MaybeCount;
+    queueLength @1 :Json.MaybeCount;
+    requests @2 :Json.MaybeCount;
   }
 }
 
@@ -165,7 +165,7 @@ struct ListStores {
   # Lists the others too, with only what the catalog shows to any token.
 
   struct Reply {
-    stores @0 :List(StoreInfo) $A.flatten;
+    stores @0 :List(StoreInfo) $Json.flatten;
   }
 }
 
@@ -197,8 +197,8 @@ struct ListVersions {
   store @0 :Text;
 
   struct Reply {
-    versions @0 :List(Entry) $A.flatten;
-    liveVersion @1 :UInt64 $A.notInJson;
+    versions @0 :List(Entry) $Json.flatten;
+    liveVersion @1 :UInt64 $Json.notInJson;
   }
 
   struct Entry {
@@ -206,9 +206,9 @@ struct ListVersions {
     live @1 :Bool;
     records @2 :UInt64;
     bytes @3 :UInt64;
-    created @4 :Int64 $A.unixTime;
+    created @4 :Int64 $Json.unixTime;
 
-    schema @5 :UInt32 $A.optional;
+    schema @5 :UInt32 $Json.optional;
     # The number of the schema that it was built with.
   }
 }
@@ -252,7 +252,7 @@ struct Diff {
   # Lists at most this many keys. All are still counted. 0 means no limit.
 
   struct Page {
-    keys @0 :List(Entry) $A.flatten;
+    keys @0 :List(Entry) $Json.flatten;
     # Their order depends only on the keys.
   }
 
@@ -276,11 +276,4 @@ struct Diff {
     changed @5 :UInt64;
     unchanged @6 :UInt64;
   }
-}
-
-struct DumpReport {
-  # A file of a store's records, which a client has written.
-
-  output @0 :Text;
-  rows @1 :UInt64;
 }

@@ -4,19 +4,19 @@
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("shoal::wire");
 
-using A = import "annotations.capnp";
-using F = import "files.capnp";
+using Json = import "annotations.capnp";
+using Files = import "files.capnp";
 
 struct Archive {
   # Makes a table of files or of a store's records, or adds them to one. The table changes in one step, or not at all.
 
   table @0 :Text;
 
-  files @1 :List(Text);
-  # URLs, or absolute paths on the node.
+  uploads @1 :List(Text);
+  # The ids of uploaded files.
 
-  uploads @2 :List(Text);
-  # The ids of files that have been uploaded.
+  files @2 :List(Text);
+  # URLs, or absolute paths on the node.
 
   store @3 :Text;
   # Archives this store's records, in place of files.
@@ -36,14 +36,14 @@ struct Archive {
   segmentRows @8 :UInt64 = 262144;
   # The number of rows in each segment.
 
-  group @9 :A.MaybeCount $A.optional;
+  group @9 :Json.MaybeCount $Json.optional;
   # The disk group for every segment, from 0. By default the segments go round the groups.
 
-  reading @10 :F.FileOptions $A.flatten;
-  typing @11 :ColumnOptions $A.flatten;
+  reading @10 :Files.FileOptions $Json.flatten;
+  typing @11 :ColumnOptions $Json.flatten;
 
   struct Reply {
-    details @0 :TableDetails $A.flatten;
+    details @0 :TableDetails $Json.flatten;
 
     rowsRead @1 :UInt64;
     # From this input.
@@ -59,18 +59,18 @@ struct AttachTable {
   objects @2 :Text;
   # What the names of Parquet, CSV or JSON objects start with, or "." for all. If empty, the table is one that another cluster archived.
 
-  reading @3 :F.FileOptions $A.flatten;
-  typing @4 :ColumnOptions $A.flatten;
+  reading @3 :Files.FileOptions $Json.flatten;
+  typing @4 :ColumnOptions $Json.flatten;
 
   struct Reply {
-    details @0 :TableDetails $A.flatten;
+    details @0 :TableDetails $Json.flatten;
   }
 }
 
 struct ColumnOptions {
   # How a table's columns get their types.
 
-  schema @0 :Text $A.optional;
+  schema @0 :Text $Json.optional;
   # A CREATE TABLE statement. By default the types are inferred.
 
   dateOrder @1 :DateOrder;
@@ -99,7 +99,7 @@ struct ListTables {
   # Lists the tables that the caller may read. It touches no device.
 
   struct Reply {
-    tables @0 :List(TableSummary) $A.flatten;
+    tables @0 :List(TableSummary) $Json.flatten;
   }
 }
 
@@ -109,7 +109,7 @@ struct ShowTable {
   table @0 :Text;
 
   struct Reply {
-    details @0 :TableDetails $A.flatten;
+    details @0 :TableDetails $Json.flatten;
   }
 }
 
@@ -126,7 +126,7 @@ struct TableSummary {
 struct TableDetails {
   # A table with its columns.
 
-  summary @0 :TableSummary $A.flatten;
+  summary @0 :TableSummary $Json.flatten;
 
   groups @1 :List(UInt32);
   # The device's disk groups that hold its segments.
@@ -143,10 +143,10 @@ struct TableDetails {
 
     nulls @2 :UInt64;
 
-    hasUncountedNulls @3 :Bool $A.optional;
+    hasUncountedNulls @3 :Bool $Json.optional;
     # Some attached files do not count theirs, so there may be more.
 
-    arrowType @4 :Text $A.optional;
+    arrowType @4 :Text $Json.optional;
     # The Arrow type that its values came in, if they did.
   }
 }
@@ -156,7 +156,7 @@ struct DropTable {
 
   table @0 :Text;
 
-  dryRun @1 :Bool;
+  plan @1 :Bool;
   # Only says what would be dropped.
 
   struct Reply {
@@ -174,16 +174,16 @@ struct AddDevice {
 
   device @0 :Text;
 
-  urls @1 :List(Text) $A.commas;
+  urls @1 :List(Text) $Json.commas;
   # Absolute paths of folders on a node, s3://BUCKET/PREFIX or swift://CONTAINER/PREFIX.
 
   groups @2 :UInt32;
   # Divides one URL into this many disk groups. By default each URL is one.
 
-  switchTime @3 :UInt64 $A.duration;
+  switchTime @3 :UInt64 $Json.duration;
   # Emulates a device that takes this long to change its active group.
 
-  bandwidth @4 :UInt64 $A.byteSize;
+  bandwidth @4 :UInt64 $Json.byteSize;
   # Emulates a device that sends this many bytes a second.
 
   scheduler @5 :DeviceDetails.Scheduler;
@@ -196,7 +196,7 @@ struct AddDevice {
   # The absolute path of a file of NAME=VALUE lines, which each node reads in place of its environment.
 
   struct Reply {
-    details @0 :DeviceDetails $A.flatten;
+    details @0 :DeviceDetails $Json.flatten;
   }
 }
 
@@ -204,7 +204,7 @@ struct ListDevices {
   # Lists the devices, with the cluster's own disks first.
 
   struct Reply {
-    devices @0 :List(DeviceDetails) $A.flatten;
+    devices @0 :List(DeviceDetails) $Json.flatten;
   }
 }
 
@@ -214,7 +214,7 @@ struct ShowDevice {
   device @0 :Text;
 
   struct Reply {
-    details @0 :DeviceDetails $A.flatten;
+    details @0 :DeviceDetails $Json.flatten;
   }
 }
 
@@ -229,13 +229,13 @@ struct DeviceDetails {
   groups @2 :UInt32;
   scheduler @3 :Scheduler;
   switchMs @4 :UInt64;
-  bandwidth @5 :UInt64 $A.nullable;
-  storageClass @6 :Text $A.nullable;
+  bandwidth @5 :UInt64 $Json.nullable;
+  storageClass @6 :Text $Json.nullable;
 
   nodes @7 :List(UInt32);
   # Those that can reach it, in the order that they are tried.
 
-  activeGroup @8 :A.MaybeCount;
+  activeGroup @8 :Json.MaybeCount;
   switching @9 :Bool;
   switches @10 :UInt64;
 
@@ -276,13 +276,13 @@ struct Sql {
 
   query @0 :Text;
 
-  cache @1 :UInt64 = 1073741824 $A.byteSize;
+  cache @1 :UInt64 = 1073741824 $Json.byteSize;
   # Memory for segments that wait for their partners in a join.
 
-  memory @2 :UInt64 = 536870912 $A.byteSize;
+  memory @2 :UInt64 = 536870912 $Json.byteSize;
   # Memory for hash tables, groups and sorts. At least 1MB.
 
-  spill @3 :UInt64 = 68719476736 $A.byteSize;
+  spill @3 :UInt64 = 68719476736 $Json.byteSize;
   # Disk for what fits in neither. 0 means none.
 
   strategy @4 :Strategy;
@@ -296,7 +296,7 @@ struct Sql {
   struct Page {
     # Some rows of the result. There is always a first page, which may have none.
 
-    columns @0 :List(Column) $A.optional;
+    columns @0 :List(Column) $Json.optional;
     # Only in the first page.
 
     rows @1 :List(Row);
@@ -308,7 +308,7 @@ struct Sql {
     name @0 :Text;
     type @1 :Type;
 
-    isJson @2 :Bool $A.optional;
+    isJson @2 :Bool $Json.optional;
     # Its texts are lists, structs or maps, written as JSON.
 
     enum Type {
@@ -352,17 +352,10 @@ struct Sql {
 
 # For the library's functions that run in their caller.
 
-struct SavedRows {
-  # A file that a query's result was written to.
-
-  output @0 :Text;
-  rows @1 :UInt64;
-}
-
-struct TierQuestion {
+struct TierRequest {
   # Asks what one cold tier would save, in place of capacity disks and tape. An empty list has its default.
 
-  size @0 :UInt64 = 100000000000000 $A.byteSize;
+  size @0 :UInt64 = 100000000000000 $Json.byteSize;
   # Of all the data.
 
   prices @1 :List(Float64);
@@ -376,9 +369,9 @@ struct TierQuestion {
 }
 
 struct TierCosts {
-  # The answer to a TierQuestion.
+  # The answer to a TierRequest.
 
-  comparisons @0 :List(Comparison) $A.flatten;
+  comparisons @0 :List(Comparison) $Json.flatten;
 
   struct Comparison {
     # For one layout of tiers and one price.

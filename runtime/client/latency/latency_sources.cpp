@@ -86,7 +86,7 @@ Result<LatencySamples> LatencySamples::from_file(const std::string& path) {
 Result<LatencySamples> LatencySamples::from_nodes(const Client& client, const JobObserver& observer) {
   const auto request = Message<wire::ShowLatencies>::build([](auto out) { out.setSamples(spread_max); });
   SHOAL_LET(served, call(client, request));
-  for (const auto node : served->getSilent()) {
+  for (const auto node : served->getSilentNodes()) {
     if (observer.on_notice)
       observer.on_notice(fmt::format("node {} is left out: {}", node.getId(), as_view(node.getError())));
   }

@@ -19,7 +19,7 @@ struct BuildStep {
   /// Empty for a build that is for no store in particular.
   SchemaChooser choose_schema;
 
-  /// `request` is a Push or a BuildOrder. The job must outlive the step.
+  /// `request` is a Push or a BuildRequest. The job must outlive the step.
   template <class Request>
   static Result<BuildStep> of(FileJob& job, Request request) {
     return of(job, request.getKeys(), request.getReading(), request.getBuilding(),

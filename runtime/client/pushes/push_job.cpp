@@ -1,7 +1,7 @@
 #include "runtime/client/pushes/push_job.hpp"
 
 #include <shoal/errors.hpp>
-#include <shoal/push.hpp>
+#include <shoal/local_work.hpp>
 #include <shoal/text.hpp>
 
 #include "actors/catalog/schema_rules.hpp"

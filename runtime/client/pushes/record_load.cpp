@@ -4,7 +4,7 @@
 
 #include <algorithm>
 #include <shoal/errors.hpp>
-#include <shoal/push.hpp>
+#include <shoal/local_work.hpp>
 #include <shoal/text.hpp>
 
 #include "actors/routing/writable_store.hpp"

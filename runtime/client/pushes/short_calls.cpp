@@ -24,7 +24,7 @@ wire::KeyOptions::OnDuplicate on_duplicate_of(PushOptions::OnDuplicate choice) {
   return wire::KeyOptions::OnDuplicate::REFUSE;
 }
 
-/// `out` is a Push or a BuildOrder.
+/// `out` is a Push or a BuildRequest.
 template <class Builder>
 void write_push_options(Builder out, const PushOptions& options) {
   out.getKeys().setKey(options.key);
@@ -65,11 +65,11 @@ Result<std::uint64_t> build_arrow(const std::string& destination, ArrowArrayStre
                                   const PushOptions& options) {
   SHOAL_LET(batches, import_stream(rows, "the stream"));
   FileJob job{.batches = std::move(batches)};
-  const auto order = Message<wire::BuildOrder>::build([&](wire::BuildOrder::Builder out) {
+  const auto request = Message<wire::BuildRequest>::build([&](wire::BuildRequest::Builder out) {
     out.setFolder(destination);
     write_push_options(out, options);
   });
-  SHOAL_LET(built, run_standalone_build(job, *order));
+  SHOAL_LET(built, run_standalone_build(job, *request));
   return built->getRecords();
 }
 

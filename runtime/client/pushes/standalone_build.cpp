@@ -10,13 +10,13 @@
 namespace shoal {
 namespace {
 
-Result<BuildStep> standalone_step(FileJob& job, wire::BuildOrder::Reader order) {
-  SHOAL_LET(step, BuildStep::of(job, order));
-  if (order.getPartitions() > partitions_max)
-    return invalid("`partitions` is from 1 to {}, not {}", partitions_max, order.getPartitions());
+Result<BuildStep> standalone_step(FileJob& job, wire::BuildRequest::Reader request) {
+  SHOAL_LET(step, BuildStep::of(job, request));
+  if (request.getPartitions() > partitions_max)
+    return invalid("`partitions` is from 1 to {}, not {}", partitions_max, request.getPartitions());
   const bool is_searchable = step.build.layout != BuildLayout::chunks;
   step.build.partitions = is_searchable ? searchable_partitions_default : partitions_default;
-  if (order.getPartitions() != 0) step.build.partitions = order.getPartitions();
+  if (request.getPartitions() != 0) step.build.partitions = request.getPartitions();
   return step;
 }
 
@@ -24,14 +24,15 @@ Error no_build_folder() {
   return invalid("the folder's name is empty.\nName a new folder for the build.");
 }
 
-Result<BuildDestination> open_destination(wire::BuildOrder::Reader order) {
-  const std::string place = order.getFolder();
+Result<BuildDestination> open_destination(wire::BuildRequest::Reader request) {
+  const std::string place = request.getFolder();
   if (place.empty()) return no_build_folder();
-  return BuildDestination::open(is_folder_url(place) ? absolute_path(place) : place, order.getCredentials());
+  return BuildDestination::open(is_folder_url(place) ? absolute_path(place) : place,
+                                request.getCredentials());
 }
 
-Result<BuildReport> build_at_url(BuildStep step, wire::BuildOrder::Reader order) {
-  SHOAL_LET(destination, open_destination(order));
+Result<BuildReport> build_at_url(BuildStep step, wire::BuildRequest::Reader request) {
+  SHOAL_LET(destination, open_destination(request));
   SHOAL_TRY(destination.check_unused());
   SHOAL_LET(scratch, step.job->make_scratch());
   step.build.durable = false;
@@ -56,10 +57,10 @@ Result<BuildReport> build_in_folder(const BuildStep& step, const std::string& fo
   return report;
 }
 
-Message<wire::FinishedBuild> finished_build(wire::BuildOrder::Reader order, const Manifest& manifest,
+Message<wire::FinishedBuild> finished_build(wire::BuildRequest::Reader request, const Manifest& manifest,
                                             std::optional<std::uint64_t> duplicates) {
   return Message<wire::FinishedBuild>::build([&](wire::FinishedBuild::Builder out) {
-    out.setFolder(order.getFolder());
+    out.setFolder(request.getFolder());
     out.setPartitions(manifest.partitions.size());
     out.setRecords(manifest.records());
     out.setBytes(manifest.bytes());
@@ -69,12 +70,12 @@ Message<wire::FinishedBuild> finished_build(wire::BuildOrder::Reader order, cons
 }
 
 /// For each step of a build in parts.
-Result<BuildStep> step_in_parts(FileJob& job, wire::BuildOrder::Reader order) {
-  SHOAL_LET(step, standalone_step(job, order));
+Result<BuildStep> step_in_parts(FileJob& job, wire::BuildRequest::Reader request) {
+  SHOAL_LET(step, standalone_step(job, request));
   if (step.schema.key) {
     return invalid(
         "a job places each record by its key's text, so its keys cannot have a schema.\nLeave out "
-        "`key_schema` and `key_serializer`, or use `Build`.");
+        "`key_schema` and `key_serializer`, or use `BuildVersion`.");
   }
   if (step.reader.format == "flat")
     return invalid("a flat store has no keys, so it cannot be built in parts");
@@ -83,32 +84,32 @@ Result<BuildStep> step_in_parts(FileJob& job, wire::BuildOrder::Reader order) {
 
 }  // namespace
 
-Result<Message<wire::FinishedBuild>> run_standalone_build(FileJob& job, wire::BuildOrder::Reader order) {
-  SHOAL_LET(step, standalone_step(job, order));
-  const std::string place = order.getFolder();
-  SHOAL_LET(report, is_folder_url(place) ? build_in_folder(step, place) : build_at_url(step, order));
-  return finished_build(order, report.manifest, report.duplicates);
+Result<Message<wire::FinishedBuild>> run_standalone_build(FileJob& job, wire::BuildRequest::Reader request) {
+  SHOAL_LET(step, standalone_step(job, request));
+  const std::string place = request.getFolder();
+  SHOAL_LET(report, is_folder_url(place) ? build_in_folder(step, place) : build_at_url(step, request));
+  return finished_build(request, report.manifest, report.duplicates);
 }
 
-Result<Message<wire::FinishedBuild>> build_version(const Message<wire::BuildOrder>& order,
+Result<Message<wire::FinishedBuild>> build_version(const Message<wire::BuildRequest>& request,
                                                    const LocalWork& work) {
-  FileJob job{.local = work, .paths = paths_in(order->getFiles())};
-  return run_standalone_build(job, *order);
+  FileJob job{.local = work, .paths = paths_in(request->getFiles())};
+  return run_standalone_build(job, *request);
 }
 
-Result<Message<wire::BegunBuild>> begin_build(const Message<wire::BuildOrder>& order) {
+Result<Message<wire::BegunBuild>> begin_build(const Message<wire::BuildRequest>& request) {
   FileJob job;
-  SHOAL_TRY(step_in_parts(job, *order));
-  SHOAL_LET(destination, open_destination(*order));
+  SHOAL_TRY(step_in_parts(job, *request));
+  SHOAL_LET(destination, open_destination(*request));
   SHOAL_TRY(destination.check_unused());
-  return Message<wire::BegunBuild>::build([&](auto out) { out.setFolder(order->getFolder()); });
+  return Message<wire::BegunBuild>::build([&](auto out) { out.setFolder(request->getFolder()); });
 }
 
-Result<Message<wire::DictionaryAttempt>> build_dictionary(const Message<wire::BuildOrder>& order,
+Result<Message<wire::DictionaryAttempt>> build_dictionary(const Message<wire::BuildRequest>& request,
                                                           const LocalWork& work) {
-  FileJob job{.local = work, .paths = paths_in(order->getFiles())};
-  SHOAL_LET(step, step_in_parts(job, *order));
-  SHOAL_LET(destination, open_destination(*order));
+  FileJob job{.local = work, .paths = paths_in(request->getFiles())};
+  SHOAL_LET(step, step_in_parts(job, *request));
+  SHOAL_LET(destination, open_destination(*request));
   SHOAL_LET(scratch, job.make_scratch());
   SHOAL_LET(trained, step.train(scratch->path()));
   SHOAL_LET(attempt, destination.put_dictionary(trained.dictionary));
@@ -118,16 +119,16 @@ Result<Message<wire::DictionaryAttempt>> build_dictionary(const Message<wire::Bu
   });
 }
 
-Result<Message<wire::PartAttempt>> build_part(const Message<wire::BuildOrder>& order,
+Result<Message<wire::PartAttempt>> build_part(const Message<wire::BuildRequest>& request,
                                               const std::string& range, const std::string& dictionary,
                                               const LocalWork& work) {
-  FileJob job{.local = work, .paths = paths_in(order->getFiles())};
-  SHOAL_LET(step, step_in_parts(job, *order));
+  FileJob job{.local = work, .paths = paths_in(request->getFiles())};
+  SHOAL_LET(step, step_in_parts(job, *request));
   const auto partitions = BuildDestination::Range::parse(range);
   if (!partitions) return invalid("`range` is FIRST-END, such as 0-16 for the first sixteen partitions");
   if (step.build.compress == dictionary.empty())
     return invalid("a part takes `compress=zstd` and `dictionary` together.\n`BuildDictionary` makes one.");
-  SHOAL_LET(destination, open_destination(*order));
+  SHOAL_LET(destination, open_destination(*request));
   if (step.build.compress) {
     SHOAL_LET(shared, destination.get_dictionary(dictionary));
     step.build.dictionary = std::move(shared);
@@ -145,11 +146,11 @@ Result<Message<wire::PartAttempt>> build_part(const Message<wire::BuildOrder>& o
   });
 }
 
-Result<Message<wire::FinishedBuild>> finish_build(const Message<wire::BuildOrder>& order,
+Result<Message<wire::FinishedBuild>> finish_build(const Message<wire::BuildRequest>& request,
                                                   const std::vector<std::string>& attempts) {
-  SHOAL_LET(destination, open_destination(*order));
+  SHOAL_LET(destination, open_destination(*request));
   SHOAL_LET(manifest, destination.finish(attempts));
-  return finished_build(*order, manifest, std::nullopt);
+  return finished_build(*request, manifest, std::nullopt);
 }
 
 }  // namespace shoal

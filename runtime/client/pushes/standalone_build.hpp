@@ -7,6 +7,6 @@
 namespace shoal {
 
 /// As build_version(), from the job's input.
-Result<Message<wire::FinishedBuild>> run_standalone_build(FileJob& job, wire::BuildOrder::Reader order);
+Result<Message<wire::FinishedBuild>> run_standalone_build(FileJob& job, wire::BuildRequest::Reader request);
 
 }  // namespace shoal

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <shoal/tables.hpp>
+#include <shoal/local_work.hpp>
 
 #include "runtime/client/tables/table_site.hpp"
 

@@ -1,7 +1,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <shoal/row_lines.hpp>
+#include <shoal/lines.hpp>
 
 #include "storage/base/text.hpp"
 #include "storage/json/json_emitter.hpp"

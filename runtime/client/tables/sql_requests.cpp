@@ -39,7 +39,7 @@ Result<SqlOptions> read_sql_options(wire::Sql::Reader request) {
   return invalid("`strategy` is skipper or pull");
 }
 
-Message<wire::Sql::Reply> stats_message(const SqlStats& stats, std::chrono::duration<double> time) {
+Message<wire::Sql::Reply> make_sql_reply(const SqlStats& stats, std::chrono::duration<double> time) {
   return Message<wire::Sql::Reply>::build([&](wire::Sql::Reply::Builder out) {
     out.setSegments(stats.segments);
     out.setFetches(stats.fetches);

@@ -35,17 +35,17 @@ void write_tier_row(wire::TierCosts::Comparison::Builder out, const TierRow& row
 
 }  // namespace
 
-Result<Message<wire::TierCosts>> advise_tiers(wire::TierQuestion::Reader question) {
-  const auto given = question.getPrices();
-  SHOAL_TRY(check_one_for_each_tier("shares", question.getShares()));
+Result<Message<wire::TierCosts>> advise_tiers(wire::TierRequest::Reader request) {
+  const auto given = request.getPrices();
+  SHOAL_TRY(check_one_for_each_tier("shares", request.getShares()));
   SHOAL_TRY(check_one_for_each_tier("prices", given));
   const TierPrices prices =
       given.size() == 0 ? TierPrices() : TierPrices{given[0], given[1], given[2], given[3]};
-  auto cold_prices = from_list<std::vector<double>>(question.getColdPrices());
+  auto cold_prices = from_list<std::vector<double>>(request.getColdPrices());
   if (cold_prices.empty()) cold_prices = {0.1, 0.2, 1.0};
-  const double gigabytes = static_cast<double>(question.getSize()) / 1e9;
+  const double gigabytes = static_cast<double>(request.getSize()) / 1e9;
   std::vector<TierRow> rows;
-  for (const auto& [layout, shares] : layouts_of(question.getShares())) {
+  for (const auto& [layout, shares] : layouts_of(request.getShares())) {
     for (const double cold_price : cold_prices) {
       SHOAL_LET(costs, compare_tiers(gigabytes, prices, shares, cold_price));
       rows.push_back({layout, cold_price, costs});

@@ -8,7 +8,7 @@
 #include "actors/catalog/schema_rules.hpp"
 #include "actors/routing/packed.hpp"
 #include "runtime/gateways/http/http_message.hpp"
-#include "runtime/reports/record_json.hpp"
+#include "runtime/json/record_json.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/base/text.hpp"
 

@@ -1,6 +1,6 @@
 #include <shoal/errors.hpp>
 #include <shoal/json.hpp>
-#include <shoal/row_lines.hpp>
+#include <shoal/lines.hpp>
 #include <shoal/tables.hpp>
 #include <shoal/text.hpp>
 #include "runtime/client/tables/result_rows.hpp"
@@ -67,7 +67,7 @@ class ResultBody {
       });
     }
     if (format_ != ResultFormat::events) return out;
-    const auto stats = stats_message(read_stats(reply), std::chrono::steady_clock::now() - began_);
+    const auto stats = make_sql_reply(read_stats(reply), std::chrono::steady_clock::now() - began_);
     JsonEmitter(out)
         .open_object()
         .name(reply.getDone() ? "done" : "progress")

@@ -13,8 +13,8 @@ namespace shoal {
 /// Runs one step of some longer work with a client. It may run the step again, with another client.
 using ClientSteps = std::function<Result<>(const std::function<Result<>(const Client&)>& step)>;
 
-/// A way to a cluster, as the command has it: by addresses, or by a folder that any number of processes use
-/// at once. It connects when it is first used. Not safe across threads, though its clients are.
+/// A connection to a cluster, as the command has it: by addresses, or by a folder that any number of
+/// processes use at once. It connects when it is first used. Not safe across threads, though its clients are.
 ///
 /// If a folder's nodes are running, this process is their client. If not, it runs them and is their host. A
 /// process that finds a host is its guest, and takes the folder over if the host dies.
@@ -71,9 +71,6 @@ class ClusterConnection {
     return with_client([&](const Client& client) { return shoal::call(client, request, options); });
   }
 
-  /// For a change that `work` makes, so that it is applied once however often that is repeated. Never 0.
-  static std::uint64_t random_id();
-
   /// Disconnects, as the destructor does. A host blocks until its guests have finished.
   void close();
 
@@ -81,6 +78,8 @@ class ClusterConnection {
   struct State;
   explicit ClusterConnection(const ClientOptions& options);
 
+  /// Never 0.
+  static std::uint64_t random_id();
   Result<Client> connect();
   bool prepare_to_retry(const Error& error, int tries);
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <shoal/client.capnp.h>
+#include <shoal/files.capnp.h>
 #include <shoal/stores.capnp.h>
 
 #include <shoal/connection.hpp>
@@ -47,7 +48,7 @@ class StoreView {
   Result<bool> scan_page(const Visit& visit);
   /// Writes all the records as rows of a .parquet, .arrow, .csv or .jsonl file. A failure leaves the path as
   /// it was.
-  Result<Message<wire::DumpReport>> dump_to_file(const std::string& path, const JobObserver& observer = {});
+  Result<Message<wire::SavedRows>> dump_to_file(const std::string& path, const JobObserver& observer = {});
 
   /// Visits pages of matches until `visit` returns false, and gives how many there were in them. A `limit` of
   /// 0 is none.

@@ -10,8 +10,8 @@ namespace shoal {
 /// How much one such job may use.
 std::uint64_t build_memory_bytes(const NodeContext& node);
 
-/// Waits until few enough of them are running, and that memory is free. The turn lasts as long as what it
+/// Waits until few enough of them are running, and that memory is free. The slot lasts as long as what it
 /// gives. Fails if the job is cancelled meanwhile.
-Result<std::shared_ptr<void>> take_build_turn(OperationContext& context, JobReporter& reporter);
+Result<std::shared_ptr<void>> take_build_slot(OperationContext& context, JobReporter& reporter);
 
 }  // namespace shoal

@@ -1,4 +1,4 @@
-#include "runtime/reports/record_json.hpp"
+#include "runtime/json/record_json.hpp"
 
 #include <shoal/message.hpp>
 

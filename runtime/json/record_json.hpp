@@ -4,7 +4,7 @@
 
 #include <cstdint>
 #include <optional>
-#include <shoal/json_lines.hpp>
+#include <shoal/lines.hpp>
 #include <shoal/result.hpp>
 #include <shoal/schema.hpp>
 #include <string>
