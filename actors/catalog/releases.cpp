@@ -103,7 +103,7 @@ std::optional<Message<wire::Change>> record_release(const Catalog& catalog, Node
 
 Result<> check_releases_document(const Catalog& catalog) {
   if (read_releases(catalog)->hasNodes()) return {};
-  return invalid("the catalog's list of releases is malformed").with_reason("malformed_entry");
+  return invalid("the catalog's list of releases is malformed").with_reason("malformed_document");
 }
 
 }  // namespace shoal

@@ -59,7 +59,7 @@ Result<> check_successor(std::string_view name, const Store& store, std::string_
     SHOAL_LET(older, unseal_schema(store.schemas[version - 1]));
     if (const auto fits = check_compatible(older, newer); !fits) {
       return invalid(
-          "the schema is incompatible with schema {0} of {1}: {2}\n`ListSchemas {1} {0}` prints the older. "
+          "the schema is incompatible with schema {0} of {1}: {2}\n`ShowSchema {1} {0}` prints the older. "
           "{3}For a change that would break its readers, use a new store.",
           version, name, fits.error().message, needs_only_defaults(older, newer) ? default_advice : "");
     }

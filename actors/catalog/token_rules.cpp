@@ -31,7 +31,7 @@ Result<> check_token_document(const Catalog& catalog, std::string_view document)
   const std::vector<Token> tokens = read_tokens(catalog);
   const Token& token = *std::ranges::find(tokens, name, &Token::name);
   if (token.sha256.size() != token_hash_bytes)
-    return invalid("the entry of the token {} is malformed", name).with_reason("malformed_token");
+    return invalid("the entry of the token {} is malformed", name).with_reason("malformed_document");
   if (token.grants.size() > token_grants_max) return too_many_grants();
   for (const Token::Grant& grant : token.grants) SHOAL_TRY(check_pattern(grant.pattern));
   // Revoking one of the two would leave the secret working.

@@ -15,7 +15,7 @@ constexpr std::pair<std::string_view, std::string_view> advice_by_reason[] = {
     {"needs_token", "The command takes it from SHOAL_TOKEN or --token-file."},
     {"no_cluster", "`shoal cluster start` creates one; --dir or --connect names another."},
     {"not_a_folder", "--dir names a cluster's folder."},
-    {"one_nodes_folder", "Use --connect to reach that node."},
+    {"node_folder", "Use --connect to reach that node."},
 };
 
 std::string with_dashes(std::string_view option) {
@@ -57,9 +57,10 @@ std::optional<std::string> spell_operation(const Mention& mention) {
   std::string text = "`shoal " + command->name + choice;
   for (const std::string_view operand : mention.operands) text += fmt::format(" {}", operand);
   for (const auto& [option, value] : mention.options) {
+    auto flag = spell_flag(command->flags, option, value);
+    if (!flag) flag = spell_flag(global_flags(), option, value);
     text += ' ';
-    text +=
-        spell_flag(command->flags, option, value).value_or(fmt::format("{}={}", with_dashes(option), value));
+    text += flag.value_or(fmt::format("{}={}", with_dashes(option), value));
   }
   return text + '`';
 }

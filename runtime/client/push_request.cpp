@@ -57,7 +57,7 @@ Result<PushOrder> PushRequest::order(const std::string& folder, Sharing sharing,
                                      const PatchSet* patches) const {
   const std::string path = fmt::format("{}/{}", folder, manifest_file_name);
   if (!path_exists(path)) {
-    return invalid("{} is not a finished build: it has no {}.\n`Build` makes one.", folder,
+    return invalid("{} is not a finished build: it has no {}.\n`BuildVersion` makes one.", folder,
                    manifest_file_name);
   }
   SHOAL_LET(manifest, read_file(path, manifest_bytes_max));

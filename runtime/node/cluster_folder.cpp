@@ -72,7 +72,7 @@ Result<ClusterConfig> ClusterFolder::read_config(Environment& environment) const
   SHOAL_LET(config, ClusterConfig::read(config_path()));
   if (config.id || !config.dir.empty()) {
     return invalid(R"({} has "id" or "dir", so it is one node's and not a folder's.)", config_path())
-        .with_reason("one_nodes_folder");
+        .with_reason("node_folder");
   }
   return config;
 }

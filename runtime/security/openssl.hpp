@@ -44,7 +44,7 @@ Result<Owner> read_pem(const std::string& path, std::string_view what, Read read
   Owner found(read(
       bio.get(), nullptr, [](char*, int, int, void*) { return -1; }, nullptr));
   ERR_clear_error();
-  if (!found) return invalid("{} has no {} in PEM form.\n`shoal tls create` makes the files.", path, what);
+  if (!found) return invalid("{} has no {} in PEM form.\n`CreateCertificates` makes the files.", path, what);
   return found;
 }
 

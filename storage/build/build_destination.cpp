@@ -147,7 +147,7 @@ Result<Manifest> BuildDestination::join(const std::vector<std::string>& attempts
   std::string settings;
   for (const std::string& attempt : attempts) {
     const auto range = range_of_attempt(attempt);
-    if (!range) return invalid("{} is not a name that `shoal job part` printed", quote(attempt));
+    if (!range) return invalid("{} is not a name that `BuildPart` gave", quote(attempt));
     SHOAL_LET(bytes, store_->get(prefix_of(attempt) + std::string(manifest_file_name), manifest_bytes_max));
     SHOAL_LET(part, decode_manifest(bytes));
     if (!whole) {

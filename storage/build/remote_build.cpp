@@ -25,7 +25,7 @@ Result<std::string> RemoteBuild::read_manifest() {
   SHOAL_LET(objects, store());
   auto bytes = objects->get(std::string(manifest_file_name), manifest_bytes_max);
   if (!bytes && bytes.error().code == ErrorCode::damaged) {
-    return invalid("{} is not a finished build: it has no {}.\n`shoal build` or the Spark job makes one.",
+    return invalid("{} is not a finished build: it has no {}.\n`BuildVersion` or the Spark job makes one.",
                    url_, manifest_file_name);
   }
   SHOAL_TRY(bytes);

@@ -15,7 +15,7 @@ Result<> DumpNotes::check_key_form(std::string_view store_form) const {
       "`jq -c 'del(.key_type)'`.",
       quote(key_form), store_form.empty() ? "plain text" : "of type " + quote(store_form),
       key_form == "json" ? "`key_serializer=json`"
-                         : "the `key_schema` that `ListSchemas DUMPED 1 keys=true` prints");
+                         : "the `key_schema` that `ShowSchema DUMPED 1 keys=true` prints");
 }
 
 void DumpNotes::pass_over_raw() {

@@ -16,7 +16,7 @@ constexpr std::size_t line_bytes_max = std::size_t{1} << 30;
 constexpr std::size_t depth_max = nesting_max + 3;
 
 Error not_a_dump(std::string_view cause) {
-  return invalid("{}\nThe dump format is what `shoal dump --json` prints. For other JSON, add `key`.", cause);
+  return invalid("{}\nThe dump format is what `Scan json=true` prints. For other JSON, add `key`.", cause);
 }
 
 class DumpFields {

@@ -180,7 +180,7 @@ class Rules(Cluster):
             self.assertTrue(self.http("DELETE", "/v1/tokens/once?request_id=9", node=node).json()["revoked"])
         self.assertEqual(reason(self.http("DELETE", "/v1/tokens/once")), "unknown_token")
 
-        with self.assertRaisesRegex(RuntimeError, "malformed_token"):
+        with self.assertRaisesRegex(RuntimeError, "malformed_document"):
             self.raw(internal("catalog").Change, id=1, putDocument={"name": "token/bad", "content": b"x"})
         self.assertEqual([token["name"] for token in self.http("GET", "/v1/tokens").json()], ["shop"])
         kept = [self.http("GET", path).body for path in ("/v1/jobs", "/v1/tokens")]

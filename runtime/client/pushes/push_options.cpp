@@ -56,12 +56,12 @@ Result<> check_finished_build(wire::Push::Reader request, const BuildStep& step)
                  {"key_serializer", schema.getKeySerializer().size() > 0},
                  {"key_message", schema.getKeyMessage().size() > 0},
                  {"compress_tuples", step.schema.compressed.has_value()}});
-  if (!stray.empty()) return invalid("`{}` is for `Build`: `from` takes a build as it is", stray);
+  if (!stray.empty()) return invalid("`{}` is for `BuildVersion`: `from` takes a build as it is", stray);
   if (!is_folder_url(from)) return check_build_url(from);
   if (is_folder(from)) return {};
   return invalid(
-      "`from` {} is not a folder.\nIt takes one that `Build` made, or a URL. To push a file, leave out "
-      "`from`.",
+      "`from` {} is not a folder.\nIt takes one that `BuildVersion` made, or a URL. To push a file, leave "
+      "out `from`.",
       quote(from));
 }
 
