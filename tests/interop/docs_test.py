@@ -14,10 +14,18 @@ from surface_test import command_lines, config_lines
 DOCS = ROOT / "docs"
 # These need root or several machines. machines_test and package_test cover them.
 GUIDES_RUN_ELSEWHERE = {"deploy.md", "install.md"}
+BELOW_THE_COMMAND = ("storage", "actors", "runtime")
 
 
 def name_of(page: Path) -> str:
     return str(page.relative_to(ROOT))
+
+
+def found_in_code(pattern: str, *folders: str) -> set[str]:
+    """What the pattern's group matches in the C++ files below those folders, outside comments."""
+    sources = [path for folder in folders for path in (ROOT / folder).rglob("*.[ch]pp")]
+    texts = (re.sub(r"(^|\s)//.*", "", path.read_text()) for path in sources)
+    return {match for text in texts for match in re.findall(pattern, text)}
 
 
 class Examples(unittest.TestCase):
@@ -110,6 +118,27 @@ class Reference(unittest.TestCase):
     def test_every_error_code_is_described(self) -> None:
         header = (ROOT / "messages/include/shoal/result.hpp").read_text()
         self.assert_names("reference/errors.md", re.findall(r"^  (\w+), +///<", header, re.MULTILINE))
+
+    def test_the_reasons_that_are_listed_are_those_that_are_given(self) -> None:
+        call, member = r"with_reason\(\s*", r'\{\s*ErrorCode::\w+,[^;]*?[")],\s*(?="\w+"(?:\}|,\s*Error::))'
+        given = found_in_code(rf'(?:{call}|{member})"(\w+)"', *BELOW_THE_COMMAND)
+        section = (DOCS / "reference/errors.md").read_text().split("## Reasons")[1].split("\n## ")[0]
+        listed = set(re.findall(r"\w+", " ".join(re.findall(r"^\| (`[^|]+)", section, re.MULTILINE))))
+        self.assertEqual(listed, given)
+        compared = found_in_code(r'reason [=!]= "(\w+)"', "apps", *BELOW_THE_COMMAND)
+        self.assertEqual(compared - given, set())
+
+    def test_every_public_header_is_described(self) -> None:
+        self.assert_names("reference/library.md", [path.name for path in ROOT.glob("*/include/shoal/*.hpp")])
+
+    def test_messages_name_operations_that_exist_and_no_command(self) -> None:
+        operations = found_in_code(r"row<wire::(\w+)", "runtime/service")
+        functions = found_in_code(r"> (\w+)\(", "runtime/include")
+        known = operations | {name.title().replace("_", "") for name in functions}
+        named = found_in_code(r"`([A-Z][a-z]\w+|shoal \w+)", *BELOW_THE_COMMAND)
+        self.assertGreater(len(named), 10)
+        self.assertEqual(named - known, set())
+        self.assertEqual(named - found_in_code(r'"([A-Z]\w+)(?: --[a-z]+)?"', "apps/shoal"), set())
 
     def test_every_redis_command_is_described(self) -> None:
         shoal = Shoal(Path(self.enterContext(tempfile.TemporaryDirectory())))
