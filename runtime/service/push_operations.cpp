@@ -15,7 +15,7 @@ FileJob file_job_on_node(OperationContext& context, std::vector<std::string> pat
           .local = {.observer = context.observer(), .scratch = std::move(scratch), .shares_disk = true},
           .paths = std::move(paths),
           .memory_bytes_max = build_memory_bytes(context.node()),
-          .wait_for_turn = [&context](JobReporter& reporter) { return take_build_slot(context, reporter); }};
+          .wait_for_slot = [&context](JobReporter& reporter) { return take_build_slot(context, reporter); }};
 }
 
 /// The path or URL that a push's `deleteKeys` stands for. An upload is taken out of `paths`.

@@ -29,7 +29,7 @@ std::invoke_result_t<Work> run_in_background(const Work& work) {
   return outcome.get();
 }
 
-/// Calls `work`, in the job's turn, with options that report their progress.
+/// Calls `work`, in the job's slot, with options that report their progress.
 template <class Work>
 std::invoke_result_t<Work, BuildOptions> run_reported(const BuildStep& step, const Work& work) {
   JobReporter& reporter = step.job->reporter;
@@ -38,8 +38,8 @@ std::invoke_result_t<Work, BuildOptions> run_reported(const BuildStep& step, con
   building.on_progress = [&reporter, stage](std::uint32_t done, std::uint32_t total) {
     reporter.progress(stage, done, total);
   };
-  const auto turn = step.job->take_turn();
-  SHOAL_TRY(turn);
+  const auto slot = step.job->take_slot();
+  SHOAL_TRY(slot);
   SHOAL_LET(report, step.reader.batches ? work(building) : run_in_background([&] { return work(building); }));
   if (report.duplicates > 0) {
     reporter.notice(fmt::format("left out {} record{} whose key came again", format_count(report.duplicates),

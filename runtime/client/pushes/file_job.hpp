@@ -22,12 +22,12 @@ struct FileJob {
 
   std::uint64_t memory_bytes_max = std::numeric_limits<std::uint64_t>::max();
   /// May be empty. It waits until that memory may be used, and what it gives is held for as long as it is.
-  std::function<Result<std::shared_ptr<void>>(JobReporter&)> wait_for_turn;
+  std::function<Result<std::shared_ptr<void>>(JobReporter&)> wait_for_slot;
 
   JobReporter reporter{local.observer};
 
-  Result<std::shared_ptr<void>> take_turn() {
-    return wait_for_turn ? wait_for_turn(reporter) : std::shared_ptr<void>();
+  Result<std::shared_ptr<void>> take_slot() {
+    return wait_for_slot ? wait_for_slot(reporter) : std::shared_ptr<void>();
   }
 
   Result<std::unique_ptr<ScratchFolder>> make_scratch() const {

@@ -58,8 +58,8 @@ class Loading {
  private:
   Result<std::uint64_t> load() {
     SHOAL_TRY(find_store());
-    const auto turn = job_.take_turn();
-    SHOAL_TRY(turn);
+    const auto slot = job_.take_slot();
+    SHOAL_TRY(slot);
     const bool is_checked = !job_.batches && std::ranges::all_of(job_.paths, can_read_twice);
     if (is_checked) SHOAL_TRY(check_input());
 

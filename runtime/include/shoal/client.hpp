@@ -40,7 +40,7 @@ struct ClientOptions {
   std::string token;
   /// A node's own certificate and key, which have every right and need no token. Unless `ca_file` is set, the
   /// CA is the `ca.pem` beside it.
-  std::string certificate_file;
+  std::string certificate_file{};
 };
 
 /// The answer for several keys, all from one version of the store.

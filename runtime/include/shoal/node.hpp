@@ -25,14 +25,14 @@ struct NodeOptions {
   /// The application's own engines and transforms.
   Extensions extensions;
   /// The same as `log`, with where each line is from and how much it matters.
-  std::function<void(const LogEntry& entry)> log_entry;
+  std::function<void(const LogEntry& entry)> log_entry{};
 
   // For start() and run().
 
   /// Which of the file's nodes this is, unless the file says.
-  std::optional<std::uint32_t> id;
+  std::optional<std::uint32_t> id{};
   /// Addresses in a running cluster, which the node joins. It then takes a share of the data.
-  std::vector<std::string> join;
+  std::vector<std::string> join{};
   /// If it joins, it takes no share until the next rebalance.
   bool standby = false;
 };
