@@ -3,6 +3,7 @@
 #include <shoal/tables.capnp.h>
 
 #include <chrono>
+#include <shoal/message.hpp>
 #include <shoal/sql.hpp>
 
 namespace shoal {
