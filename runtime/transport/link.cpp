@@ -57,7 +57,7 @@ class Caller final : public FrameHandler, public std::enable_shared_from_this<Ca
     if ((*response)->getId() == authentication_id || !(*response)->isFailure()) return;
     // A node says why it hangs up, in a response to no request.
     const Error parting = read_failure((*response)->getFailure());
-    is_refused_ = parting.code == ErrorCode::unauthenticated;
+    if (parting.code == ErrorCode::unauthenticated) refusal_ = parting;
     if (parting.code == ErrorCode::too_large) refuse_largest(parting);
     hang_up(parting.message);
   }
@@ -70,7 +70,7 @@ class Caller final : public FrameHandler, public std::enable_shared_from_this<Ca
     connection_ = nullptr;
     answer_due_ = never;
     const ErrorCode code = was_open ? ErrorCode::timeout : ErrorCode::unavailable;
-    const Error error{std::exchange(is_refused_, false) ? ErrorCode::unauthenticated : code, reason};
+    const Error error = std::exchange(refusal_, std::nullopt).value_or(Error{code, reason});
     for (const auto& [id, pending] : std::exchange(pending_, {})) pending.reply_to.send(error);
   }
 
@@ -93,7 +93,7 @@ class Caller final : public FrameHandler, public std::enable_shared_from_this<Ca
   EventLoop& loop_;
   Address address_;
   Identity identity_;
-  bool is_refused_ = false;
+  std::optional<Error> refusal_;
   std::shared_ptr<Connection> connection_;
   std::unordered_map<std::uint64_t, Pending> pending_;
   Time answer_due_ = never;
