@@ -13,3 +13,5 @@ endfunction()
 
 shoal_race_test(runtime $<TARGET_FILE:runtime_tests> --report_level=short)
 shoal_race_test(redis ${interop}/with_peers ${interop}/redis_clients_test.py)
+shoal_race_test(native ${interop}/with_peers ${interop}/service_test.py)
+shoal_race_test(http ${interop}/with_peers ${interop}/store_operations_test.py)
