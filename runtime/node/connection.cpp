@@ -158,4 +158,9 @@ bool ClusterConnection::prepare_to_retry(const Error& error, int tries) {
   return true;
 }
 
+Error ClusterConnection::after_try_in_doubt(const Error& error) {
+  if (is_verdict(error) || error.outcome != Error::Outcome::not_applied) return error;
+  return error.with_outcome(Error::Outcome::unknown);
+}
+
 }  // namespace shoal

@@ -61,6 +61,23 @@ BOOST_AUTO_TEST_CASE(refused_commands_on_a_new_folder_do_not_undo_one_that_succe
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_try_whose_host_died_leaves_the_outcome_in_doubt) {
+  const Table table{"old"};
+  output(push_words("s", table));
+  Process host = start({"get", "s", "-"}, {.keeps_input_open = true});
+  check_answers(host, table);
+  auto cluster = ClusterConnection::to_folder(folder / "shoal-data");
+  int tries = 0;
+  const Error error = must_fail(cluster.with_client([&](const Client& /*client*/) -> Result<int> {
+    if (++tries > 1) return Error{ErrorCode::disk_full, "the disk is full"};
+    host.signal(SIGKILL);
+    host.wait();
+    return Error{ErrorCode::timeout, "the connection broke"};
+  }));
+  BOOST_TEST(tries == 2);
+  BOOST_TEST((error.outcome == Error::Outcome::unknown));
+}
+
 BOOST_AUTO_TEST_CASE(a_program_shares_a_folder_as_commands_do) {
   using enum ClusterConnection::IfMissing;
   const auto get = [](const Client& client) { return client.get("w", "k"); };

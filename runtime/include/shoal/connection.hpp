@@ -48,13 +48,17 @@ class ClusterConnection {
   bool is_hosting() const;
 
   /// Calls `work`, which gives a Result, with a client that it must not keep. If the host dies meanwhile,
-  /// `work` is called again, so it must be safe to repeat.
+  /// `work` is called again, so it must be safe to repeat. A failure's outcome is that of all the tries.
   template <class Work>
   std::invoke_result_t<Work, const Client&> with_client(const Work& work) {
+    bool is_in_doubt = false;
     for (int tries = 1;; ++tries) {
       const Result<Client> client = connect();
       auto result = client ? work(*client) : client.error();
-      if (result || !prepare_to_retry(result.error(), tries)) return result;
+      if (result) return result;
+      const Error& error = result.error();
+      if (!prepare_to_retry(error, tries)) return is_in_doubt ? after_try_in_doubt(error) : error;
+      is_in_doubt = is_in_doubt || error.outcome != Error::Outcome::not_applied;
     }
   }
 
@@ -82,6 +86,7 @@ class ClusterConnection {
   static std::uint64_t random_id();
   Result<Client> connect();
   bool prepare_to_retry(const Error& error, int tries);
+  static Error after_try_in_doubt(const Error& error);
 
   std::unique_ptr<State> state_;
 };
