@@ -111,9 +111,9 @@ Result<> NodeCalls::remove(const Device& device, std::uint32_t group, const std:
 }
 
 Result<> put_document(Session& session, const std::string& name, std::uint64_t revision,
-                      std::string_view content) {
+                      std::string_view content, std::uint64_t id) {
   SHOAL_TRY(session.ask(Message<wire::Change>::build([&](wire::Change::Builder out) {
-    out.setId(session.runtime().random());
+    out.setId(id != 0 ? id : session.runtime().random());
     auto document = out.initPutDocument();
     document.setName(name);
     document.setRevision(revision);

@@ -84,8 +84,8 @@ void write_place(wire::ObjectPlace::Builder out, const Device& device, std::uint
                  const std::string& name);
 
 /// Replaces a document of the catalog, or removes it if `content` is empty. Fails with `conflict` unless it
-/// still has that revision.
+/// still has that revision. With an `id` it is applied once, however often it is asked for.
 Result<> put_document(Session& session, const std::string& name, std::uint64_t revision,
-                      std::string_view content);
+                      std::string_view content, std::uint64_t id = 0);
 
 }  // namespace shoal

@@ -106,16 +106,18 @@ Answer<wire::DropTable> serve_drop_table(OperationContext& context, const Messag
   SHOAL_LET(state, context.session().describe());
   // What an interrupted archive left can be dropped too, though it is no table yet.
   SHOAL_LET(entry, read_entry(*state.catalog, as_view(request->getTable())));
-  if (entry.parts.empty()) {
+  const bool is_repeat = state.catalog->find_receipt(context.id()) != nullptr;
+  if (entry.parts.empty() && !is_repeat) {
     SHOAL_LET(alike, find_table(*state.catalog, entry.name));
     return invalid("there is no table {}. Did you mean {}?", quote(entry.name), quote(alike.name))
         .with_reason("unknown_table");
   }
   if (!request->getPlan()) {
     NodeCalls nodes(context.session(), state);
-    SHOAL_TRY(TableChange(nodes, entry.name, 0, context.observer().on_notice).drop());
+    SHOAL_TRY(TableChange(nodes, entry.name, context.id(), context.observer().on_notice).drop());
   }
-  const TablePart sum = sum_of(entry.live_parts());
+  // After a repeat, any live parts are those of a later table.
+  const TablePart sum = is_repeat ? TablePart() : sum_of(entry.live_parts());
   return Message<wire::DropTable::Reply>::build([&](wire::DropTable::Reply::Builder out) {
     out.setName(entry.name);
     out.setDropped(!request->getPlan());

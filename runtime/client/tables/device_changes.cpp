@@ -77,13 +77,8 @@ Result<> drop_device(Session& session, const std::string& name, std::uint64_t id
   SHOAL_LET(state, session.describe());
   if (state.catalog->find_receipt(id) != nullptr) return {};
   SHOAL_TRY(find_device(*state.catalog, name));
-  SHOAL_TRY(session.ask(Message<wire::Change>::build([&](wire::Change::Builder out) {
-    out.setId(id);
-    auto document = out.initPutDocument();
-    document.setName(device_document(name));
-    document.setRevision(state.catalog->documents.at(device_document(name)).revision);
-  })));
-  return {};
+  const std::string document = device_document(name);
+  return put_document(session, document, state.catalog->documents.at(document).revision, "", id);
 }
 
 }  // namespace shoal

@@ -35,17 +35,19 @@ Result<ColdTable> read_table(NodeCalls& nodes, const TableEntry& entry) {
   return table;
 }
 
-Result<TableEntry> TableChange::update(const std::function<Result<>(TableEntry&)>& change) {
+Result<TableEntry> TableChange::update(const std::function<Result<>(TableEntry&)>& change, std::uint64_t id) {
   Session& session = nodes_.session();
   Backoff backoff(10ms, 500ms, Backoff::Growth::linear);
   for (unsigned attempt = 1;; ++attempt) {
     SHOAL_LET(state, session.describe());
     SHOAL_LET(entry, read_entry(*state.catalog, table_));
+    if (id != 0 && state.catalog->find_receipt(id) != nullptr) return entry;
     const std::string before = encode_entry(entry);
     SHOAL_TRY(change(entry));
     const std::string after = encode_entry(entry);
-    const Result<> put =
-        after == before ? Result<>() : put_document(session, table_document(table_), entry.revision, after);
+    const Result<> put = after == before
+                             ? Result<>()
+                             : put_document(session, table_document(table_), entry.revision, after, id);
     if (put) return entry;
     if (put.error().code != ErrorCode::conflict || attempt == attempts_max) return put.error();
     std::this_thread::sleep_for(backoff.next(session.runtime().random()));
@@ -85,18 +87,15 @@ Result<> TableChange::commit(const ColdTable& contents, std::string_view manifes
       committed, update([&](TableEntry& entry) -> Result<> {
         TablePart* own = find_part(entry, part_.id);
         if (own == nullptr || own->state == State::RETIRED)
-          return make_error(
-              ErrorCode::conflict,
-              "the table {} was dropped meanwhile, or this took over a day\nNothing was changed.",
-              quote(table_));
+          return make_error(ErrorCode::conflict,
+                            "the table {} was dropped meanwhile, or this took over a day", quote(table_));
         if (own->state == State::LIVE) return {};
         std::uint64_t rows = 0;
         for (const TablePart& part : entry.live_parts()) rows += part.rows;
         if (basis.rows && rows != *basis.rows) {
-          return make_error(
-              ErrorCode::conflict,
-              "the table {} changed while this append widened a column\nNothing was changed. Run it again.",
-              quote(table_));
+          return make_error(ErrorCode::conflict,
+                            "the table {} changed while this append widened a column\nRun it again.",
+                            quote(table_));
         }
         bool extends = false;
         for (TablePart& part : entry.parts) {
@@ -110,8 +109,7 @@ Result<> TableChange::commit(const ColdTable& contents, std::string_view manifes
           } else if (part.columns_checksum != part_.columns_checksum || part.device != part_.device ||
                      part.is_borrowed) {
             return make_error(ErrorCode::conflict,
-                              "the table {} was replaced meanwhile, with other columns or on another "
-                              "device\nNothing was changed.",
+                              "the table {} was replaced meanwhile, with other columns or on another device",
                               quote(table_));
           }
         }
@@ -136,10 +134,11 @@ void TableChange::abandon() {
 }
 
 Result<> TableChange::drop() {
-  SHOAL_LET(dropped, update([](TableEntry& entry) -> Result<> {
-              for (TablePart& part : entry.parts) part.state = State::RETIRED;
-              return {};
-            }));
+  const auto retire_all = [](TableEntry& entry) -> Result<> {
+    for (TablePart& part : entry.parts) part.state = State::RETIRED;
+    return {};
+  };
+  SHOAL_LET(dropped, update(retire_all, part_.id));
   tidy(dropped);
   return {};
 }

@@ -37,8 +37,9 @@ class TableChange {
   Result<> drop();
 
  private:
-  /// Applies `change` to the latest entry, until that commits.
-  Result<TableEntry> update(const std::function<Result<>(TableEntry&)>& change);
+  /// Applies `change` to the latest entry, until that commits. If a change with that `id` has committed
+  /// already, it gives the entry as it is.
+  Result<TableEntry> update(const std::function<Result<>(TableEntry&)>& change, std::uint64_t id = 0);
   Result<bool> is_shared_by_another(const Device& device, const TableEntry& entry);
   Result<> share_manifest(const TableEntry& entry);
   Result<> remove_objects(const TableEntry& entry, const TablePart& part);
