@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <deque>
+#include <thread>
 
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
@@ -37,10 +38,17 @@ Result<WritingPlan> reserve_for_writing(TableSite& site, const TableOrder& order
   return plan;
 }
 
-/// A node of an earlier release could not query such a table.
-Result<> check_nodes_can_read(const NodeCalls& nodes, const ColdTable& table) {
+/// A node of an earlier release could not query such a table. One that has just started with a new release,
+/// as a folder's does with each command, takes a moment to record that.
+Result<> check_nodes_can_read(NodeCalls& nodes, const ColdTable& table) {
   if (!needs_third_format(table)) return {};
-  return require_feature(*nodes.state().catalog, Feature::parquet_tables);
+  Result<> allowed = require_feature(*nodes.state().catalog, Feature::parquet_tables);
+  for (const Time limit = from_now(2s); !allowed && from_now({}) < limit;) {
+    std::this_thread::sleep_for(20ms);
+    SHOAL_LET(state, nodes.session().describe());
+    allowed = require_feature(*state.catalog, Feature::parquet_tables);
+  }
+  return allowed;
 }
 
 /// Makes a part's segments, and notes each in its manifest.
