@@ -27,8 +27,7 @@ Result<> check_part_may_be_live(const Catalog& catalog, const TableEntry& before
     const bool fits = other.columns_checksum == part.columns_checksum && other.device == part.device &&
                       !other.is_attached() && !part.is_attached();
     if (other.id == part.id || fits) continue;
-    return invalid("the table {} has other columns, or is on another device\nNothing was changed.",
-                   quote(after.name))
+    return invalid("the table {} has other columns, or is on another device", quote(after.name))
         .with_reason("schema_differs");
   }
   if (!part.is_attached() || std::ranges::all_of(before.live_parts(), &TablePart::is_attached)) return {};

@@ -63,9 +63,8 @@ Task<Result<CatalogPointer>> ChangeGuard::commit(Message<wire::Change> change, T
     if (!outcome && is_paused) (void)co_await end_pause(risks.store, *risks.unversioned_fence);
     co_return outcome;
   }
-  co_return make_error(
-      ErrorCode::unavailable,
-      "the catalog kept changing while the change was checked.\nNothing was changed. Try again.");
+  co_return make_error(ErrorCode::unavailable,
+                       "the catalog kept changing while the change was checked.\nTry again.");
 }
 
 Task<ChangeGuard::Survey> ChangeGuard::survey(CatalogPointer catalog, Message<wire::Change> change) {

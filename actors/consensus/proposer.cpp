@@ -73,7 +73,7 @@ Task<Result<CatalogPointer>> Proposer::commit(const Edit& edit, Time deadline) {
   if (offered) {
     co_return make_error(ErrorCode::timeout, "{}.\nThe change may still take effect.", failure.message);
   }
-  co_return failure.with_message(failure.message + ".\nNothing was changed. `ShowCluster` shows the nodes.")
+  co_return failure.with_message(failure.message + ".\n`ShowCluster` shows the nodes.")
       .with_outcome(Error::Outcome::not_applied);
 }
 

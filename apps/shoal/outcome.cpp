@@ -1,15 +1,17 @@
 #include "apps/shoal/outcome.hpp"
 
+#include <shoal/errors.hpp>
+
 namespace shoal {
 
-Result<Exit> tell_if_unchanged(Result<Exit> ended) {
-  if (ended || ended.error().outcome != Error::Outcome::not_applied) return ended;
-  const Error& error = ended.error();
-  // The catalog words these itself, for every kind of change.
-  if (error.code == ErrorCode::unavailable || error.code == ErrorCode::busy) return ended;
+Error with_outcome_told(const Error& error) {
+  constexpr std::string_view unchanged = "Nothing was changed.";
+  // A node of release 0.1 puts these words in some messages itself.
+  if (error.outcome != Error::Outcome::not_applied || error.message.find(unchanged) != std::string::npos)
+    return error;
   const std::string summary = error.summary();
   const std::string remedy = summary == error.message ? "" : " " + error.message.substr(summary.size() + 1);
-  return error.with_message(summary + "\nNothing was changed." + remedy);
+  return error.with_message(fmt::format("{}\n{}{}", summary, unchanged, remedy));
 }
 
 }  // namespace shoal

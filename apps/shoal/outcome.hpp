@@ -1,10 +1,17 @@
 #pragma once
 
-#include "apps/shoal/command_line.hpp"
+#include <shoal/result.hpp>
 
 namespace shoal {
 
-/// If a command's error has the outcome `not_applied`, puts "Nothing was changed." in front of its remedy.
-Result<Exit> tell_if_unchanged(Result<Exit> ended);
+/// If the error has the outcome `not_applied`, puts "Nothing was changed." in front of its remedy.
+Error with_outcome_told(const Error& error);
+
+/// The same for the result of all that a command changes.
+template <class T>
+Result<T> tell_if_unchanged(Result<T> ended) {
+  if (ended) return ended;
+  return with_outcome_told(ended.error());
+}
 
 }  // namespace shoal

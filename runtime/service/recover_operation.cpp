@@ -33,8 +33,7 @@ Result<> install_recovered(Runtime& runtime, ClusterState state, const Surviving
   SHOAL_LET(votes, gather_votes(runtime, state, ballot));
   const std::map<NodeId, std::uint64_t> disks = votes.disks();
   if (disks != seen.disks()) {
-    return make_error(ErrorCode::unavailable,
-                      "the nodes that answer have changed.\nNothing was changed. Run this again.")
+    return make_error(ErrorCode::unavailable, "the nodes that answer have changed.\nRun this again.")
         .with_reason("survivors_changed");
   }
   const Proposal decided{ballot,
@@ -68,9 +67,8 @@ Answer<wire::RecoverCluster> serve_recover_cluster(OperationContext& context,
   if (!request->getPlan()) {
     if (from_list<std::set<NodeId>>(request->getLost()) != std::set(lost.begin(), lost.end())) {
       return invalid(
-                 "the nodes that do not answer are [{}], and only exactly those can be given up.\nNothing "
-                 "was "
-                 "changed. Name them if they are gone for good.",
+                 "the nodes that do not answer are [{}], and only exactly those can be given up.\nName them "
+                 "if they are gone for good.",
                  fmt::join(lost, ", "))
           .with_reason("survivors_changed");
     }

@@ -139,8 +139,8 @@ Result<> ArrowPager::plan(const ArrowField& schema, const Notify& notify) {
       continue;
     }
     if (found || !may_add) {
-      return invalid("the input has a column {}, for which the table has no place\n{}\nNothing was changed.",
-                     quote(given.name), list_columns(known));
+      return invalid("the input has a column {}, for which the table has no place\n{}", quote(given.name),
+                     list_columns(known));
     }
     ArrowField added = given;
     if (is_append_) {
@@ -180,8 +180,8 @@ Result<> ArrowPager::match(Filling& filling) const {
   } else if (has_values) {
     if (!can_meet(own, given)) {
       return invalid(
-          "column {} has the type {} in the table, and {} in the input\nNothing was changed. Write the input "
-          "with the table's type.",
+          "column {} has the type {} in the table, and {} in the input\nWrite the input with the table's "
+          "type.",
           quote(given.name), own.type_name(), given.type_name());
     }
     own = widen_field(own, given).value_or(without_dictionary(own));
@@ -207,15 +207,13 @@ Result<Column> ArrowPager::fill(const Filling& filling, const ArrowBatch& batch,
     Error error = values.error().at(batch.origin);
     // No type would hold such a value, and its error has its own remedy.
     if (error.reason == "unreadable_value") return error;
-    return error.with_message(
-        error.message +
-        "\nNothing was changed. Correct the value, or give the column another type with `schema`.");
+    return error.with_message(error.message +
+                              "\nCorrect the value, or give the column another type with `schema`.");
   }
   for (std::size_t row = 0; column.is_required && values->null_flags && row < count; ++row) {
     if (!values->is_null(row)) continue;
     return invalid(
-        "{} row {}: column {} is NOT NULL, but has no value here\nNothing was changed. Fill it in, or change "
-        "the schema.",
+        "{} row {}: column {} is NOT NULL, but has no value here\nFill it in, or change the schema.",
         batch.origin, batch.first_row + first + row, quote(column.name));
   }
   return values;

@@ -25,15 +25,13 @@ Result<Column> convert_column(const CellPage& page, const Column& cells, const T
     const auto value = cells.is_null(row) ? null_value : parse_cell(cell, column);
     if (!value) {
       return invalid(
-          "{}: column {} has the type {}, which cannot hold {} exactly\nNothing was changed. Correct the "
-          "cell, or give the column another type with `schema`.",
+          "{}: column {} has the type {}, which cannot hold {} exactly\nCorrect the cell, or give the column "
+          "another type with `schema`.",
           place_of_row(page, row), quote(column.name), column.type.name(), quote(cell));
     }
     if (value->is_null && column.is_required) {
-      return invalid(
-          "{}: column {} is NOT NULL, but has no value here\nNothing was changed. Fill it in, or change the "
-          "schema.",
-          place_of_row(page, row), quote(column.name));
+      return invalid("{}: column {} is NOT NULL, but has no value here\nFill it in, or change the schema.",
+                     place_of_row(page, row), quote(column.name));
     }
     values.add(*value);
   }
@@ -165,8 +163,8 @@ Result<std::vector<TypeSurvey::Choice>> TypeSurvey::match_declared(const CellPag
     }
     if (!found || choices[*found].source) {
       return invalid(
-          "the input has a column {}, for which the table has no place\n{}\nNothing was changed. If the file "
-          "has no header, add `columns`.",
+          "the input has a column {}, for which the table has no place\n{}\nIf the file has no header, add "
+          "`columns`.",
           quote(names[source]), list_columns(declared));
     }
     choices[*found].source = source;

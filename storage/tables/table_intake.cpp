@@ -122,7 +122,7 @@ Result<RowBatch> TableIntake::give_types(RowBatch cells, const std::string& file
   for (std::size_t index = 0; index < fields_.size(); ++index) {
     if (!fields_[index]) continue;
     auto fitted = fit_to_field(page.columns[index], *fields_[index]);
-    if (!fitted) return invalid("{}: {}\nNothing was changed.", file, fitted.error().message);
+    if (!fitted) return invalid("{}: {}", file, fitted.error().message);
     page.columns[index] = *std::move(fitted);
   }
   return std::move(page);

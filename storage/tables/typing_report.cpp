@@ -112,8 +112,8 @@ Result<> TypingReport::check_declared(const ColumnEvidence& evidence, const Tabl
   if (!column.type.is_number()) return {};
   if (!evidence.other_amount.empty()) {
     return invalid(
-        "column {} has amounts in several units, such as {} and {}\nNothing was changed. Convert them to "
-        "one, or declare the column as text with `schema`.",
+        "column {} has amounts in several units, such as {} and {}\nConvert them to one, or declare the "
+        "column as text with `schema`.",
         quote(column.name), evidence.amount, evidence.other_amount);
   }
   if (!options_.is_appending) return {};
@@ -121,7 +121,7 @@ Result<> TypingReport::check_declared(const ColumnEvidence& evidence, const Tabl
       fmt::format("column {} is a {} in the table", quote(column.name), column.type.name());
   if (const std::string doubt = doubt_numbers(evidence, column);
       !doubt.empty() && (evidence.listed.empty() || !evidence.amount.empty()))
-    return invalid("{}, but {}\nNothing was changed.", subject, doubt);
+    return invalid("{}, but {}", subject, doubt);
   if (!evidence.padded.empty()) {
     notify_(
         fmt::format("{}, so {} keeps only its value as a number. If it is a code, archive the table again "

@@ -61,9 +61,9 @@ def reason(response: Response) -> str:
 class Native:
     """Calls operations with only the public schemas."""
 
-    def __init__(self, token: str) -> None:
-        host, port = node["address"].split(":")
-        trust = ssl.create_default_context(cafile=shoal.folder / "tls/ca.pem")
+    def __init__(self, token: str, cluster: Shoal | None = None, address: str = "") -> None:
+        host, port = (address or node["address"]).split(":")
+        trust = ssl.create_default_context(cafile=(cluster or shoal).folder / "tls/ca.pem")
         stream = trust.wrap_socket(socket.create_connection((host, int(port)), 60), server_hostname=host)
         self.connection = Connection(str(API / "client.capnp"), stream)
         self.connection.ask("authenticate", token=token)
@@ -74,8 +74,8 @@ class Native:
     def close(self) -> None:
         self.connection.close()
 
-    def call(self, name: str, fields: Any) -> Any:  # noqa: ANN401
-        request = self.connection.schema.Request.new_message(call={"operation": name})
+    def call(self, name: str, fields: Any, call_id: int = 0) -> Any:  # noqa: ANN401
+        request = self.connection.schema.Request.new_message(call={"operation": name, "id": call_id})
         request.call.request = fields
         self.connection.stream.sendall(request.to_bytes())
         head = self.connection.incoming.read(8)
@@ -129,6 +129,37 @@ class Tables(unittest.TestCase):
         self.assertEqual(list((folder / "cold").rglob("*.segment")), [])
         self.assertTrue(http("DELETE", "/v1/devices/cold").json()["dropped"])
         self.assertEqual(reason(http("GET", "/v1/devices/cold")), "unknown_device")
+
+    def test_a_drop_that_is_sent_again_spares_a_later_table(self) -> None:
+        trio = Shoal(folder / "trio")
+        self.enterContext(trio.nodes(3, "--partitions", 3, "--tls"))
+        token = trio.json("token", "create", "boss", "--admin", "*")["token"]
+        rows = folder / "one.csv"
+        rows.write_text("n\n1\n")
+
+        def drop_at(number: int) -> None:
+            address = trio.json("cluster", "status")["nodes"][number]["address"]
+            with closing(Native(token, trio, address)) as native:
+                answer = native.call("DropTable", native.tables.DropTable.new_message(table="t"), call_id=7)
+                if answer.job:
+                    list(native.pages(answer.job))
+
+        trio.run("archive", "t", rows)
+        drop_at(0)
+        self.assertEqual(trio.attempt("table", "show", "t").returncode, 2)
+        drop_at(1)
+        trio.run("archive", "t", rows)
+        drop_at(2)
+        self.assertEqual(trio.sql("SELECT n FROM t").rows, [["1"]])
+
+    def test_only_the_command_says_that_nothing_was_changed(self) -> None:
+        empty = folder / "empty.csv"
+        empty.write_text("n,word\n")
+        for words in (["archive", "open", empty], ["device", "drop", "absent"], ["swap", "absent", 1]):
+            self.assertEqual(shoal.attempt(*words).stderr.count("Nothing was changed."), 1, words)
+        refused = http("POST", "/v1/tables/open/archive?format=csv", empty.read_bytes())
+        self.assertEqual(refused.json()["error"]["outcome"], "not_applied")
+        self.assertNotIn("Nothing was changed", refused.message())
 
     def test_a_node_archives_a_store_and_attaches_objects(self) -> None:
         (folder / "lake").mkdir()

@@ -4,6 +4,7 @@
 
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
+#include "apps/shoal/outcome.hpp"
 #include "apps/shoal/target.hpp"
 
 namespace shoal {
@@ -16,9 +17,8 @@ Result<Exit> run_recover(const Arguments& arguments, Target& target) {
     losing += fmt::format("{} {}", losing.empty() ? ", without node" : " and", node);
   if (!arguments.has("yes"))
     SHOAL_TRY(confirm(fmt::format("Carry on for good from the catalog that is left{}?", losing)));
-  SHOAL_LET(
-      reply,
-      target.call(Message<wire::RecoverCluster>::build([&](auto out) { out.setLost(plan->getLost()); })));
+  SHOAL_LET(reply, tell_if_unchanged(target.call(Message<wire::RecoverCluster>::build(
+                       [&](auto out) { out.setLost(plan->getLost()); }))));
   if (arguments.has("json")) {
     print_reply(*reply);
   } else {

@@ -6,6 +6,7 @@
 
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
+#include "apps/shoal/outcome.hpp"
 #include "apps/shoal/target.hpp"
 
 namespace shoal {
@@ -24,7 +25,7 @@ Result<Exit> run_create_token(const Arguments& arguments, Target& target) {
     out.setName(arguments.operands[0]);
     out.setToken(secret);
   }));
-  SHOAL_LET(reply, target.call(request));
+  SHOAL_LET(reply, tell_if_unchanged(target.call(request)));
   arguments.has("json") ? print_reply(*reply) : print(fmt::format("{}\n", as_view(reply->getToken())));
   if (request->getRead().size() + request->getWrite().size() + request->getAdmin().size() == 0)
     tell("it has no rights, so it shows only status and metrics. See --help.");
@@ -50,7 +51,8 @@ Result<Exit> run_list_tokens(const Arguments& arguments, Target& target) {
 
 Result<Exit> run_revoke_token(const Arguments& arguments, Target& target) {
   const std::string& name = arguments.operands[0];
-  SHOAL_LET(reply, target.call(Message<wire::RevokeToken>::build([&](auto out) { out.setName(name); })));
+  SHOAL_LET(reply, tell_if_unchanged(
+                       target.call(Message<wire::RevokeToken>::build([&](auto out) { out.setName(name); }))));
   arguments.has("json") ? print_reply(*reply) : print(fmt::format("Revoked {}.\n", name));
   return Exit::done;
 }

@@ -2,6 +2,7 @@
 #include <shoal/store_view.hpp>
 
 #include "apps/shoal/commands.hpp"
+#include "apps/shoal/outcome.hpp"
 #include "apps/shoal/stores/quorum_flags.hpp"
 #include "apps/shoal/stores/schema_flags.hpp"
 #include "apps/shoal/stores/store_report.hpp"
@@ -74,7 +75,7 @@ Result<Exit> send_settings(const Arguments& arguments, Target& target,
       parsed = parse_setting_word(out.getSettings(), *word);
   });
   SHOAL_TRY(parsed);
-  SHOAL_LET(reply, target.call(request, show_job()));
+  SHOAL_LET(reply, tell_if_unchanged(target.call(request, show_job())));
   arguments.has("json") ? print_reply(*reply) : print(store_text(reply->getInfo()));
   return Exit::done;
 }
@@ -101,7 +102,7 @@ Result<Exit> run_store_truncate(const Arguments& arguments, Target& target) {
     SHOAL_TRY(store.check_writable());
     SHOAL_TRY(confirm(fmt::format("Delete every record of {} for good?", name)));
   }
-  SHOAL_LET(reply, target.call(request_on_store<wire::TruncateStore>(name)));
+  SHOAL_LET(reply, tell_if_unchanged(target.call(request_on_store<wire::TruncateStore>(name))));
   arguments.has("json") ? print_reply(*reply) : print(fmt::format("Emptied {}.\n", name));
   return Exit::done;
 }
@@ -125,7 +126,7 @@ Result<Exit> run_store_drop(const Arguments& arguments, Target& target) {
     SHOAL_LET(contents, store_contents_text(target, name));
     SHOAL_TRY(confirm(fmt::format("Drop {}, and delete its {} for good?", name, contents)));
   }
-  SHOAL_LET(reply, target.call(request_on_store<wire::DropStore>(name)));
+  SHOAL_LET(reply, tell_if_unchanged(target.call(request_on_store<wire::DropStore>(name))));
   arguments.has("json") ? print_reply(*reply) : print(fmt::format("Dropped {}.\n", name));
   return Exit::done;
 }

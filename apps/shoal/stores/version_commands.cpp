@@ -30,9 +30,7 @@ Result<Exit> run_versions(const Arguments& arguments, Target& target) {
 
 template <class T>
 Result<Exit> make_version_live(const Arguments& arguments, Target& target, const Message<T>& request) {
-  const auto answer = target.call(request);
-  if (!answer) return tell_if_unchanged(answer.error());
-  const auto& reply = *answer;
+  SHOAL_LET(reply, tell_if_unchanged(target.call(request)));
   arguments.has("json")
       ? print_reply(*reply)
       : print(fmt::format("Version {} of {} is live.\n", reply->getVersion(), arguments.operands[0]));

@@ -3,6 +3,7 @@
 
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
+#include "apps/shoal/outcome.hpp"
 #include "apps/shoal/pushes/local_work.hpp"
 #include "apps/shoal/tables/table_report.hpp"
 #include "apps/shoal/tables/typing_flags.hpp"
@@ -33,7 +34,7 @@ Result<Exit> archive(const Arguments& arguments, Target& target) {
   const bool needs_this_disk = !arguments.has("store") || arguments.has("scratch");
   const auto reply = needs_this_disk ? archive_files(target.steps(), request, local_work(arguments, target))
                                      : target.call(request, show_job());
-  if (!reply) return with_schema_file(arguments, reply.error());
+  if (!reply) return with_outcome_told(with_schema_file(arguments, reply.error()));
   if (arguments.has("json")) {
     print_reply(**reply);
   } else {

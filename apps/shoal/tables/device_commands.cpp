@@ -8,6 +8,7 @@
 
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
+#include "apps/shoal/outcome.hpp"
 #include "apps/shoal/target.hpp"
 
 namespace shoal {
@@ -82,7 +83,7 @@ Result<Exit> device_add(const Arguments& arguments, Target& target) {
       Message<wire::AddDevice>::build([&](auto out) { parsed = parse_device(arguments, out); });
   SHOAL_TRY(parsed);
   target.may_create();
-  SHOAL_LET(reply, target.call(request));
+  SHOAL_LET(reply, tell_if_unchanged(target.call(request)));
   arguments.has("json") ? print_reply(*reply) : print_devices(std::array{reply->getDetails()});
   return Exit::done;
 }
@@ -105,7 +106,8 @@ Result<Exit> device_show(const Arguments& arguments, Target& target) {
 Result<Exit> device_drop(const Arguments& arguments, Target& target) {
   const std::string& name = arguments.operands.front();
   target.may_be_empty();
-  SHOAL_LET(reply, target.call(Message<wire::DropDevice>::build([&](auto out) { out.setDevice(name); })));
+  SHOAL_LET(reply, tell_if_unchanged(target.call(
+                       Message<wire::DropDevice>::build([&](auto out) { out.setDevice(name); }))));
   arguments.has("json") ? print_reply(*reply) : print(fmt::format("Dropped {}.\n", name));
   return Exit::done;
 }

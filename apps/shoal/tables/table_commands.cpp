@@ -3,6 +3,7 @@
 
 #include "apps/shoal/commands.hpp"
 #include "apps/shoal/console.hpp"
+#include "apps/shoal/outcome.hpp"
 #include "apps/shoal/tables/table_report.hpp"
 #include "apps/shoal/tables/typing_flags.hpp"
 #include "apps/shoal/target.hpp"
@@ -46,7 +47,7 @@ Result<Exit> table_drop(const Arguments& arguments, Target& target) {
                                            : fmt::format("Drop {}, and delete its {} for good?", name,
                                                          count_of(found->getRows(), "row"))));
   }
-  SHOAL_LET(reply, drop(false));
+  SHOAL_LET(reply, tell_if_unchanged(drop(false)));
   arguments.has("json") ? print_reply(*reply) : print(fmt::format("Dropped {}.\n", name));
   return Exit::done;
 }
@@ -58,7 +59,7 @@ Result<Exit> table_attach(const Arguments& arguments, Target& target) {
     return read_schema_flag(arguments, out.getTyping());
   }));
   target.may_be_empty();
-  const auto reply = target.call(request, show_job());
+  const auto reply = tell_if_unchanged(target.call(request, show_job()));
   if (!reply) return with_schema_file(arguments, reply.error());
   arguments.has("json") ? print_reply(**reply) : print_table_details("Attached", (*reply)->getDetails());
   return Exit::done;

@@ -76,8 +76,8 @@ class ArchiveJob {
       order_.basis.rows = rows_before_;
     if (intake->segments() == 0 && rows_before_ != 0 && !request_.getAppend() && !request_.getForce()) {
       return invalid(
-                 "the input has no rows, and would replace the table {}, which has some\nNothing was "
-                 "changed. To empty it, add `force`.",
+                 "the input has no rows, and would replace the table {}, which has some\nTo empty it, add "
+                 "`force`.",
                  quote(order_.table))
           .with_reason("empty_input");
     }

@@ -14,15 +14,15 @@ Result<> TableSite::reserve(std::uint64_t bytes, std::string_view remedy) {
   const std::lock_guard lock(mutex_);
   if (!pool_ || reserved_.try_resize(bytes)) return {};
   if (bytes <= pool_->limit()) {
-    return make_error(ErrorCode::busy,
-                      "this needs {} of the node's memory, which queries and other work are using\nNothing "
-                      "was changed. Try again later.",
-                      format_size(bytes))
+    return make_error(
+               ErrorCode::busy,
+               "this needs {} of the node's memory, which queries and other work are using\nTry again later.",
+               format_size(bytes))
         .with_reason("memory_in_use");
   }
   return make_error(ErrorCode::too_large,
-                    "this needs {} of memory, and the node has {} for tables and queries\nNothing was "
-                    "changed. {}, or give the node more memory.",
+                    "this needs {} of memory, and the node has {} for tables and queries\n{}, or give the "
+                    "node more memory.",
                     format_size(bytes), format_size(pool_->limit()), remedy)
       .with_reason("memory_limit");
 }

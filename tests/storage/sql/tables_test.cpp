@@ -255,7 +255,7 @@ BOOST_AUTO_TEST_CASE(amounts_stay_text_with_a_notice_until_they_are_declared_num
     BOOST_TEST(table_of("a.csv", "v\n" + cells, declaring(text_type)).starts_with("text: "));
     BOOST_TEST(notices == "");
     BOOST_TEST(
-        contains(table_of("a.csv", "v\n" + cells, declaring(decimal_type(2), true)), "Nothing was changed"));
+        contains(table_of("a.csv", "v\n" + cells, declaring(decimal_type(2), true)), " in the table, but "));
   }
   BOOST_TEST(contains(table_of("a.csv", "v\n$1\n€2\n", declaring(integer_type)), "several units"));
   BOOST_TEST(table_of("a.csv", "v\n$1\n€2\n") == "text: $1 €2");
