@@ -84,17 +84,15 @@ std::optional<Message<wire::Change>> next_membership_change(const Vote& vote, co
       write_join(out.initReshape(), catalog, settings, is_new, has_moved && is_arriving);
     });
 
-  if (auto recording = record_release(catalog, vote.node, change_id)) return recording;
-
   // Every node of a large cluster proposing the same step would only get in each other's way.
   const std::vector<NodeId> voters = choose_voters(catalog);
   if (std::ranges::count(voters, vote.node) + std::ranges::count(catalog.voters, vote.node) == 0)
-    return std::nullopt;
+    return record_release(catalog, vote.node, change_id);
   if (!catalog.former_voters.empty())
     return change([&](auto out) { out.setFinishVoters(as_list(catalog.voters)); });
   if (voters != catalog.voters && can_take_over(voters, catalog, node))
     return change([&](auto out) { out.setBeginVoters(as_list(voters)); });
-  return std::nullopt;
+  return record_release(catalog, vote.node, change_id);
 }
 
 }  // namespace shoal
