@@ -32,7 +32,10 @@ class ServiceActor final : public Service {
       : node_(node), runner_(*this, std::move(runtime), node, jobs_, uploads_) {}
 
   Reply<wire::Call> handle(Message<wire::Call> message, Time deadline) override {
-    return answer(std::move(message), {.deadline = deadline, .has_left = withdrawal()}, false);
+    IncomingCall incoming;
+    incoming.deadline = deadline;
+    incoming.has_left = withdrawal();
+    return answer(std::move(message), std::move(incoming), false);
   }
 
   Reply<wire::AdmittedCall> handle(Message<wire::AdmittedCall> admitted, Time deadline) override {
@@ -95,6 +98,11 @@ class ServiceActor final : public Service {
     const Time until = wait_until(incoming, std::chrono::milliseconds(request.getWait()));
     const bool is_follower = may_act_for(incoming.caller, job->caller);
     if (is_follower) {
+      if (job->has_pages() && request.getAfter() != 0 && request.getAfter() < job->feed->forgotten()) {
+        co_return make_error(ErrorCode::conflict,
+                             "another follower has taken some of the job's output.\nBegin the job again.")
+            .with_reason("output_taken");
+      }
       job->feed->acknowledge(request.getAfter());
       co_await follow_job(*this, *job, incoming, request.getAfter(), until);
       job->is_delivered = job->result.has_value();
