@@ -323,7 +323,7 @@ Result<PendingPush> PushRun::own_entry() const {
 }
 
 Result<> PushRun::check_client() const {
-  if (cancelled_) return make_error(ErrorCode::failed, "the push was cancelled");
+  if (cancelled_) return make_error(ErrorCode::failed, "the push was cancelled").with_reason("cancelled");
   if (actor_.now() > heard_ + client_timeout)
     return make_error(ErrorCode::unavailable, "the client went silent");
   return {};

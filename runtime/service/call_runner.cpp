@@ -1,8 +1,12 @@
 #include "runtime/service/call_runner.hpp"
 
+#include <capnp/dynamic.h>
+#include <capnp/message.h>
+
 #include <shoal/errors.hpp>
 
 #include "storage/base/backoff.hpp"
+#include "storage/base/checksum.hpp"
 #include "storage/base/memory_budget.hpp"
 
 namespace shoal {
@@ -28,6 +32,30 @@ Error too_many_calls(std::size_t count, std::string_view what) {
       .with_reason("too_many_calls");
 }
 
+/// The id that jobs and the catalog know a call by. It depends on the request too, since a different one with
+/// the same id would be acknowledged and not applied. Uploads are left out: each try may send its own.
+Result<std::uint64_t> id_of_request(const IncomingCall& call) {
+  const Operation& operation = *call.opened.operation;
+  if (call.terms.id == 0 || operation.kind == Operation::Kind::read) return call.terms.id;
+  try {
+    capnp::AnyStruct::Reader request = *call.opened.request;
+    capnp::MallocMessageBuilder copy;
+    if (!call.opened.uploads().empty()) {
+      copy.getRoot<capnp::AnyPointer>().setAs<capnp::AnyStruct>(request);
+      copy.getRoot<capnp::DynamicStruct>(operation.request).clear("uploads");
+      request = copy.getRoot<capnp::AnyStruct>().asReader();
+    }
+    const kj::Array<capnp::word> words = request.canonicalize();
+    RunningChecksum sum;
+    sum.add(fmt::format("{} {} ", call.terms.id, operation.name()));
+    sum.add({words.asChars().begin(), words.asChars().size()});
+    return sum.value() | 1;
+  } catch (const kj::Exception& exception) {
+    return invalid("the request cannot be read: {}", exception.getDescription().cStr())
+        .with_reason("malformed_message");
+  }
+}
+
 }  // namespace
 
 Task<> follow_job(Actor& actor, JobRecord& job, const IncomingCall& call, std::uint64_t after, Time until) {
@@ -51,8 +79,12 @@ CallRunner::CallRunner(Actor& actor, std::shared_ptr<Runtime> runtime, const Nod
       quick_turns_(actor, running_quick_calls_max) {}
 
 Reply<wire::Call> CallRunner::run(IncomingCall call) {
+  SHOAL_CO_LET(id, id_of_request(call));
+  call.terms.id = id;
   const JobTable::Pointer earlier = jobs_.find_earlier(call);
+  if (earlier) actor_.start(uploads_.discard(call.opened.uploads(), call.caller));
   SHOAL_CO_LET(job, earlier ? Result<JobTable::Pointer>(earlier) : begin(call));
+  if (!job->result) job->caller_has_left = call.has_left;
   const bool is_job = !job->id.empty();
   const Time soon = actor_.now() + std::min(quick_job_wait, (call.deadline - actor_.now()) / 2);
   const bool waits = !(is_job && call.terms.detach);

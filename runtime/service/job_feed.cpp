@@ -76,6 +76,11 @@ std::uint64_t JobFeed::count() const {
   return first_ + items_.size();
 }
 
+std::uint64_t JobFeed::forgotten() const {
+  const std::lock_guard lock(mutex_);
+  return first_;
+}
+
 std::size_t JobFeed::waiting_bytes() const {
   const std::lock_guard lock(mutex_);
   return bytes_;

@@ -38,7 +38,9 @@ class JobFeed {
 
   /// Of all items so far.
   std::uint64_t count() const;
-  /// Of the items that have not been acknowledged.
+  /// Of the items that have been acknowledged.
+  std::uint64_t forgotten() const;
+  /// Of the items that have not.
   std::size_t waiting_bytes() const;
   /// Whether a page would have to wait.
   bool is_full() const;

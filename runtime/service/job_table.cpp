@@ -9,25 +9,39 @@ namespace {
 constexpr std::size_t ended_jobs_max = 256;
 constexpr std::size_t ended_changes_max = 1024;
 constexpr Duration ended_job_lifetime = 10min;
-/// For a follower to ask again, if the answer that had the last output was lost.
-constexpr Duration delivered_output_lifetime = 30s;
+
+bool has_lost_connections(const JobRecord& job) {
+  return job.caller_has_left && job.caller_has_left() && job.follower_has_left && job.follower_has_left();
+}
 
 /// How long a job waits to hear from its follower.
 Duration follower_patience(const JobRecord& job) {
   // Long enough to connect again.
-  if (job.follower_has_left && job.follower_has_left()) return 2s;
+  if (has_lost_connections(job)) return 2s;
   // It may be slow to use what it was sent, as a pager is.
-  if (job.follower_has_left || job.feed->waiting_bytes() > 0) return 10min;
+  const auto is_connected = [](const std::function<bool()>& has_left) { return has_left && !has_left(); };
+  if (is_connected(job.caller_has_left) || is_connected(job.follower_has_left) ||
+      job.feed->waiting_bytes() > 0)
+    return 10min;
   return 30s;
 }
 
 bool is_abandoned(const JobRecord& job, Time now) {
-  if (job.waiting_followers > 0 && !(job.follower_has_left && job.follower_has_left())) return false;
+  if (job.waiting_followers > 0 && !has_lost_connections(job)) return false;
   // One whose output nobody reads would hold its thread for ever.
   if (job.is_detached)
-    return job.operation->page.getFields().size() > 0 && job.feed->is_full() &&
-           now - job.heard_at > ended_job_lifetime;
+    return job.has_pages() && job.feed->is_full() && now - job.heard_at > ended_job_lifetime;
   return now - job.heard_at > follower_patience(job);
+}
+
+/// Whether a call that is sent again must not be given this job.
+bool must_run_afresh(const JobRecord& job) {
+  // A job with output only reads, and its next follower would miss the start.
+  if (job.has_pages() && job.feed->forgotten() > 0) return true;
+  if (!job.result || *job.result) return false;
+  // A broken connection cancels a job, and is the usual cause of a second try.
+  const Error& error = job.result->error();
+  return (is_transient(error) || error.reason == "cancelled") && error.outcome == Error::Outcome::not_applied;
 }
 
 std::uint64_t bytes_kept_for(const JobRecord& job) {
@@ -72,6 +86,7 @@ void JobTable::finish(const Pointer& job, Result<AnyMessage> result, Time now) {
   job->result = std::move(result);
   job->heard_at = now;
   job->follower_has_left = nullptr;
+  job->caller_has_left = nullptr;
   job->feed->close();
   if (!job->id.empty()) return make_room(jobs_, ended_jobs_max);
   // A change that failed is tried afresh, since the catalog knows its id. No replica knows that of a write.
@@ -118,10 +133,7 @@ JobTable::Pointer JobTable::find_earlier(const IncomingCall& call) const {
   const Operation* operation = call.opened.operation;
   for (const Pointer& job : operation->kind == Operation::Kind::job ? jobs_ : changes_) {
     if (job->call_id != call.terms.id || job->operation != operation) continue;
-    if (job->subject != call.opened.subject() || !may_act_for(call.caller, job->caller)) continue;
-    const bool came_to_nothing = job->result && !*job->result && is_transient(job->result->error()) &&
-                                 job->result->error().outcome == Error::Outcome::not_applied;
-    if (!came_to_nothing) return job;
+    if (may_act_for(call.caller, job->caller) && !must_run_afresh(*job)) return job;
   }
   return nullptr;
 }
@@ -134,8 +146,6 @@ void JobTable::sweep(Time now) {
   for (const Pointer& job : jobs_) {
     if (!job->result && is_abandoned(*job, now))
       job->feed->cancel(job_cancelled(", since nobody followed it"));
-    if (job->is_delivered && now - job->heard_at > delivered_output_lifetime)
-      job->feed->acknowledge(job->feed->count());
   }
   const auto is_old = [&](const Pointer& job) {
     return job->result && now - job->heard_at > ended_job_lifetime;

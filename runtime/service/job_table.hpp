@@ -22,6 +22,8 @@ struct JobRecord {
   Time heard_at;
   /// Of the connection that it asked on.
   std::function<bool()> follower_has_left;
+  /// Of the connection that the call came on. The last to ask may have been only an onlooker.
+  std::function<bool()> caller_has_left;
   unsigned waiting_followers = 0;
 
   /// Set when it ends.
@@ -30,6 +32,7 @@ struct JobRecord {
   /// Whether a follower has been sent the result.
   bool is_delivered = false;
 
+  bool has_pages() const { return operation->page.getFields().size() > 0; }
   /// Whether the caller may see its progress, and cancel it. Only its own caller gets its output.
   bool is_visible_to(const CallerToken& viewer) const;
   void write_status(wire::JobStatus::Builder out, NodeId node) const;

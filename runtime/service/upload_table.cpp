@@ -116,6 +116,13 @@ Result<UploadPaths> UploadTable::take(const std::vector<std::string>& ids, const
   return paths;
 }
 
+Task<> UploadTable::discard(std::vector<std::string> ids, CallerToken caller) {
+  for (const std::string& id : ids) {
+    const Result<Pointer> upload = find(id, caller);
+    if (upload) co_await remove(*upload);
+  }
+}
+
 Task<> UploadTable::remove(Pointer upload) {
   uploads_.erase(upload->id);
   // Otherwise the last writer does it.

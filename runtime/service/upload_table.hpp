@@ -19,6 +19,9 @@ class UploadTable {
   /// Hands the uploads over, all or none. Removing their folders is then up to the taker.
   Result<UploadPaths> take(const std::vector<std::string>& ids, const CallerToken& caller);
 
+  /// Removes those that are still here.
+  Task<> discard(std::vector<std::string> ids, CallerToken caller);
+
   /// Removes those that have been idle too long.
   Task<> sweep();
 

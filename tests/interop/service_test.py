@@ -159,9 +159,16 @@ class Calls(OnCluster):
 
     def test_a_job_ends_with_its_follower_unless_it_is_detached(self) -> None:
         node = self.connect()
+        watched = self.connect().begin("Sql", WIDE_QUERY).job
         detached, followed = (node.begin("Sql", WIDE_QUERY, detach=detach).job for detach in (True, False))
+        # An onlooker who leaves is not its follower.
+        with closing(self.connect()) as onlooker:
+            onlooker.call("ShowJob", job=watched)
+        node.call("ShowJob", job=followed)
         node.close()
         wait_until(lambda: self.state_of(followed) == "cancelled")
+        self.assertEqual(self.connect().call("ShowJob", job=watched)["status"]["state"], "running")
+        self.connect().call("CancelJob", job=watched)
         self.assertEqual(self.state_of(detached), "running")
         self.assertEqual(self.connect(1).call("CancelJob", job=detached)["status"]["state"], "cancelled")
 
@@ -185,6 +192,48 @@ class Calls(OnCluster):
         for _ in range(2):
             node.begin("Write", {"store": "once", "updates": [update]}, id=13)
         self.assertEqual(node.call("Get", store="once", keys=[b"n"])["values"], [b"1"])
+
+    def test_another_request_with_the_same_id_is_applied_too(self) -> None:
+        node = self.connect()
+        for store in ("first", "second"):
+            node.begin("CreateStore", {"store": store, "engine": "memory"}, id=21)
+        for key in (b"a", b"b"):
+            node.begin("Write", {"store": "second", "updates": [{"key": key, "put": key}]}, id=21)
+        self.assertEqual(node.call("Get", store="second", keys=[b"a", b"b"])["values"], [b"a", b"b"])
+        node.begin("DropStore", {"store": "first"}, id=21)
+        self.assertEqual(self.failure(node.call, "ShowStore", store="first").code, "unknownStore")
+
+    def test_output_is_never_given_with_a_part_missing(self) -> None:
+        node = self.connect()
+        job = node.begin("Sql", WIDE_QUERY, id=22).job
+        list(node.follow(job))
+        self.assertEqual(self.failure(node.call, "ShowJob", job=job, after=1).reason, "output_taken")
+        again = node.begin("Sql", WIDE_QUERY, id=22).job
+        self.assertNotEqual(again, job)
+        node.call("CancelJob", job=again)
+
+    def test_a_push_that_is_sent_again_joins_the_first_and_leaves_no_file(self) -> None:
+        node = self.connect()
+
+        def push() -> tuple[str, str]:
+            upload = node.upload(self.folder / "wide.csv", "again")
+            fields = {"store": "again", "uploads": [upload], "keys": {"key": "id"}, "rate": 1000}
+            return node.begin("Push", fields, id=23).job, upload
+
+        (first, _), (second, spare) = push(), push()
+        self.assertEqual(first, second)
+        wait_until(lambda: not list(self.shoal.folder.glob(f"*/work/{spare}")))
+        node.call("CancelJob", job=first)
+        wait_until(lambda: self.state_of(first) == "cancelled")
+
+    def test_a_cancelled_job_begins_afresh_when_it_is_sent_again(self) -> None:
+        node = self.connect()
+        jobs = set()
+        for _ in range(2):
+            job = node.begin("Sql", WIDE_QUERY, id=24, detach=True).job
+            self.assertEqual(node.call("CancelJob", job=job)["status"]["state"], "cancelled")
+            jobs.add(job)
+        self.assertEqual(len(jobs), 2)
 
     def test_uploads_take_pieces_again_but_no_gap_and_no_path(self) -> None:
         node, other = self.connect(0), self.connect(1)
