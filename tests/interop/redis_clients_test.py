@@ -32,6 +32,7 @@ def setUpModule() -> None:
         shoal.run("push", "scores", rows, "--key", "id")
     config = shoal.folder / "cluster.toml"
     config.write_text('redis_default_store = "cache"\nredis_non_atomic_multi = true\n' + config.read_text())
+    config.write_text('memory = "128MB"\n' + config.read_text())
     unittest.enterModuleContext(shoal.nodes(1))
     address = shoal.json("cluster", "status")["nodes"][0]["redis"]
 
@@ -131,6 +132,17 @@ class RedisPy(unittest.TestCase):
         with self.assertRaisesRegex(redis.ResponseError, "unknown command"):
             client.pipeline().set("t", 9).lpush("t", 1).execute()
         self.assertEqual(client.get("t"), b"2")
+
+    def test_a_transaction_s_replies_keep_within_the_node_s_memory(self) -> None:
+        client, value = connect(), b"x" * 1_000_000
+        client.set("large", value)
+        pipeline = client.pipeline()
+        for _ in range(40):
+            pipeline.get("large")
+        replies = pipeline.execute(raise_on_error=False)
+        # An eighth of the node's memory is for replies.
+        self.assertIn(replies.count(value), range(8, 17))
+        self.assertIn("memory for replies", str(replies[-1]))
 
     def test_expiry_options(self) -> None:
         client = connect()

@@ -11,6 +11,7 @@
 #include "runtime/gateways/redis/scan_cursors.hpp"
 #include "runtime/service/store_facts.hpp"
 #include "storage/base/limits.hpp"
+#include "storage/base/memory_budget.hpp"
 
 namespace shoal {
 namespace {
@@ -125,10 +126,15 @@ Task<Result<>> list_keys(RedisCall& call) {
   const ScanTerms terms{glob};
   ScanCursors::Place place{next_store(call, *catalog, terms, "")};
   ListedKeys listed;
+  const std::shared_ptr<MemoryPool> pool = call.principal.gateway().memory()->replies();
+  MemoryReservation held(pool);
   while (!place.store.empty()) {
     if (listed.keys.text.size() > listed_bytes_max || call.actor.now() + 1s > call.deadline)
       co_return make_error(ErrorCode::too_large, "there are too many keys to list at once. Use SCAN.");
     SHOAL_CO_TRY(co_await list_page(call, *catalog, terms, place, listed));
+    if (!pool->admits(listed.keys.text.size() - held.bytes(), held.bytes()))
+      co_return too_many_unread_replies();
+    held.resize(listed.keys.text.size());
   }
   listed.write(call.out);
   co_return {};

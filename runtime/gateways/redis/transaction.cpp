@@ -6,6 +6,7 @@
 #include "runtime/gateways/gateway_settings.hpp"
 #include "runtime/gateways/redis/gathered_reads.hpp"
 #include "storage/base/limits.hpp"
+#include "storage/base/memory_budget.hpp"
 
 namespace shoal {
 namespace {
@@ -65,6 +66,8 @@ Task<Result<>> Transaction::run(RedisCall& exec) const {
 Task<Result<bool>> Transaction::run_steps(RedisCall& exec, std::shared_ptr<const Catalog> snapshot) const {
   exec.out.text.clear();
   exec.out.array(steps_.size());
+  const std::shared_ptr<MemoryPool> pool = exec.principal.gateway().memory()->replies();
+  MemoryReservation held(pool);
   bool is_whole = true;
   for (const Step& step : steps_) {
     if (step.command == nullptr) {
@@ -75,8 +78,13 @@ Task<Result<bool>> Transaction::run_steps(RedisCall& exec, std::shared_ptr<const
                    step.words, {exec.out.is_resp3}, exec.actor.now() + redis_timeout};
     call.snapshot = snapshot;
     co_await call.run(*step.command);
+    if (step.command->kind == RedisCommand::Kind::read && !pool->admits(call.out.text.size(), held.bytes())) {
+      call.out.text.clear();
+      call.out.error(too_many_unread_replies());
+    }
     is_whole = is_whole && !call.out.text.starts_with('-');
     exec.out.text += call.out.text;
+    held.resize(exec.out.text.size());
     if (exec.out.text.size() > message_bytes_max) {
       co_return make_error(ErrorCode::too_large, "the replies are past the limit of 128 MiB.{}",
                            has_writes_ ? " The commands so far were applied, and the rest were not." : "");
