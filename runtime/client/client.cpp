@@ -3,6 +3,7 @@
 #include <shoal/stores.capnp.h>
 #include <shoal/errors.hpp>
 #include <shoal/operations.hpp>
+#include "actors/catalog/writable_rules.hpp"
 #include "actors/routing/store_pages.hpp"
 #include "runtime/client/client_runtime.hpp"
 #include "runtime/client/session.hpp"
@@ -62,15 +63,16 @@ Result<> Client::create_store(std::string_view store, const StoreOptions& option
   return {};
 }
 
+/// From the catalog, which any token may read.
 Result<std::vector<VersionInfo>> Client::versions(std::string_view store) const {
-  const auto request =
-      Message<wire::ListVersions>::build([&](auto out) { out.setStore(std::string(store)); });
-  SHOAL_LET(listed, call(*this, request));
+  SHOAL_LET(state, session_->describe());
+  SHOAL_LET(found, state.catalog->find_store(store));
+  if (!found->has_versions()) return has_no_versions(store);
   std::vector<VersionInfo> versions;
-  versions.reserve(listed->getVersions().size());
-  for (const auto version : listed->getVersions()) {
-    versions.push_back({version.getVersion(), version.getLive(), version.getRecords(), version.getBytes(),
-                        std::chrono::system_clock::from_time_t(version.getCreated())});
+  versions.reserve(found->versions.size());
+  for (const Version& version : found->versions) {
+    versions.push_back({version.number, version.number == found->live, version.records, version.bytes,
+                        std::chrono::system_clock::from_time_t(version.created)});
   }
   return versions;
 }

@@ -74,8 +74,8 @@ std::vector<Operation> make_table() {
       row<wire::Swap, serve_swap>(change, write_store, "POST /v1/stores/{store}/swap"),
       row<wire::Rollback, serve_rollback>(change, write_store, "POST /v1/stores/{store}/rollback"),
       row<wire::Diff, serve_diff>(job, read_store, "POST /v1/stores/{store}/diff"),
-      row<wire::ListSchemas, serve_list_schemas>(read, read_store, "GET /v1/stores/{store}/schemas"),
-      row<wire::ShowSchema, serve_show_schema>(read, read_store, "GET /v1/stores/{store}/schemas/{schema}"),
+      row<wire::ListSchemas, serve_list_schemas>(read, any_token, "GET /v1/stores/{store}/schemas"),
+      row<wire::ShowSchema, serve_show_schema>(read, any_token, "GET /v1/stores/{store}/schemas/{schema}"),
 
       // Pushes and loads
       row<wire::Push, serve_push>(job, write_store, "POST /v1/stores/{store}/push"),

@@ -2,6 +2,7 @@
 
 #include <shoal/errors.hpp>
 
+#include "actors/catalog/catalog.hpp"
 #include "actors/catalog/schema_rules.hpp"
 #include "storage/schemas/stored_schema.hpp"
 
@@ -18,8 +19,10 @@ void write_schema_info(wire::SchemaInfo::Builder out, std::uint32_t number, cons
 
 Answer<wire::ListSchemas> serve_list_schemas(OperationContext& context,
                                              const Message<wire::ListSchemas>& request) {
+  const std::string_view name = as_view(request->getStore());
+  SHOAL_TRY(check_users_store_name(name));
   SHOAL_LET(state, context.session().describe());
-  SHOAL_LET(store, state.catalog->find_store(as_view(request->getStore())));
+  SHOAL_LET(store, state.catalog->find_store(name));
   std::vector<StoreSchema> schemas;
   schemas.reserve(store->schemas.size());
   for (const std::string& stored : store->schemas) {
@@ -39,6 +42,7 @@ Answer<wire::ListSchemas> serve_list_schemas(OperationContext& context,
 Answer<wire::ShowSchema> serve_show_schema(OperationContext& context,
                                            const Message<wire::ShowSchema>& request) {
   const std::string_view name = as_view(request->getStore());
+  SHOAL_TRY(check_users_store_name(name));
   SHOAL_LET(state, context.session().describe());
   SHOAL_LET(store, state.catalog->find_store(name));
   if (store->schemas.empty()) return invalid("{} has no schema", name).with_reason("unknown_schema");

@@ -2,6 +2,7 @@
 
 #include <shoal/search.capnp.h>
 
+#include <algorithm>
 #include <shoal/errors.hpp>
 #include <thread>
 
@@ -26,8 +27,10 @@ Result<StoreFacts> gather_store_facts(Session& session, ClusterState& state, con
   SHOAL_LET(facts, StoreFacts::outline(state.catalog, name));
   const auto question = facts.question(with_shards);
   if (!question) return facts;
+  // A silent node leaves its facts unknown, and the caller must still be waiting to hear the rest.
+  const Duration patience = std::min<Duration>(question->timeout, session.timeout() * 2 / 3);
   const NodeAnswers answers =
-      ask_nodes(session.runtime(), state.cluster, state.addresses, question->request, question->timeout);
+      ask_nodes(session.runtime(), state.cluster, state.addresses, question->request, patience);
   facts.take(answers);
   for (const auto& [node, answer] : answers) {
     if (!answer && answer.error().code == ErrorCode::timeout) state.addresses.erase(node);

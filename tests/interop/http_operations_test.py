@@ -94,6 +94,15 @@ class LivesTest(unittest.TestCase):
         ask(f"DELETE {store}")
         self.assertNotIn("carts", [each["name"] for each in ask("GET /v1/stores")])
 
+    def test_a_swap_or_a_rollback_ignores_a_body_that_it_does_not_need(self) -> None:
+        for rows in (FIRST, SECOND):
+            ask("POST /v1/stores/bodies/push?key=id", rows)
+        self.assertEqual(ask("POST /v1/stores/bodies/rollback", b"null")["version"], 1)
+        self.assertEqual(ask("POST /v1/stores/bodies/swap?version=2", {"why": "ready"})["version"], 2)
+
+    def test_the_description_is_also_beside_the_console(self) -> None:
+        self.assertEqual(ask("GET /console/openapi.json"), ask("GET /openapi.json"))
+
     def test_a_schema_is_given_as_json(self) -> None:
         ask("PUT /v1/stores/typed", {"engine": "memory", "schema": {"count": "int32"}})
         self.assertEqual(gateway.put("/v1/stores/typed/keys/k", b'{"count":1}').status, 204)

@@ -34,7 +34,7 @@ NONE, WRONG, REFUSED, ALLOWED = "", "shoal_" + "0" * 64, "forbidden", "allowed"
 
 # What each level is the first to allow, with semicolons between.
 COMMANDS = {
-    "any": "cluster status; token list; store show s; table list; device list",
+    "any": "cluster status; token list; store show s; versions s; schemas s; table list; device list",
     "read": """get s 1; get sw 1; get sf 1; dump s; dump sw; dump sf; search sf one;
         extract sflat 0 3; get sw 1 --transform fields=id; sql 'select count(*) from st'""",
     "write": """put sw 2 x; put sf 2 x; delete sw 2; load sw ROWS --key id; push s ROWS --key id;
@@ -47,13 +47,15 @@ COMMANDS = {
 }
 REDIS = {
     "any": """PING; ECHO a; SELECT 0; CLIENT ID; COMMAND COUNT; CONFIG GET save; INFO; HELLO 2;
-        SCAN 0; DBSIZE""",
+        SCAN 0; KEYS *; DBSIZE; MULTI""",
     "read": """GET s:1; MGET s:1 s:2; MGET s:1 sw:1; EXISTS s:1; STRLEN s:1; TYPE s:1; TTL s:1;
-        PTTL s:1; HGET s:1 id; HMGET s:1 id; HGETALL s:1; SEARCH sf one""",
+        PTTL s:1; HGET s:1 id; HMGET s:1 id; HGETALL s:1; HKEYS s:1; HVALS s:1; HLEN s:1;
+        HEXISTS s:1 id; HSCAN s:1 0; SEARCH sf one""",
     "write": """SET sw:n 1; SET sw:n 1 NX; SETNX sw:n 1; SETEX sw:n 99 1; PSETEX sw:n 99999 1;
         MSET sw:n 1; INCR sw:n; INCRBY sw:n 1; DECR sw:n; DECRBY sw:n 1; EXPIRE sw:n 99;
         PEXPIRE sw:n 99999; PERSIST sw:n; EXPIREAT sw:n 1; PEXPIREAT sw:n 1; DEL sw:n;
-        UNLINK sw:n""",
+        UNLINK sw:n; HSET sw:n a 1; HDEL sw:n a; SET plain 1""",
+    "admin": "FLUSHDB",
 }
 HTTP = {
     "any": """GET /v1/stores; GET /v1/tables; GET /v1/devices; GET /v1/status; GET /v1/reads;
@@ -68,8 +70,8 @@ HTTP = {
 }
 OPERATIONS = {
     "any": """ListStores ListTables ListDevices ShowDevice Sql ShowCluster ShowReadCounts ShowLatencies
-        FollowRebalance ListTokens ListJobs ShowJob CancelJob""",
-    "read": "Get Scan Search Extract ShowStore ListVersions Diff ListSchemas ShowSchema ShowTable",
+        FollowRebalance ListTokens ListJobs ShowJob CancelJob ListSchemas ShowSchema""",
+    "read": "Get Scan Search Extract ShowStore ListVersions Diff ShowTable",
     "write": "Write Swap Rollback Push Load Upload",
     "admin": "CreateStore SetStore TruncateStore DropStore",
     "cluster": """Archive AttachTable DropTable AddDevice DropDevice AddNode RemoveNode RebalanceCluster
@@ -97,7 +99,12 @@ def setUpModule() -> None:
     folder = Path(unittest.enterModuleContext(tempfile.TemporaryDirectory()))
     shoal = Shoal(folder / "cluster")
     unittest.addModuleCleanup(shoal.attempt, "cluster", "stop")
-    node = shoal.json("cluster", "start", "--nodes", 2, "--port", 0, "--partitions", 8, "--tls")["nodes"][0]
+    shoal.run("cluster", "start", "--nodes", 2, "--port", 0, "--partitions", 8, "--tls")
+    shoal.run("store", "create", "scache")
+    shoal.run("cluster", "stop")
+    config = shoal.folder / "cluster.toml"
+    config.write_text('redis_default_store = "scache"\n' + config.read_text())
+    node = shoal.json("cluster", "start")["nodes"][0]
     ca = shoal.folder / "tls/ca.pem"
     rows = folder / "ROWS.csv"
     rows.write_text("id,name\n1,one\n")
@@ -254,7 +261,14 @@ class Table(unittest.TestCase):
             stream.sendall(f"AUTH {tokens['any']}\r\nCOMMAND LIST\r\nQUIT\r\n".encode())
             known = {word.upper() for word in read_to_end(stream).decode().split() if word.isalpha()}
         tried = {line.split()[0] for lines in split(REDIS).values() for line in lines}
-        self.assertEqual(known - tried, {"AUTH", "QUIT"})
+        self.assertEqual(known - tried, {"AUTH", "QUIT", "EXEC", "DISCARD"})
+
+    def test_a_redis_transaction_has_its_caller_s_rights(self) -> None:
+        for level, is_refused in (("any", True), ("read", False)):
+            with connect("redis") as stream:
+                stream.sendall(f"AUTH {tokens[level]}\r\nMULTI\r\nGET s:1\r\nEXEC\r\nQUIT\r\n".encode())
+                replies = read_to_end(stream)
+            self.assertEqual((b"-NOPERM" in replies, b'"one"' in replies), (is_refused, not is_refused))
 
     def test_the_http_gateway(self) -> None:
         self.check(split(HTTP), through_http)

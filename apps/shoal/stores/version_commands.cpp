@@ -11,9 +11,26 @@
 namespace shoal {
 namespace {
 
+/// A token that may not read the store is shown what the catalog tells any client.
+Result<Message<wire::ListVersions::Reply>> list_versions(Target& target, const std::string& store) {
+  auto listed = target.call(Message<wire::ListVersions>::build([&](auto out) { out.setStore(store); }));
+  if (listed || listed.error().code != ErrorCode::forbidden) return listed;
+  SHOAL_LET(versions, target.with_client([&](const Client& client) { return client.versions(store); }));
+  return Message<wire::ListVersions::Reply>::build([&](wire::ListVersions::Reply::Builder out) {
+    auto entries = out.initVersions(versions.size());
+    for (unsigned index = 0; index < entries.size(); ++index) {
+      auto entry = entries[index];
+      entry.setVersion(versions[index].version);
+      entry.setLive(versions[index].live);
+      entry.setRecords(versions[index].records);
+      entry.setBytes(versions[index].bytes);
+      entry.setCreated(std::chrono::system_clock::to_time_t(versions[index].created));
+    }
+  });
+}
+
 Result<Exit> run_versions(const Arguments& arguments, Target& target) {
-  SHOAL_LET(listed, target.call(Message<wire::ListVersions>::build(
-                        [&](auto out) { out.setStore(arguments.operands[0]); })));
+  SHOAL_LET(listed, list_versions(target, arguments.operands[0]));
   Table rows = {{"VERSION", "RECORDS", "SIZE", "CREATED"}};
   bool has_schema = false;
   for (const auto version : listed->getVersions()) {

@@ -31,9 +31,15 @@ Result<> bind_option(capnp::DynamicStruct::Builder request, std::string_view nam
   return set ? set : set.error().at(std::string(name));
 }
 
+/// Release 0.1 ignores the body of a swap or a rollback, whose URL says everything.
+bool ignores_body(const HttpExchange& exchange) {
+  const std::string_view name = exchange.operation->name();
+  return name == "Rollback" || (name == "Swap" && exchange.parameters.text("version"));
+}
+
 Result<> bind_json_body(const HttpExchange& exchange, capnp::DynamicStruct::Builder request) {
   const std::string& body = exchange.request.body;
-  if (body.find_first_not_of(" \t\r\n") == std::string::npos) return {};
+  if (body.find_first_not_of(" \t\r\n") == std::string::npos || ignores_body(exchange)) return {};
   const auto json = check_json(body);
   if (!json && json.error().code != ErrorCode::invalid) return json.error();
   if (!json || !json->starts_with('{')) {

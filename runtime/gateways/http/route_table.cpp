@@ -34,6 +34,13 @@ Result<> send_unchanging(HttpExchange& exchange, std::string_view bytes, std::st
   return exchange.write(std::string(bytes), true);
 }
 
+Task<Result<>> show_description(HttpExchange& exchange) {
+  // The first request makes it.
+  const std::string_view text =
+      co_await exchange.compute(HttpRoute::any_size, [] { return std::string_view(openapi_description()); });
+  co_return send_unchanging(exchange, text, json_type);
+}
+
 Task<Result<>> show_console(HttpExchange& exchange) {
   static const std::map<std::string_view, std::string_view> types = {
       {".html", "text/html; charset=utf-8"},
@@ -41,19 +48,16 @@ Task<Result<>> show_console(HttpExchange& exchange) {
       {".js", "text/javascript; charset=utf-8"},
       {".svg", "image/svg+xml"}};
   const std::string_view name = exchange.key.empty() ? "index.html" : std::string_view(exchange.key);
+  if (name == "openapi.json") {
+    auto shown = co_await show_description(exchange);
+    co_return shown;
+  }
   const auto assets = console_assets();
   const auto asset = std::ranges::find(assets, name, &HttpAsset::name);
   if (asset == assets.end())
     co_return exchange.refuse({404, "no_route"}, fmt::format("the console has no file {}", quote(name)));
   if (name.ends_with(".html")) exchange.head.security_policy = console_policy;
   co_return send_unchanging(exchange, asset->bytes, types.at(name.substr(name.rfind('.'))));
-}
-
-Task<Result<>> show_description(HttpExchange& exchange) {
-  // The first request makes it.
-  const std::string_view text =
-      co_await exchange.compute(HttpRoute::any_size, [] { return std::string_view(openapi_description()); });
-  co_return send_unchanging(exchange, text, json_type);
 }
 
 /// Those that stream values as they are, or that must work while the cluster does not.
