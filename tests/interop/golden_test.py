@@ -128,9 +128,23 @@ class SecondTableFormatTest(EveryFormatTest):
 
 
 class SharedDatabaseTest(EveryFormatTest):
+    archive = "every-format-3.tar.xz"
+
+    def test_arrow_types(self) -> None:
+        out = self.shoal.folder.with_name("out.parquet")
+        reads = [("dump", "arrow_pushed"), ("dump", "arrow_loaded"), ("sql", "SELECT * FROM arrow_table")]
+        for read in reads:
+            self.shoal.run(*read, "--output", out)
+            self.assertEqual(pq.read_table(out).sort_by("id"), TYPED_ROWS, read)
+
+    def test_an_accepted_loss(self) -> None:
+        self.assertEqual(self.dumped("holed"), [record(n, "old") for n in range(KEYS) if n != 7])
+
+
+class ReleasesTest(SharedDatabaseTest):
     """The newest archive."""
 
-    archive = "every-format-3.tar.xz"
+    archive = "every-format-4.tar.xz"
 
     def test_it_holds_every_tag_that_the_source_defines(self) -> None:
         def tags(files: Iterable[Path]) -> set[bytes]:
@@ -142,15 +156,11 @@ class SharedDatabaseTest(EveryFormatTest):
         self.assertIn(b"SHOALMAN", defined)
         self.assertEqual(defined - tags(self.shoal.folder.rglob("*")) - tags(GOLDEN.glob("*/**/*")), set())
 
-    def test_arrow_types(self) -> None:
-        out = self.shoal.folder.with_name("out.parquet")
-        reads = [("dump", "arrow_pushed"), ("dump", "arrow_loaded"), ("sql", "SELECT * FROM arrow_table")]
-        for read in reads:
-            self.shoal.run(*read, "--output", out)
-            self.assertEqual(pq.read_table(out).sort_by("id"), TYPED_ROWS, read)
-
-    def test_an_accepted_loss(self) -> None:
-        self.assertEqual(self.dumped("holed"), [record(n, "old") for n in range(KEYS) if n != 7])
+    def test_each_node_has_its_release(self) -> None:
+        with self.shoal.nodes(3):
+            releases = [node["release"] for node in self.shoal.json("cluster", "status")["nodes"]]
+        self.assertEqual(len(releases), 3)
+        self.assertNotIn("0.1.0", releases)
 
 
 class DeviceTest(unittest.TestCase):
