@@ -8,8 +8,8 @@
 #include <set>
 
 #include "storage/forms/lookup/build_layout.hpp"
-#include "storage/ring/quorum.hpp"
 #include "storage/hedging/hedge_policy.hpp"
+#include "storage/ring/quorum.hpp"
 
 namespace shoal {
 

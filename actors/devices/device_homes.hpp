@@ -1,7 +1,7 @@
 #pragma once
 
-#include "actors/catalog/node_context.hpp"
 #include "actors/catalog/cold_catalog.hpp"
+#include "actors/catalog/node_context.hpp"
 
 namespace shoal {
 

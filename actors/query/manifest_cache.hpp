@@ -3,8 +3,8 @@
 #include <list>
 #include <mutex>
 
-#include "actors/catalog/node_context.hpp"
 #include "actors/catalog/cold_catalog.hpp"
+#include "actors/catalog/node_context.hpp"
 #include "actors/kit/actor.hpp"
 
 namespace shoal {

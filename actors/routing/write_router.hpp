@@ -1,7 +1,7 @@
 #pragma once
 
-#include "actors/routing/gathered_writes.hpp"
 #include "actors/routing/cluster_view.hpp"
+#include "actors/routing/gathered_writes.hpp"
 #include "storage/writes/key_state.hpp"
 
 namespace shoal {

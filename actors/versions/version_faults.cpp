@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "actors/catalog/damage_log.hpp"
 #include "actors/catalog/cold_catalog.hpp"
+#include "actors/catalog/damage_log.hpp"
 #include "actors/devices/ring_objects.hpp"
 
 namespace shoal {

@@ -3,8 +3,8 @@
 #include <string>
 #include <vector>
 
-#include "storage/ingest/settings/reader_options.hpp"
 #include "storage/forms/search/matching/search_page.hpp"
+#include "storage/ingest/settings/reader_options.hpp"
 
 namespace shoal::bench {
 

@@ -11,10 +11,10 @@
 #include "bench/succinct/fts_table.hpp"
 #include "bench/support/scratch.hpp"
 #include "storage/build/builder.hpp"
-#include "storage/ingest/file_reader.hpp"
 #include "storage/forms/search/sample_rate.hpp"
 #include "storage/forms/search/segments/searchable_partition.hpp"
 #include "storage/forms/search/segments/segment.hpp"
+#include "storage/ingest/file_reader.hpp"
 
 namespace shoal::bench {
 namespace {

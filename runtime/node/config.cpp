@@ -6,7 +6,6 @@
 #include <sstream>
 #include <thread>
 
-#include <shoal/quantities.hpp>
 #include <shoal/text.hpp>
 #include "actors/catalog/catalog.hpp"
 #include "runtime/gateways/gateway_settings.hpp"

@@ -3,7 +3,6 @@
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
 
-#include <shoal/quantities.hpp>
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/kit/lists.hpp"
 #include "runtime/client/schema_options.hpp"
@@ -42,7 +41,7 @@ Result<> parse_sample_rates(wire::Settings::Builder out, std::string_view value)
 }
 
 Result<> parse_hedge_setting(wire::Hedging::Builder out, std::string_view value) {
-  const double percentile = value.starts_with('p') ? parse_decimal(value.substr(1)).value_or(0) : 0;
+  const double percentile = value.starts_with('p') ? parse_real(value.substr(1)).value_or(0) : 0;
   if (value == "off" || value == "always") {
     out.setWhen(value == "off" ? wire::Hedging::When::OFF : wire::Hedging::When::ALWAYS);
   } else if (value == "on" || (percentile > 0 && percentile < 100)) {

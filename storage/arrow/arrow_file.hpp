@@ -3,8 +3,8 @@
 #include <functional>
 
 #include "storage/arrow/arrow_source.hpp"
-#include "storage/base/random_access.hpp"
 #include "storage/base/byte_range.hpp"
+#include "storage/base/random_access.hpp"
 
 namespace shoal {
 

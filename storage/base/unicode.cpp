@@ -5,8 +5,8 @@
 #include <clocale>
 #include <cwctype>
 
-#include "storage/base/text.hpp"
 #include "storage/base/byte_search.hpp"
+#include "storage/base/text.hpp"
 
 namespace shoal {
 namespace {

@@ -3,8 +3,8 @@
 #include <memory>
 #include <vector>
 
-#include "storage/ingest/settings/reader_options.hpp"
 #include "storage/ingest/record_source.hpp"
+#include "storage/ingest/settings/reader_options.hpp"
 
 namespace shoal {
 

@@ -6,10 +6,10 @@
 #include <string>
 #include <vector>
 
-#include "storage/forms/lookup/chunk_writer.hpp"
-#include "storage/build/external_sort.hpp"
 #include "storage/base/value_buffer.hpp"
 #include "storage/base/value_codec.hpp"
+#include "storage/build/external_sort.hpp"
+#include "storage/forms/lookup/chunk_writer.hpp"
 
 namespace shoal {
 

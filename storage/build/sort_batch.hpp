@@ -5,10 +5,10 @@
 #include <span>
 #include <vector>
 
+#include "storage/base/spill.hpp"
 #include "storage/build/builder.hpp"
 #include "storage/forms/lookup/chunk_plan.hpp"
 #include "storage/forms/lookup/format.hpp"
-#include "storage/base/spill.hpp"
 
 namespace shoal {
 

@@ -1,4 +1,4 @@
-#include <shoal/quantities.hpp>
+#include <shoal/text.hpp>
 
 #include <charconv>
 #include <cmath>
@@ -7,7 +7,7 @@
 
 namespace shoal {
 
-std::optional<double> parse_decimal(std::string_view text) {
+std::optional<double> parse_real(std::string_view text) {
   double number = 0;
   const auto [rest, failure] = std::from_chars(text.begin(), text.end(), number);
   if (failure != std::errc() || rest != text.end() || !std::isfinite(number) || number < 0)
@@ -16,7 +16,7 @@ std::optional<double> parse_decimal(std::string_view text) {
 }
 
 Result<double> parse_percent(std::string_view text, double max) {
-  const auto percent = parse_decimal(text.ends_with('%') ? text.substr(0, text.size() - 1) : text);
+  const auto percent = parse_real(text.ends_with('%') ? text.substr(0, text.size() - 1) : text);
   if (percent && *percent > 0 && *percent <= max) return *percent;
   return invalid("{} is not a percentage over 0 and at most {}. Write it like 5%.", quote(text), max);
 }
@@ -28,7 +28,7 @@ Result<double> parse_milliseconds(std::string_view text) {
     if (!text.ends_with(unit)) continue;
     std::string_view digits = text.substr(0, text.size() - unit.size());
     if (digits.ends_with(' ')) digits.remove_suffix(1);
-    if (const auto number = parse_decimal(digits); number && *number * ms <= 36e5) return *number * ms;
+    if (const auto number = parse_real(digits); number && *number * ms <= 36e5) return *number * ms;
   }
   return invalid("{} is not a time of up to an hour. Write it like 600us, 0.6ms or 2s.", quote(text));
 }

@@ -5,7 +5,7 @@
 #include <span>
 
 #include <shoal/errors.hpp>
-#include <shoal/quantities.hpp>
+#include <shoal/text.hpp>
 
 namespace shoal {
 namespace {

@@ -3,8 +3,8 @@
 #include <memory>
 
 #include "storage/arrow/arrow_source.hpp"
-#include "storage/ingest/settings/read_settings.hpp"
 #include "storage/ingest/record_source.hpp"
+#include "storage/ingest/settings/read_settings.hpp"
 
 namespace shoal {
 

@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
-#include "storage/ingest/settings/reader_options.hpp"
 #include "storage/ingest/record_source.hpp"
+#include "storage/ingest/settings/reader_options.hpp"
 
 namespace shoal {
 

@@ -3,8 +3,8 @@
 #include <functional>
 
 #include "storage/arrow/arrow_json.hpp"
-#include "storage/ingest/bytes/input_files.hpp"
 #include "storage/forms/columns/arrow_columns.hpp"
+#include "storage/ingest/bytes/input_files.hpp"
 
 namespace shoal {
 

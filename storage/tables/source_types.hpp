@@ -5,8 +5,8 @@
 #include <shoal/result.hpp>
 #include <string>
 
-#include "storage/schemas/data_type.hpp"
 #include "storage/forms/columns/cold_table.hpp"
+#include "storage/schemas/data_type.hpp"
 
 namespace shoal {
 

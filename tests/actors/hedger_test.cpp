@@ -4,7 +4,7 @@
 #include <cmath>
 #include <random>
 
-#include <shoal/quantities.hpp>
+#include <shoal/text.hpp>
 #include "storage/hedging/answer_delay.hpp"
 #include "storage/hedging/tail_advice.hpp"
 #include "tests/support/testing.hpp"

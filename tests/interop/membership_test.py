@@ -22,11 +22,13 @@ sys.path.append(str(ROOT / "apps/examples"))
 from with_pycapnp import Connection  # noqa: E402
 
 KEYS = 200
+# A schema points into its parser, and does not keep it alive.
+PARSER = capnp.SchemaParser()
 
 
 def internal(name: str) -> Any:  # noqa: ANN401
     imports = [str(Path(capnp.__file__).parent.parent), str(ROOT / "messages/api")]
-    return capnp.SchemaParser().load(str(ROOT / f"messages/internal/shoal/{name}.capnp"), imports=imports)
+    return PARSER.load(str(ROOT / f"messages/internal/shoal/{name}.capnp"), imports=imports)
 
 
 def reason(response: Response) -> str:

@@ -140,7 +140,7 @@ class Stores(unittest.TestCase):
             ("PUT", "/mine2", "write", "admin"),
             ("POST", "/mine2/truncate", "write", "admin"),
             ("DELETE", "/mine2", "write", "admin"),
-            ("GET", "/theirs/schemas", "write", "admin"),
+            ("GET", "/theirs/versions", "write", "admin"),
             ("POST", "/theirs/diff?from=1&to=1", "write", "admin"),
         ):
             with self.subTest(path):

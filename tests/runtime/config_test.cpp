@@ -58,7 +58,7 @@ BOOST_AUTO_TEST_CASE(a_mistake_is_named_with_its_line) {
 }
 
 BOOST_AUTO_TEST_CASE(a_node_must_know_which_it_is) {
-  BOOST_TEST(contains(must_fail(must(read("")).settings_to_serve({})).message, "--id"));
+  BOOST_TEST(contains(must_fail(must(read("")).settings_to_serve({})).message, "`id`"));
   BOOST_TEST(contains(must_fail(must(read("")).settings_to_serve(1)).message, "no node 1"));
   BOOST_TEST(must(must(read("id = 4\ndir = 'data'")).settings_to_serve({})).folder == folder / "data");
 }

@@ -17,7 +17,7 @@ Result<BenchOptions::Mix> parse_mix(const std::string& text) {
       {"get", &mix.get}, {"put", &mix.put}, {"search", &mix.search}};
   for (const std::string& piece : split(text, ',')) {
     const std::vector<std::string> sides = split(piece, '=');
-    const auto weight = sides.size() == 1 ? 1.0 : parse_decimal(sides.back());
+    const auto weight = sides.size() == 1 ? 1.0 : parse_real(sides.back());
     if (!weights.contains(sides.front()) || sides.size() > 2 || !weight)
       return invalid(
           "--mix has {}, which is not get, put or search with a weight.\nWrite it like get=90,put=10.",

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <shoal/errors.hpp>
-#include <shoal/quantities.hpp>
 #include <shoal/text.hpp>
 
 #include "apps/shoal/command_line.hpp"
@@ -13,7 +12,7 @@ namespace shoal {
 template <class Number>
 Result<> read_decimal_flag(const Arguments& arguments, const std::string& flag, Number& number) {
   if (!arguments.has(flag)) return {};
-  const auto parsed = parse_decimal(arguments.text(flag));
+  const auto parsed = parse_real(arguments.text(flag));
   if (!parsed)
     return invalid("--{} must be a number that is not negative, not {}", flag, quote(arguments.text(flag)));
   number = *parsed;

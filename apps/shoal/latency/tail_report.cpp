@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <shoal/quantities.hpp>
 
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>

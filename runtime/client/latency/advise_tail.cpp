@@ -1,7 +1,6 @@
 #include <algorithm>
 #include <cmath>
 #include <shoal/latency.hpp>
-#include <shoal/quantities.hpp>
 
 #include <shoal/text.hpp>
 #include "actors/catalog/catalog.hpp"

@@ -4,7 +4,6 @@
 #include <cstring>
 
 #include <shoal/errors.hpp>
-#include <shoal/quantities.hpp>
 #include <shoal/text.hpp>
 #include "runtime/client/latency/store_sample.hpp"
 #include "runtime/client/session.hpp"
@@ -43,8 +42,7 @@ Result<> read_latency_lines(std::FILE* file, const std::string& name, std::vecto
     const bool is_heading =
         number == 1 && !line.empty() && std::isalpha(static_cast<unsigned char>(line[0])) != 0;
     if (is_whole && (line.empty() || line.starts_with('#') || is_heading)) continue;
-    const auto latency =
-        parse_milliseconds(parse_decimal(line) ? std::string(line) + "ms" : std::string(line));
+    const auto latency = parse_milliseconds(parse_real(line) ? std::string(line) + "ms" : std::string(line));
     if (!latency || !is_whole) {
       return invalid(
           "{} line {}: {} is not a latency of up to an hour.\nGive one a line, in milliseconds or with a "

@@ -5,10 +5,10 @@
 #include <shoal/result.hpp>
 #include <vector>
 
-#include "storage/ingest/bytes/folder_values.hpp"
-#include "storage/ingest/settings/reader_options.hpp"
 #include "storage/forms/columns/spelling_kind.hpp"
 #include "storage/forms/columns/sql_type.hpp"
+#include "storage/ingest/bytes/folder_values.hpp"
+#include "storage/ingest/settings/reader_options.hpp"
 
 namespace shoal {
 

@@ -3,8 +3,8 @@
 #include <map>
 #include <memory>
 
-#include "storage/base/random_access.hpp"
 #include "storage/base/byte_range.hpp"
+#include "storage/base/random_access.hpp"
 
 namespace shoal {
 

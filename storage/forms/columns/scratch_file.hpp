@@ -4,8 +4,8 @@
 #include <mutex>
 #include <optional>
 
-#include "storage/base/file.hpp"
 #include "storage/base/byte_range.hpp"
+#include "storage/base/file.hpp"
 #include "storage/forms/columns/column.hpp"
 
 namespace shoal {

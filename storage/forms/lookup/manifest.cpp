@@ -5,8 +5,8 @@
 #include <charconv>
 
 #include "storage/base/sealed.hpp"
-#include "storage/forms/lookup/format.hpp"
 #include "storage/base/value_codec.hpp"
+#include "storage/forms/lookup/format.hpp"
 #include "storage/ingest/record_columns.hpp"
 #include "storage/schemas/stored_schema.hpp"
 

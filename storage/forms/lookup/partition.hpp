@@ -9,9 +9,9 @@
 #include <string_view>
 #include <vector>
 
+#include "storage/base/value_buffer.hpp"
 #include "storage/forms/lookup/manifest.hpp"
 #include "storage/forms/lookup/search_method.hpp"
-#include "storage/base/value_buffer.hpp"
 #include "storage/ring/key_digest.hpp"
 
 namespace shoal {

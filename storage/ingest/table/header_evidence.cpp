@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <map>
 
-#include "storage/schemas/column_names.hpp"
-#include "storage/ingest/table/sample_rows.hpp"
 #include "storage/base/unicode.hpp"
+#include "storage/ingest/table/sample_rows.hpp"
+#include "storage/schemas/column_names.hpp"
 
 namespace shoal {
 namespace {

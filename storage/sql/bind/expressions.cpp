@@ -1,10 +1,10 @@
 #include <algorithm>
 #include <array>
 
-#include "storage/sql/bind/binder.hpp"
 #include "storage/forms/columns/calendar.hpp"
 #include "storage/forms/columns/decimal.hpp"
 #include "storage/forms/columns/value_text.hpp"
+#include "storage/sql/bind/binder.hpp"
 
 namespace shoal {
 namespace {

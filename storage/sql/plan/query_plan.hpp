@@ -2,8 +2,8 @@
 
 #include <optional>
 
-#include "storage/sql/expr/expr.hpp"
 #include "storage/forms/columns/cold_table.hpp"
+#include "storage/sql/expr/expr.hpp"
 
 namespace shoal {
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <limits>
 
-#include "storage/sql/expr/kernels.hpp"
 #include "storage/forms/columns/value_text.hpp"
+#include "storage/sql/expr/kernels.hpp"
 
 namespace shoal {
 namespace {

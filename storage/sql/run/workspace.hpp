@@ -2,9 +2,9 @@
 
 #include <atomic>
 
-#include "storage/sql/run/query_limits.hpp"
 #include "storage/base/in_parallel.hpp"
 #include "storage/forms/columns/scratch_file.hpp"
+#include "storage/sql/run/query_limits.hpp"
 
 namespace shoal {
 

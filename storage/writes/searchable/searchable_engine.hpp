@@ -1,7 +1,7 @@
 #pragma once
 
-#include "storage/writes/searchable/multi_store.hpp"
 #include "storage/writes/durable_engine.hpp"
+#include "storage/writes/searchable/multi_store.hpp"
 
 namespace shoal {
 

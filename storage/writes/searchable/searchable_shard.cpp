@@ -1,9 +1,9 @@
 #include "storage/writes/searchable/searchable_shard.hpp"
 
-#include "storage/ring/key_digest.hpp"
 #include "storage/forms/search/segments/segment.hpp"
-#include "storage/writes/searchable/searchable_engine.hpp"
+#include "storage/ring/key_digest.hpp"
 #include "storage/writes/engine_keys.hpp"
+#include "storage/writes/searchable/searchable_engine.hpp"
 
 namespace shoal {
 namespace {

@@ -1,7 +1,7 @@
 #include <random>
 
-#include "storage/json/raw_json.hpp"
 #include "storage/ingest/serialized_records.hpp"
+#include "storage/json/raw_json.hpp"
 #include "storage/schemas/avro.hpp"
 #include "storage/schemas/compatibility.hpp"
 #include "storage/schemas/dumped_value.hpp"

@@ -6,8 +6,8 @@
 #include <optional>
 
 #include "storage/base/limits.hpp"
-#include "storage/schemas/column_names.hpp"
 #include "storage/base/unicode.hpp"
+#include "storage/schemas/column_names.hpp"
 
 namespace shoal {
 namespace {
