@@ -22,7 +22,7 @@ class ReadGate final : public Mailbox, public std::enable_shared_from_this<ReadG
   /// A mailbox that passes reads through the gate on their way to `queue`, and other requests straight on.
   std::shared_ptr<Mailbox> before(std::shared_ptr<Mailbox> queue);
 
-  void post(Request request) override;
+  void post(Request envelope) override;
 
   void write(wire::ShowReads::Served::Builder out) const;
   /// Reads that have arrived and have not been answered.
@@ -33,7 +33,7 @@ class ReadGate final : public Mailbox, public std::enable_shared_from_this<ReadG
   using Count = std::atomic<std::uint64_t>;
   using Times = std::array<Count, LatencyHistogram::buckets>;
 
-  void admit(Request request, std::uint64_t ticket, bool is_hedge, Times* times,
+  void admit(Request envelope, std::uint64_t ticket, bool is_hedge, Times* times,
              const std::shared_ptr<Mailbox>& queue);
   Count& slot_of(std::uint64_t ticket) { return withdrawn_[ticket % withdrawn_.size()]; }
 

@@ -46,7 +46,7 @@ Reply<wire::Upload> UploadTable::receive(IncomingCall call) {
   --upload->writers;
   // A later piece may have been written already, so a failure leaves a hole.
   if (!written || !uploads_.contains(upload->id)) co_await remove(upload);
-  SHOAL_CO_TRY(written);
+  if (!written) co_return written.error();
   SHOAL_CO_TRY(find(upload->id, call.caller));
   co_return Message<wire::Upload::Reply>::build([&](wire::Upload::Reply::Builder out) {
     out.setUpload(upload->id);

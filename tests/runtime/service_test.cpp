@@ -106,7 +106,7 @@ struct Served {
   }
 
   std::string upload(const std::string& store, const std::string& rows) {
-    const std::string id =
+    std::string id =
         ask<wire::Upload>({{"store", store}, {"name", "rows.csv"}, {"bytes", "id,name\n"}})->getUpload();
     ask<wire::Upload>({{"store", store}, {"upload", id}, {"offset", "8"}, {"bytes", rows}});
     return id;

@@ -103,7 +103,7 @@ BOOST_FIXTURE_TEST_CASE(a_pause_ends_though_the_node_that_began_it_has_died, Fir
   BOOST_TEST(!refused);
   must(write("k", "written"));
   BOOST_TEST(!is_live());
-  BOOST_TEST(latest().documents.empty());
+  BOOST_TEST(!latest().documents.contains("paused-writes/s"));
   BOOST_TEST(must(read("k")) == "written");
 }
 

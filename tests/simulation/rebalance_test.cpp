@@ -347,7 +347,7 @@ BOOST_AUTO_TEST_CASE(data_that_only_a_dead_node_has_is_given_up_only_by_force) {
     out.getReshape().setLost({2});
   });
   BOOST_TEST(contains(must_fail(scene.wait(scene.user->send(plan, scene.user->connect(0).get()))).message,
-                      "`force`"));
+                      "force=true"));
   must(remove_node(scene, 2, true));
   await(scene, [&] { return scene.latest().removed.contains(2); });
   scene.push(1);
@@ -525,7 +525,11 @@ BOOST_AUTO_TEST_CASE(fifty_nodes_in_three_zones_gain_one_and_lose_two_on_a_bad_n
   for (; scene.latest().rebalance || !scene.is_member(added); ++round) {
     BOOST_REQUIRE(round < 200);
     scene.write_all(std::to_string(round));
-    BOOST_REQUIRE_EQUAL(must(scene.read(std::to_string(round % key_count))), std::to_string(round));
+    const std::string key = std::to_string(round % key_count);
+    auto value = scene.read(key);
+    // The network may lose two replicas' answers, and a read asks each replica once.
+    if (!value && is_transient(value.error())) value = scene.read(key);
+    BOOST_REQUIRE_EQUAL(must(value), std::to_string(round));
     scene.world.run_for(300ms);
   }
   scene.world.weather = {};

@@ -12,8 +12,8 @@ import unittest
 from pathlib import Path
 from typing import Any
 
-import pyarrow  # type: ignore[import-not-found]
-import pyarrow.parquet  # type: ignore[import-not-found]
+import pyarrow
+import pyarrow.parquet
 from curl_command import eventually
 from shoal_command import Shoal
 
