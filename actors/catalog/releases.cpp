@@ -2,6 +2,7 @@
 
 #include <shoal/releases.capnp.h>
 
+#include <array>
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
 

@@ -6,16 +6,17 @@
 
 namespace shoal {
 
-Result<Message<wire::ShowCluster::Reply>> show_folder(const std::string& path, const ClientOptions& options) {
-  const ClusterFolder folder(path);
-  if (!folder.exists()) return no_cluster_in(folder);
-  SHOAL_LET(runtime, runtime_for(folder, options));
+Result<Message<wire::ShowCluster::Reply>> show_folder(const std::string& folder,
+                                                      const ClientOptions& options) {
+  const ClusterFolder local(folder);
+  if (!local.exists()) return no_cluster_in(local);
+  SHOAL_LET(runtime, runtime_for(local, options));
   std::optional<std::vector<std::string>> hosted;
   {
-    const auto gate = folder.lock_gate();
-    hosted = folder.find_host();
+    const auto gate = local.lock_gate();
+    hosted = local.find_host();
   }
-  SHOAL_LET(config, folder.read_config(*runtime));
+  SHOAL_LET(config, local.read_config(*runtime));
   const CatalogPointer stored = ClusterFolder::peek_catalog(config);
   ClusterSurvey survey{.name = config.cluster, .ring = stored ? stored->ring : config.ring()};
   std::map<NodeId, std::string>& addresses = survey.state.addresses;

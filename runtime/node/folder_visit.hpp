@@ -14,6 +14,7 @@ class FolderVisit {
 
   /// A host stays until its guests have finished. If it created the cluster, and that is still empty, it
   /// leaves the folder as it found it.
+  // NOLINTNEXTLINE(bugprone-exception-escape): only a lack of memory can throw here.
   ~FolderVisit();
 
   const std::vector<std::string>& addresses() const { return addresses_; }

@@ -109,7 +109,7 @@ Reply<wire::Call> CallRunner::run(IncomingCall call) {
 Result<JobTable::Pointer> CallRunner::begin(const IncomingCall& call) {
   if (is_stopping_) return node_is_stopping();
   const Operation& operation = *call.opened.operation;
-  const auto job = std::make_shared<JobRecord>();
+  auto job = std::make_shared<JobRecord>();
   if (operation.kind == Operation::Kind::job) {
     if (jobs_.running_jobs() >= running_jobs_max) return too_many_calls(running_jobs_max, "jobs");
     SHOAL_LET(id, make_owned_id(node_.settings.id));

@@ -149,7 +149,7 @@ BOOST_AUTO_TEST_CASE(constants_are_worked_out_within_the_limits_of_the_query_and
       fmt::format("replace(replace('{0}', 'a', '{0}'), 'a', '{0}')", std::string(160, 'a'));
   const std::string sql = "SELECT " + repeated_text(column + ", ", 300) + "1";
   BOOST_TEST(exits(run(sql_words(sql, {"--memory", "16MB"})), 3, "limit of 8 MiB of text"));
-  BOOST_TEST(exits(run(sql_words(sql, {"--memory", "900GB"})), 3, "its own `memory`"));
+  BOOST_TEST(exits(run(sql_words(sql, {"--memory", "900GB"})), 3, "its own memory"));
   BOOST_TEST(peak_bytes() < small_node_bytes / 2);
   await("the memory to be given back", [&] { return used("queries") == 0; });
 }
@@ -295,9 +295,9 @@ BOOST_AUTO_TEST_CASE(requests_are_held_to_the_budget) {
     socket.send(head_for(bytes));
     return received_from(socket);
   };
-  BOOST_TEST(contains(answer_to(60'000'000), "raise `memory`"));
+  BOOST_TEST(contains(answer_to(60'000'000), "in the node's configuration"));
   BOOST_TEST(exits(run(at_node({"put", "s", "k", "-"}), {.input = std::string(std::size_t{20} << 20, 'v')}),
-                   2, "raise `memory`"));
+                   2, "in the node's configuration"));
 
   const Socket unfinished(http);
   unfinished.send(head_for(7'000'000) + std::string(6'000'000, 'v'));

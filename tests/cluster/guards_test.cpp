@@ -289,12 +289,12 @@ BOOST_AUTO_TEST_CASE(no_caller_can_cut_a_table_off_from_its_rows) {
     out.initPutDocument().setName("device/cold");
     out.getPutDocument().setRevision(catalog->documents.at("device/cold").revision);
   });
-  BOOST_TEST(contains(must_fail(dropped_device).message, "shoal table drop far"));
+  BOOST_TEST(contains(must_fail(dropped_device).message, "`DropTable far`"));
   const auto dropped_rows = send_change(0, [&](wire::Change::Builder out) {
     out.setStore(catalog->stores.begin()->first);
     out.setDrop();
   });
-  BOOST_TEST(contains(must_fail(dropped_rows).message, "shoal table drop near"));
+  BOOST_TEST(contains(must_fail(dropped_rows).message, "`DropTable near`"));
 
   for (const char* table : {"far", "near"}) output({"table", "drop", table, "--yes"});
   output({"device", "drop", "cold"});
