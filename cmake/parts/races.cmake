@@ -6,12 +6,13 @@ endif()
 
 set(interop ${PROJECT_SOURCE_DIR}/tests/interop)
 function(shoal_race_test name)
-  add_test(NAME races_${name} COMMAND ${interop}/under_thread_sanitizer ${ARGN})
+  add_test(NAME races_${name} COMMAND python3 ${interop}/thread_sanitizer.py ${ARGN})
   set_tests_properties(races_${name} PROPERTIES LABELS races TIMEOUT 900 ENVIRONMENT
                                                 SHOAL_PROGRAM=$<TARGET_FILE:shoal>)
 endfunction()
 
-shoal_race_test(runtime $<TARGET_FILE:runtime_tests> --report_level=short)
+# An application's own actors pass messages inside CAF's library, where their order cannot be seen.
+shoal_race_test(runtime $<TARGET_FILE:runtime_tests> --report_level=short --run_test=!service/*actor*)
 shoal_race_test(redis ${interop}/with_peers ${interop}/redis_clients_test.py)
 shoal_race_test(native ${interop}/with_peers ${interop}/service_test.py)
 shoal_race_test(http ${interop}/with_peers ${interop}/store_operations_test.py)
