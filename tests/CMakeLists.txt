@@ -72,3 +72,8 @@ set_tests_properties(cluster_push_faults cluster_write_faults cluster_rebalancin
 # Too slow for the sanitizers.
 add_test(NAME simulation_fifty_nodes COMMAND simulation_tests --report_level=short --run_test=write_storms/fifty*)
 set_tests_properties(simulation_fifty_nodes PROPERTIES LABELS scale TIMEOUT 900)
+
+# The longest go first, so that none is left running alone at the end.
+set_tests_properties(cluster simulation PROPERTIES COST 400)
+set_tests_properties(cluster_damage_to_each_file cluster_soak simulation_fifty_nodes simulation_disks
+                     PROPERTIES COST 150)
