@@ -82,13 +82,12 @@ class Upgrade(unittest.TestCase):
         return [node["release"] != "0.1.0" for node in self.new.json("cluster", "status")["nodes"]]
 
     def test_no_request_fails_and_no_write_is_lost(self) -> None:
-        clients = {
-            "old": self.start_client("SHOAL_OLD_CLIENT", "old"),
-            "rebuilt": self.start_client("SHOAL_REBUILT_CLIENT", "rebuilt"),
-        }
+        clients = {"old": self.start_client("SHOAL_OLD_CLIENT", "old")}
         self.await_writes()
         for number in range(3):
             self.upgrade(number)
+            if number == 0:
+                clients["rebuilt"] = self.start_client("SHOAL_REBUILT_CLIENT", "rebuilt")
             eventually(lambda: self.upgraded() == [node <= number for node in range(3)])  # noqa: B023
             self.use_both_commands()
             pushed = self.new.attempt("push", "typed", self.parquet, "--key", "id")

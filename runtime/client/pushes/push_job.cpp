@@ -6,6 +6,7 @@
 
 #include "actors/catalog/schema_rules.hpp"
 #include "actors/catalog/version_rules.hpp"
+#include "runtime/client/feature_gate.hpp"
 #include "runtime/client/push_base.hpp"
 #include "runtime/client/pushes/push_options.hpp"
 #include "runtime/client/serving_nodes.hpp"
@@ -150,6 +151,12 @@ class Pushing {
     if (terms_.searchable && !manifest.searchable())
       return invalid("the build in {} is not searchable.\nBuild it again with `searchable`.", folder);
     if (!terms_.force) SHOAL_TRY(check_size(terms_.store, {}, manifest.records()));
+    // The coordinator checks this too, unless it is itself too old to know.
+    if (!manifest.columns.empty()) {
+      SHOAL_TRY(run_step(job_.steps, [&](Session& session) {
+        return await_feature(session, *state_.catalog, Feature::typed_columns);
+      }));
+    }
     if (!base) return send(whole);
     const auto report = [&](std::uint32_t done, std::uint32_t total) {
       job_.reporter.progress("Comparing", done, total);

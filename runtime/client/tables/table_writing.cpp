@@ -6,8 +6,8 @@
 
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
-#include "actors/catalog/releases.hpp"
 #include "actors/devices/ring_objects.hpp"
+#include "runtime/client/feature_gate.hpp"
 #include "runtime/client/push_request.hpp"
 #include "runtime/client/scratch_folder.hpp"
 #include "runtime/client/tables/attached_objects.hpp"
@@ -38,17 +38,10 @@ Result<WritingPlan> reserve_for_writing(TableSite& site, const TableOrder& order
   return plan;
 }
 
-/// A node of an earlier release could not query such a table. One that has just started with a new release,
-/// as a folder's does with each command, takes a moment to record that.
+/// A node of an earlier release could not query such a table.
 Result<> check_nodes_can_read(NodeCalls& nodes, const ColdTable& table) {
   if (!needs_third_format(table)) return {};
-  Result<> allowed = require_feature(*nodes.state().catalog, Feature::parquet_tables);
-  for (const Time limit = from_now(2s); !allowed && from_now({}) < limit;) {
-    std::this_thread::sleep_for(20ms);
-    SHOAL_LET(state, nodes.session().describe());
-    allowed = require_feature(*state.catalog, Feature::parquet_tables);
-  }
-  return allowed;
+  return await_feature(nodes.session(), *nodes.state().catalog, Feature::parquet_tables);
 }
 
 /// Makes a part's segments, and notes each in its manifest.

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "actors/catalog/releases.hpp"
+#include "runtime/client/session.hpp"
+
+namespace shoal {
+
+/// As require_feature(), beginning with the catalog that is `known`. It waits a little, since a node that has
+/// just started with a new release, as a folder's does with each command, takes a moment to record that.
+Result<> await_feature(Session& session, const Catalog& known, Feature feature);
+
+}  // namespace shoal
