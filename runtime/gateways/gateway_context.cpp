@@ -100,7 +100,7 @@ void Principal::post(Request request) const {
     const CatalogPointer catalog = gateway_->catalog();
     return catalog ? admit(*known, *catalog, request) : has_no_catalog();
   }();
-  if (presence_ && follows_caller)
+  if (presence_ && follows_caller && !request.is_withdrawn)
     request.is_withdrawn = [presence = presence_] { return presence->has_left(); };
   admitted ? gateway_->dispatcher_->post(std::move(request)) : request.reply_to.send(admitted.error());
 }

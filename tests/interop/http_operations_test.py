@@ -4,6 +4,7 @@ import gzip
 import json
 import re
 import socket
+import struct
 import subprocess
 import unittest
 from typing import Any
@@ -174,6 +175,13 @@ class UploadsTest(unittest.TestCase):
         head = post_head("/v1/stores/cut/push?key=id&filename=cut.csv", 1000)
         self.assertEqual(Response.parse(gateway.exchange(head + FIRST)).error(), (400, "invalid"))
         self.assertEqual(send("GET /v1/stores/cut").status, 404)
+        eventually(lambda: not list(cluster.shoal.folder.rglob("cut.csv")))
+
+        head = post_head("/v1/stores/cut/push?key=id&filename=cut.csv", 4 << 20)
+        with gateway.connect(head + bytes(2 << 20)) as connection:
+            eventually(lambda: any(file.stat().st_size for file in cluster.shoal.folder.rglob("cut.csv")))
+            # A reset ends the connection before the node can begin to remove the file.
+            connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
         eventually(lambda: not list(cluster.shoal.folder.rglob("cut.csv")))
 
     def test_a_refusal_comes_before_the_body_is_asked_for(self) -> None:

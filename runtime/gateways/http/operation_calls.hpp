@@ -28,7 +28,11 @@ class UndoingCall {
 
   // NOLINTNEXTLINE(bugprone-exception-escape): only a lack of memory can throw here.
   ~UndoingCall() {
-    if (call_) dispatcher_->post(make_request(*call_, std::chrono::steady_clock::now() + 10s));
+    if (!call_) return;
+    Request request = make_request(*call_, std::chrono::steady_clock::now() + 10s);
+    // It is sent because the caller has left, so it must not be withdrawn for that.
+    request.is_withdrawn = [] { return false; };
+    dispatcher_->post(std::move(request));
   }
 
   void set(Message<wire::Call> call) { call_ = std::move(call); }
