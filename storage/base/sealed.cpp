@@ -42,6 +42,36 @@ bool has_flipped_version(const SealedFormat& format, std::uint32_t version, std:
   return false;
 }
 
+/// A list of empty structs takes no room, however long it is. This counts the elements of such lists.
+std::uint64_t count_empty_elements(capnp::List<capnp::AnyPointer>::Reader pointers) {
+  std::uint64_t count = 0;
+  for (const auto pointer : pointers) {
+    if (pointer.isStruct())
+      count += count_empty_elements(pointer.getAs<capnp::AnyStruct>().getPointerSection());
+    if (!pointer.isList()) continue;
+    auto list = pointer.getAs<capnp::AnyList>();
+    const capnp::ElementSize size = list.getElementSize();
+    if (size == capnp::ElementSize::VOID) count += list.size();
+    if (size == capnp::ElementSize::POINTER)
+      count += count_empty_elements(list.as<capnp::List<capnp::AnyPointer>>());
+    if (size != capnp::ElementSize::INLINE_COMPOSITE || list.size() == 0) continue;
+    const auto structs = list.as<capnp::List<capnp::AnyStruct>>();
+    if (structs[0].getPointerSection().size() > 0) {
+      for (const auto element : structs) count += count_empty_elements(element.getPointerSection());
+    } else if (structs[0].getDataSection().size() == 0) {
+      count += list.size();
+    }
+  }
+  return count;
+}
+
+/// Whether reading it takes time in proportion to its bytes. The allowance is for a manifest whose partitions
+/// are all empty.
+bool is_proportionate(capnp::AnyStruct::Reader root, std::size_t bytes) {
+  constexpr std::uint64_t allowance = std::uint64_t{1} << 17;
+  return count_empty_elements(root.getPointerSection()) <= allowance + 8 * bytes;
+}
+
 }  // namespace
 
 std::string seal(const SealedFormat& format, capnp::AnyStruct::Reader content) {
@@ -75,7 +105,7 @@ Result<Message<capnp::AnyStruct>> unseal_any(const SealedFormat& format, std::st
     auto segment = std::make_shared<Segment>(bytes.substr(header_bytes));
     if (segment->reader.isCanonical()) {
       const auto root = segment->reader.getRoot<capnp::AnyStruct>();
-      return Message<capnp::AnyStruct>(std::move(segment), root);
+      if (is_proportionate(root, bytes.size())) return Message<capnp::AnyStruct>(std::move(segment), root);
     }
   } catch (const kj::Exception&) {
     // Reported below.

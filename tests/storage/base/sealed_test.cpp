@@ -19,6 +19,15 @@ BOOST_AUTO_TEST_CASE(a_sealed_struct_reads_back) {
   BOOST_TEST(as_view(must(unseal<wire::Manifest>(format, sample()))->getDictionary()) == "words");
 }
 
+BOOST_AUTO_TEST_CASE(a_small_file_cannot_hold_a_vast_list) {
+  const auto with_partitions = [](unsigned count) {
+    return seal(format, *Message<wire::Manifest>::build([&](auto root) { root.initPartitions(count); }));
+  };
+  BOOST_TEST(static_cast<bool>(unseal_any(format, with_partitions(4096))));
+  BOOST_TEST(with_partitions(200'000).size() < 100U);
+  BOOST_TEST(!unseal_any(format, with_partitions(200'000)));
+}
+
 BOOST_AUTO_TEST_CASE(every_changed_or_missing_byte_is_noticed) {
   const std::string good = sample();
   for (std::size_t i = 0; i < good.size(); ++i) {
