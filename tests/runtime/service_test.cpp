@@ -232,8 +232,9 @@ BOOST_AUTO_TEST_CASE(actors_that_fill_the_scheduler_can_make_blocking_calls) {
                  remote->rollback("s") && embedded->get("s", "1") &&
                  call(*remote, Message<wire::ListStores>());
   };
+  // CAF 0.17 dereferences a null pointer, harmlessly, if a function's actor is spawned with no arguments.
   for (int index = 0; index < 4; ++index)
-    system.spawn([&, index](caf::event_based_actor* /*self*/) { use_own_node(index); });
+    system.spawn([&](caf::event_based_actor* /*self*/, int own) { use_own_node(own); }, index);
   system.await_all_actors_done();
   BOOST_TEST(successes == 4);
 }
