@@ -9,6 +9,15 @@
 
 namespace shoal {
 
+const Form* Version::find_form(FormKind kind) const {
+  const auto found = std::ranges::find(forms, kind, &Form::kind);
+  return found == forms.end() ? nullptr : &*found;
+}
+
+std::uint64_t Store::writes_shown_from(const Version* version) const {
+  return std::max(version != nullptr ? version->as_of : 0, writable ? writable->absorbed : 0);
+}
+
 const Version* Store::find_version(std::uint64_t number) const {
   const auto found = std::ranges::find(versions, number, &Version::number);
   return found == versions.end() ? nullptr : &*found;
@@ -69,7 +78,7 @@ const Store* Store::with_generation(std::uint64_t generation) const {
 void Catalog::place_stores() {
   std::map<std::tuple<const Ring*, std::string, std::uint32_t>, std::shared_ptr<const Placement>> made;
   const auto place = [&](const Ring& on, const Store& store, const Replication& replication) {
-    const StoreShape shape{replication, store.searchable ? store.searchable->partitions : ring.partitions()};
+    const StoreShape shape{replication, store.partitions != 0 ? store.partitions : ring.partitions()};
     auto& placement = made[{&on, replication.text(), shape.partitions}];
     if (!placement) placement = std::make_shared<const Placement>(shape.place(on));
     return placement;
@@ -92,14 +101,17 @@ void Catalog::place_stores() {
     store.other_side.clear();
     const Replication other_replication = store.other_replication.value_or(store.replication);
     for (const Version& version : store.versions) {
-      if (!store.searchable || !store.writable || version.number == store.live) continue;
+      if (!store.has_writes_per_version() || !store.writable || version.number == store.live) continue;
       Store& view = store.resting.emplace_back(Store{.id = store.id,
                                                      .replication = store.replication,
                                                      .placement = store.placement,
                                                      .live = version.number,
                                                      .versions = {version},
                                                      .writable = store.writable,
-                                                     .searchable = store.searchable,
+                                                     .write_scope = store.write_scope,
+                                                     .forms = store.forms,
+                                                     .partitions = store.partitions,
+                                                     .sample_rates = store.sample_rates,
                                                      .hedging = store.hedging});
       view.writable->generation = version.generation;
       add_other_side(view, other_replication);

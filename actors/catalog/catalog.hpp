@@ -13,18 +13,59 @@
 
 namespace shoal {
 
+/// One build of a version's records.
+struct Form {
+  BuildLayout layout = BuildLayout::chunks;
+  std::uint64_t build = 0;  ///< The checksum of its manifest.
+  std::uint64_t bytes = 0;
+
+  FormKind kind() const { return kind_of(layout); }
+  bool operator==(const Form&) const = default;
+};
+
+/// What a version has in addition once `keep` has no room for it, in a store that keeps history.
+struct Retirement {
+  std::string device;
+  std::int64_t since = 0;  ///< Unix seconds, or 0 until the device has it.
+  /// The device's copy, once it has been verified. Until then the version stays on the ring.
+  std::optional<Form> stored;
+  /// Names the copy's objects on the device.
+  std::uint64_t copy = 0;
+  std::uint32_t group = 0;
+  /// Whether a swap has asked for it back on the ring.
+  bool is_recalled = false;
+};
+
 struct Version {
   std::uint64_t number = 0;
-  std::uint64_t build = 0;  ///< The checksum of its manifest.
+  /// This, `bytes` and `layout` are those of the build that was pushed. It names the version's content, even
+  /// after that form has been dropped.
+  std::uint64_t build = 0;
   std::uint64_t records = 0;
   std::uint64_t bytes = 0;
   std::int64_t created = 0;  ///< Unix seconds.
   bool was_live = false;
   BuildLayout layout = BuildLayout::chunks;
-  /// In a searchable store, of the writes that it has had.
+  /// Of its own writes, if the store's WriteScope gives it any.
   std::uint64_t generation = 0;
   /// Which of the store's schemas it was built with, from 1. 0 is none.
   std::uint32_t schema = 0;
+  /// Unix milliseconds. The job that made it had seen every write from before this.
+  std::uint64_t as_of = 0;
+  /// Those on the ring, at most one of each kind. There are none only if a device has the version.
+  std::vector<Form> forms;
+  std::optional<Retirement> retirement;
+
+  Form pushed_form() const { return {layout, build, bytes}; }
+  const Form* find_form(FormKind kind) const;
+};
+
+/// A form that the replicas are fetching, and that no read uses yet.
+struct PendingForm {
+  std::uint64_t id = 0;
+  NodeId coordinator = 0;
+  std::uint64_t version = 0;
+  Form form;
 };
 
 /// A push that has begun. It is the store's lock, and it keeps the files that have been fetched.
@@ -41,8 +82,7 @@ struct Quorums {
   QuorumSize writes;
 };
 
-/// What a store that takes writes has in addition.
-struct Writable {
+struct WriteLayer {
   std::string engine;
   /// The epoch at which it was created or last emptied. It names the data, and no other store has the same.
   std::uint64_t generation = 0;
@@ -59,6 +99,9 @@ struct Writable {
   /// quorum is ever counted among replicas that it was not meant for.
   std::optional<Quorums> wanted_quorums;
   std::optional<Quorums> other_quorums;
+  /// Unix milliseconds, and it never falls. Every version that was kept at some moment had absorbed the
+  /// writes from before this, so they may have been reclaimed, and no read shows them.
+  std::uint64_t absorbed = 0;
 
   Quorums quorums() const { return {reads, writes}; }
   void set_quorums(const Quorums& quorums) {
@@ -67,17 +110,25 @@ struct Writable {
   }
 };
 
-/// What a searchable store has in addition. It has versions, and is writable once users can see it.
-struct Searchable {
-  std::uint32_t partitions = 0;
-  /// None, one for all replicas, or one for each. 0 adapts to load.
-  std::vector<std::uint32_t> sample_rates;
-
-  std::uint32_t pinned_rate(std::size_t replica) const {
-    return sample_rates.empty() ? 0 : sample_rates[std::min(replica, sample_rates.size() - 1)];
-  }
+/// Which versions a write is shown on.
+enum class WriteScope : std::uint8_t {
+  store,    ///< One layer lies over them all, and each version's as-of time says which writes show.
+  version,  ///< Each version has a layer of its own, for the writes that were made while it was live.
 };
 
+/// Where versions go that would otherwise be dropped.
+struct HistoryPolicy {
+  std::string device;
+  std::uint32_t days = 0;  ///< 0 is for ever.
+};
+
+/// A list of versions, each in one or more forms, under an optional layer of writes. The kinds that users
+/// name are presets:
+///
+///   read-only    forms, and no write layer
+///   read-write   a write layer, and no forms
+///   searchable   the search form, and a write layer for each version
+///   hybrid       forms, and one write layer
 struct Store {
   /// Tells the store from an earlier one of the same name.
   std::uint64_t id = 0;
@@ -91,14 +142,24 @@ struct Store {
   /// In order of number. Empty until the first push commits.
   std::vector<Version> versions;
   std::optional<PendingPush> pending;
-  std::optional<Writable> writable;
-  std::optional<Searchable> searchable;
+  std::optional<WriteLayer> writable;
+  WriteScope write_scope = WriteScope::store;
+  /// Those that its versions are to have. A store that takes no pushes has none.
+  std::set<FormKind> forms{FormKind::lookup};
+  /// For all its forms and its writes. 0 is as many as the ring has.
+  std::uint32_t partitions = 0;
+  /// Whether the lookup form compresses each value.
+  bool compresses = false;
+  /// Of the search form: none, one for all replicas, or one for each. 0 adapts to load.
+  std::vector<std::uint32_t> sample_rates;
+  std::optional<HistoryPolicy> history_policy;
+  std::optional<PendingForm> pending_form;
   HedgePolicy hedging;
   /// How keys and values are serialized, oldest first. A schema's version is its place, from 1.
   std::vector<std::string> schemas;
-  /// A searchable store as it would be with each of its other versions live. Their writes are replicated and
-  /// repaired like any store's, ready for a rollback. Like the placement, these are worked out and not
-  /// stored.
+  /// A store with writes for each version, as it would be with each of its other versions live. Their writes
+  /// are replicated and repaired like any store's, ready for a rollback. Like the placement, these are worked
+  /// out and not stored.
   std::vector<Store> resting;
   /// For a store that takes writes: what a rebalance is to make its replication.
   std::optional<Replication> wanted_replication;
@@ -109,7 +170,14 @@ struct Store {
 
   /// Users do not see a store whose first push has yet to commit.
   bool is_visible() const { return writable || !versions.empty(); }
-  bool has_versions() const { return !writable || searchable; }
+  bool has_versions() const { return !forms.empty(); }
+  bool has_writes_per_version() const { return write_scope == WriteScope::version; }
+  bool is_hybrid() const { return writable && has_versions() && !has_writes_per_version(); }
+  std::uint32_t pinned_rate(std::size_t replica) const {
+    return sample_rates.empty() ? 0 : sample_rates[std::min(replica, sample_rates.size() - 1)];
+  }
+  /// The time from which writes show on that version, which may be null.
+  std::uint64_t writes_shown_from(const Version* version) const;
   bool is_flat() const;
   /// Whether the node is a replica of the partition, on either side of a batch.
   bool is_held_by(NodeId node, std::uint32_t partition) const;

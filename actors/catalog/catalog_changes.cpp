@@ -62,8 +62,11 @@ Applied begin_push(Catalog& catalog, wire::Change::BeginPush::Reader begin) {
   SHOAL_TRY(check_push_terms(catalog, terms));
   SHOAL_TRY(check_schema(catalog, name, searchable, as_view(terms.getSettings().getSchema())));
   Store& store = catalog.stores.try_emplace(name, Store{.id = catalog.epoch}).first->second;
-  if (!store.is_visible())
-    store.searchable = searchable ? std::optional(Searchable{begin.getPartitions()}) : std::nullopt;
+  if (!store.is_visible()) {
+    store.write_scope = searchable ? WriteScope::version : WriteScope::store;
+    store.forms = {kind_of(version.layout)};
+    store.partitions = searchable ? begin.getPartitions() : 0;
+  }
   if (!terms.getForce()) SHOAL_TRY(check_size(name, store, version.records));
   version.number = terms.getVersion() != 0 ? terms.getVersion() : store.last_version + 1;
   const auto settings = terms.getSettings();
@@ -82,12 +85,12 @@ Applied commit_push(Catalog& catalog, wire::PushTerms::Reader terms) {
   SHOAL_TRY(check_settings(catalog.ring, terms.getSettings()));
   Store& store = catalog.stores.at(name);
   Version version = holder->version;
-  if (store.searchable) version.generation = catalog.epoch;
+  if (store.has_writes_per_version()) version.generation = catalog.epoch;
   // A swap since the push began may have made another version live.
   SHOAL_TRY(check_base(name, &store, terms.getBase()));
   if (!terms.getForce()) SHOAL_TRY(check_size(name, store, version.records));
   const std::string_view schema = as_view(terms.getSettings().getSchema());
-  SHOAL_TRY(check_schema(catalog, name, store.searchable.has_value(), schema));
+  SHOAL_TRY(check_schema(catalog, name, store.has_writes_per_version(), schema));
   version.schema = add_schema(store, schema);
   if (terms.getSettings().hasReplication()) store.replication = holder->replication;
   if (terms.getSettings().getKeep() != 0) store.keep = terms.getSettings().getKeep();
@@ -121,7 +124,7 @@ Applied create(Catalog& catalog, const std::string& name, wire::Change::Create::
   SHOAL_LET(store, make_writable_store(catalog, terms));
   SHOAL_TRY(change_hedging(store.hedging, terms.getSettings().getHedging()));
   const std::string_view schema = as_view(terms.getSettings().getSchema());
-  SHOAL_TRY(check_schema(catalog, name, store.searchable.has_value(), schema));
+  SHOAL_TRY(check_schema(catalog, name, store.has_writes_per_version(), schema));
   add_schema(store, schema);
   catalog.stores.emplace(name, std::move(store));
   return 0;
@@ -252,6 +255,9 @@ Applied apply(Catalog& catalog, wire::Change::Reader change) {
       return create(catalog, change.getStore(), change.getCreate());
     case wire::Change::PUT_DOCUMENT:
       return put_document(catalog, change.getPutDocument());
+    case wire::Change::FORM_STEP:
+    case wire::Change::HISTORY_STEP:
+    case wire::Change::ABSORB:
     case wire::Change::SETTLE:  // apply_change() has answered it.
     case wire::Change::GROW:
     case wire::Change::RELEASE_FORMER:

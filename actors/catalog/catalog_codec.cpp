@@ -23,7 +23,7 @@ std::optional<Quorums> read_quorums(wire::Store::Quorums::Reader in) {
   return Quorums{read_quorum(in.getReads()), read_quorum(in.getWrites())};
 }
 
-void write_writable(wire::Store::Writable::Builder out, const Writable& writable) {
+void write_writable(wire::Store::Writable::Builder out, const WriteLayer& writable) {
   out.setEngine(writable.engine);
   out.setGeneration(writable.generation);
   out.setFence(writable.fence);
@@ -31,11 +31,12 @@ void write_writable(wire::Store::Writable::Builder out, const Writable& writable
   write_quorum(out.initWrites(), writable.writes);
   out.setLastWriteWins(writable.last_write_wins);
   out.setFormerReplicas(as_list(writable.former_replicas));
+  out.setAbsorbed(writable.absorbed);
   if (writable.wanted_quorums) write_quorums(out.initWantedQuorums(), *writable.wanted_quorums);
   if (writable.other_quorums) write_quorums(out.initOtherQuorums(), *writable.other_quorums);
 }
 
-Writable read_writable(wire::Store::Writable::Reader in) {
+WriteLayer read_writable(wire::Store::Writable::Reader in) {
   return {in.getEngine(),
           in.getGeneration(),
           in.getFence(),
@@ -44,7 +45,65 @@ Writable read_writable(wire::Store::Writable::Reader in) {
           in.getLastWriteWins(),
           from_list<std::vector<NodeId>>(in.getFormerReplicas()),
           read_quorums(in.getWantedQuorums()),
-          read_quorums(in.getOtherQuorums())};
+          read_quorums(in.getOtherQuorums()),
+          in.getAbsorbed()};
+}
+
+std::set<FormKind> preset_forms(wire::Store::Reader store) {
+  if (store.hasSearchable()) return {FormKind::search};
+  if (store.hasWritable()) return {};
+  return {FormKind::lookup};
+}
+
+/// A store that is one of release 0.1's kinds is written as that release writes it.
+void write_model(wire::Store::Builder out, const Store& store) {
+  // A client of an earlier release would take a hybrid store's writes for all that it has. So it is shown a
+  // read-only store, and the nodes lay the writes over its gets.
+  const bool hides_writes = store.is_hybrid() && !store.versions.empty();
+  if (store.writable)
+    write_writable(hides_writes ? out.initHybridWrites() : out.initWritable(), *store.writable);
+  if (store.has_writes_per_version()) {
+    out.initSearchable().setPartitions(store.partitions);
+    out.getSearchable().setSampleRates(as_list(store.sample_rates));
+  } else if (!store.sample_rates.empty()) {
+    out.setSampleRates(as_list(store.sample_rates));
+  }
+  if (store.forms != preset_forms(out.asReader())) out.setForms(form_bits(store.forms));
+  out.setCompresses(store.compresses);
+  if (store.history_policy) {
+    out.setHistoryDevice(store.history_policy->device);
+    out.setHistoryDays(store.history_policy->days);
+  }
+  if (!store.pending_form) return;
+  auto pending = out.initPendingForm();
+  pending.setId(store.pending_form->id);
+  pending.setCoordinator(store.pending_form->coordinator);
+  pending.setVersion(store.pending_form->version);
+  write_form(pending.initForm(), store.pending_form->form);
+}
+
+Result<> read_model(wire::Store::Reader in, Store& store) {
+  if (in.hasWritable()) store.writable = read_writable(in.getWritable());
+  if (in.hasHybridWrites()) store.writable = read_writable(in.getHybridWrites());
+  store.forms = in.getForms() != 0 ? read_form_bits(in.getForms()) : preset_forms(in);
+  store.sample_rates = from_list<std::vector<std::uint32_t>>(
+      in.hasSearchable() ? in.getSearchable().getSampleRates() : in.getSampleRates());
+  if (in.hasSearchable()) {
+    store.write_scope = WriteScope::version;
+    store.partitions = in.getSearchable().getPartitions();
+  }
+  const auto is_rate = [](std::uint32_t rate) { return rate == 0 || is_sample_rate(rate); };
+  if ((in.hasSearchable() && store.partitions - 1 >= partitions_max) ||
+      !std::ranges::all_of(store.sample_rates, is_rate))
+    return invalid("its partitions or sample rates are impossible");
+  store.compresses = in.getCompresses();
+  if (in.hasHistoryDevice()) store.history_policy = {in.getHistoryDevice(), in.getHistoryDays()};
+  if (in.hasPendingForm()) {
+    const auto pending = in.getPendingForm();
+    store.pending_form = {pending.getId(), pending.getCoordinator(), pending.getVersion(),
+                          read_form(pending.getForm())};
+  }
+  return {};
 }
 
 void write_store(wire::Store::Builder out, const std::pair<const std::string, Store>& named) {
@@ -63,11 +122,7 @@ void write_store(wire::Store::Builder out, const std::pair<const std::string, St
     for (unsigned index = 0; index < schemas.size(); ++index)
       schemas.set(index, as_data(store.schemas[index]));
   }
-  if (store.writable) write_writable(out.initWritable(), *store.writable);
-  if (store.searchable) {
-    out.initSearchable().setPartitions(store.searchable->partitions);
-    out.getSearchable().setSampleRates(as_list(store.searchable->sample_rates));
-  }
+  write_model(out, store);
   if (store.wanted_replication) write_replication(out.initWantedReplication(), *store.wanted_replication);
   if (store.other_replication) write_replication(out.initOtherReplication(), *store.other_replication);
   if (!store.pending) return;
@@ -94,15 +149,7 @@ Result<Store> read_store(wire::Store::Reader in, const Ring& ring) {
   if (std::ranges::any_of(store.versions,
                           [&](const Version& one) { return one.schema > store.schemas.size(); }))
     return invalid("a version's schema is not listed");
-  if (in.hasWritable()) store.writable = read_writable(in.getWritable());
-  if (in.hasSearchable()) {
-    store.searchable = {in.getSearchable().getPartitions(),
-                        from_list<std::vector<std::uint32_t>>(in.getSearchable().getSampleRates())};
-    const auto is_rate = [](std::uint32_t rate) { return rate == 0 || is_sample_rate(rate); };
-    if (store.searchable->partitions - 1 >= partitions_max ||
-        !std::ranges::all_of(store.searchable->sample_rates, is_rate))
-      return invalid("its partitions or sample rates are impossible");
-  }
+  SHOAL_TRY(read_model(in, store));
   if (in.hasWantedReplication()) store.wanted_replication = read_replication(in.getWantedReplication());
   if (in.hasOtherReplication()) store.other_replication = read_replication(in.getOtherReplication());
   if (in.hasPending()) {
@@ -301,6 +348,30 @@ QuorumSize read_quorum(wire::Quorum::Reader in) {
   return {in.getReplicas(), in.getZones()};
 }
 
+std::uint8_t form_bits(const std::set<FormKind>& forms) {
+  unsigned bits = 0;
+  for (const FormKind kind : forms) bits |= 1U << static_cast<unsigned>(kind);
+  return bits;
+}
+
+std::set<FormKind> read_form_bits(std::uint8_t bits) {
+  std::set<FormKind> forms;
+  for (const FormKind kind : {FormKind::lookup, FormKind::search, FormKind::columns}) {
+    if ((bits >> static_cast<unsigned>(kind) & 1) != 0) forms.insert(kind);
+  }
+  return forms;
+}
+
+void write_form(wire::Store::Form::Builder out, const Form& form) {
+  out.setLayout(static_cast<std::uint8_t>(form.layout));
+  out.setBuild(form.build);
+  out.setBytes(form.bytes);
+}
+
+Form read_form(wire::Store::Form::Reader in) {
+  return {static_cast<BuildLayout>(in.getLayout()), in.getBuild(), in.getBytes()};
+}
+
 void write_version(wire::Store::Version::Builder out, const Version& version) {
   out.setNumber(version.number);
   out.setBuild(version.build);
@@ -311,18 +382,40 @@ void write_version(wire::Store::Version::Builder out, const Version& version) {
   out.setLayout(static_cast<std::uint8_t>(version.layout));
   out.setGeneration(version.generation);
   out.setSchema(version.schema);
+  out.setAsOf(version.as_of);
+  if (version.retirement || (!version.forms.empty() && version.forms != std::vector{version.pushed_form()}))
+    fill_list(out.initForms(version.forms.size()), version.forms, write_form);
+  if (!version.retirement) return;
+  auto retirement = out.initRetirement();
+  retirement.setDevice(version.retirement->device);
+  retirement.setSince(version.retirement->since);
+  if (version.retirement->stored) write_form(retirement.initStored(), *version.retirement->stored);
+  retirement.setCopy(version.retirement->copy);
+  retirement.setGroup(version.retirement->group);
+  retirement.setRecalled(version.retirement->is_recalled);
 }
 
 Version read_version(wire::Store::Version::Reader in) {
-  return {in.getNumber(),
-          in.getBuild(),
-          in.getRecords(),
-          in.getBytes(),
-          in.getCreated(),
-          in.getWasLive(),
-          static_cast<BuildLayout>(in.getLayout()),
-          in.getGeneration(),
-          in.getSchema()};
+  Version version{in.getNumber(),
+                  in.getBuild(),
+                  in.getRecords(),
+                  in.getBytes(),
+                  in.getCreated(),
+                  in.getWasLive(),
+                  static_cast<BuildLayout>(in.getLayout()),
+                  in.getGeneration(),
+                  in.getSchema(),
+                  in.getAsOf()};
+  for (const auto form : in.getForms()) version.forms.push_back(read_form(form));
+  if (in.hasRetirement()) {
+    const auto retirement = in.getRetirement();
+    version.retirement = {retirement.getDevice(), retirement.getSince(), std::nullopt,
+                          retirement.getCopy(),   retirement.getGroup(), retirement.getRecalled()};
+    if (retirement.hasStored()) version.retirement->stored = read_form(retirement.getStored());
+  } else if (version.forms.empty()) {
+    version.forms = {version.pushed_form()};
+  }
+  return version;
 }
 
 }  // namespace shoal

@@ -20,6 +20,13 @@ Replication read_replication(wire::Replication::Reader in);
 void write_quorum(wire::Quorum::Builder out, QuorumSize quorum);
 QuorumSize read_quorum(wire::Quorum::Reader in);
 
+/// A bit for each FormKind.
+std::uint8_t form_bits(const std::set<FormKind>& forms);
+std::set<FormKind> read_form_bits(std::uint8_t bits);
+
+void write_form(wire::Store::Form::Builder out, const Form& form);
+Form read_form(wire::Store::Form::Reader in);
+
 void write_version(wire::Store::Version::Builder out, const Version& version);
 Version read_version(wire::Store::Version::Reader in);
 

@@ -19,7 +19,7 @@ Error out_of_turn() {
   return make_error(ErrorCode::stale, "the rebalance has changed");
 }
 
-Quorums final_quorums(const Writable& writable) {
+Quorums final_quorums(const WriteLayer& writable) {
   return writable.wanted_quorums.value_or(writable.quorums());
 }
 

@@ -16,9 +16,14 @@ using ReleaseEntry = wire::Releases::Node;
 constexpr SealedFormat releases_format{"SHOALREL", 1, "list of releases"};
 
 /// What users call each Feature, in order.
-constexpr std::array<std::string_view, 3> feature_names = {"a version made from Parquet or Arrow",
+constexpr std::array<std::string_view, 8> feature_names = {"a version made from Parquet or Arrow",
                                                            "a table with Parquet's or Arrow's types",
-                                                           "going on without a version's lost records"};
+                                                           "going on without a version's lost records",
+                                                           "a choice of forms",
+                                                           "a hybrid store",
+                                                           "history",
+                                                           "a search or a query of this store",
+                                                           "a table that is kept as files"};
 constexpr std::uint64_t own_features = (std::uint64_t{1} << feature_names.size()) - 1;
 
 /// One that cannot be read is empty, so every node writes its entry again.

@@ -20,6 +20,11 @@ enum class Feature : std::uint8_t {
   typed_columns = 0,    ///< Manifests of format 4.
   parquet_tables = 1,   ///< Tables' manifests of format 3.
   accepted_losses = 2,  ///< Versions that go on without their lost chunks.
+  forms = 3,            ///< Versions in several forms, and manifests of format 5.
+  hybrid = 4,
+  history = 5,
+  reads_everywhere = 6,  ///< Search and SQL on every store.
+  table_files = 7,       ///< Tables that are files on the ring.
 };
 
 /// Of this program, such as "0.1.0".

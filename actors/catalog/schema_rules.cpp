@@ -133,7 +133,7 @@ Result<> set_schema(Catalog& catalog, const std::string& name, std::string_view 
   Store& store = catalog.stores.at(name);
   if (!store.writable)
     return invalid("{} is read-only, so its schema comes with its records.\nGive `schema` to `Push`.", name);
-  SHOAL_TRY(check_schema(catalog, name, store.searchable.has_value(), schema));
+  SHOAL_TRY(check_schema(catalog, name, store.has_writes_per_version(), schema));
   add_schema(store, schema);
   return {};
 }

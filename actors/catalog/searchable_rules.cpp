@@ -15,11 +15,12 @@ std::uint32_t searchable_partitions(const Ring& ring) {
 
 std::uint32_t partitions_for_push(const Ring& ring, const Store* store, bool searchable) {
   if (!searchable) return ring.partitions();
-  return store != nullptr && store->searchable ? store->searchable->partitions : searchable_partitions(ring);
+  return store != nullptr && store->has_writes_per_version() ? store->partitions
+                                                             : searchable_partitions(ring);
 }
 
 Result<> check_push_kind(std::string_view name, const Store* store, bool searchable) {
-  if (store == nullptr || store->searchable.has_value() == searchable) return {};
+  if (store == nullptr || store->has_writes_per_version() == searchable) return {};
   if (!searchable)
     return invalid("{} is searchable, and the build is not.\nBuild it again with `searchable`.", name);
   return invalid(
@@ -29,16 +30,16 @@ Result<> check_push_kind(std::string_view name, const Store* store, bool searcha
 }
 
 void follow_live_version(Store& store, std::uint64_t epoch) {
-  if (!store.searchable) return;
+  if (!store.has_writes_per_version()) return;
   // Writes that come before any version is live have the generation of the store's first push.
-  if (!store.writable) store.writable = Writable{searchable_engine, store.id};
+  if (!store.writable) store.writable = WriteLayer{searchable_engine, store.id};
   if (const Version* live = store.find_version(store.live)) store.writable->generation = live->generation;
   store.writable->fence = epoch;
 }
 
 Result<> set_sample_rates(const Ring& ring, Store& store, wire::Settings::Reader settings) {
   if (!settings.hasSampleRates()) return {};
-  if (!store.searchable) return invalid("sample-rate is for searchable stores");
+  if (!store.has_writes_per_version()) return invalid("sample-rate is for searchable stores");
   auto rates = from_list<std::vector<std::uint32_t>>(settings.getSampleRates());
   const std::size_t replicas = ring.preference_list(0, store.replication).size();
   if (rates.size() != 1 && rates.size() != replicas) {
@@ -51,7 +52,7 @@ Result<> set_sample_rates(const Ring& ring, Store& store, wire::Settings::Reader
     if (rate != 0 && !is_sample_rate(rate))
       return invalid("a sample rate is auto, or a power of two from 1 to {}, not {}", sample_rate_max, rate);
   }
-  store.searchable->sample_rates = std::move(rates);
+  store.sample_rates = std::move(rates);
   return {};
 }
 

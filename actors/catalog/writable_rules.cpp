@@ -19,9 +19,9 @@ Quorums changed(const Quorums& quorums, wire::Settings::Reader settings) {
 
 /// Quorums that come with replicas that have yet to move are meant for those, and wait for them.
 Result<> apply_settings(const Ring& ring, Store& store, wire::Settings::Reader settings) {
-  if (settings.getKeep() != 0 && !store.searchable)
+  if (settings.getKeep() != 0 && !store.has_writes_per_version())
     return invalid("keep is for stores that are pushed: this one has no versions");
-  Writable& writable = *store.writable;
+  WriteLayer& writable = *store.writable;
   if (settings.getConflicts() != wire::Settings::Conflicts::UNCHANGED)
     writable.last_write_wins = settings.getConflicts() == wire::Settings::Conflicts::LAST_WRITE_WINS;
   if (settings.hasReplication() && store.wanted_replication &&
@@ -44,9 +44,13 @@ Result<> apply_settings(const Ring& ring, Store& store, wire::Settings::Reader s
 Result<Store> make_writable_store(const Catalog& catalog, wire::Change::Create::Reader terms) {
   Store store{.id = catalog.epoch,
               .replication = read_replication(terms.getSettings().getReplication()),
-              .writable = Writable{terms.getEngine(), catalog.epoch, catalog.epoch}};
-  if (terms.getEngine() == searchable_engine)
-    store.searchable = Searchable{searchable_partitions(catalog.ring)};
+              .writable = WriteLayer{terms.getEngine(), catalog.epoch, catalog.epoch}};
+  store.forms.clear();
+  if (terms.getEngine() == searchable_engine) {
+    store.write_scope = WriteScope::version;
+    store.forms = {FormKind::search};
+    store.partitions = searchable_partitions(catalog.ring);
+  }
   SHOAL_TRY(catalog.ring.check(store.replication));
   SHOAL_TRY(apply_settings(catalog.ring, store, terms.getSettings()));
   return store;

@@ -27,7 +27,7 @@ Result<CatalogPointer> move_fence(const CatalogPointer& catalog, const std::stri
 }  // namespace
 
 bool has_paused_writes(const Catalog& catalog, std::string_view name, const Store& store) {
-  if (!store.searchable || !store.writable || store.live != 0) return false;
+  if (!store.has_writes_per_version() || !store.writable || store.live != 0) return false;
   const auto found = catalog.documents.find(pause_document(name));
   return found != catalog.documents.end() && found->second.revision == store.writable->fence;
 }

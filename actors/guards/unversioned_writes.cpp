@@ -73,7 +73,7 @@ Task<Result<>> await_admitted_writes(Actor& actor, const NodeContext& node, cons
 Task<Result<>> check_no_unversioned_writes(Actor& actor, const NodeContext& node, CatalogPointer catalog,
                                            std::string_view name) {
   const auto store = WritableStore::find(catalog, name);
-  if (!store || !store->store->searchable || store->store->live != 0) co_return {};
+  if (!store || !store->store->has_writes_per_version() || store->store->live != 0) co_return {};
   const Time deadline = actor.now() + ledger_timeout;
   if (has_paused_writes(*catalog, name, *store->store))
     SHOAL_CO_TRY(co_await await_admitted_writes(actor, node, *store, deadline));

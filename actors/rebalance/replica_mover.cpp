@@ -143,7 +143,7 @@ class Mover final : public ReplicaMover {
     SHOAL_CO_TRY(co_await run.read_ledger(self_));
     SHOAL_CO_LET(replica, LocalReplica::find(node_, store));
     const std::uint64_t writer = std::exchange(replica.data, nullptr)->ledger()->last_dot.writer;
-    if (store.store->searchable) (void)co_await run.greet();
+    if (store.store->has_writes_per_version()) (void)co_await run.greet();
 
     Coverage coverage(store);
     Error failure{ErrorCode::unavailable, "too few of its replicas are up"};

@@ -264,7 +264,7 @@ std::shared_ptr<Coordinator::Copying> Coordinator::begin_copying(const std::shar
   tracker.count(node_.settings.id);
   for (std::size_t batch = tracker.widen({replicas_max}); batch < tracker.batches().size(); ++batch) {
     const NodeId peer = tracker.batches()[batch].node;
-    if (side.store->searchable && !node_.is_down(peer)) copying->awaited.insert(peer);
+    if (side.store->has_writes_per_version() && !node_.is_down(peer)) copying->awaited.insert(peer);
     actor_.start(copy(copying, batch, deadline));
   }
   return copying;
@@ -286,7 +286,7 @@ Task<Result<>> Coordinator::await_copies(std::shared_ptr<Copying> copying, Time 
       co_return make_error(ErrorCode::timeout, "a replica that answers searches has yet to store it");
   }
   // A replica that is up and has refused the copy would answer searches without it.
-  if (copying->write->store.store->searchable && tracker.is_stale())
+  if (copying->write->store.store->has_writes_per_version() && tracker.is_stale())
     co_return tracker.shortfall(copying->need);
   co_return {};
 }

@@ -51,7 +51,7 @@ void visit_open_partitions(const HeldVersion& version, const Visit& visit) {
 
 Result<SearchableShard> open_shard(const NodeContext& node, const LocalReplica& replica,
                                    std::uint32_t partition) {
-  if (!replica.store->searchable || partition >= replica.partitions())
+  if (!replica.store->has_writes_per_version() || partition >= replica.partitions())
     return invalid("there is no such shard");
   const bool is_filled = replica.data->ledger()->is_whole(partition);
   if (!replica.is_replica(node.settings.id, partition) || !is_filled)

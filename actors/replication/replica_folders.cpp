@@ -31,7 +31,8 @@ Result<std::uint64_t> read_opened(const NodeSettings& node) {
 }  // namespace
 
 bool is_durable(const NodeContext& node, const WritableStore& store) {
-  return store.store->searchable || is_built_in_rocksdb(*node.settings.extensions, store.settings().engine);
+  return store.store->has_writes_per_version() ||
+         is_built_in_rocksdb(*node.settings.extensions, store.settings().engine);
 }
 
 Result<> ReplicaFolders::load(const Catalog& catalog) {
@@ -69,7 +70,7 @@ Result<std::unique_ptr<Engine>> ReplicaFolders::open_engine(const WritableStore&
                                                             const std::string& folder, bool salvages) const {
   SHOAL_LET(named, find_engine(*node_.settings.extensions, store.settings().engine));
   SHOAL_TRY(make_folder(folder));
-  if (!store.store->searchable) return (*named)(folder);
+  if (!store.store->has_writes_per_version()) return (*named)(folder);
   const Version* base = store.store->find_version(store.store->live);
   const FieldRule rule =
       base != nullptr && base->layout == BuildLayout::lines ? FieldRule::whole : FieldRule::members;
@@ -119,7 +120,7 @@ Result<Salvaged> ReplicaFolders::copy_to_draft(const WritableStore& store,
   SHOAL_LET(draft, open_engine(store, folder.draft()));
   // An application's engine reports what it cannot read. A searchable one passes over it.
   const SalvageTerms terms =
-      salvage_terms(node_, store, environment_.random(), remains && !store.store->searchable);
+      salvage_terms(node_, store, environment_.random(), remains && !store.store->has_writes_per_version());
   SHOAL_LET(nothing, open_memory_engine({}));
   return salvage_replica(remains ? **remains : *nothing, *draft, terms);
 }

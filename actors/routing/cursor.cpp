@@ -69,11 +69,12 @@ Result<Cursor> Cursor::decode(Kind kind, std::string_view bytes) {
 Result<Cursor> Cursor::checked_for(const Store& store) const {
   Cursor cursor = *this;
   // Only the store can tell which kind of place follows a header.
-  if (store.searchable && !resume.empty()) SHOAL_TRY(decode_shards(std::exchange(cursor.resume, {}), cursor));
+  if (store.has_writes_per_version() && !resume.empty())
+    SHOAL_TRY(decode_shards(std::exchange(cursor.resume, {}), cursor));
   const std::size_t partitions = store.placement->size();
   if (partition >= partitions || (!cursor.shards.empty() && cursor.shards.rbegin()->first >= partitions))
     return foreign_cursor();
-  if (store.searchable) {
+  if (store.has_writes_per_version()) {
     if (cursor.generation != 0 && cursor.generation != store.writable->generation)
       return make_error(ErrorCode::failed, "it was replaced or emptied while it was being read");
   } else if (store.writable && store_id != 0 && offset != store.writable->generation) {

@@ -145,9 +145,9 @@ Reply<wire::Scan> ReadRouter::scan(Message<wire::Scan> request, Time deadline) {
     if (!look_up(read)) SHOAL_CO_TRY(co_await resolve(read));
     const auto cursor = given.checked_for(*read.store);
     if (!cursor) co_return cursor.error().at(std::string(read.store_name));
-    auto reading = read.store->searchable ? read_searchable_page(read, *cursor)
-                   : read.store->writable ? read_quorum_page(read, *cursor)
-                                          : read_page(read, *cursor);
+    auto reading = read.store->has_writes_per_version() ? read_searchable_page(read, *cursor)
+                   : read.store->writable               ? read_quorum_page(read, *cursor)
+                                                        : read_page(read, *cursor);
     auto answer = co_await reading;
     if (answer) co_return answer;
     SHOAL_CO_TRY(co_await recover(read, answer.error()));
@@ -176,7 +176,7 @@ Result<> ReadRouter::look_up(Read& read) {
   }
   SHOAL_LET(store, found);
   read.store = store;
-  if (store->searchable) return look_up_searchable(read);
+  if (store->has_writes_per_version()) return look_up_searchable(read);
   if (read.is_search) return is_not_searchable(read.store_name);
   if (store->writable) return read.pinned_version == 0 ? Result<>() : has_no_versions(read.store_name);
   if (read.reads.getReplicas() != 0 || read.reads.getZones() != 0)

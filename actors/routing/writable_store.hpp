@@ -21,7 +21,7 @@ struct WritableStore {
                                                       std::uint64_t generation);
   static std::vector<WritableStore> all(const CatalogPointer& catalog);
 
-  const Writable& settings() const { return *store->writable; }
+  const WriteLayer& settings() const { return *store->writable; }
   std::uint32_t partitions() const { return store->placement->size(); }
   const std::vector<NodeId>& replicas(std::uint32_t partition) const {
     return (*store->placement)[partition];

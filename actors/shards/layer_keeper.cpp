@@ -70,7 +70,7 @@ class RateKeeper final : public LayerKeeper {
     std::map<std::uint64_t, WatchedStore> watched;
     const auto published = std::make_shared<SearchableStores>();
     for (const WritableStore& store : WritableStore::all(catalog_)) {
-      if (!store.store->searchable) continue;
+      if (!store.store->has_writes_per_version()) continue;
       const std::uint64_t generation = store.settings().generation;
       WatchedStore& entry = watched[generation] = std::move(watched_[generation]);
       entry.store = store;
@@ -158,14 +158,14 @@ class RateKeeper final : public LayerKeeper {
       const auto place = std::ranges::find(nodes, node_.settings.id);
       if (place == nodes.end()) continue;
       if (const auto shard = open_shard(node_, replica, partition))
-        visit(partition, *shard, replica.store->searchable->pinned_rate(place - nodes.begin()));
+        visit(partition, *shard, replica.store->pinned_rate(place - nodes.begin()));
     }
   }
 
   ShardSurvey survey_shards(const CatalogPointer& catalog) const {
     ShardSurvey survey;
     for (const auto& [name, store] : catalog->stores) {
-      if (!store.searchable || !store.writable) continue;
+      if (!store.has_writes_per_version() || !store.writable) continue;
       const auto replica = LocalReplica::find(node_, WritableStore{catalog, name, &store});
       const auto shards = find_shards(node_, store.writable->generation);
       if (!replica || !shards) continue;
@@ -188,7 +188,7 @@ class RateKeeper final : public LayerKeeper {
 
   Answer<wire::ShowShards> show(const LocalReplica& replica, bool counts,
                                 SearchableShard::Visibility visibility, const Result<>& last_change) const {
-    if (!replica.store->searchable) return invalid("{} is not searchable", replica.name);
+    if (!replica.store->has_writes_per_version()) return invalid("{} is not searchable", replica.name);
     const auto shards = find_shards(node_, replica.settings().generation);
     std::vector<Message<wire::ShowShards::Shard>> shown;
     visit_shards(

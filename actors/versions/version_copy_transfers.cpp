@@ -303,9 +303,9 @@ Task<Result<>> VersionCopy::try_patch(const FetchPlan& plan, const PatchCache::P
 std::uint32_t VersionCopy::sample_rate(std::uint32_t partition) const {
   const CatalogPointer catalog = shop_.node.catalog.get();
   const auto store = catalog->stores.find(store_);
-  if (!has_goal(loaded_) || store == catalog->stores.end() || !store->second.searchable)
+  if (!has_goal(loaded_) || store == catalog->stores.end() || !store->second.has_writes_per_version())
     return sample_rate_default;
-  const std::uint32_t pinned = store->second.searchable->pinned_rate(place(partition).value_or(0));
+  const std::uint32_t pinned = store->second.pinned_rate(place(partition).value_or(0));
   return pinned != 0 ? pinned : sample_rate_default;
 }
 

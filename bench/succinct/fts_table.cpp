@@ -7,7 +7,7 @@
 
 #include "bench/support/scratch.hpp"
 #include "storage/base/file.hpp"
-#include "storage/forms/search/matching/fields.hpp"
+#include "storage/forms/matching/fields.hpp"
 
 namespace shoal::bench {
 

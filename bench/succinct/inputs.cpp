@@ -11,7 +11,7 @@
 #include "storage/base/file.hpp"
 #include "storage/base/text.hpp"
 #include "storage/base/unicode.hpp"
-#include "storage/forms/search/matching/fields.hpp"
+#include "storage/forms/matching/fields.hpp"
 #include "storage/ingest/file_reader.hpp"
 
 namespace shoal::bench {

@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "storage/forms/search/matching/search_page.hpp"
+#include "storage/forms/matching/search_page.hpp"
 #include "storage/ingest/settings/reader_options.hpp"
 
 namespace shoal::bench {

@@ -46,7 +46,7 @@ bool PushRequest::changes_settings(const Catalog& catalog) const {
 Result<> PushRequest::shape_build(const Catalog& catalog, BuildOptions& options) const {
   const auto found = catalog.find_store(store);
   const Store* existing = found ? *found : nullptr;
-  if (existing != nullptr && existing->searchable) options.layout = BuildLayout::records;
+  if (existing != nullptr && existing->has_writes_per_version()) options.layout = BuildLayout::records;
   const bool searchable = options.layout != BuildLayout::chunks;
   options.partitions = partitions_for_push(catalog.ring, existing, searchable);
   options.durable = false;

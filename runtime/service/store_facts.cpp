@@ -111,7 +111,8 @@ std::optional<StoreFacts::Question> StoreFacts::question(bool with_shards) const
     return held_question(name, *live);
   }
   const WritableStore writable = *WritableStore::find(catalog, name);
-  if (!store->searchable) return Question{make_request(writable.ledger_request()), ledger_timeout};
+  if (!store->has_writes_per_version())
+    return Question{make_request(writable.ledger_request()), ledger_timeout};
   return Question{
       make_request(writable.request<wire::ShowShards>([](auto out) { out.setCountRecords(true); })),
       searchable_timeout};
@@ -125,7 +126,7 @@ void StoreFacts::take(const NodeAnswers& answers) {
   }
   shards = list_shards(*store->placement);
   const ShardRecords counts =
-      store->searchable ? add_searchable_shards(shards, answers) : add_ledgers(shards, answers);
+      store->has_writes_per_version() ? add_searchable_shards(shards, answers) : add_ledgers(shards, answers);
   std::set<std::uint32_t> counted;
   std::uint64_t all_records = 0;
   std::uint64_t all_bytes = 0;

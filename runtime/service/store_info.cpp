@@ -18,20 +18,20 @@ std::string hedge_name(const HedgePolicy& policy) {
 }
 
 /// "auto", "32" or "8,64,64".
-std::string sample_rate_text(const Searchable& searchable) {
+std::string sample_rate_text(const Store& store) {
   std::vector<std::string> words;
-  words.reserve(searchable.sample_rates.size());
-  for (const std::uint32_t rate : searchable.sample_rates)
+  words.reserve(store.sample_rates.size());
+  for (const std::uint32_t rate : store.sample_rates)
     words.push_back(rate == 0 ? "auto" : std::to_string(rate));
   return words.empty() ? "auto" : join(words, ",");
 }
 
 wire::StoreInfo::Kind store_kind(const Store& store) {
-  if (store.searchable) return wire::StoreInfo::Kind::SEARCHABLE;
+  if (store.has_writes_per_version()) return wire::StoreInfo::Kind::SEARCHABLE;
   return store.writable ? wire::StoreInfo::Kind::READ_WRITE : wire::StoreInfo::Kind::READ_ONLY;
 }
 
-void write_writable_info(wire::StoreInfo::Writable::Builder out, const Writable& writable,
+void write_writable_info(wire::StoreInfo::Writable::Builder out, const WriteLayer& writable,
                          std::size_t replicas) {
   out.setEngine(writable.engine);
   out.setReads(writable.reads.among(replicas).replicas);
@@ -57,10 +57,10 @@ void write_store_info(wire::StoreInfo::Builder out, const StoreFacts& facts) {
   out.setHedge(hedge_name(store.hedging));
   out.setHedgeBudget(store.hedging.budget_percent);
   if (store.has_versions()) out.setKeep(store.keep);
-  if (store.searchable) {
+  if (store.has_writes_per_version()) {
     auto searchable = out.initSearchable();
     searchable.setFlat(store.is_flat());
-    searchable.setSampleRate(sample_rate_text(*store.searchable));
+    searchable.setSampleRate(sample_rate_text(store));
   }
   if (const std::uint32_t number = current_schema(store); number != 0) {
     auto info = out.initSerialization();
@@ -81,7 +81,7 @@ void write_store_shards(wire::ShowStore::Reply::Builder out, const StoreFacts& f
     entry.setReplica(shard.replica);
     if (shard.bytes) entry.initBytes().setValue(*shard.bytes);
     entry.setReady(shard.ready);
-    if (!facts.store->searchable) continue;
+    if (!facts.store->has_writes_per_version()) continue;
     auto activity = entry.initActivity();
     if (shard.sample_rate) activity.initSampleRate().setValue(*shard.sample_rate);
     if (shard.queue_length) activity.initQueueLength().setValue(*shard.queue_length);

@@ -68,8 +68,8 @@ std::string cursor_header(std::string_view numbers) {
 
 Store store_of_generation(std::uint64_t generation, bool is_searchable) {
   Store store{.id = 9, .placement = std::make_shared<Placement>(4)};
-  store.writable = Writable{.generation = generation};
-  if (is_searchable) store.searchable.emplace();
+  store.writable = WriteLayer{.generation = generation};
+  store.write_scope = is_searchable ? WriteScope::version : WriteScope::store;
   return store;
 }
 

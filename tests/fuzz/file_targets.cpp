@@ -133,7 +133,11 @@ std::string catalog_seed() {
   Catalog catalog{.origin = 1, .epoch = 9, .ring = {.nodes = {{0, "east"}, {1, "west"}}}, .voters = {0, 1}};
   catalog.ring.deal(4);
   catalog.stores["s"] = {.id = 2, .live = 1, .last_version = 1, .versions = {{1, 77}}};
-  catalog.stores["w"] = {.id = 3, .writable = Writable{"searchable", 3, 3}, .searchable = Searchable{2}};
+  catalog.stores["w"] = {.id = 3,
+                         .writable = WriteLayer{"searchable", 3, 3},
+                         .write_scope = WriteScope::version,
+                         .forms = {FormKind::search},
+                         .partitions = 2};
   catalog.rebalance = Rebalance{.future = catalog.ring, .batch = Rebalance::Batch{8, catalog.ring}};
   return seal(catalog_format, *Message<wire::Catalog>::build([&](auto out) { write_catalog(out, catalog); }));
 }

@@ -163,6 +163,42 @@ struct Store {
   hedging @13 :Hedging;
   schemas @14 :List(Data);
 
+  hybridWrites @15 :Writable;
+  # In place of `writable`, in a hybrid store that has a version.
+
+  forms @16 :UInt8;
+  # A bit for each kind of form. 0 means those of the store's preset.
+
+  compresses @17 :Bool;
+  sampleRates @18 :List(UInt32);
+  # In a store that lacks `searchable`.
+
+  historyDevice @19 :Text;
+  historyDays @20 :UInt32;
+  pendingForm @21 :PendingForm;
+
+  struct Form {
+    layout @0 :UInt8;
+    build @1 :UInt64;
+    bytes @2 :UInt64;
+  }
+
+  struct PendingForm {
+    id @0 :UInt64;
+    coordinator @1 :UInt32;
+    version @2 :UInt64;
+    form @3 :Form;
+  }
+
+  struct Retirement {
+    device @0 :Text;
+    since @1 :Int64;
+    stored @2 :Form;
+    copy @3 :UInt64;
+    group @4 :UInt32;
+    recalled @5 :Bool;
+  }
+
   struct Searchable {
     partitions @0 :UInt32;
     sampleRates @1 :List(UInt32);
@@ -178,6 +214,7 @@ struct Store {
     formerReplicas @6 :List(UInt32);
     wantedQuorums @7 :Quorums;
     otherQuorums @8 :Quorums;
+    absorbed @9 :UInt64;
   }
 
   struct Quorums {
@@ -197,6 +234,11 @@ struct Store {
 
     generation @7 :UInt64;
     schema @8 :UInt32;
+    asOf @9 :UInt64;
+    forms @10 :List(Form);
+    # Left out if the version has only the form that was pushed.
+
+    retirement @11 :Retirement;
   }
 
   struct Pending {
@@ -220,6 +262,22 @@ struct Settings {
 
   hedging @6 :Hedging;
   schema @7 :Data;
+
+  forms @8 :UInt8;
+  # As in a Store.
+
+  hybrid @9 :Switch;
+  compress @10 :Switch;
+  history @11 :Switch;
+  historyDevice @12 :Text;
+  setsHistoryDays @13 :Bool;
+  historyDays @14 :UInt32;
+
+  enum Switch {
+    unchanged @0;
+    on @1;
+    off @2;
+  }
 
   const majority :UInt32 = 0xffffffff;
   # As a quorum's replicas: more than half, however many there come to be.
@@ -255,6 +313,12 @@ struct PushTerms {
   force @5 :Bool;
   base @6 :UInt64;
   # Unless 0, the push is refused if the live version is not of this build.
+
+  asOf @7 :UInt64;
+  # Unix milliseconds. 0 takes over the live version's.
+
+  keepWrites @8 :Bool;
+  # Says that an `asOf` of 0 is meant.
 }
 
 struct Change {
@@ -295,6 +359,40 @@ struct Change {
 
     abortRebalance @23 :Void;
     handedOver @24 :HandedOver;
+    formStep @25 :FormStep;
+    historyStep @26 :HistoryStep;
+    absorb @27 :Void;
+    # Moves the fence, and raises `absorbed` to the earliest as-of time that the store's versions have.
+  }
+
+  struct FormStep {
+    storeId @0 :UInt64;
+    pending @1 :Store.PendingForm;
+    step @2 :Step;
+    takeOver @3 :UInt64;
+    # A pending form that was found to be abandoned.
+
+    enum Step {
+      begin @0;
+      commit @1;
+      abort @2;
+    }
+  }
+
+  struct HistoryStep {
+    storeId @0 :UInt64;
+    version @1 :UInt64;
+    step @2 :Step;
+    retirement @3 :Store.Retirement;
+    now @4 :Int64;
+
+    enum Step {
+      begin @0;
+      stored @1;
+      recall @2;
+      release @3;
+      expire @4;
+    }
   }
 
   struct HandedOver {

@@ -20,6 +20,9 @@ struct Manifest {
     records @1;
     lines @2;
     flat @3;
+    columns @4;
+    table @5;
+    # These two need format version 5.
   }
 
   struct Partition {

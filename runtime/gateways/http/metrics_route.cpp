@@ -240,7 +240,7 @@ Task<Result<>> show_metrics(HttpExchange& exchange) {
     const std::string& name = entry.first;
     if (is_hidden_store(name)) continue;
     if (entry.second.has_versions()) add_pushes(sheet, name, entry.second);
-    if (!entry.second.searchable || !entry.second.writable) continue;
+    if (!entry.second.has_writes_per_version() || !entry.second.writable) continue;
     add_layers(sheet, channel.node(), name, entry.second);
     const WritableStore store{catalog, name, &entry.second};
     const auto show = store.request<wire::ShowShards>([](auto /*out*/) {});

@@ -13,11 +13,13 @@
 namespace shoal {
 namespace {
 
-constexpr SealedFormat manifest_format{"SHOALMAN", 4, "manifest"};
+constexpr SealedFormat manifest_format{"SHOALMAN", 5, "manifest"};
 
 /// The lowest that can hold it, so that as many releases as possible can read it.
 SealedFormat format_for(const Manifest& manifest) {
   SealedFormat format = manifest_format;
+  if (manifest.kind() == FormKind::columns) return format;
+  format.version = 4;
   if (!manifest.columns.empty()) return format;
   format.version = 3;
   if (manifest.schema.empty()) format.version = manifest.searchable() ? 2 : 1;
@@ -61,7 +63,7 @@ bool segment_fits(const ChunkSummary& segment) {
 }
 
 Result<std::vector<ChunkSummary>> read_partition(wire::Manifest::Partition::Reader partition,
-                                                 bool searchable) {
+                                                 bool has_segments) {
   if (partition.getChunks().size() > partition_chunks_max)
     return malformed("a partition has too many chunks");
   std::vector<ChunkSummary> chunks;
@@ -71,13 +73,13 @@ Result<std::vector<ChunkSummary>> read_partition(wire::Manifest::Partition::Read
                       {chunk.getData().getBytes(), chunk.getData().getChecksum()},
                       {chunk.getIndex().getBytes(), chunk.getIndex().getChecksum()},
                       chunk.getStamp()});
-    if (searchable ? !segment_fits(chunks.back()) : !data_fits(chunks.back()))
+    if (has_segments ? !segment_fits(chunks.back()) : !data_fits(chunks.back()))
       return malformed("a data file has an impossible size");
     records += chunk.getRecords();
   }
   if (!chunks.empty() && records == 0) return malformed("a partition has chunks but no records");
   for (const ChunkSummary& chunk : chunks) {
-    if (!searchable && !index_fits(chunk, DirectoryShape::of(records, chunks.size()))) {
+    if (!has_segments && !index_fits(chunk, DirectoryShape::of(records, chunks.size()))) {
       return malformed("an index file has an impossible size");
     }
   }
@@ -93,7 +95,7 @@ Result<Manifest> read_manifest(wire::Manifest::Reader root) {
     return malformed("its dictionary is too large");
   }
   Manifest manifest{{}, root.getCompressed(), std::string(as_view(root.getDictionary()))};
-  if (root.getLayout() > wire::Manifest::Layout::FLAT) return malformed("its layout is unknown");
+  if (root.getLayout() > wire::Manifest::Layout::TABLE) return malformed("its layout is unknown");
   manifest.layout = static_cast<BuildLayout>(root.getLayout());
   if (root.getSchema().size() > stored_schema_bytes_max) return malformed("its schema is too large");
   manifest.schema = as_view(root.getSchema());
@@ -101,7 +103,7 @@ Result<Manifest> read_manifest(wire::Manifest::Reader root) {
   manifest.columns = as_view(root.getColumns());
   if (manifest.compressed) SHOAL_TRY(ValueDecoder::make(manifest.dictionary));
   for (const auto partition : root.getPartitions()) {
-    SHOAL_LET(chunks, read_partition(partition, manifest.searchable()));
+    SHOAL_LET(chunks, read_partition(partition, manifest.kind() != FormKind::lookup));
     manifest.partitions.push_back(std::move(chunks));
   }
   return manifest;

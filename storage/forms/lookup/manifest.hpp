@@ -44,7 +44,8 @@ struct Manifest {
   /// The Arrow types that the records had, as encode_columns() gives them. Empty if they had none.
   std::string columns;
 
-  bool searchable() const { return layout != BuildLayout::chunks; }
+  FormKind kind() const { return kind_of(layout); }
+  bool searchable() const { return kind() == FormKind::search; }
   std::uint64_t records() const;
   std::uint64_t partition_records(std::uint32_t partition) const;
   /// The size of one partition's files.

@@ -69,6 +69,31 @@ void Partition::preload_index() const {
   for (const Chunk& chunk : chunks_) chunk.index().preload();
 }
 
+Result<bool> Partition::get(std::span<KeyRead> reads, std::size_t& bytes_left) const {
+  std::vector<Lookup> lookups;
+  lookups.reserve(reads.size());
+  for (const KeyRead& read : reads) lookups.push_back({this, read.key, KeyDigest{.position = read.position}});
+  ValueBuffer buffer;
+  if (!look_up(lookups, buffer, bytes_left)) return false;
+  for (std::size_t index = 0; index < reads.size(); ++index) {
+    if (lookups[index].outcome == Lookup::Outcome::damaged)
+      return make_error(ErrorCode::damaged, "a chunk file is damaged");
+    if (lookups[index].outcome != Lookup::Outcome::found) continue;
+    bytes_left -= lookups[index].value.size();
+    reads[index].value = lookups[index].value;
+  }
+  return true;
+}
+
+Result<Partition::Cursor> Partition::scan(std::uint64_t cursor, SearchPage& page) const {
+  return scan(cursor, [&](std::string_view key, std::string_view value) {
+    if (page.full()) return false;
+    ++page.work;
+    page.add(StoredRecord{std::string(key), std::string(value)});
+    return true;
+  });
+}
+
 const Chunk* Partition::chunk_of(const KeyDigest& digest) const {
   if (chunks_.empty()) return nullptr;
   return chunks_.size() == 1 ? &chunks_.front() : &chunks_[digest.chunk(chunks_.size())];

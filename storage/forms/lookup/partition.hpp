@@ -12,6 +12,7 @@
 #include "storage/base/value_buffer.hpp"
 #include "storage/forms/lookup/manifest.hpp"
 #include "storage/forms/lookup/search_method.hpp"
+#include "storage/forms/reader/partition_reader.hpp"
 #include "storage/ring/key_digest.hpp"
 
 namespace shoal {
@@ -31,14 +32,18 @@ enum class Opening {
 
 /// One partition's chunks, memory-mapped. Safe across threads, and holds no file descriptors.
 /// A page that was cut off or could not be read stays damaged until the partition is opened again.
-class Partition {
+class Partition final : public PartitionReader {
  public:
   /// Maps the files named with `replica`. Fails with `damaged` if they are not the manifest's.
   static Result<std::shared_ptr<const Partition>> open(const std::string& folder, const Manifest& manifest,
                                                        std::uint32_t partition, std::uint32_t replica,
                                                        std::shared_ptr<const ValueDecoder> decoder,
                                                        Opening opening = Opening::strict);
-  ~Partition();
+  ~Partition() override;
+
+  /// look_up() does the same with no copy, across partitions.
+  Result<bool> get(std::span<KeyRead> reads, std::size_t& bytes_left) const override;
+  Result<Cursor> scan(std::uint64_t cursor, SearchPage& page) const override;
 
   /// Asks the kernel to read the index files ahead of their first use.
   void preload_index() const;

@@ -3,7 +3,7 @@
 #include <map>
 #include <shared_mutex>
 
-#include "storage/forms/search/matching/field_names.hpp"
+#include "storage/forms/matching/field_names.hpp"
 #include "storage/writes/searchable/log_memory.hpp"
 #include "storage/writes/searchable/write_log.hpp"
 #include "storage/writes/searchable/write_tier.hpp"

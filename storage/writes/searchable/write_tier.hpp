@@ -2,8 +2,8 @@
 
 #include <memory>
 
-#include "storage/forms/search/matching/matcher.hpp"
-#include "storage/forms/search/matching/search_page.hpp"
+#include "storage/forms/matching/matcher.hpp"
+#include "storage/forms/matching/search_page.hpp"
 
 namespace shoal {
 

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "storage/forms/matching/matcher.hpp"
 #include "storage/forms/search/index/compressed_suffix_array.hpp"
-#include "storage/forms/search/matching/matcher.hpp"
 
 namespace shoal {
 

@@ -3,9 +3,9 @@
 #include <map>
 #include <tuple>
 
+#include "storage/forms/matching/fields.hpp"
+#include "storage/forms/matching/search_page.hpp"
 #include "storage/forms/search/index/suffix_array_builder.hpp"
-#include "storage/forms/search/matching/fields.hpp"
-#include "storage/forms/search/matching/search_page.hpp"
 
 namespace shoal {
 

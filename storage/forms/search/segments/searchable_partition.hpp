@@ -5,39 +5,34 @@
 #include <span>
 
 #include "storage/forms/lookup/manifest.hpp"
-#include "storage/forms/search/matching/matcher.hpp"
-#include "storage/forms/search/matching/search_page.hpp"
+#include "storage/forms/matching/matcher.hpp"
+#include "storage/forms/matching/search_page.hpp"
+#include "storage/forms/reader/partition_reader.hpp"
 #include "storage/forms/search/segments/segment_set.hpp"
 
 namespace shoal {
 
 /// One replica of one partition of a searchable build: the paper's shard. Safe across threads.
-class SearchablePartition {
+class SearchablePartition final : public PartitionReader {
  public:
-  /// Where to go on from, or nothing at the end. 0 is the start. A cursor holds on every replica.
-  using Cursor = std::optional<std::uint64_t>;
-
-  struct KeyRead {
-    std::string_view key;
-    std::uint64_t position = 0;  ///< Of the key's digest.
-    std::optional<std::string> value;
-  };
-
   /// Maps and verifies the files named with `replica`. Fails with `damaged` if they are not the manifest's.
   static Result<std::shared_ptr<const SearchablePartition>> open(const std::string& folder,
                                                                  const Manifest& manifest,
                                                                  std::uint32_t partition,
                                                                  std::uint32_t replica);
 
-  /// Gives each key that is there its value, and takes their sizes from `bytes_left`. Returns false, leaving
-  /// reads undone, if that runs out.
-  Result<bool> get(std::span<KeyRead> reads, std::size_t& bytes_left) const;
-  Result<Cursor> scan(std::uint64_t cursor, SearchPage& page) const;
+  Result<bool> get(std::span<KeyRead> reads, std::size_t& bytes_left) const override;
+  Result<Cursor> scan(std::uint64_t cursor, SearchPage& page) const override;
   Result<Cursor> search(const Matcher& matcher, std::uint64_t cursor, SearchPage& page) const;
+  /// The index was built with the syntax.
+  Result<Cursor> search(const Matcher& matcher, const ValueSyntax& /*syntax*/, std::uint64_t cursor,
+                        SearchPage& page) const override {
+    return search(matcher, cursor, page);
+  }
   /// Of a flat store: as much of the range as the piece with `offset` has, which is nothing past the end.
   Result<std::string> extract(std::uint64_t offset, std::uint32_t length) const;
 
-  Result<bool> contains(std::string_view key, std::uint64_t position) const;
+  Result<bool> contains(std::string_view key, std::uint64_t position) const override;
   const SegmentSet& segments() const { return segments_; }
 
  private:

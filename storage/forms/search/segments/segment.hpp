@@ -1,6 +1,6 @@
 #pragma once
 
-#include "storage/forms/search/matching/matcher.hpp"
+#include "storage/forms/matching/matcher.hpp"
 #include "storage/forms/search/segments/outline.hpp"
 
 namespace shoal {

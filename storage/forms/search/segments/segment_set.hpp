@@ -4,7 +4,7 @@
 #include <shoal/result.hpp>
 #include <vector>
 
-#include "storage/forms/search/matching/field_names.hpp"
+#include "storage/forms/matching/field_names.hpp"
 
 namespace shoal {
 

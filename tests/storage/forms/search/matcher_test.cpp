@@ -1,4 +1,4 @@
-#include "storage/forms/search/matching/matcher.hpp"
+#include "storage/forms/matching/matcher.hpp"
 
 #include <thread>
 

@@ -1,4 +1,4 @@
-#include "storage/forms/search/matching/expression.hpp"
+#include "storage/forms/matching/expression.hpp"
 
 #include <re2/filtered_re2.h>
 #include <re2/set.h>

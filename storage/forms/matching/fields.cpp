@@ -1,4 +1,4 @@
-#include "storage/forms/search/matching/fields.hpp"
+#include "storage/forms/matching/fields.hpp"
 
 #include <fmt/core.h>
 

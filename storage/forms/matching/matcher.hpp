@@ -5,9 +5,9 @@
 #include <shoal/result.hpp>
 #include <span>
 
-#include "storage/forms/search/matching/expression.hpp"
-#include "storage/forms/search/matching/fields.hpp"
-#include "storage/forms/search/matching/needle.hpp"
+#include "storage/forms/matching/expression.hpp"
+#include "storage/forms/matching/fields.hpp"
+#include "storage/forms/matching/needle.hpp"
 
 namespace shoal {
 

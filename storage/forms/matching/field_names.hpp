@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <set>
 
-#include "storage/forms/search/matching/fields.hpp"
+#include "storage/forms/matching/fields.hpp"
 
 namespace shoal {
 

@@ -1,4 +1,4 @@
-#include "storage/forms/search/matching/needle.hpp"
+#include "storage/forms/matching/needle.hpp"
 
 #include <algorithm>
 #include <clocale>
@@ -7,7 +7,7 @@
 #include <map>
 
 #include "storage/base/unicode.hpp"
-#include "storage/forms/search/matching/fields.hpp"
+#include "storage/forms/matching/fields.hpp"
 
 namespace shoal {
 namespace {

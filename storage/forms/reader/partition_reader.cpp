@@ -1,0 +1,41 @@
+#include "storage/forms/reader/partition_reader.hpp"
+
+#include <limits>
+#include <shoal/errors.hpp>
+
+#include "storage/forms/matching/matcher.hpp"
+#include "storage/schemas/store_codec.hpp"
+
+namespace shoal {
+
+Result<bool> ValueSyntax::matches(const Matcher& matcher, std::string_view value) const {
+  if (!codec) return matcher.matches_value(value, rule);
+  SHOAL_LET(decoded, codec->decode_value(value));
+  return matcher.matches_value(decoded.value, FieldRule::members);
+}
+
+Result<bool> PartitionReader::contains(std::string_view key, std::uint64_t position) const {
+  KeyRead read{key, position};
+  std::size_t bytes_left = std::numeric_limits<std::size_t>::max();
+  SHOAL_TRY(get({&read, 1}, bytes_left));
+  return read.value.has_value();
+}
+
+Result<PartitionReader::Cursor> PartitionReader::search(const Matcher& matcher, const ValueSyntax& syntax,
+                                                        std::uint64_t cursor, SearchPage& page) const {
+  Result<> failure;
+  auto revise = std::move(page.revise);
+  page.revise = [&](StoredRecord& record) {
+    page.work += 1 + record.value.size() / 8;
+    const auto matches = syntax.matches(matcher, record.value);
+    if (!matches) failure = matches.error();
+    return matches && *matches && (!revise || revise(record));
+  };
+  auto next = scan(cursor, page);
+  page.revise = std::move(revise);
+  SHOAL_TRY(failure);
+  SHOAL_TRY(matcher.status());
+  return next;
+}
+
+}  // namespace shoal
