@@ -23,17 +23,32 @@ struct Form {
   bool operator==(const Form&) const = default;
 };
 
-/// What a version has in addition once `keep` has no room for it, in a store that keeps history.
+/// What a version has in addition once `keep` has no room for it, in a store that keeps history. See
+/// history_rules.hpp.
 struct Retirement {
   std::string device;
-  std::int64_t since = 0;  ///< Unix seconds, or 0 until the device has it.
-  /// The device's copy, once it has been verified. Until then the version stays on the ring.
+  std::uint32_t days = 0;  ///< 0 is for ever.
+  std::int64_t since = 0;  ///< Unix seconds, or 0 until it has moved.
+  /// The device's copy, once it has been verified. The default device needs none.
   std::optional<Form> stored;
-  /// Names the copy's objects on the device.
+  /// Names the copy's objects on the device: the epoch at which `mover` began to write them, or 0.
   std::uint64_t copy = 0;
+  NodeId mover = 0;
   std::uint32_t group = 0;
-  /// Whether a swap has asked for it back on the ring.
-  bool is_recalled = false;
+  std::uint64_t index_bytes = 0;
+  /// The node at which a swap is waiting for it to come back.
+  std::optional<NodeId> recaller;
+};
+
+/// Where a device has the objects of one version.
+struct DeviceCopy {
+  std::string device;
+  std::uint32_t group = 0;
+  /// What their names start with.
+  std::string folder;
+  NodeId mover = 0;
+
+  bool operator==(const DeviceCopy&) const = default;
 };
 
 struct Version {
@@ -58,6 +73,9 @@ struct Version {
 
   Form pushed_form() const { return {layout, build, bytes}; }
   const Form* find_form(FormKind kind) const;
+  bool is_in_history() const { return retirement && retirement->since != 0; }
+  /// Then reads use `retirement->stored`, and must borrow its files.
+  bool is_only_on_device() const { return forms.empty() && retirement && retirement->stored; }
 };
 
 /// A form that the replicas are fetching, and that no read uses yet.
@@ -260,6 +278,8 @@ struct Catalog {
   std::optional<Rebalance> rebalance;
   /// Why the last rebalance ended, if it did not finish.
   std::optional<Error> rebalance_failure;
+  /// Copies that no version needs, and whose objects are yet to be deleted.
+  std::vector<DeviceCopy> discarded_copies;
 
   /// Null unless a batch is under way.
   const Rebalance::Batch* batch() const {

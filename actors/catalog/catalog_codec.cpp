@@ -49,6 +49,38 @@ WriteLayer read_writable(wire::Store::Writable::Reader in) {
           in.getAbsorbed()};
 }
 
+void write_retirement(wire::Store::Retirement::Builder out, const Retirement& retirement) {
+  out.setDevice(retirement.device);
+  out.setDays(retirement.days);
+  out.setSince(retirement.since);
+  if (retirement.stored) write_form(out.initStored(), *retirement.stored);
+  out.setCopy(retirement.copy);
+  out.setMover(retirement.mover);
+  out.setGroup(retirement.group);
+  out.setIndexBytes(retirement.index_bytes);
+  out.setRecalled(retirement.recaller.has_value());
+  out.setRecaller(retirement.recaller.value_or(0));
+}
+
+Retirement read_retirement(wire::Store::Retirement::Reader in) {
+  return {.device = in.getDevice(),
+          .days = in.getDays(),
+          .since = in.getSince(),
+          .stored = in.hasStored() ? std::optional(read_form(in.getStored())) : std::nullopt,
+          .copy = in.getCopy(),
+          .mover = in.getMover(),
+          .group = in.getGroup(),
+          .index_bytes = in.getIndexBytes(),
+          .recaller = in.getRecalled() ? std::optional(in.getRecaller()) : std::nullopt};
+}
+
+void write_device_copy(wire::Catalog::DeviceCopy::Builder out, const DeviceCopy& copy) {
+  out.setDevice(copy.device);
+  out.setGroup(copy.group);
+  out.setFolder(copy.folder);
+  out.setMover(copy.mover);
+}
+
 std::set<FormKind> preset_forms(wire::Store::Reader store) {
   if (store.hasSearchable()) return {FormKind::search};
   if (store.hasWritable()) return {};
@@ -261,6 +293,8 @@ void write_catalog(wire::Catalog::Builder out, const Catalog& catalog) {
               document.setRevision(entry.second.revision);
               document.setContent(as_data(entry.second.content));
             });
+  if (const auto& copies = catalog.discarded_copies; !copies.empty())
+    fill_list(out.initDiscardedCopies(copies.size()), copies, write_device_copy);
   fill_list(out.initReceipts(catalog.receipts.size()), catalog.receipts, [](auto entry, const auto& receipt) {
     entry.setChange(receipt.change);
     entry.setVersion(receipt.version);
@@ -290,6 +324,9 @@ Result<CatalogPointer> read_catalog(wire::Catalog::Reader in) {
     if (!store) return store.error().at("store " + name);
     catalog.stores.emplace(name, *std::move(store));
   }
+  for (const auto copy : in.getDiscardedCopies())
+    catalog.discarded_copies.push_back(
+        {copy.getDevice(), copy.getGroup(), copy.getFolder(), copy.getMover()});
   for (const auto receipt : in.getReceipts())
     catalog.receipts.push_back({receipt.getChange(), receipt.getVersion()});
   catalog.place_stores();
@@ -385,14 +422,7 @@ void write_version(wire::Store::Version::Builder out, const Version& version) {
   out.setAsOf(version.as_of);
   if (version.retirement || (!version.forms.empty() && version.forms != std::vector{version.pushed_form()}))
     fill_list(out.initForms(version.forms.size()), version.forms, write_form);
-  if (!version.retirement) return;
-  auto retirement = out.initRetirement();
-  retirement.setDevice(version.retirement->device);
-  retirement.setSince(version.retirement->since);
-  if (version.retirement->stored) write_form(retirement.initStored(), *version.retirement->stored);
-  retirement.setCopy(version.retirement->copy);
-  retirement.setGroup(version.retirement->group);
-  retirement.setRecalled(version.retirement->is_recalled);
+  if (version.retirement) write_retirement(out.initRetirement(), *version.retirement);
 }
 
 Version read_version(wire::Store::Version::Reader in) {
@@ -408,10 +438,7 @@ Version read_version(wire::Store::Version::Reader in) {
                   in.getAsOf()};
   for (const auto form : in.getForms()) version.forms.push_back(read_form(form));
   if (in.hasRetirement()) {
-    const auto retirement = in.getRetirement();
-    version.retirement = {retirement.getDevice(), retirement.getSince(), std::nullopt,
-                          retirement.getCopy(),   retirement.getGroup(), retirement.getRecalled()};
-    if (retirement.hasStored()) version.retirement->stored = read_form(retirement.getStored());
+    version.retirement = read_retirement(in.getRetirement());
   } else if (version.forms.empty()) {
     version.forms = {version.pushed_form()};
   }

@@ -12,6 +12,7 @@
 
 namespace shoal {
 
+class BorrowedPartitions;
 class Checkpoint;
 class DamageLog;
 class MemoryBudget;
@@ -50,6 +51,8 @@ struct NodeSettings {
   std::uint64_t memory_bytes = 0;
   /// Bytes a second at which the node reads its data in the background, to find damage. 0 is never.
   std::uint64_t scrub_rate = std::uint64_t{4} << 20;
+  /// The disk space for partitions that the node has borrowed from versions in history.
+  std::uint64_t history_cache_bytes = std::uint64_t{1} << 30;
   unsigned shards = 1;
   std::optional<AnswerDelay> delay;
   /// An application's. A node's context has the built-in ones too.
@@ -93,6 +96,7 @@ struct NodeContext {
   std::shared_ptr<MemoryBudget> memory;
   std::shared_ptr<DamageLog> damage;
   std::shared_ptr<Checkpoint> checkpoint;
+  std::shared_ptr<BorrowedPartitions> borrowed;
 
   /// By the catalog keeper, before any catalog that names them. Never null.
   Published<Peers> peers;
@@ -122,6 +126,8 @@ struct NodeContext {
   std::atomic<std::uint64_t> batch_taken_in = 0;
   /// By the replica mover: why it keeps failing to take in or hand over, if it does.
   Published<std::string> move_failure;
+  /// By the history keeper: what keeps failing, by the name of the store or device.
+  Published<std::multimap<std::string, std::string>> history_failures;
 
   Mailbox& node(NodeId id) const;
   Mailbox& local() const { return *dispatcher; }

@@ -4,6 +4,7 @@
 
 namespace shoal {
 
+template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<ClientProxy>, Executor);
 template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<DeviceKeeper>, Executor);
 template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<GroupScheduler>, Executor);
 

@@ -21,4 +21,9 @@ using GroupScheduler =
     Protocol<wire::WantSegments, wire::NextSegment, wire::ForgetSegments, wire::ShowScheduler>;
 std::unique_ptr<GroupScheduler> make_group_scheduler(std::shared_ptr<DeviceStores> stores);
 
+/// Owns one query's open requests. It tags them, finds each device's scheduler, and holds the few segments
+/// that have come until the query takes them.
+using ClientProxy = Protocol<wire::WantSegments, wire::NextSegment>;
+std::unique_ptr<ClientProxy> make_client_proxy(const NodeContext& node, std::uint64_t epoch);
+
 }  // namespace shoal

@@ -4,7 +4,6 @@
 
 namespace shoal {
 
-template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<ClientProxy>, Executor);
 template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<MJoinStateManager>, Executor);
 template std::shared_ptr<ActorMailbox> ActorGroup::spawn(std::unique_ptr<QueryKeeper>, Executor);
 

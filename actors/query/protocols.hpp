@@ -2,18 +2,12 @@
 
 #include <shoal/cold.capnp.h>
 
-#include "actors/catalog/node_context.hpp"
-#include "actors/kit/actor_group.hpp"
+#include "actors/devices/protocols.hpp"
 
 namespace shoal {
 
 class ManifestCache;
 class QueryResources;
-
-/// Owns one query's open requests. It tags them, finds each device's scheduler, and holds the few segments
-/// that have come until the query takes them.
-using ClientProxy = Protocol<wire::WantSegments, wire::NextSegment>;
-std::unique_ptr<ClientProxy> make_client_proxy(const NodeContext& node, std::uint64_t epoch);
 
 /// Owns one query: its plan, its cache, its subplans and the rows that its client has yet to take.
 using MJoinStateManager = Protocol<wire::PollQuery, wire::EndQuery>;

@@ -22,6 +22,14 @@ struct Catalog {
   placed @11 :UInt64;
   rebalance @12 :Rebalance;
   rebalanceFailure @13 :Client.Failure;
+  discardedCopies @14 :List(DeviceCopy);
+
+  struct DeviceCopy {
+    device @0 :Text;
+    group @1 :UInt32;
+    folder @2 :Text;
+    mover @3 :UInt32;
+  }
 
   struct Disk {
     node @0 :UInt32;
@@ -197,6 +205,10 @@ struct Store {
     copy @3 :UInt64;
     group @4 :UInt32;
     recalled @5 :Bool;
+    recaller @6 :UInt32;
+    days @7 :UInt32;
+    mover @8 :UInt32;
+    indexBytes @9 :UInt64;
   }
 
   struct Searchable {
@@ -383,15 +395,25 @@ struct Change {
     storeId @0 :UInt64;
     version @1 :UInt64;
     step @2 :Step;
-    retirement @3 :Store.Retirement;
+    node @3 :UInt32;
+    # The mover, or the recaller.
+
     now @4 :Int64;
+    # Unix seconds, by the clocks of most voters.
+
+    copy @5 :UInt64;
+    stored @6 :Store.Form;
+    indexBytes @7 :UInt64;
+    deletedFolder @8 :Text;
 
     enum Step {
       begin @0;
       stored @1;
       recall @2;
-      release @3;
-      expire @4;
+      returned @3;
+      release @4;
+      expire @5;
+      deleted @6;
     }
   }
 

@@ -2,9 +2,9 @@
 
 #include "actors/devices/deliveries.hpp"
 #include "actors/devices/device_homes.hpp"
+#include "actors/devices/protocols.hpp"
 #include "actors/devices/ring_objects.hpp"
 #include "actors/kit/condition.hpp"
-#include "actors/query/protocols.hpp"
 
 namespace shoal {
 namespace {
