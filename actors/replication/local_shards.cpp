@@ -43,7 +43,7 @@ void visit_open_partitions(const HeldVersion& version, const Visit& visit) {
   for (const auto& partition : version.partitions) {
     if (!partition) continue;
     const std::unique_lock lock(partition->opening, std::try_to_lock);
-    if (lock && partition->searchable) visit(partition->searchable);
+    if (lock && dynamic_cast<const SearchablePartition*>(partition->reader.get())) visit(partition->reader);
   }
 }
 
@@ -69,7 +69,7 @@ void favour_live_base(const NodeContext& node, const WritableStore& store) {
   bool is_short = false;
   bool has_closed = false;
   visit_open_partitions(**live, [&](auto& partition) {
-    const std::uint64_t bytes = partition->segments().mapped_bytes();
+    const std::uint64_t bytes = static_cast<const SearchablePartition&>(*partition).segments().mapped_bytes();
     is_short |= bytes > 0;
     if (bytes > 0 && bytes <= IndexMemory::room() && !std::exchange(has_closed, true)) partition = nullptr;
   });

@@ -298,7 +298,7 @@ class Keeper final : public VersionKeeper {
     open_versions->epoch = catalog_->epoch;
     for (const auto& [key, copy] : copies_) {
       if (!copy->held() && !node_.open_versions.get()) return;
-      if (copy->held()) open_versions->stores[key.first][key.second] = copy->held();
+      if (copy->held()) open_versions->stores[key.first].emplace(key.second, copy->held());
       copy->count_work(*open_versions);
     }
     node_.open_versions.set(std::move(open_versions));
