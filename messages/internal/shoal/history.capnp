@@ -4,7 +4,7 @@
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("shoal::wire");
 using Client = import "/shoal/client.capnp";
-using Reads = import "/shoal/reads.capnp";
+using Reads = import "reads.capnp";
 
 struct HistoryIndex {
   # The object `index` of a version's copy on a device.
