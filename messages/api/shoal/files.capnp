@@ -57,14 +57,17 @@ struct VersionOptions {
   # Keeps it compressed in a form that can be searched, and written to.
 
   compress @1 :Compression;
-  # zstd compresses each value, with a dictionary trained on the data.
+  # zstd compresses each value of the lookup form, with a dictionary trained on the data.
 
   memory @2 :UInt64 $Json.byteSize;
   # For sorting: at least 16MB, and by default 384MiB. Larger input is sorted on disk.
 
+  forms @3 :List(Text) $Json.commas;
+  # One or more of lookup, search and columns. One is built from the files, and the nodes make the others.
+
   enum Compression {
     unstated @0;
-    # None, but an incremental push does as the live version does.
+    # As the store is set, and otherwise none. An incremental push does as the live version does.
 
     none @1;
     zstd @2;

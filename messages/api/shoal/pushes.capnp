@@ -63,6 +63,15 @@ struct Push {
   rate @19 :UInt64 $Json.byteSize;
   # Bytes a second that each node may fetch: at least 1KB. 0 means no limit.
 
+  hybrid @20 :Bool;
+  # Has the store take writes on top of its versions. To change this, or its forms, needs an admin of the store.
+
+  asOf @21 :Text;
+  # For a hybrid store: the records include every write from before this time. ISO 8601 with a zone, or "now".
+
+  keepWrites @22 :Bool;
+  # For a hybrid store: the writes that show on the live version show on this one too.
+
   struct Reply {
     store @0 :Text;
     version @1 :UInt64;

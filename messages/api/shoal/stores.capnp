@@ -5,6 +5,7 @@ using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("shoal::wire");
 
 using Json = import "annotations.capnp";
+using Files = import "files.capnp";
 using Schemas = import "schemas.capnp";
 
 enum ConflictPolicy {
@@ -38,7 +39,7 @@ struct StoreSettings {
   # What concurrent writes become.
 
   sampleRate @7 :Text;
-  # For a searchable store: "auto", a power of two, or one for each replica as in "8,64,64".
+  # For the search form: "auto", a power of two, or one for each replica as in "8,64,64".
 
   hedge @8 :Text;
   # When a read also goes to a second replica: "off", "on", "always" or a percentile such as "p95".
@@ -47,6 +48,21 @@ struct StoreSettings {
   # The percentage of reads that may be hedged, such as 5 or "5%".
 
   serialization @10 :Schemas.SchemaOptions $Json.flatten;
+
+  forms @11 :List(Text) $Json.commas;
+  # Those that its versions have: one or more of lookup, search and columns.
+
+  hybrid @12 :Json.MaybeFlag;
+  # Whether it takes both pushes and writes.
+
+  compress @13 :Files.VersionOptions.Compression;
+  # Whether lookup forms that are built from here on compress each value.
+
+  history @14 :Text;
+  # The device that versions move to when `keep` has no room for them, or "off".
+
+  historyDays @15 :Json.MaybeCount;
+  # How long they stay there. 0 means for ever.
 }
 
 struct StoreInfo {
@@ -76,10 +92,32 @@ struct StoreInfo {
   zoneReplicas @12 :Text $Json.optional;
   # Such as "east=2,west=1", if replicas are set by zone.
 
+  forms @13 :List(Text) $Json.optional;
+  # Those that its versions are to have. Only a store with versions has it.
+
+  formBytes @14 :List(FormSize) $Json.keyed $Json.optional;
+  # The size of one copy of each form that the live version has.
+
+  compress @15 :Files.VersionOptions.Compression $Json.optional;
+  history @16 :History $Json.flatten;
+
+  struct FormSize {
+    form @0 :Text;
+    bytes @1 :UInt64;
+  }
+
+  struct History {
+    device @0 :Text $Json.jsonName("history");
+
+    days @1 :UInt32 $Json.jsonName("history_days") $Json.nullable;
+    # 0 means for ever.
+  }
+
   enum Kind {
     readOnly @0;
     readWrite @1;
     searchable @2;
+    hybrid @3;
   }
 
   struct Searchable {
@@ -100,7 +138,7 @@ struct StoreInfo {
 }
 
 struct CreateStore {
-  # Makes a read-write store. Fails with the reason `store_exists` if the name is taken.
+  # Makes a read-write store, or with `hybrid` or `forms` a hybrid one. Fails with the reason `store_exists` if the name is taken.
 
   store @0 :Text;
 
@@ -115,7 +153,7 @@ struct CreateStore {
 }
 
 struct SetStore {
-  # Changes a store's settings, and waits until new replicas and sample rates are in force.
+  # Changes a store's settings, and waits until new replicas, forms and sample rates are in force.
 
   store @0 :Text;
   settings @1 :StoreSettings $Json.flatten;
@@ -170,7 +208,7 @@ struct ListStores {
 }
 
 struct TruncateStore {
-  # Deletes every record of a store that takes writes.
+  # Deletes every record of a store that takes writes, and any versions that it has.
 
   store @0 :Text;
 
@@ -210,6 +248,14 @@ struct ListVersions {
 
     schema @5 :UInt32 $Json.optional;
     # The number of the schema that it was built with.
+
+    forms @6 :List(Text);
+
+    asOf @7 :Text $Json.nullable;
+    # In a hybrid store, writes from before this time do not show on it. Such as "2024-01-31T09:00:00Z".
+
+    device @8 :Text $Json.nullable;
+    # Where it is, if it is in history.
   }
 }
 

@@ -331,6 +331,9 @@ struct PushTerms {
 
   keepWrites @8 :Bool;
   # Says that an `asOf` of 0 is meant.
+
+  searchable @9 :Bool;
+  # The store is to be searchable, whatever other forms it has.
 }
 
 struct Change {

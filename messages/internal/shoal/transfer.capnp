@@ -156,6 +156,17 @@ struct ReadUpload {
   }
 }
 
+struct TryPushTerms {
+  # Refuses what a push to a hybrid store would be refused for, before any time is spent on its build.
+
+  terms @0 :PushTerms;
+
+  struct Reply {
+    unixMs @0 :UInt64;
+    # The node's clock when the request came.
+  }
+}
+
 struct CheckPush {
   push @0 :UInt64;
 

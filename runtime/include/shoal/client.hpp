@@ -111,6 +111,11 @@ struct VersionInfo {
   std::uint64_t records = 0;
   std::uint64_t bytes = 0;
   std::chrono::system_clock::time_point created;
+  std::vector<std::string> forms;
+  /// As PushOptions takes it. Empty if it has none.
+  std::string as_of;
+  /// Empty unless it is in history.
+  std::string device;
 };
 
 /// The flags of `shoal push` that have the same names.
@@ -125,6 +130,12 @@ struct PushOptions {
   bool swap = true;
   bool force = false;
   bool searchable = false;
+  /// Such as {"lookup", "columns"}. None leaves them as the store has them.
+  std::vector<std::string> forms;
+  bool hybrid = false;
+  /// ISO 8601 with a zone, or "now".
+  std::string as_of;
+  bool keep_writes = false;
 };
 
 struct SearchOptions {
