@@ -4,6 +4,7 @@
 #include <shoal/errors.hpp>
 
 #include "actors/catalog/catalog_codec.hpp"
+#include "actors/catalog/history_rules.hpp"
 #include "actors/catalog/releases.hpp"
 #include "actors/catalog/schema_rules.hpp"
 
@@ -12,7 +13,7 @@ namespace {
 
 bool lacks_wanted_form(const Store& store, std::uint64_t number, FormKind kind) {
   const Version* version = store.find_version(number);
-  return version != nullptr && version->find_form(kind) == nullptr &&
+  return version != nullptr && !version->forms.empty() && version->find_form(kind) == nullptr &&
          wanted_forms(store, *version).contains(kind);
 }
 
@@ -51,11 +52,7 @@ std::set<FormKind> wanted_forms(const Store& store, const Version& version) {
   // Neither has records that another form could hold.
   if (version.layout == BuildLayout::flat || version.layout == BuildLayout::table)
     return {kind_of(version.layout)};
-  if (!version.retirement || version.retirement->is_recalled) return store.forms;
-  if (version.retirement->stored) return {};
-  std::set<FormKind> wanted{FormKind::columns};
-  for (const Form& form : version.forms) wanted.insert(form.kind());
-  return wanted;
+  return version.retirement ? forms_of_retired(store, version) : store.forms;
 }
 
 bool has_wanted_forms(const Store& store, const Version& version) {
@@ -85,10 +82,8 @@ ValueSyntax syntax_of(const Store& store, const Version* version) {
 
 void settle_forms(Store& store) {
   for (Version& version : store.versions) {
-    if (!has_wanted_forms(store, version)) continue;
     const std::set<FormKind> wanted = wanted_forms(store, version);
-    const bool is_stored = version.retirement && version.retirement->stored;
-    if (wanted.empty() && !is_stored) continue;
+    if (version.retirement || wanted.empty() || !has_wanted_forms(store, version)) continue;
     std::erase_if(version.forms, [&](const Form& form) { return !wanted.contains(form.kind()); });
   }
   if (store.pending_form &&

@@ -12,8 +12,7 @@ namespace shoal {
 /// The catalog's document that lists accepted losses.
 inline constexpr std::string_view accepted_losses_document = "accepted-losses";
 
-/// Those that the version is to have on the ring. On its way to a device it keeps what it has, and gains
-/// columns. Once it is there it wants none, until it is recalled.
+/// Those that the version is to have on the ring.
 std::set<FormKind> wanted_forms(const Store& store, const Version& version);
 bool has_wanted_forms(const Store& store, const Version& version);
 
@@ -24,7 +23,7 @@ BuildLayout layout_for(const Version& version, FormKind kind);
 ValueSyntax syntax_of(const Store& store, const Version* version);
 
 /// Drops the forms that are not wanted from each version that has all that are, and ends a pending form that
-/// is not wanted.
+/// is not wanted. A retired version keeps its forms.
 void settle_forms(Store& store);
 /// The same for every store, at the end of each change, once the stores have been placed. It also ends the
 /// pending forms that the change has outdated, by moving their replicas or by giving up records.
