@@ -2,12 +2,8 @@
 
 #include "actors/routing/cluster_view.hpp"
 #include "actors/routing/packed.hpp"
-#include "actors/routing/queue_board.hpp"
 
 namespace shoal {
-
-class SearchRound;
-struct Cursor;
 
 /// Sends reads to replicas and merges the answers, for clients and nodes alike.
 ///
@@ -22,42 +18,37 @@ class ReadRouter {
 
   Reply<wire::Get> get(Message<wire::Get> request, Time deadline);
   Reply<wire::GetPacked> get(Message<wire::GetPacked> request, Time deadline);
-  Reply<wire::Scan> scan(Message<wire::Scan> request, Time deadline);
-  Reply<wire::Search> search(Message<wire::Search> request, Time deadline);
-  Reply<wire::Extract> extract(Message<wire::Extract> request, Time deadline);
 
   /// Later reads fail rather than use a catalog older than this.
   void require_epoch(std::uint64_t epoch) { epoch_min_ = std::max(epoch_min_, epoch); }
   std::uint64_t epoch_min() const { return epoch_min_; }
 
- private:
+  // The steps of every read, which the PageRouter takes too.
+
   struct Read;
 
   /// Finds the store and version in the catalog, refreshing it if they are not there.
   Task<Result<>> resolve(Read& read);
   Result<> look_up(Read& read);
-  /// A change to a store's hedging makes no read stale, so a client that keeps reading looks for one.
-  Task<> refresh_unawaited();
   /// Waits until another try is worthwhile, or gives the error that ends the read.
   Task<Result<>> recover(Read& read, Error failure);
 
+ private:
+  /// A change to a store's hedging makes no read stale, so a client that keeps reading looks for one.
+  Task<> refresh_unawaited();
+
   Reply<wire::GetPacked> get(Read& read, const Keys& keys);
   Reply<wire::GetPacked> read_keys(const Read& read, const Keys& all_keys);
-  Reply<wire::Scan> read_page(const Read& read, const Cursor& cursor);
   Reply<wire::GetPacked> read_quorum(Read& read, const Keys& keys);
-  Reply<wire::Scan> read_quorum_page(const Read& read, const Cursor& cursor);
   Reply<wire::Get> hand_to_node(Message<wire::Get> request, Time deadline);
 
   static Result<> look_up_searchable(Read& read);
-  SearchRound round_of(const Read& read);
-  Reply<wire::Scan> read_searchable_page(const Read& read, Cursor cursor);
 
   Actor& actor_;
   ClusterView& view_;
   const Extensions* extensions_;
   std::uint64_t epoch_min_ = 0;
   Time refresh_at_ = never;
-  QueueBoard queues_;
 };
 
 }  // namespace shoal

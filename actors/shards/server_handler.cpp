@@ -3,8 +3,8 @@
 
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/replication/open_replicas.hpp"
+#include "actors/routing/page_router.hpp"
 #include "actors/routing/read_counts.hpp"
-#include "actors/routing/read_router.hpp"
 #include "actors/routing/write_router.hpp"
 #include "actors/shards/read_gate.hpp"
 #include "actors/versions/open_versions.hpp"
@@ -25,7 +25,7 @@ class Server final : public ServerHandler {
   }
 
   Reply<wire::Scan> handle(Message<wire::Scan> request, Time deadline) override {
-    return router_.scan(std::move(request), deadline);
+    return pages_.scan(std::move(request), deadline);
   }
 
   Reply<wire::Write> handle(Message<wire::Write> request, Time deadline) override {
@@ -33,11 +33,11 @@ class Server final : public ServerHandler {
   }
 
   Reply<wire::Search> handle(Message<wire::Search> request, Time deadline) override {
-    return router_.search(std::move(request), deadline);
+    return pages_.search(std::move(request), deadline);
   }
 
   Reply<wire::Extract> handle(Message<wire::Extract> request, Time deadline) override {
-    return router_.extract(std::move(request), deadline);
+    return pages_.extract(std::move(request), deadline);
   }
 
   Reply<wire::Describe> handle(Message<wire::Describe> request, Time deadline) override {
@@ -75,6 +75,7 @@ class Server final : public ServerHandler {
   const NodeContext& node_;
   ClusterView view_;
   ReadRouter router_{*this, view_, node_.settings.extensions.get()};
+  PageRouter pages_{*this, view_, router_};
   WriteRouter writer_{*this, view_};
 };
 

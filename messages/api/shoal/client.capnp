@@ -151,6 +151,9 @@ struct Scan {
   cursor @2 :Data;
   # Empty for the first page.
 
+  withWrites @3 :Bool;
+  # A `version` of a hybrid store is read as it was pushed, unless this is set.
+
   struct Reply {
     version @0 :UInt64;
     keys @1 :List(Data);
@@ -209,7 +212,7 @@ struct Write {
 }
 
 struct Search {
-  # Reads one page of a searchable store's matches. All pages of a search come from one version.
+  # Reads one page of a store's matches. All pages of a search come from one version.
 
   store @0 :Text;
   version @1 :UInt64;
@@ -227,6 +230,9 @@ struct Search {
 
   cursor @8 :Data;
   # Empty for the first page. Send the same text, field, match, ignoreCase and want with it.
+
+  withWrites @9 :Bool;
+  # As in a Scan.
 
   enum Match {
     contains @0;

@@ -1,11 +1,28 @@
 @0xe8b1c5d94a7f3062;
-# Searchable stores: asking their shards, and asking about them.
+# Shards: reading them a page at a time, and asking about them. A shard is one replica of one partition.
 
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("shoal::wire");
 using Client = import "/shoal/client.capnp";
 using Packed = import "reads.capnp".Packed;
 using ReplicaRoute = import "replication.capnp".ReplicaRoute;
+
+struct ShardBase {
+  # What a request reads besides the writes that its ReplicaRoute names. With a generation of 0 it reads no writes.
+
+  storeId @0 :UInt64;
+  version @1 :UInt64;
+  build @2 :UInt64;
+  # Of the form. Both are 0 if the store has no live version.
+
+  epoch @3 :UInt64;
+  pinned @4 :Bool;
+  # As in a Route.
+
+  layout @5 :UInt8;
+  schema @6 :UInt32;
+  # Of the version as it was pushed. They say what its values mean, even once the catalog has dropped it.
+}
 
 struct ShardPlace {
   # Where to go on from in one partition. It holds on every replica.
@@ -14,6 +31,12 @@ struct ShardPlace {
   base @1 :UInt64;
   inWrites @2 :Bool;
   key @3 :Data;
+  isSurvey @4 :Bool;
+  # The place is that of a look for the query's field, which comes before the search.
+
+  hasBarrier @5 :Bool;
+  barrierNode @6 :UInt32;
+  # The replica that has passed the read barrier for this read.
 }
 
 struct ShardLoad {
@@ -27,9 +50,14 @@ struct SearchShards {
 
   route @0 :ReplicaRoute;
   search @1 :Client.Search;
-  # Without it, every record is given, with its state for a value.
+  # Without it, every record is given. If writes are read, its state stands for its value.
 
   places @2 :List(ShardPlace);
+  base @3 :ShardBase;
+  # Release 0.1 neither sends nor reads it. Without it, the base is the search form that the writes belong to.
+
+  fieldIsKnown @4 :Bool;
+  # An earlier page has found a record that has the query's field.
 
   struct Reply {
     count @0 :UInt64;
@@ -49,6 +77,8 @@ struct SearchShards {
 
     hasRecords @9 :Bool;
     nowUnixMs @10 :UInt64;
+    pushed @11 :Packed;
+    # In a scan with a write layer for the whole store: the pushed record that is under each state.
   }
 
   struct Refusal {
@@ -66,6 +96,17 @@ struct ExtractPiece {
   struct Reply {
     answer @0 :Client.Extract.Reply;
     loads @1 :List(ShardLoad);
+  }
+}
+
+struct CountShards {
+  # The records that each of the node's shards shows, after a read barrier. Shards that it cannot count are left out.
+
+  route @0 :ReplicaRoute;
+  base @1 :ShardBase;
+
+  struct Reply {
+    shards @0 :List(ShowShards.Shard);
   }
 }
 

@@ -86,10 +86,13 @@ Result<bool> Partition::get(std::span<KeyRead> reads, std::size_t& bytes_left) c
 }
 
 Result<Partition::Cursor> Partition::scan(std::uint64_t cursor, SearchPage& page) const {
+  StoredRecord record;
   return scan(cursor, [&](std::string_view key, std::string_view value) {
     if (page.full()) return false;
     ++page.work;
-    page.add(StoredRecord{std::string(key), std::string(value)});
+    record.key.assign(key);
+    record.value.assign(value);
+    page.offer(record);
     return true;
   });
 }

@@ -38,7 +38,10 @@ struct SearchPage {
 
   bool full() const { return matches >= matches_max || bytes >= bytes_max || work >= work_max; }
 
-  void add(StoredRecord record) {
+  void add(StoredRecord record) { offer(record); }
+
+  /// The same, but a record that is not kept is left to the caller, so that its memory can hold the next.
+  void offer(StoredRecord& record) {
     constexpr std::size_t overhead_bytes = 24;
     if (revise && !revise(record)) return;
     ++matches;
