@@ -4,9 +4,9 @@
 
 namespace shoal {
 
-ReadPin ReadPin::of(const Store& store, const Version* version, bool sees_writes, ReadPurpose purpose) {
-  ReadPin pin{.store_id = store.id,
-              .generation = sees_writes && store.writable ? store.writable->generation : 0};
+ShardPin ShardPin::of(const Store& store, const Version* version, bool sees_writes, ReadPurpose purpose) {
+  ShardPin pin{.store_id = store.id,
+               .generation = sees_writes && store.writable ? store.writable->generation : 0};
   if (version == nullptr) return pin;
   const auto choice = choose_form(*version, purpose);
   pin.version = version->number;
@@ -17,7 +17,7 @@ ReadPin ReadPin::of(const Store& store, const Version* version, bool sees_writes
 }
 
 Result<ReadTarget> ReadTarget::find(const CatalogPointer& catalog, std::string_view name,
-                                    const ReadPin& pin) {
+                                    const ShardPin& pin) {
   const auto found = catalog->stores.find(name);
   if (found == catalog->stores.end() || found->second.id != pin.store_id)
     return make_error(ErrorCode::failed, "{} was dropped while it was being read", name);
@@ -44,7 +44,7 @@ Result<ReadTarget> ReadTarget::live(const CatalogPointer& catalog, std::string_v
                                     ReadPurpose purpose) {
   SHOAL_LET(store, catalog->find_store(name));
   return ReadTarget{catalog, catalog->stores.find(name)->first, store,
-                    ReadPin::of(*store, store->find_version(store->live), true, purpose)};
+                    ShardPin::of(*store, store->find_version(store->live), true, purpose)};
 }
 
 void ReadTarget::write(wire::ReplicaRoute::Builder route, wire::ShardBase::Builder base,

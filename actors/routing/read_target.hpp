@@ -7,7 +7,7 @@
 namespace shoal {
 
 /// What all the pages of one scan, search or query of a store come from. It outlasts any one catalog.
-struct ReadPin {
+struct ShardPin {
   std::uint64_t store_id = 0;
   /// 0 if the store has no live version.
   std::uint64_t version = 0;
@@ -20,7 +20,7 @@ struct ReadPin {
   std::uint32_t schema = 0;
 
   /// `version` is null for none. With writes per version, `store` is the one that has that version live.
-  static ReadPin of(const Store& store, const Version* version, bool sees_writes, ReadPurpose purpose);
+  static ShardPin of(const Store& store, const Version* version, bool sees_writes, ReadPurpose purpose);
 };
 
 /// A pin under one catalog: all that a request to a store's shards must say.
@@ -29,10 +29,10 @@ struct ReadTarget {
   /// These point into the catalog. The store may be a resting one. Its placement says whom to ask.
   std::string_view name;
   const Store* store = nullptr;
-  ReadPin pin;
+  ShardPin pin;
 
   /// Fails with `failed` if the store was dropped or emptied, or the writes on that version may be gone.
-  static Result<ReadTarget> find(const CatalogPointer& catalog, std::string_view name, const ReadPin& pin);
+  static Result<ReadTarget> find(const CatalogPointer& catalog, std::string_view name, const ShardPin& pin);
 
   /// The live version, with its writes.
   static Result<ReadTarget> live(const CatalogPointer& catalog, std::string_view name, ReadPurpose purpose);
