@@ -97,7 +97,7 @@ class ClientProxyActor final : public ClientProxy {
           co_await blocking(Workload::query, [&] { return make_delivery(want, 0, room); });
       const std::string object = want->getObject();
       const std::vector<ByteRange> ranges = ranges_of(want);
-      const auto read = co_await read_from_ring(*this, node_.local(), epoch_, object, ranges, room);
+      const auto read = co_await read_from_ring(*this, node_, epoch_, object, ranges, room);
       deliver(read ? delivery : failed_delivery(want, read.error()));
     }
     --ring_reads_;

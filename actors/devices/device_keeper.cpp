@@ -75,7 +75,7 @@ class DeviceKeeperActor final : public DeviceKeeper {
     if (is_on_ring(place.getDevice())) {
       const std::vector ranges(1, ByteRange{request->getOffset(), into.size()});
       const std::string name = place.getName();
-      SHOAL_CO_TRY(co_await read_from_ring(*this, node_.local(), request->getEpoch(), name, ranges, into));
+      SHOAL_CO_TRY(co_await read_from_ring(*this, node_, request->getEpoch(), name, ranges, into));
     } else {
       const auto stores = stores_for(place.getDevice());
       SHOAL_CO_LET(state,
@@ -83,6 +83,13 @@ class DeviceKeeperActor final : public DeviceKeeper {
       if (state == ObjectState::archived)
         co_return Message<wire::ReadObject::Reply>::build([](auto out) { out.setRestoring(true); });
     }
+    co_return reply;
+  }
+
+  // It takes no turn of the others', which may be waiting for another node to answer one of these.
+  Reply<wire::ReadTableFile> handle(Message<wire::ReadTableFile> request, Time /*deadline*/) override {
+    const auto turn = co_await reading_files_.take();
+    auto reply = co_await blocking(Workload::query, [&] { return read_table_file(node_, *request); });
     co_return reply;
   }
 
@@ -169,6 +176,7 @@ class DeviceKeeperActor final : public DeviceKeeper {
   const NodeContext& node_;
   std::map<std::string, OpenDevice> devices_;
   Semaphore semaphore_{*this, operations_max};
+  Semaphore reading_files_{*this, operations_max};
 };
 
 }  // namespace

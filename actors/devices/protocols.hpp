@@ -1,6 +1,7 @@
 #pragma once
 
 #include <shoal/cold.capnp.h>
+#include <shoal/table_files.capnp.h>
 
 #include "actors/catalog/node_context.hpp"
 #include "actors/kit/actor_group.hpp"
@@ -12,7 +13,7 @@ class DeviceStores;
 /// Owns a node's connections to devices, and starts a group scheduler for each that is asked for segments.
 using DeviceKeeper =
     Protocol<wire::PutObject, wire::ReadObject, wire::ListObjects, wire::RemoveObjects, wire::WantSegments,
-             wire::NextSegment, wire::ForgetSegments, wire::ShowScheduler>;
+             wire::NextSegment, wire::ForgetSegments, wire::ShowScheduler, wire::ReadTableFile>;
 std::unique_ptr<DeviceKeeper> make_device_keeper(const NodeContext& node);
 
 /// Owns one device's active group, and the requests of every node's queries. It stores nothing: if its node

@@ -2,6 +2,7 @@
 
 #include <shoal/errors.hpp>
 
+#include "storage/forms/columns/table_files.hpp"
 #include "storage/forms/search/segments/searchable_partition.hpp"
 
 namespace shoal {
@@ -28,8 +29,9 @@ Result<std::shared_ptr<const PartitionReader>> open_partition(const std::string&
     case BuildLayout::flat:
       return as_reader(SearchablePartition::open(folder, manifest, partition, replica));
     case BuildLayout::columns:
-    case BuildLayout::table:
       break;
+    case BuildLayout::table:
+      return as_reader(TableFiles::open(folder, manifest, partition, replica));
   }
   return invalid("a table's rows have no keys, so only SQL reads them");
 }

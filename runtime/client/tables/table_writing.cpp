@@ -6,7 +6,7 @@
 
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
-#include "actors/devices/ring_objects.hpp"
+#include "actors/devices/ring_blocks.hpp"
 #include "runtime/client/feature_gate.hpp"
 #include "runtime/client/push_request.hpp"
 #include "runtime/client/scratch_folder.hpp"
@@ -16,6 +16,8 @@
 #include "storage/base/workers.hpp"
 #include "storage/build/builder.hpp"
 #include "storage/forms/columns/manifest_limits.hpp"
+#include "storage/forms/columns/table_files.hpp"
+#include "storage/forms/lookup/format.hpp"
 
 namespace shoal {
 namespace {
@@ -25,14 +27,20 @@ constexpr unsigned writers_max = 8;
 /// How much of an archive is in memory at once.
 struct WritingPlan {
   unsigned threads = std::min(Workers::cores(), writers_max);
+  /// Unless 0, a node of the cluster cannot keep a table as files, so its blocks are sorted as records.
   std::uint64_t sort_bytes = 0;
 };
 
-Result<WritingPlan> reserve_for_writing(TableSite& site, const TableOrder& order, const TableIntake& intake) {
+Result<WritingPlan> reserve_for_writing(Session& session, TableSite& site, const TableOrder& order,
+                                        const TableIntake& intake) {
   // A thread has a segment's pages and their encoding, and two finished segments may wait for it.
   const std::uint64_t thread_bytes = std::max<std::uint64_t>(4 * intake.largest_segment_bytes(), 1);
   WritingPlan plan;
-  if (is_on_ring(*order.device)) plan.sort_bytes = site.fair_share(2 * BuildOptions().memory_bytes_max) / 2;
+  if (is_on_ring(*order.device)) {
+    SHOAL_LET(state, session.describe());
+    if (!await_feature(session, *state.catalog, Feature::table_files))
+      plan.sort_bytes = site.fair_share(2 * BuildOptions().memory_bytes_max) / 2;
+  }
   plan.threads = std::max<std::uint64_t>(site.fair_share(plan.threads * thread_bytes) / thread_bytes, 1);
   SHOAL_TRY(site.reserve(plan.threads * thread_bytes + plan.sort_bytes, "Lower `segment_rows`"));
   return plan;
@@ -133,14 +141,52 @@ class RingBlocks final : public RecordSource {
   std::string key_;
 };
 
+/// Chunks are numbered in the order of the segments, whichever thread finishes first.
+Result<BuildReport> write_table_files(SegmentMaker& maker, const std::string& manifest_object,
+                                      const std::string& folder, std::uint32_t partitions) {
+  const std::vector<TableSegment>& segments = maker.contents().segments;
+  if (segments.size() / partitions + 2 > partition_chunks_max) {
+    return make_error(ErrorCode::too_large,
+                      "{} segments are too many for {} partitions\nRaise `segment_rows`, or add the input in "
+                      "parts with `append`.",
+                      segments.size(), partitions);
+  }
+  std::vector<ChunkSummary> written(segments.size());
+  SHOAL_TRY(maker.make(0, segments.size(), [&](std::size_t index, const std::string& bytes) -> Result<> {
+    const std::string& object = segments[index].object;
+    const std::string path =
+        segment_path(folder, partition_of_object(object, partitions), 0, index / partitions);
+    SHOAL_LET(chunk, write_table_file(path, object, bytes));
+    written[index] = chunk;
+    return {};
+  }));
+  BuildReport report{{.layout = BuildLayout::table}};
+  auto& chunks = report.manifest.partitions;
+  chunks.resize(partitions);
+  for (std::size_t index = 0; index < segments.size(); ++index)
+    chunks[partition_of_object(segments[index].object, partitions)].push_back(written[index]);
+
+  const std::uint32_t partition = partition_of_object(manifest_object, partitions);
+  SHOAL_LET(manifest, write_table_file(segment_path(folder, partition, 0, chunks[partition].size()),
+                                       manifest_object, encode_table(maker.contents())));
+  chunks[partition].push_back(manifest);
+  return report;
+}
+
 Result<> write_to_ring(NodeCalls& nodes, TableSite& site, SegmentMaker& maker,
                        const std::string& manifest_object) {
   SHOAL_LET(scratch, ScratchFolder::create(site.work.scratch, site.work.guard));
-  RingBlocks blocks(maker, manifest_object);
   BuildOptions building{.partitions = nodes.state().catalog->ring.partitions(), .durable = false};
-  building.memory_bytes_max = maker.plan().sort_bytes;
   building.check_wanted = [&] { return site.reporter.check_wanted(); };
-  SHOAL_TRY(build_chunks(blocks, scratch->path(), building));
+  if (maker.plan().sort_bytes == 0) {
+    SHOAL_TRY(run_build(scratch->path(), building, [&] {
+      return write_table_files(maker, manifest_object, scratch->path(), building.partitions);
+    }));
+  } else {
+    RingBlocks blocks(maker, manifest_object);
+    building.memory_bytes_max = maker.plan().sort_bytes;
+    SHOAL_TRY(build_chunks(blocks, scratch->path(), building));
+  }
   const PushRequest request{
       .id = nodes.session().runtime().random(), .store = ring_store_of(manifest_object), .force = true};
   SHOAL_LET(push, request.order(scratch->path(), site.work.shares_disk ? PushRequest::Sharing::take
@@ -184,7 +230,7 @@ Result<> change_table(Session& session, TableSite& site, const TableOrder& order
 Result<> archive_table(Session& session, TableSite& site, const TableOrder& order, const TableIntake& intake,
                        const std::vector<TableColumn>& columns) {
   SHOAL_TRY(check_size(intake.segments(), columns.size()));
-  SHOAL_LET(plan, reserve_for_writing(site, order, intake));
+  SHOAL_LET(plan, reserve_for_writing(session, site, order, intake));
   return change_table(session, site, order, false, [&](NodeCalls& nodes, TableChange& change) -> Result<> {
     SegmentMaker maker(site.reporter, order, plan, intake, columns, change.part().folder(order.table));
     SHOAL_TRY(check_nodes_can_read(nodes, maker.contents()));
