@@ -4,6 +4,7 @@
 #include <set>
 #include <shoal/errors.hpp>
 
+#include "actors/catalog/history_rules.hpp"
 #include "storage/objects/object_store.hpp"
 
 namespace shoal {
@@ -48,7 +49,7 @@ Result<> check_device_is_unused(const Catalog& catalog, std::string_view device)
                    quote(table.name), quote(device), table.name)
         .with_reason("device_in_use");
   }
-  return {};
+  return check_device_has_no_history(catalog, device);
 }
 
 }  // namespace

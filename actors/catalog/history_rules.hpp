@@ -18,9 +18,14 @@ namespace shoal {
 /// The folder on a device that all versions in history are in.
 inline constexpr std::string_view history_folder = "_history/";
 
+/// The reason for which a version cannot be made live until it has been recalled.
+inline constexpr std::string_view in_history = "in_history";
+
 /// Applies `history`, `historyDevice` and `historyDays`. Call retire_versions() afterwards.
 Result<> set_history(const Catalog& catalog, std::string_view name, Store& store,
                      wire::Settings::Reader settings);
+
+Error flat_has_no_history(std::string_view name);
 
 /// Refuses a push that could retire a version which the catalog has no room to list.
 Result<> check_history_has_room(const Catalog& catalog, std::string_view name, const Store& store);
@@ -32,7 +37,7 @@ std::set<FormKind> forms_of_retired(const Store& store, const Version& version);
 /// The form that the replicas are to fetch from the device although the version does not list it, or null.
 const Form* form_being_recalled(const Version& version);
 
-/// Fails with the reason `in_history` unless the version can be made live as it is.
+/// Fails unless the version can be made live as it is.
 Result<> check_is_on_ring(std::string_view name, const Store& store, const Version& version);
 
 /// Nothing unless a copy has been begun.

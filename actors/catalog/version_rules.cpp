@@ -4,6 +4,7 @@
 
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
+#include "actors/catalog/history_rules.hpp"
 #include "actors/catalog/writable_rules.hpp"
 #include "storage/base/text.hpp"
 
@@ -11,6 +12,7 @@ namespace shoal {
 namespace {
 
 constexpr std::size_t history_max = 256;
+constexpr std::size_t named_versions_max = 20;
 
 void set_live(Store& store, std::uint64_t number) {
   if (store.live == number) return;
@@ -24,7 +26,19 @@ std::string kept_versions(const Store& store) {
   std::vector<std::string> numbers;
   numbers.reserve(store.versions.size());
   for (const Version& version : store.versions) numbers.push_back(std::to_string(version.number));
+  if (numbers.size() > named_versions_max) {
+    numbers.erase(numbers.begin() + 2, numbers.end() - named_versions_max + 2);
+    numbers[1] = "...";
+  }
   return join(numbers, ", ");
+}
+
+/// For a version that is about to be live.
+Result<> end_retirement(std::string_view name, Store& store, std::uint64_t number) {
+  Version& version = *std::ranges::find(store.versions, number, &Version::number);
+  SHOAL_TRY(check_is_on_ring(name, store, version));
+  version.retirement.reset();
+  return {};
 }
 
 }  // namespace
@@ -69,6 +83,7 @@ Result<std::uint64_t> swap_version(std::string_view name, Store& store, std::uin
         .with_reason("unknown_version");
   }
   if (store.live == number) return number;
+  SHOAL_TRY(end_retirement(name, store, number));
   set_live(store, number);
   retire_versions(store);
   return number;
@@ -86,30 +101,42 @@ Result<std::uint64_t> roll_back(std::string_view name, Store& store) {
         "live.",
         earlier, name, kept_versions(store));
   }
+  const bool was_retired = store.find_version(earlier)->retirement.has_value();
+  SHOAL_TRY(end_retirement(name, store, earlier));
   // The version that is rolled back must not come up again further back.
   std::erase(store.history, store.live);
   while (!store.history.empty() && store.history.back() == earlier) store.history.pop_back();
   store.live = earlier;
+  if (was_retired) retire_versions(store);
   return earlier;
 }
 
 void retire_versions(Store& store, std::uint64_t spared) {
-  std::vector<std::uint64_t> kept;
+  std::vector<const Version*> newest_first;
+  for (const Version& version : store.versions) {
+    if (!version.retirement) newest_first.insert(newest_first.begin(), &version);
+  }
+  std::set<std::uint64_t> kept;
   const auto keep = [&](std::uint64_t number, bool always = false) {
-    if (store.find_version(number) == nullptr || std::ranges::count(kept, number) > 0) return;
-    if (always || kept.size() < store.keep) kept.push_back(number);
+    const bool is_listed = std::ranges::count(newest_first, number, &Version::number) > 0;
+    if (is_listed && (always || kept.size() < store.keep)) kept.insert(number);
   };
   keep(store.live, true);
   keep(spared, true);
   if (!store.history.empty()) keep(store.history.back());
-  const std::vector<Version> newest_first(store.versions.rbegin(), store.versions.rend());
-  for (const Version& version : newest_first) {
-    if (!version.was_live && version.number > store.live) keep(version.number);
+  for (const Version* version : newest_first) {
+    if (!version->was_live && version->number > store.live) keep(version->number);
   }
   std::for_each(store.history.rbegin(), store.history.rend(), keep);
-  for (const Version& version : newest_first) keep(version.number);
-  std::erase_if(store.versions,
-                [&](const Version& version) { return std::ranges::count(kept, version.number) == 0; });
+  for (const Version* version : newest_first) keep(version->number);
+
+  const auto is_surplus = [&](const Version& one) { return !one.retirement && !kept.contains(one.number); };
+  if (const auto& policy = store.history_policy) {
+    for (Version& version : store.versions) {
+      if (is_surplus(version)) version.retirement = {.device = policy->device, .days = policy->days};
+    }
+  }
+  std::erase_if(store.versions, is_surplus);
 }
 
 }  // namespace shoal

@@ -21,7 +21,8 @@ void add_version(Store& store, const Version& version, bool make_live);
 Result<std::uint64_t> swap_version(std::string_view name, Store& store, std::uint64_t number);
 Result<std::uint64_t> roll_back(std::string_view name, Store& store);
 
-/// Forgets versions beyond `keep`, the least useful first. The live one and `spared` always stay.
+/// Forgets versions beyond `keep`, the least useful first, or retires them if the store keeps history. The
+/// live one and `spared` always stay, and those that are retired already do not count.
 void retire_versions(Store& store, std::uint64_t spared = 0);
 
 }  // namespace shoal
