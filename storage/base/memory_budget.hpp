@@ -78,7 +78,7 @@ class MemoryBudget {
   // Fixed shares, for the parts that keep within a size by themselves.
 
   /// For blocks of written data.
-  std::uint64_t cache_share() const { return total_ / 8; }
+  std::uint64_t cache_share() const { return total_ / 8 - key_filters_->limit(); }
   /// For writes that are only in a log and in memory, over all read-write stores.
   std::uint64_t write_buffer_share() const { return total_ / 16; }
   /// The same, over all searchable stores, with the indexes of those writes.
@@ -101,6 +101,8 @@ class MemoryBudget {
   const std::shared_ptr<MemoryPool>& reads() const { return reads_; }
   /// For replies that their callers have yet to read.
   const std::shared_ptr<MemoryPool>& replies() const { return replies_; }
+  /// For the filters that tell which keys of hybrid stores have been written.
+  const std::shared_ptr<MemoryPool>& key_filters() const { return key_filters_; }
 
  private:
   std::shared_ptr<MemoryPool> pool_of(std::uint64_t sixteenths) const {
@@ -113,6 +115,7 @@ class MemoryBudget {
   std::shared_ptr<MemoryPool> requests_ = pool_of(1);
   std::shared_ptr<MemoryPool> reads_ = pool_of(1);
   std::shared_ptr<MemoryPool> replies_ = pool_of(2);
+  std::shared_ptr<MemoryPool> key_filters_ = std::make_shared<MemoryPool>(total_ / 128);
 };
 
 /// The machine's memory, or the lowest limit of this process's cgroup and its ancestors, in either version

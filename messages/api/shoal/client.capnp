@@ -131,6 +131,10 @@ struct Get {
   transform @5 :Transform;
   # Applied to each value that is found. The store is not changed.
 
+  withWrites @6 :Bool;
+  # A hybrid store's `version` is read as it was pushed, unless this is set. Set it when you name the version
+  # that an earlier read found to be live.
+
   struct Reply {
     version @0 :UInt64;
     epoch @1 :UInt64;

@@ -80,6 +80,8 @@ struct GetPacked {
   # On the steady clock. Unless 0, the answer is not needed before then, and is duplicated only as that nears.
 
   unhedged @5 :Bool;
+  withWrites @6 :Bool;
+  # As in a Get.
 
   struct Reply {
     version @0 :UInt64;
@@ -92,6 +94,12 @@ struct GetPacked {
 struct ReadKeys {
   route @0 :Route;
   keys @1 :Packed;
+  asPushed @2 :Bool;
+  # Leaves a hybrid store's writes out.
+
+  fence @3 :UInt64;
+  # Unless 0, the node lays its replica of the writes over the version, and must know this fence. Release 0.1
+  # sets neither field, and is shown the writes if it reads the live version.
 
   struct Reply {
     answer @0 :GetPacked.Reply;

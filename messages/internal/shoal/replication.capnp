@@ -16,6 +16,9 @@ struct ReplicaRoute {
   ticket @3 :UInt64;
   isHedge @4 :Bool;
   # As in a read-only store's Route.
+
+  knowsMerges @5 :Bool;
+  # Without it the sender is refused states that keep merges field by field, which it would take for values.
 }
 
 struct Coordinate {
@@ -39,12 +42,20 @@ struct ReadStates {
   bare @2 :Bool;
   # Leaves the values' bytes out.
 
+  version @3 :UInt64;
+  wantsPushed @4 :List(Bool);
+  # For each key of a hybrid store, whether to send its record in that version too.
+
   struct Reply {
     states @0 :Packed;
     unfilled @1 :List(UInt32);
     # Partitions for which this answer counts in no quorum.
 
     nowUnixMs @2 :UInt64;
+    pushed @3 :Packed;
+    knowsPushed @4 :List(Bool);
+    # For each key, whether `pushed` says what the version has. A record that the node cannot read at once, or
+    # that its own state hides, is left out.
   }
 }
 

@@ -11,8 +11,8 @@ BOOST_AUTO_TEST_CASE(the_shares_add_up_to_the_whole) {
   const MemoryBudget budget(512'000'000);
   std::uint64_t sum = budget.cache_share() + budget.write_buffer_share() + budget.search_log_share() +
                       budget.search_index_share();
-  for (const auto& pool :
-       {budget.queries(), budget.input(), budget.requests(), budget.reads(), budget.replies()})
+  for (const auto& pool : {budget.queries(), budget.input(), budget.requests(), budget.reads(),
+                           budget.replies(), budget.key_filters()})
     sum += pool->limit();
   BOOST_TEST(sum == budget.total());
 }
