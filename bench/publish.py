@@ -18,6 +18,7 @@ TITLES = {
     "memory": "Memory",
     "succinct": "Search",
     "sql": "SQL",
+    "stores": "Forms and hybrid stores",
     "pipeline": "Fetching and Spark",
     "parquet": "Pushes from Parquet",
     "engine": "The storage engine alone",

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from contextlib import chdir
 from decimal import Decimal
 from pathlib import Path
 
@@ -30,6 +31,8 @@ SERIALIZED = [
 ]
 # Together they pass the size at which a searchable store's writes become a segment.
 LARGE = {f"k{number}": f"<{number}>" + "x" * 1_000_000 for number in range(10)}
+# A device has an absolute path. This one follows the folder, for a command that runs in it.
+VAULT = "/proc/self/cwd/vault"
 FLAT = b"one \x00\xff two one\n" * 50
 TYPED_ROWS = pa.table(
     {
@@ -108,6 +111,21 @@ def write_all(shoal: Shoal) -> None:
     shoal.run("put", "written", "count", "41", "--transform", "increment")
 
 
+def use_the_whole_model(shoal: Shoal, inputs: Path) -> None:
+    """With the nodes stopped. Version 1 goes to history, and the last query leaves its survey."""
+    old, new = ([records_file(inputs, label), "--key", "id"] for label in ("old", "new"))
+    (shoal.folder / "vault").mkdir()
+    shoal.run("device", "add", "vault", VAULT)
+    shoal.run("push", "hybrid", *old, "--hybrid", "--forms", "lookup,search,columns", "--keep", 2)
+    shoal.run("store", "set", "hybrid", "history=vault")
+    shoal.run("put", "hybrid", "6", json.dumps(record(6, "absorbed")))
+    shoal.run("push", "hybrid", *old, "--keep-writes")
+    shoal.run("push", "hybrid", *new, "--as-of", "now")
+    shoal.run("put", "hybrid", "7", '{"text":"merged"}', "--transform", "merge")
+    shoal.run("delete", "hybrid", "8")
+    shoal.run("sql", "SELECT count(*) FROM pushed")
+
+
 def lose_a_record(shoal: Shoal, inputs: Path) -> None:
     """With the nodes stopped. The loss is accepted, which the catalog records."""
     shoal.run("push", "holed", records_file(inputs, "old"), "--key", "id", "--replicas", 1)
@@ -133,6 +151,8 @@ def main() -> None:
             serialize_all(shoal, Path(name))
             write_all(shoal)
         lose_a_record(shoal, Path(name))
+        with chdir(shoal.folder):
+            use_the_whole_model(shoal, Path(name))
         # RocksDB turns its logs into tables when it opens.
         with shoal.nodes(3):
             token = shoal.json("token", "create", "reader", "--read", "pushed")["token"]

@@ -9,11 +9,12 @@ import tarfile
 import tempfile
 import unittest
 from collections.abc import Iterable
+from contextlib import chdir
 from pathlib import Path
 
 import pyarrow.parquet as pq
 from curl_command import eventually
-from golden_folder import FLAT, KEYS, LARGE, SERIALIZED, TYPED_ROWS, record
+from golden_folder import FLAT, KEYS, LARGE, SERIALIZED, TYPED_ROWS, record, records_file
 from shoal_command import Shoal
 
 ROOT = Path(__file__).parents[2]
@@ -28,6 +29,7 @@ class EveryFormatTest(unittest.TestCase):
         with tarfile.open(GOLDEN / self.archive) as archive:
             archive.extractall(folder)
         self.shoal = Shoal(folder / "shoal-data")
+        self.enterContext(chdir(self.shoal.folder))
 
     def lines(self, *arguments: object) -> list[str]:
         return self.shoal.run(*arguments).stdout.splitlines()
@@ -41,6 +43,24 @@ class EveryFormatTest(unittest.TestCase):
             self.shoal.run("rollback", store)
             self.assertEqual(self.dumped(store), [record(n, "old") for n in range(KEYS)])
         self.assertEqual(self.shoal.json("get", "typed", "007")["value"], record(7, "old"))
+
+    def test_its_stores_gain_forms_and_writes(self) -> None:
+        self.shoal.run("store", "set", "pushed", "forms=search,columns", "hybrid=on")
+        self.shoal.run("put", "pushed", "7", '{"text":"mended"}', "--transform", "merge")
+        mended = [record(n, "new") | ({"text": "mended"} if n == 7 else {}) for n in range(KEYS)]
+        self.assertEqual(self.dumped("pushed"), mended)
+        self.assertEqual(self.lines("search", "pushed", "mended"), ["7"])
+
+        self.shoal.run("store", "set", "searched", "forms=search,columns")
+        joined = "SELECT p.text, s.text, c.text FROM pushed p, searched s, cold c"
+        found = self.shoal.sql(f"{joined} WHERE p.id = s.id AND s.id = c.id AND c.id IN (7, 8)").rows
+        self.assertEqual(found, [["mended", record(7, "written")["text"], record(7, "old")["text"]]])
+
+        self.shoal.run("store", "set", "written", "hybrid=on")
+        file = records_file(self.shoal.folder.parent, "new")
+        self.shoal.run("push", "written", file, "--key", "id", "--keep-writes")
+        self.assertEqual(self.lines("get", "written", "count"), ["41"])
+        self.assertEqual(json.loads(self.lines("get", "written", "3")[0]), record(3, "new"))
 
     def test_nothing_is_taken_for_damage(self) -> None:
         report = self.shoal.json("cluster", "verify")
@@ -142,9 +162,32 @@ class SharedDatabaseTest(EveryFormatTest):
 
 
 class ReleasesTest(SharedDatabaseTest):
+    archive = "every-format-4.tar.xz"
+
+    def test_each_node_has_its_release(self) -> None:
+        with self.shoal.nodes(3):
+            releases = [node["release"] for node in self.shoal.json("cluster", "status")["nodes"]]
+        self.assertEqual(len(releases), 3)
+        self.assertNotIn("0.1.0", releases)
+
+
+class StoreModelTest(ReleasesTest):
     """The newest archive."""
 
-    archive = "every-format-4.tar.xz"
+    archive = "every-format-5.tar.xz"
+
+    def test_forms_writes_and_history(self) -> None:
+        shown = [record(n, "new") | ({"text": "merged"} if n == 7 else {}) for n in range(KEYS) if n != 8]
+        self.assertEqual(self.dumped("hybrid"), shown)
+        self.assertEqual(self.lines("search", "hybrid", "new 19 "), ["19"])
+        self.assertEqual(self.shoal.sql("SELECT count(*), max(id) FROM hybrid").rows, [["199", "199"]])
+        versions = json.loads(self.shoal.run("versions", "hybrid", "--json").stdout)
+        self.assertEqual([version["device"] for version in versions], ["vault", None, None])
+
+        self.shoal.run("swap", "hybrid", 1)
+        written = {6: record(6, "absorbed"), 7: record(7, "old") | {"text": "merged"}}
+        expected = [written.get(n, record(n, "old")) for n in range(KEYS) if n != 8]
+        self.assertEqual(self.dumped("hybrid"), expected)
 
     def test_it_holds_every_tag_that_the_source_defines(self) -> None:
         def tags(files: Iterable[Path]) -> set[bytes]:
@@ -155,12 +198,6 @@ class ReleasesTest(SharedDatabaseTest):
         defined = tags(sources)
         self.assertIn(b"SHOALMAN", defined)
         self.assertEqual(defined - tags(self.shoal.folder.rglob("*")) - tags(GOLDEN.glob("*/**/*")), set())
-
-    def test_each_node_has_its_release(self) -> None:
-        with self.shoal.nodes(3):
-            releases = [node["release"] for node in self.shoal.json("cluster", "status")["nodes"]]
-        self.assertEqual(len(releases), 3)
-        self.assertNotIn("0.1.0", releases)
 
 
 class DeviceTest(unittest.TestCase):
