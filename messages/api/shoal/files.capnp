@@ -62,9 +62,6 @@ struct VersionOptions {
   memory @2 :UInt64 $Json.byteSize;
   # For sorting: at least 16MB, and by default 384MiB. Larger input is sorted on disk.
 
-  forms @3 :List(Text) $Json.commas;
-  # One or more of lookup, search and columns. One is built from the files, and the nodes make the others.
-
   enum Compression {
     unstated @0;
     # As the store is set, and otherwise none. An incremental push does as the live version does.

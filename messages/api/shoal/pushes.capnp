@@ -72,6 +72,9 @@ struct Push {
   keepWrites @22 :Bool;
   # For a hybrid store: the writes that show on the live version show on this one too.
 
+  forms @23 :List(Text) $Json.commas;
+  # One or more of lookup, search and columns. One is built from the files, and the nodes make the others.
+
   struct Reply {
     store @0 :Text;
     version @1 :UInt64;
