@@ -11,6 +11,8 @@ namespace {
 
 /// Long enough for a node to give up on its voters, and say why.
 constexpr Duration change_patience = 8s;
+/// After this the caller starts an ordinary query, which fails over.
+constexpr Duration point_query_patience = 1s;
 
 class Router final : public ClientHandler {
  public:
@@ -67,6 +69,20 @@ class Router final : public ClientHandler {
                  co_await route_call(*this, view_, request, router_.epoch_min(), change_patience, deadline));
     router_.require_epoch(reply->getEpoch());
     co_return with_type<wire::RouteCall::Reply>(erase_type(reply));
+  }
+
+  Reply<wire::PointQuery> handle(Message<wire::PointQuery> request, Time deadline) override {
+    const std::vector<NodeId> nodes = view_.ranked();
+    if (nodes.empty()) co_return Message<wire::PointQuery::Reply>();
+    const auto stamped = Message<wire::PointQuery>::build([&](wire::PointQuery::Builder out) {
+      out.setSql(request->getSql());
+      out.setEpoch(std::max(view_.epoch(), router_.epoch_min()));
+      if (request->hasReadable()) out.setReadable(request->getReadable());
+    });
+    const Time until = std::min(deadline, now() + point_query_patience);
+    auto reply = co_await call(view_.mailbox(nodes.front()), stamped, until);
+    if (!reply && is_transient(reply.error())) view_.doubt(nodes.front(), true);
+    co_return reply;
   }
 
   Reply<wire::ShowReads> handle(Message<wire::ShowReads> /*request*/, Time /*deadline*/) override {

@@ -3,6 +3,7 @@
 #include <shoal/catalog.capnp.h>
 #include <shoal/client.capnp.h>
 #include <shoal/hedging.capnp.h>
+#include <shoal/point_query.capnp.h>
 #include <shoal/reads.capnp.h>
 #include <shoal/service.capnp.h>
 
@@ -27,8 +28,9 @@ inline constexpr std::uint64_t newest_epoch = ~std::uint64_t{0};
 /// The same router, in a client. It hands changes to a node that answers, and its reads see those changes.
 /// Its Describe always has the catalog, and later reads use at least the epoch that the Describe names.
 /// The epoch in its reply is the least that they use.
-using ClientHandler = Protocol<wire::GetPacked, wire::Get, wire::Scan, wire::Search, wire::Extract,
-                               wire::Write, wire::Describe, wire::Change, wire::RouteCall, wire::ShowReads>;
+using ClientHandler =
+    Protocol<wire::GetPacked, wire::Get, wire::Scan, wire::Search, wire::Extract, wire::Write, wire::Describe,
+             wire::Change, wire::RouteCall, wire::ShowReads, wire::PointQuery>;
 std::unique_ptr<ClientHandler> make_client_handler(Bootstrap bootstrap);
 
 }  // namespace shoal

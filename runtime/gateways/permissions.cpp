@@ -2,6 +2,7 @@
 
 #include <shoal/cold.capnp.h>
 #include <shoal/hedging.capnp.h>
+#include <shoal/point_query.capnp.h>
 #include <shoal/rebalance.capnp.h>
 #include <shoal/scrub.capnp.h>
 #include <shoal/search.capnp.h>
@@ -116,10 +117,11 @@ Result<> poll_push(const Caller& caller, wire::PollPush::Reader request) {
   return {};
 }
 
-Result<> start_query(const Caller& caller, wire::StartQuery::Reader request) {
+template <class T>
+Result<> start_query(const Caller& caller, typename T::Reader request) {
   const std::vector<Token::Grant>& grants = caller.token.grants;
   if (grants.empty()) return Error{ErrorCode::forbidden, "the token has no right to any table"};
-  caller.narrow<wire::StartQuery>(request, [&](wire::StartQuery::Builder out) {
+  caller.narrow<T>(request, [&](typename T::Builder out) {
     auto readable = out.initReadable(grants.size());
     for (unsigned index = 0; index < grants.size(); ++index) readable.set(index, grants[index].pattern);
   });
@@ -165,7 +167,8 @@ Result<> admit(const Token& token, const Catalog& catalog, Request& envelope) {
       store_rule<wire::ReadFile>(), store_rule<wire::SearchShards>(), store_rule<wire::ExtractPiece>(),
       store_rule<wire::ShowShards>(), store_rule<wire::ReadStates>(), store_rule<wire::ReadRange>(),
       store_rule<wire::ReadLedger>(), rule<wire::ListHeld, list_held>(),
-      rule<wire::StartQuery, start_query>(),
+      rule<wire::StartQuery, start_query<wire::StartQuery>>(),
+      rule<wire::PointQuery, start_query<wire::PointQuery>>(),
       // What a push compares itself with.
       store_rule<wire::ReadManifest>(), store_rule<wire::ReadFingerprints>(),
 
