@@ -106,5 +106,7 @@ struct AcceptedLosses {
     version @1 :UInt64;
     number @2 :UInt32;
     chunks @3 :List(Manifest.Chunk);
+    build @4 :UInt64;
+    # Of the form. 0 is the build that was pushed.
   }
 }
