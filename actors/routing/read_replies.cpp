@@ -9,17 +9,17 @@
 namespace shoal {
 
 Result<FoundRecords> FoundRecords::of_states(const WritableStore& store, const Keys& keys, const Keys& states,
-                                             UnixMs time) {
+                                             UnixMs time, std::uint64_t version, const FoundValues& pushed) {
   FoundRecords found{FoundValues(keys.size())};
   found.details_.resize(keys.size());
+  const Visibility visibility = store.visibility(version, time);
+  const std::uint64_t named_version = store.store->is_hybrid() ? version : 0;
   for (std::size_t index = 0; index < keys.size(); ++index) {
     SHOAL_LET(state, KeyState::decode(states[index]));
-    Detail& detail = found.details_[index];
-    for (const Sibling* sibling : state.live(time, store.settings().last_write_wins))
-      detail.siblings.push_back(*sibling);
-    if (!detail.siblings.empty()) found.values_[index] = detail.siblings.front().value;
-    detail.context =
-        ReadContext{state.clock, !detail.siblings.empty()}.encode(store.settings().generation, keys[index]);
+    SHOAL_LET(shown, overlay(state, visibility, pushed.empty() ? std::nullopt : pushed[index], found.made_));
+    if (!shown.empty()) found.values_[index] = shown.front().value;
+    const ReadContext context{std::move(state.clock), !shown.empty(), named_version};
+    found.details_[index] = {context.encode(store.settings().generation, keys[index]), std::move(shown)};
   }
   return found;
 }
@@ -27,16 +27,16 @@ Result<FoundRecords> FoundRecords::of_states(const WritableStore& store, const K
 Result<> FoundRecords::transform(const TransformFunction& function, std::string_view argument,
                                  const Keys& keys) {
   std::size_t made_bytes = 0;
-  const auto replace = [&](std::optional<std::string_view>& value, std::string_view key) -> Result<> {
+  const auto replace = [&](std::string_view& value, std::string_view key) -> Result<> {
     auto made = run_transform(function, value, argument);
     if (!made) return about_key(made.error(), key);
     value = made_.emplace_back(*std::move(made));
-    made_bytes += value->size();
+    made_bytes += value.size();
     return made_bytes <= get_bytes_max ? Result<>() : too_many_value_bytes();
   };
   for (std::size_t index = 0; index < values_.size(); ++index) {
     if (!values_[index]) continue;
-    SHOAL_TRY(replace(values_[index], keys[index]));
+    SHOAL_TRY(replace(*values_[index], keys[index]));
     for (std::size_t older = 1; !details_.empty() && older < details_[index].siblings.size(); ++older)
       SHOAL_TRY(replace(details_[index].siblings[older].value, keys[index]));
   }
@@ -85,7 +85,7 @@ void FoundRecords::Detail::write(wire::Detail::Builder out) const {
   if (siblings.size() < 2) return;
   auto older = out.initOlder(siblings.size() - 1);
   for (unsigned index = 0; index < older.size(); ++index) {
-    older[index].setValue(as_data(*siblings[index + 1].value));
+    older[index].setValue(as_data(siblings[index + 1].value));
     older[index].setExpiresUnixMs(siblings[index + 1].expires);
   }
 }

@@ -9,11 +9,13 @@ namespace shoal {
 /// What a read found for some keys, on its way into the public protocol's replies.
 class FoundRecords {
  public:
-  /// From a store that has versions. The values must last as long as this does.
+  /// With no writes over them. The values must last as long as this does.
   explicit FoundRecords(FoundValues values) : values_(std::move(values)) {}
-  /// From a read-write store. So must the states.
+  /// From the keys' states, laid over what was `pushed` for them in a hybrid store's `version`. Without a
+  /// version that may be empty. Both must last as long as this does.
   static Result<FoundRecords> of_states(const WritableStore& store, const Keys& keys, const Keys& states,
-                                        UnixMs time);
+                                        UnixMs time, std::uint64_t version = 0,
+                                        const FoundValues& pushed = {});
 
   /// Replaces every value, older siblings too, with what the transform makes of it. It may take long.
   Result<> transform(const TransformFunction& function, std::string_view argument, const Keys& keys);
@@ -26,7 +28,7 @@ class FoundRecords {
   struct Detail {
     std::string context;
     /// The live ones, the newest first.
-    std::vector<Sibling> siblings;
+    std::vector<ShownValue> siblings;
 
     void write(wire::Detail::Builder out) const;
   };

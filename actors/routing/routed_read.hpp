@@ -4,7 +4,6 @@
 #include "actors/routing/read_router.hpp"
 #include "actors/routing/writable_store.hpp"
 #include "storage/base/backoff.hpp"
-#include "storage/writes/key_state.hpp"
 
 namespace shoal {
 
@@ -16,10 +15,9 @@ struct ReadRouter::Read {
   Time deadline;
   std::uint64_t pinned_store = 0;
   wire::Quorum::Reader reads;
-  /// For a read-write store: to be given the keys' states in place of their newest values.
-  bool wants_states = false;
-  UnixMs time = 0;
-  /// A Search or an Extract, which need a searchable store.
+  /// Whether a hybrid store's writes are shown on a pinned version too.
+  bool with_writes = false;
+  /// A Search or an Extract, which a flat store answers too.
   bool is_search = false;
   std::uint64_t pinned_generation = 0;
   /// As in a GetPacked.
@@ -29,8 +27,11 @@ struct ReadRouter::Read {
 
   CatalogPointer catalog;
   const Store* store = nullptr;
-  /// Its build is 0 if the catalog no longer lists it. Nodes keep such a version while it is being read.
-  Version version;
+  /// Of the version, or 0 if only writes are read.
+  std::uint64_t number = 0;
+  /// Null if the catalog no longer lists it. Nodes keep such a version while it is being read.
+  const Version* version = nullptr;
+  bool sees_writes = false;
 
   Duration patience = 500ms;
   Backoff backoff{5ms, 200ms};
@@ -40,7 +41,9 @@ struct ReadRouter::Read {
 
   ReadTerms terms(ReadKind kind) const {
     ReadTerms made{store->id, store->hedging, kind, deadline, patience, due, is_withdrawn};
-    if (is_unhedged) made.policy.when = HedgePolicy::When::off;
+    // A hedge would have a second node borrow the same files from the device.
+    if (is_unhedged || (version != nullptr && version->is_only_on_device()))
+      made.policy.when = HedgePolicy::When::off;
     return made;
   }
 
@@ -49,18 +52,10 @@ struct ReadRouter::Read {
     auto name = out.initVersion();
     name.setStore({store_name.data(), store_name.size()});
     name.setStoreId(store->id);
-    name.setNumber(version.number);
-    name.setBuild(version.build);
+    name.setNumber(number);
+    name.setBuild(version != nullptr ? version->build : 0);
     out.setEpoch(catalog->epoch);
     out.setPinned(pinned_version != 0);
-  }
-
-  Message<wire::ReadKeys> request(const Keys& keys, ReadStamp stamp) const {
-    const auto fill = [&](wire::ReadKeys::Builder out) {
-      write_route(out.initRoute(), stamp);
-      pack(out.initKeys(), keys);
-    };
-    return Message<wire::ReadKeys>::build(fill, packed_bytes(keys));
   }
 };
 

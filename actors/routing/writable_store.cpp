@@ -47,6 +47,11 @@ std::vector<WritableStore> WritableStore::all(const CatalogPointer& catalog) {
   return stores;
 }
 
+Visibility WritableStore::visibility(std::uint64_t version, UnixMs now) const {
+  return {store->is_hybrid() ? store->writes_shown_from(store->find_version(version)) : 0, now,
+          settings().last_write_wins};
+}
+
 bool WritableStore::is_replica(NodeId node, std::uint32_t partition) const {
   return std::ranges::count(replicas(partition), node) > 0;
 }
@@ -84,6 +89,7 @@ void WritableStore::write_route(wire::ReplicaRoute::Builder out) const {
   out.setStore({name.data(), name.size()});
   out.setGeneration(settings().generation);
   out.setFence(settings().fence);
+  out.setKnowsMerges(true);
 }
 
 Message<wire::MergeStates> WritableStore::merge_request(const Keys& keys, const Keys& states,

@@ -4,11 +4,12 @@
 
 #include "actors/catalog/catalog.hpp"
 #include "actors/routing/packed.hpp"
+#include "storage/writes/overlay.hpp"
 
 namespace shoal {
 
-/// A read-write store, as one catalog has it. Take it before reading any state that will be sent with its
-/// route: see Writable::fence.
+/// A store that takes writes, as one catalog has it. Take it before reading any state that will be sent with
+/// its route: see WriteLayer::fence.
 struct WritableStore {
   CatalogPointer catalog;
   /// These point into the catalog.
@@ -22,6 +23,8 @@ struct WritableStore {
   static std::vector<WritableStore> all(const CatalogPointer& catalog);
 
   const WriteLayer& settings() const { return *store->writable; }
+  /// Which writes show on that version, where 0 is none.
+  Visibility visibility(std::uint64_t version, UnixMs now) const;
   std::uint32_t partitions() const { return store->placement->size(); }
   const std::vector<NodeId>& replicas(std::uint32_t partition) const {
     return (*store->placement)[partition];

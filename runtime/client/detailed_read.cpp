@@ -30,6 +30,7 @@ void take_slice(const std::shared_ptr<DetailedProgress>& progress, std::size_t c
     return send_slice(progress);
   }
   if (!answer) return progress->done(answer.error());
+  progress->read.with_writes |= progress->read.version == 0;
   progress->read.version = (*answer)->getVersion();
   progress->replies.push_back(*answer);
   progress->answered += count;
@@ -43,6 +44,7 @@ void send_slice(const std::shared_ptr<DetailedProgress>& progress) {
   const auto request = Message<wire::Get>::build([&](wire::Get::Builder out) {
     out.setStore(read.store);
     out.setVersion(read.version);
+    out.setWithWrites(read.with_writes);
     write_quorum(out.initReads(), read.options.reads);
     if (!read.options.transform.name.empty()) write_transform(out.initTransform(), read.options.transform);
     auto keys = out.initKeys(count);

@@ -18,6 +18,8 @@ struct DetailedRead {
   ReadOptions options;
   /// 0 for the live one. The first answer decides it for the rest.
   std::uint64_t version = 0;
+  /// As in a ReadPin.
+  bool with_writes = false;
 };
 
 /// Sends it in as many Gets as the limits on one require.

@@ -29,7 +29,8 @@ void take_slice(std::unique_ptr<Progress> progress, std::size_t count,
   if (!answer) return progress->read.done(answer.error());
   Values& result = progress->result;
   result.version = (*answer)->getVersion();
-  *progress->read.pin = {result.version, (*answer)->getStoreId()};
+  ReadPin& pin = *progress->read.pin;
+  pin = {result.version, (*answer)->getStoreId(), pin.with_writes || pin.version == 0};
   FoundValues values;
   if (const auto read = unpack_values((*answer)->getValues(), count, values); !read)
     return progress->read.done(read.error());
@@ -52,6 +53,7 @@ void send_slice(std::unique_ptr<Progress> progress) {
     out.setStore(read.store);
     out.setVersion(read.pin->version);
     out.setStoreId(read.pin->store_id);
+    out.setWithWrites(read.pin->with_writes);
     if (read.due != never) out.setDueNs(std::chrono::nanoseconds(read.due.time_since_epoch()).count());
     out.setUnhedged(read.is_unhedged);
     pack(out.initKeys(), keys);

@@ -10,6 +10,8 @@ namespace shoal {
 struct ReadPin {
   std::uint64_t version = 0;
   std::uint64_t store_id = 0;
+  /// Whether the version was found live, and not named. A hybrid store's writes then show on it.
+  bool with_writes = false;
 };
 
 struct SlicedRead {

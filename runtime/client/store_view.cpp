@@ -55,7 +55,7 @@ struct StoreView::State {
 
   Result<> get_details(const std::vector<std::string>& keys, std::vector<std::string> stored_keys,
                        const Visit& visit) {
-    const DetailedRead read{name, std::move(stored_keys), options.read, pin.version};
+    const DetailedRead read{name, std::move(stored_keys), options.read, pin.version, pin.with_writes};
     SHOAL_LET(replies, run_step(steps, [&](Session& session) { return session.read(read); }));
     // A node decodes what it transforms.
     const bool needs_decoding = schemas && options.read.transform.name.empty();
@@ -118,6 +118,7 @@ Result<StoreView> StoreView::open(ClientSteps steps, const std::string& store, c
   state->options = options;
   state->catalog = *catalog;
   state->pin.version = options.version;
+  state->pin.with_writes = options.version == 0;
   state->wants_details =
       found->writable || read.reads.replicas + read.reads.zones > 0 || !read.transform.name.empty();
   if (!found->schemas.empty())

@@ -7,7 +7,8 @@ namespace shoal {
 namespace {
 
 constexpr std::string_view digits = "0123456789abcdef";
-constexpr std::uint64_t context_format = 1;
+constexpr std::uint64_t plain_context_format = 1;
+constexpr std::uint64_t versioned_context_format = 2;
 constexpr std::size_t seal_bytes = 4;
 
 std::string seal_of(std::string_view content, std::string_view key) {
@@ -29,8 +30,10 @@ std::string from_hex(std::string_view text) {
 
 std::string ReadContext::encode(std::uint64_t generation, std::string_view key) const {
   std::string bytes;
-  put_varint(bytes, context_format << 1 | (had_value ? 1 : 0));
+  const std::uint64_t format = version != 0 ? versioned_context_format : plain_context_format;
+  put_varint(bytes, format << 1 | (had_value ? 1 : 0));
   put_varint(bytes, generation);
+  if (version != 0) put_varint(bytes, version);
   clock.write(bytes);
   bytes += seal_of(bytes, key);
   std::string text;
@@ -45,8 +48,10 @@ Result<ReadContext> ReadContext::decode(std::string_view text, std::uint64_t gen
   FieldReader in(content);
   const std::uint64_t header = in.varint();
   const std::uint64_t its_generation = in.varint();
-  ReadContext context{Clock::read(in), (header & 1) != 0};
-  if (!in.finished() || header >> 1 != context_format ||
+  const bool has_version = header >> 1 == versioned_context_format;
+  const std::uint64_t its_version = has_version ? in.varint() : 0;
+  ReadContext context{Clock::read(in), (header & 1) != 0, its_version};
+  if (!in.finished() || (!has_version && header >> 1 != plain_context_format) ||
       bytes.substr(content.size()) != seal_of(content, key)) {
     return invalid("{} is not a context of the key {}.\nA read of the key gives one.", quote(text),
                    quote(key));

@@ -10,6 +10,8 @@ namespace shoal {
 struct ReadContext {
   Clock clock;
   bool had_value = false;
+  /// The version of a hybrid store that the writes lay on, or else 0.
+  std::uint64_t version = 0;
 
   /// Hexadecimal, so that it is safe in a command line, a URL and a header.
   std::string encode(std::uint64_t generation, std::string_view key) const;

@@ -57,7 +57,16 @@ void insert_receipt(std::vector<WriteReceipt>& receipts, const WriteReceipt& rec
 }
 
 /// The encoding is described in docs/internals/formats.md.
-enum Flag : std::uint64_t { has_value = 1, has_expiry = 2, has_parent = 4, has_receipt = 8 };
+enum Flag : std::uint64_t {
+  has_value = 1,
+  has_expiry = 2,
+  has_parent = 4,
+  has_receipt = 8,
+  is_merge_log = 16
+};
+
+/// Writers are drawn at random, so none is this one.
+constexpr Dot dot_of_pushed{1, 1};
 
 void put_dot(std::string& out, Dot dot) {
   put_fixed(out, dot.writer);
@@ -83,6 +92,7 @@ std::uint64_t read_sibling(FieldReader& in, Sibling& sibling) {
   if ((flags & has_expiry) != 0) sibling.expires = in.varint();
   if ((flags & has_parent) != 0) sibling.parent = Dot{in.fixed(), in.varint()};
   if ((flags & has_value) != 0) sibling.value = in.bytes(in.varint());
+  sibling.has_merges = (flags & is_merge_log) != 0;
   return flags;
 }
 
@@ -161,7 +171,8 @@ std::string KeyState::encode() const {
   for (const Sibling& sibling : siblings) {
     const bool is_receipt = std::erase(other_receipts, WriteReceipt{sibling.request, sibling.written}) > 0;
     put_varint(out, (sibling.value ? has_value : Flag{}) | (sibling.expires != 0 ? has_expiry : Flag{}) |
-                        (sibling.parent ? has_parent : Flag{}) | (is_receipt ? has_receipt : Flag{}));
+                        (sibling.parent ? has_parent : Flag{}) | (is_receipt ? has_receipt : Flag{}) |
+                        (sibling.has_merges ? is_merge_log : Flag{}));
     put_dot(out, sibling.dot);
     put_varint(out, sibling.written);
     put_request(out, sibling.request);
@@ -213,6 +224,23 @@ Result<std::optional<std::string_view>> newest_value(std::string_view state, Uni
     if (last_write_wins) break;
   }
   return std::optional<std::string_view>();
+}
+
+Result<std::optional<Sibling>> newest_sibling(std::string_view state) {
+  std::optional<Sibling> sibling;
+  if (state.empty()) return sibling;
+  FieldReader in(state);
+  if (in.count() > 0) read_sibling(in, sibling.emplace());
+  if (!in.ok()) return malformed();
+  return sibling;
+}
+
+std::string state_of_pushed(std::string_view value) {
+  return KeyState{{dot_of_pushed}, {{.dot = dot_of_pushed, .value = value}}}.encode();
+}
+
+bool is_only_pushed(const KeyState& state) {
+  return state.clock == Clock{dot_of_pushed};
 }
 
 }  // namespace shoal

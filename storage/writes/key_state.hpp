@@ -9,7 +9,8 @@
 
 namespace shoal {
 
-/// Wall-clock time. It orders siblings and ends expiry; it never decides whether a write is kept.
+/// Wall-clock time. It orders siblings, ends expiry, and says which versions of a hybrid store a write shows
+/// on.
 using UnixMs = std::uint64_t;
 
 /// A write is not sent again after this long, and its receipt lasts three times as long.
@@ -38,7 +39,11 @@ struct Sibling {
   std::optional<Dot> parent;
   /// Empty for a tombstone.
   std::optional<std::string_view> value;
+  /// Whether `value` is a MergeLog, which overlay() turns into what a reader sees. `written` is then the time
+  /// of its last merge.
+  bool has_merges = false;
 
+  /// For a reader who is shown every write.
   bool is_live(UnixMs now) const { return value && (expires == 0 || now < expires); }
   bool operator==(const Sibling&) const = default;
 };
@@ -92,5 +97,15 @@ struct KeyState {
 /// The first of KeyState::live(), without the cost of decoding the rest.
 Result<std::optional<std::string_view>> newest_value(std::string_view state, UnixMs now,
                                                      bool last_write_wins);
+
+/// The first sibling, live or not, without the cost of decoding the rest.
+Result<std::optional<Sibling>> newest_sibling(std::string_view state);
+
+// Where each version has writes of its own, a pushed record travels as a state. Every replica gives the same,
+// so a write replaces it like any other.
+
+std::string state_of_pushed(std::string_view value);
+/// Whether no write has a part in the state. Such a state is never stored.
+bool is_only_pushed(const KeyState& state);
 
 }  // namespace shoal

@@ -9,7 +9,9 @@ namespace shoal {
 namespace {
 
 /// Of the ledger, of the states beside it, and of the keys that they are stored under.
-constexpr std::uint32_t replica_format = 2;
+constexpr std::uint32_t replica_format = 3;
+/// Of a replica that has no MergeLog.
+constexpr std::uint32_t plain_replica_format = 2;
 /// The ledger is stored with every write, so it must stay small.
 constexpr std::size_t holes_max = 256;
 
@@ -33,18 +35,28 @@ Result<KeySums> KeySums::of(std::string_view key, std::string_view state) {
   SHOAL_LET(decoded, KeyState::decode(state));
   const auto has_value = [](const Sibling& sibling) { return sibling.value.has_value(); };
   const auto is_mortal = [](const Sibling& sibling) { return !sibling.value || sibling.expires != 0; };
-  return KeySums{fingerprint(key, state), 1, std::ranges::any_of(decoded.siblings, has_value) ? 1U : 0U,
-                 key.size() + state.size(), std::ranges::all_of(decoded.siblings, is_mortal) ? 1U : 0U};
+  return KeySums{fingerprint(key, state),
+                 1,
+                 std::ranges::any_of(decoded.siblings, has_value) ? 1U : 0U,
+                 key.size() + state.size(),
+                 std::ranges::all_of(decoded.siblings, is_mortal) ? 1U : 0U,
+                 std::ranges::any_of(decoded.siblings, &Sibling::has_merges) ? 1U : 0U};
 }
 
 void KeySums::add(const KeySums& other) {
   hash += other.hash;
+  merged += other.merged;
   for (const auto count : counts) this->*count += other.*count;
 }
 
 void KeySums::subtract(const KeySums& other) {
   hash -= other.hash;
+  merged -= other.merged;
   for (const auto count : counts) this->*count -= other.*count;
+}
+
+bool Ledger::has_merges() const {
+  return std::ranges::any_of(partitions, [](const Share& share) { return share.sums.merged > 0; });
 }
 
 RingSet Ledger::gaps_in(std::uint32_t partition) const {
@@ -70,7 +82,8 @@ void Ledger::fill(std::uint32_t partition, const RingSet& left) {
 
 std::string Ledger::encode() const {
   std::string out;
-  put_varint(out, replica_format);
+  const std::uint32_t format = has_merges() ? replica_format : plain_replica_format;
+  put_varint(out, format);
   put_fixed(out, last_dot.writer);
   put_varint(out, last_dot.counter);
   put_varint(out, partitions.size());
@@ -80,6 +93,7 @@ std::string Ledger::encode() const {
     if (share.whole_hash) put_fixed(out, *share.whole_hash);
     put_fixed(out, share.sums.hash);
     for (const auto count : counts) put_varint(out, share.sums.*count);
+    if (format > plain_replica_format) put_varint(out, share.sums.merged);
   }
   put_varint(out, commits);
   put_varint(out, fence);
@@ -101,6 +115,7 @@ Result<Ledger> Ledger::decode(std::string_view bytes) {
     if ((flags & whole_hash_flag) != 0) share.whole_hash = in.fixed();
     share.sums.hash = in.fixed();
     for (const auto count : counts) share.sums.*count = in.varint();
+    if (format > plain_replica_format) share.sums.merged = in.varint();
   }
   if (format > 1) {
     ledger.commits = in.varint();

@@ -20,6 +20,8 @@ struct KeySums {
   std::uint64_t bytes = 0;
   /// Keys whose siblings are all tombstones or will all expire.
   std::uint64_t mortal = 0;
+  /// Keys that have a MergeLog.
+  std::uint64_t merged = 0;
 
   static Result<KeySums> of(std::string_view key, std::string_view state);
   void add(const KeySums& other);
@@ -70,6 +72,7 @@ struct Ledger {
   bool doubts(std::uint32_t partition, std::uint32_t ring) const {
     return is_doubted(partition) && (!partitions[partition].filled || holes.contains(ring));
   }
+  bool has_merges() const;
   RingSet gaps_in(std::uint32_t partition) const;
 
   /// Makes a partition not filled.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <deque>
+#include <span>
 
 #include "storage/writes/key_state.hpp"
 
@@ -47,7 +48,7 @@ Result<std::vector<ShownValue>> overlay(const KeyState& state, const Visibility&
                                         std::optional<std::string_view> pushed,
                                         std::deque<std::string>& made);
 
-/// The first of those values, for an encoded state. It allocates only for a key that has merges.
+/// The first of those values, for an encoded state. It decodes little of a key that has a plain value.
 Result<std::optional<std::string_view>> overlay_newest(std::string_view state, const Visibility& visibility,
                                                        std::optional<std::string_view> pushed,
                                                        std::deque<std::string>& made);

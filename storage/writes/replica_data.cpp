@@ -6,12 +6,20 @@
 #include "storage/ring/key_digest.hpp"
 #include "storage/writes/durable_engine.hpp"
 #include "storage/writes/engine_keys.hpp"
+#include "storage/writes/key_filter.hpp"
 
 namespace shoal {
 namespace {
 
 /// Writes wait while this much is read.
 constexpr std::uint64_t audit_step_bytes = std::uint64_t{64} << 10;
+constexpr std::size_t filter_step_keys = 32'768;
+
+std::uint64_t count_states(const Ledger& ledger) {
+  std::uint64_t states = 0;
+  for (const Ledger::Share& share : ledger.partitions) states += share.sums.states;
+  return states;
+}
 
 }  // namespace
 
@@ -83,12 +91,57 @@ std::shared_ptr<const Ledger> ReplicaData::ledger() const {
 }
 
 Result<> ReplicaData::read(std::string_view key, std::uint32_t ring, std::string& state) const {
+  if (const auto written = filter(); written && !written->may_have(ring)) {
+    state.clear();
+    return {};
+  }
   thread_local std::string engine_key;
   write_engine_key(engine_key, key, ring);
   const auto found = engine_->get(engine_key, state);
   if (!found) return noted(found.error());
   if (!*found) state.clear();
   return {};
+}
+
+std::shared_ptr<const KeyFilter> ReplicaData::filter() const {
+  const std::lock_guard lock(mutex_);
+  return filter_;
+}
+
+bool ReplicaData::needs_filter() const {
+  const auto present = filter();
+  return !present || present->is_outdated(count_states(*ledger()));
+}
+
+/// The new filter is installed between two commits. The keys of earlier ones are in the engine, where the
+/// scan finds them, and each later one adds its own before it stores them.
+Result<bool> ReplicaData::build_filter(const std::shared_ptr<MemoryPool>& pool) {
+  std::unique_lock lock(writing_);
+  if (!next_filter_) {
+    SHOAL_TRY(settle());
+    next_filter_ = KeyFilter::make(count_states(*ledger()), pool);
+    if (!next_filter_) return false;
+    write_engine_key(filter_resume_, {}, 0);
+  }
+  const std::shared_ptr<KeyFilter> next = next_filter_;
+  lock.unlock();
+
+  std::string resume;
+  std::size_t visits = 0;
+  const auto scanned = engine_->keys(filter_resume_, [&](std::string_view engine_key) {
+    if (!is_state_key(engine_key)) return false;
+    next->add(ring_of(engine_key));
+    if (++visits == filter_step_keys) resume = engine_key;
+    return resume.empty();
+  });
+  if (!scanned) return noted(scanned.error());
+  filter_resume_ = std::move(resume);
+  if (!filter_resume_.empty()) return true;
+
+  lock.lock();
+  const std::lock_guard publishing(mutex_);
+  filter_ = std::exchange(next_filter_, nullptr);
+  return false;
 }
 
 Result<> ReplicaData::scan(const Bookmark& from, std::uint32_t last, const Visit& visit) const {
@@ -256,6 +309,9 @@ Result<> ReplicaData::Transaction::commit() {
       if (!audit || audit->partition != partition || audit->next <= edit.ring) continue;
       audit->seen.subtract(edit.before);
       audit->seen.add(after);
+    }
+    for (KeyFilter* filter : {data_->filter_.get(), data_->next_filter_.get()}) {
+      if (filter != nullptr && !edit.state.empty()) filter->add(edit.ring);
     }
     changes.push_back({engine_key});
     if (!edit.state.empty()) changes.back().value = edit.state;

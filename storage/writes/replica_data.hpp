@@ -9,6 +9,9 @@
 
 namespace shoal {
 
+class KeyFilter;
+class MemoryPool;
+
 /// One node's replica of one read-write store: key states in an engine, in the order of the ring.
 /// Calls block. Any number of threads may read while one has a Transaction.
 class ReplicaData {
@@ -79,6 +82,15 @@ class ReplicaData {
   /// Leaves `state` empty for a key that is not there. `ring` is that of the key's digest.
   Result<> read(std::string_view key, std::uint32_t ring, std::string& state) const;
 
+  /// Passes every key that has a state, and few others. Null until one has been built. read() asks it, and a
+  /// caller with many keys saves a lock for each by asking it first.
+  std::shared_ptr<const KeyFilter> filter() const;
+  /// Whether there is none, or one that has outgrown its size. Never blocks.
+  bool needs_filter() const;
+  /// Reads on a little, and gives whether more is left. The filter that there is serves meanwhile. It does
+  /// nothing if the pool is full. One caller at a time.
+  Result<bool> build_filter(const std::shared_ptr<MemoryPool>& pool);
+
   /// Visits the keys from `from` up to the place `last`, until `visit` returns false.
   Result<> scan(const Bookmark& from, std::uint32_t last, const Visit& visit) const;
 
@@ -105,15 +117,20 @@ class ReplicaData {
   std::unique_ptr<Engine> engine_;
   mutable std::mutex mutex_;
   std::shared_ptr<const Ledger> ledger_;
+  std::shared_ptr<KeyFilter> filter_;
   mutable std::string damage_;
   mutable std::atomic<bool> damaged_ = false;
   std::atomic<bool> is_beyond_healing_ = false;
   bool began_empty_ = false;
   bool was_rolled_back_ = false;
+  /// The key in the engine that build_filter() goes on from.
+  std::string filter_resume_;
 
   /// Held by a Transaction, and for all that follows.
   std::mutex writing_;
   std::vector<std::weak_ptr<Audit>> audits_;
+  /// The one that is being built.
+  std::shared_ptr<KeyFilter> next_filter_;
   /// Ahead of the ledger's after a failed write, so that its dots are not given out again.
   Dot last_dot_;
   bool last_write_failed_ = false;

@@ -3,15 +3,18 @@
 #include <algorithm>
 
 #include <shoal/errors.hpp>
+#include "storage/json/raw_json.hpp"
 #include "storage/writes/attempts.hpp"
+#include "storage/writes/merge_log.hpp"
 #include "storage/writes/transforms.hpp"
 
 namespace shoal {
 namespace {
 
 bool is_unchanged(const KeyState& state, const ReadContext& context) {
-  // With no sibling left, a value that was read has since been deleted and reclaimed.
-  if (state.siblings.empty()) return !context.had_value;
+  // With no sibling left, a value that was read has since been deleted and reclaimed. But a version that is
+  // kept holds back the writes that show on it, so there the value was the pushed record.
+  if (state.siblings.empty()) return !context.had_value || context.version != 0;
   return std::ranges::all_of(state.siblings,
                              [&](const Sibling& sibling) { return context.clock.covers(sibling.dot); });
 }
@@ -33,43 +36,85 @@ void add_stamped(KeyState& state, Sibling sibling, const UpdateStamp& stamp) {
   state.add(sibling);
 }
 
-/// The siblings that an update adds, as yet without their dots.
-Result<std::vector<Sibling>> make_siblings(const KeyUpdate& update, const Sibling* newest,
-                                           std::string& made) {
-  std::vector<Sibling> siblings;
-  siblings.reserve(update.values.size());
-  for (const KeyUpdate::Value& value : update.values)
-    siblings.push_back({.expires = value.expires, .value = value.bytes});
-  if (siblings.empty()) siblings.emplace_back();
-  if (update.transform == nullptr) return siblings;
+Result<> check_condition(const KeyState& state, const ReadContext& context, const UpdateStamp& stamp) {
+  if (context.version != (stamp.base ? stamp.base->version : 0)) {
+    return make_error(ErrorCode::conflict,
+                      "another version has gone live since that read.\nNothing was written. Read it again.");
+  }
+  if (is_unchanged(state, context)) return {};
+  return make_error(ErrorCode::conflict,
+                    "it has been written since that read.\nNothing was written. Read it again.");
+}
 
-  Sibling& result = siblings.front();
-  SHOAL_LET(bytes, run_transform(*update.transform, newest != nullptr ? newest->value : std::nullopt,
-                                 result.value.value_or("")));
+/// The object that a hybrid store keeps field by field. A patch that is no object replaces the whole value.
+std::optional<std::string_view> patch_to_log(const KeyUpdate& update, const UpdateStamp& stamp) {
+  const auto* function = update.transform->target<decltype(&merge_patch)>();
+  if (!stamp.base || function == nullptr || *function != &merge_patch) return std::nullopt;
+  const auto patch = check_json(update.values.front().bytes);
+  return patch && patch->starts_with('{') ? std::optional(*patch) : std::nullopt;
+}
+
+/// Turns `result`, which has the transform's argument, into what is stored, and gives the sibling that it
+/// takes the place of. It may raise the result's time.
+Result<const Sibling*> transform_into(Sibling& result, const KeyState& state, const KeyUpdate& update,
+                                      const UpdateStamp& stamp, std::string& made) {
+  std::deque<std::string> merged;
+  SHOAL_LET(shown,
+            overlay(state, stamp.visibility(), stamp.base ? stamp.base->record : std::nullopt, merged));
+  const ShownValue* newest = shown.empty() ? nullptr : &shown.front();
+  SHOAL_LET(bytes,
+            run_transform(*update.transform, newest != nullptr ? std::optional(newest->value) : std::nullopt,
+                          result.value.value_or("")));
+  // A write that is dead or hidden here still counts on other versions.
+  const Sibling* parent = newest != nullptr && newest->dot        ? state.find(*newest->dot)
+                          : stamp.base && !state.siblings.empty() ? &state.siblings.front()
+                                                                  : nullptr;
+  if (parent != nullptr) result.parent = parent->dot;
+
+  if (const auto patch = patch_to_log(update, stamp)) {
+    SHOAL_LET(log, MergeLog::after(parent));
+    if (const UnixMs expires = log.expires(0); expires != 0 && expires <= stamp.now) {
+      if (parent->has_merges && result.written == parent->written) ++result.written;
+      log.restart(result.written);
+    }
+    log.add(*patch, result.written, result.expires);
+    log.forget_before(stamp.base->absorbed);
+    bytes = log.encode();
+    result.expires = log.expires(0);
+    result.has_merges = true;
+  } else if (newest != nullptr && result.expires == 0) {
+    result.expires = newest->expires;
+  }
   result.value = made = std::move(bytes);
-  if (newest != nullptr) result.parent = newest->dot;
-  if (newest != nullptr && result.expires == 0) result.expires = newest->expires;
-  return siblings;
+  return parent;
 }
 
 Result<> apply_new(KeyState& state, const KeyUpdate& update, const UpdateStamp& stamp, std::string& made) {
-  if (update.conditional && !is_unchanged(state, *update.context)) {
-    return make_error(ErrorCode::conflict,
-                      "it has been written since that read.\nNothing was written. Read it again.");
+  if (update.conditional) SHOAL_TRY(check_condition(state, *update.context, stamp));
+  // Never older than what it has seen, whatever the clocks of the nodes say.
+  UnixMs written = std::max({stamp.now, stamp.base ? stamp.base->written_min : 0,
+                             state.siblings.empty() ? 0 : state.siblings.front().written});
+  std::vector<Sibling> added;
+  added.reserve(update.values.size());
+  for (const KeyUpdate::Value& value : update.values)
+    added.push_back({.written = written, .expires = value.expires, .value = value.bytes});
+  if (added.empty()) added.emplace_back();
+  const Sibling* parent = nullptr;
+  if (update.transform != nullptr) {
+    SHOAL_LET(replaced, transform_into(added.front(), state, update, stamp, made));
+    parent = replaced;
+    written = added.front().written;
   }
-  const auto live = state.live(stamp.now, stamp.last_write_wins);
-  const Sibling* newest = live.empty() ? nullptr : live.front();
-  SHOAL_LET(added, make_siblings(update, newest, made));
 
   KeyState next = state;
   std::erase_if(next.siblings, [&](const Sibling& sibling) {
-    if (!update.needs_values() || stamp.last_write_wins || !sibling.is_live(stamp.now)) return true;
-    if (update.transform != nullptr) return sibling.dot == newest->dot;
+    // Merges outlive an expiry on the versions that are not shown it.
+    const bool is_dead = !sibling.is_live(stamp.now) && !sibling.has_merges;
+    if (!update.needs_values() || stamp.last_write_wins || is_dead) return true;
+    if (update.transform != nullptr) return parent != nullptr && sibling.dot == parent->dot;
     return update.context->clock.covers(sibling.dot);
   });
   if (update.context && update.transform == nullptr) next.clock.merge(update.context->clock);
-  // Never older than what it has seen, whatever the clocks of the nodes say.
-  UnixMs written = state.siblings.empty() ? stamp.now : std::max(stamp.now, state.siblings.front().written);
   if (!next.siblings.empty() && written == next.siblings.front().written) ++written;
   for (auto sibling = added.rbegin(); sibling != added.rend(); ++sibling) {
     sibling->written = written;
@@ -120,7 +165,23 @@ Result<> apply_update(KeyState& state, const KeyUpdate& update, const UpdateStam
     return make_error(ErrorCode::timeout,
                       "too many clients are writing it to tell whether a retry is needed");
   }
+  if (follows_doubt(stamp.request.attempt) && stamp.base && stamp.base->absorbed != 0 &&
+      stamp.base->absorbed + receipt_life_ms > stamp.now) {
+    return make_error(ErrorCode::timeout,
+                      "recent writes have been reclaimed, so it cannot tell whether a retry is needed");
+  }
   return apply_new(state, update, stamp, made);
+}
+
+Result<std::optional<std::string>> transform_result(const KeyState& state, const UpdateStamp& stamp) {
+  const auto own = std::ranges::find_if(state.siblings, [&](const Sibling& sibling) {
+    return sibling.request.lane == stamp.request.lane && sibling.request.sequence == stamp.request.sequence;
+  });
+  if (own == state.siblings.end() || !own->value) return std::optional<std::string>();
+  if (!own->has_merges) return std::optional<std::string>(*own->value);
+  SHOAL_LET(log, MergeLog::after(&*own));
+  SHOAL_LET(value, log.apply(stamp.visibility().shown_from, stamp.base ? stamp.base->record : std::nullopt));
+  return std::optional(std::move(value));
 }
 
 }  // namespace shoal

@@ -101,10 +101,17 @@ struct ReadKeys {
   # Unless 0, the node lays its replica of the writes over the version, and must know this fence. Release 0.1
   # sets neither field, and is shown the writes if it reads the live version.
 
+  wantsStates @4 :Bool;
+  # With a fence: the values are left as they were pushed, and the keys' states come beside them.
+
   struct Reply {
     answer @0 :GetPacked.Reply;
     refusals @1 :List(Refusal);
     # The answer says nothing about keys in these partitions.
+
+    states @2 :Packed;
+    nowUnixMs @3 :UInt64;
+    # If they were wanted, and any of the keys has one.
   }
 
   struct Refusal {
