@@ -21,6 +21,7 @@ constexpr std::size_t retired_in_cluster_max = 20'000;
 constexpr std::ptrdiff_t discarded_copies_max = 1000;
 constexpr std::uint32_t history_days_max = 36'500;
 constexpr std::int64_t seconds_in_day = std::int64_t{24} * 60 * 60;
+constexpr std::int64_t writes_kept_days = 30;
 /// Versions that are compared are mostly neighbours, so this many in a row share a disk group.
 constexpr std::uint64_t versions_in_group = 8;
 
@@ -177,7 +178,22 @@ const Form* form_being_recalled(const Version& version) {
   return version.is_only_on_device() && version.retirement->recaller ? &*version.retirement->stored : nullptr;
 }
 
+bool holds_back_writes(const Store& store, const Version& version) {
+  if (!version.is_in_history() || version.retirement->recaller) return true;
+  return store.versions.back().created - version.retirement->since <= writes_kept_days * seconds_in_day;
+}
+
+Result<> check_has_its_writes(std::string_view name, const Store& store, const Version& version) {
+  if (!version.is_in_history() || !store.is_hybrid() || version.as_of >= store.writable->absorbed) return {};
+  return invalid(
+             "version {} of {} has been in history for so long that writes which would show on it may have "
+             "been reclaimed.\n`Swap {} {} force=true` makes it live without them.",
+             version.number, name, name, version.number)
+      .with_reason("writes_reclaimed");
+}
+
 Result<> check_is_on_ring(std::string_view name, const Store& store, const Version& version) {
+  SHOAL_TRY(check_has_its_writes(name, store, version));
   const auto has_it = [&](FormKind kind) { return version.find_form(kind) != nullptr; };
   if (!version.is_in_history() || std::ranges::all_of(store.forms, has_it)) return {};
   return invalid(
@@ -237,6 +253,10 @@ Result<> take_history_step(Catalog& catalog, std::string_view name, HistoryStep:
       return {};
     case HistoryStep::Step::EXPIRE:
       return expire_version(store, version->number, step.getNow());
+    case HistoryStep::Step::FORGO_WRITES:
+      if (!version->is_in_history() || !store.is_hybrid()) return outdated_step();
+      version->as_of = store.writes_shown_from(&*version);
+      return {};
     case HistoryStep::Step::DELETED:
       break;
   }

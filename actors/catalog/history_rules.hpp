@@ -37,6 +37,13 @@ std::set<FormKind> forms_of_retired(const Store& store, const Version& version);
 /// The form that the replicas are to fetch from the device although the version does not list it, or null.
 const Form* form_being_recalled(const Version& version);
 
+/// Whether a hybrid store must keep the writes that show on the version. One in history has them kept only
+/// until a version is pushed more than 30 days after it moved, or they would pile up for ever.
+bool holds_back_writes(const Store& store, const Version& version);
+
+/// Fails for a version in history if writes that would show on it may have been reclaimed.
+Result<> check_has_its_writes(std::string_view name, const Store& store, const Version& version);
+
 /// Fails unless the version can be made live as it is.
 Result<> check_is_on_ring(std::string_view name, const Store& store, const Version& version);
 

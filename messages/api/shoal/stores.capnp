@@ -260,10 +260,13 @@ struct ListVersions {
 }
 
 struct Swap {
-  # Makes a kept version live.
+  # Makes a kept version live. One that is in history is first brought back from its device.
 
   store @0 :Text;
   version @1 :UInt64;
+
+  force @2 :Bool;
+  # Allows a version from history whose later writes may have been reclaimed. It goes live without them.
 
   struct Reply {
     store @0 :Text;

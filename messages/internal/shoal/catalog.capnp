@@ -417,6 +417,7 @@ struct Change {
       release @4;
       expire @5;
       deleted @6;
+      forgoWrites @7;
     }
   }
 

@@ -61,13 +61,10 @@ struct ReadClock {
 }
 
 struct PollHistory {
-  # Waits a moment for the store's retired versions to move.
+  # Waits a moment for the store's retired versions to move, as far as this node knows.
 
   store @0 :Text;
   epoch @1 :UInt64;
-
-  forwarded @2 :Bool;
-  # The sender takes this node for the mover.
 
   struct Reply {
     version @0 :UInt64;
@@ -77,7 +74,7 @@ struct PollHistory {
     bytes @2 :UInt64;
 
     failure @3 :Client.Failure;
-    # Why it is not worth waiting for. The move is tried again all the same.
+    # Why it is not worth waiting for. The move goes on all the same.
   }
 }
 
@@ -86,6 +83,7 @@ struct RecallVersion {
 
   store @0 :Text;
   version @1 :UInt64;
+  epoch @2 :UInt64;
 
   struct Reply {
     ready @0 :Bool;
