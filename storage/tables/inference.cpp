@@ -47,10 +47,7 @@ void TypeSurvey::observe(const CellPage& page) {
   evidence_.resize(std::max(evidence_.size(), page.cells.columns.size()));
   for (const Column& cells : page.cells.columns) {
     ColumnEvidence& evidence = evidence_[cells.id];
-    if (page.json_fractions.contains(cells.id)) {
-      evidence.has_json_fractions = evidence.point.has_point = true;
-      evidence.comma.fits = false;
-    }
+    if (page.json_fractions.contains(cells.id)) evidence.note_json_fraction();
     for (std::size_t row = 0; row < cells.size && evidence.is_open(); ++row)
       evidence.observe(page, cells, row, starts_file && row == 0);
   }
@@ -97,16 +94,8 @@ Result<CellSpelling> TypeSurvey::choose_spelling(const ColumnEvidence& evidence,
 }
 
 SqlType TypeSurvey::infer(const ColumnEvidence& evidence) const {
-  if (!evidence.has_values || !evidence.is_open()) return text_type;
-  if (!evidence.other_amount.empty()) return text_type;
-  if (evidence.is_address && options_.decimal_mark == 0) return text_type;
-  if (evidence.is_boolean) return boolean_type;
-  const bool is_time = (evidence.is_day_first && options_.date_order != DateOrder::month_first) ||
-                       (evidence.is_month_first && options_.date_order != DateOrder::day_first);
-  if (is_time && !evidence.has_zone) return evidence.has_time ? timestamp_type : date_type;
-  if (evidence.has_json_fractions) return evidence.point.type();
-  const bool has_commas = options_.decimal_mark == 0 ? !evidence.point.fits : options_.decimal_mark == ',';
-  return (has_commas ? evidence.comma : evidence.point).type();
+  if (!evidence.is_open() || !evidence.other_amount.empty()) return text_type;
+  return evidence.type(options_.date_order, options_.decimal_mark);
 }
 
 std::vector<std::size_t> TypeSurvey::typable_columns(const CellPager& pager) const {

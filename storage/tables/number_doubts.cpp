@@ -1,6 +1,8 @@
 #include "storage/tables/number_doubts.hpp"
 
+#include <algorithm>
 #include <shoal/errors.hpp>
+
 #include "storage/forms/columns/value_text.hpp"
 
 namespace shoal {
@@ -21,12 +23,17 @@ bool prints_as_real(std::string_view cell) {
 
 }  // namespace
 
+void FractionLengths::merge(const FractionLengths& other) {
+  if (other.shortest > 0 && (shortest == 0 || other.shortest < shortest)) shortest = other.shortest;
+  longest = std::max(longest, other.longest);
+  has_end_zero |= other.has_end_zero;
+}
+
 void NumberStrings::add(std::string_view cell, const NumberCell& number, const ShowCell& show) {
   const unsigned scale = number.scale();
   if (narrowest_.shown.empty() || scale < narrowest_.scale) narrowest_ = {show(), scale};
   if (widest_.shown.empty() || scale > widest_.scale) widest_ = {show(), scale};
-  if (scale > 0 && (shortest_fraction_ == 0 || scale < shortest_fraction_)) shortest_fraction_ = scale;
-  has_end_zero_ |= number.has_end_zero;
+  fractions_.add(number);
   if (unlike_decimal_.empty() && !prints_as_decimal(cell, number)) unlike_decimal_ = show();
   const bool is_small_integer = scale == 0 && number.digits < 10 && unlike_decimal_.empty();
   if (unlike_real_.empty() && !is_small_integer && !prints_as_real(cell)) unlike_real_ = show();

@@ -15,6 +15,22 @@ namespace shoal {
 /// Gives a cell in quotes, with its place. It is called only for the few cells that may be shown.
 using ShowCell = std::function<std::string()>;
 
+/// The lengths of some numbers' fractions.
+struct FractionLengths {
+  /// Of those that have one.
+  unsigned shortest = 0;
+  unsigned longest = 0;
+  bool has_end_zero = false;
+
+  void add(const NumberCell& number) { merge({number.scale(), number.scale(), number.has_end_zero}); }
+  void merge(const FractionLengths& other);
+  /// Whether they differ though some end in a zero, as 3.9 and 3.10 do. Programs that print numbers either
+  /// pad all of them or none.
+  bool are_uneven() const { return has_end_zero && shortest != longest; }
+
+  bool operator==(const FractionLengths&) const = default;
+};
+
 /// The numbers of a column that their source marks as text, as JSON's quotes do.
 class NumberStrings {
  public:
@@ -23,9 +39,7 @@ class NumberStrings {
 
   /// Shows one that the column would print in another way. Empty if there is none.
   std::string changed_by(const TableColumn& column) const;
-  /// Whether fractions differ in length though some end in a zero, as 3.9 and 3.10 do. Programs that print
-  /// numbers either pad all of them or none.
-  bool has_uneven_zeros() const { return has_end_zero_ && shortest_fraction_ != widest_.scale; }
+  bool has_uneven_zeros() const { return fractions_.are_uneven(); }
 
  private:
   struct Example {
@@ -37,8 +51,7 @@ class NumberStrings {
   Example widest_;
   std::string unlike_decimal_;
   std::string unlike_real_;
-  unsigned shortest_fraction_ = 0;
-  bool has_end_zero_ = false;
+  FractionLengths fractions_;
 };
 
 /// Finds two cells among a column's first that differ only in the zeros that end a fraction: 3.1 and 3.10.
