@@ -7,6 +7,7 @@
 #include <shoal/errors.hpp>
 #include "storage/base/workers.hpp"
 #include "storage/build/partition_writer.hpp"
+#include "storage/forms/columns/records/columns_writer.hpp"
 
 namespace shoal {
 namespace {
@@ -21,6 +22,8 @@ Result<> check_request(const std::string& folder, const BuildOptions& options) {
     return invalid("a chunk's limit is {} to {} bytes, not {}", chunk_bytes_min, chunk_file_bytes_max,
                    options.chunk_bytes_max);
   }
+  if (options.compress && options.layout == BuildLayout::columns)
+    return invalid("the columns form is compressed already\nLeave out `compress`.");
   if (options.compress && options.layout != BuildLayout::chunks)
     return invalid("a searchable store is compressed already\nLeave out `compress`.");
   SHOAL_LET(names, list_folder(folder));
@@ -99,6 +102,21 @@ Result<std::string> choose_dictionary(const ExternalSort& sort, const BuildOptio
   return with_kept <= with_trained + with_trained / 4 ? *options.dictionary : trained;
 }
 
+/// How many partitions can be written at once within the memory.
+unsigned writing_threads(const BuildContext& context) {
+  const BuildOptions& options = context.options;
+  switch (kind_of(options.layout)) {
+    case FormKind::lookup:
+      break;
+    case FormKind::search:
+      return options.indexing_threads();
+    case FormKind::columns:
+      return std::clamp<std::uint64_t>(options.memory_bytes_max / 2 / ColumnsWriter::memory_bytes, 1,
+                                       context.plan.workers);
+  }
+  return context.plan.workers;
+}
+
 /// Writes every partition into `manifest`. Returns the first conflict in the input, if there is one.
 Result<std::optional<Conflict>> write_partitions(BuildContext& context, Manifest& manifest) {
   const BuildOptions& options = context.options;
@@ -117,7 +135,7 @@ Result<std::optional<Conflict>> write_partitions(BuildContext& context, Manifest
   };
 
   std::deque<PartitionWriter> writers;
-  const unsigned threads = manifest.searchable() ? options.indexing_threads() : context.plan.workers;
+  const unsigned threads = writing_threads(context);
   for (unsigned i = 0; i < threads; ++i) writers.emplace_back(context);
   Workers workers(threads);
   for (std::uint32_t partition = 0; partition < options.partitions; ++partition) {

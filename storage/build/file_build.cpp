@@ -9,7 +9,7 @@ namespace shoal {
 Result<BuildReport> build_from_files(const std::vector<std::string>& paths, const ReaderOptions& reading,
                                      const std::string& folder, BuildOptions options,
                                      const SchemaChooser& choose_schema) {
-  const bool searchable = options.layout != BuildLayout::chunks;
+  const bool searchable = kind_of(options.layout) == FormKind::search;
   if (reading.format != "flat" || reading.batches) {
     SHOAL_LET(opened, open_serialized_records(paths, reading, choose_schema));
     const auto& records = opened.records;

@@ -1,6 +1,7 @@
 #include "storage/build/partition_writer.hpp"
 
 #include <shoal/errors.hpp>
+#include "storage/forms/columns/records/columns_writer.hpp"
 #include "storage/forms/search/segments/segment_writer.hpp"
 #include "storage/ring/key_digest.hpp"
 
@@ -43,6 +44,7 @@ PartitionWriter::PartitionWriter(BuildContext& context) : context_(context) {
 
 Result<PartitionWriter::Outcome> PartitionWriter::write(std::uint32_t partition) {
   SHOAL_LET(slices, context_.sort.slices(partition));
+  if (context_.options.layout == BuildLayout::columns) return write_columns(partition, slices);
   if (context_.options.layout != BuildLayout::chunks) return write_segments(partition, slices);
   // The layout depends on which records are kept. Most partitions keep them all, and need only this pass.
   const Tally& all = context_.sort.tally(partition);
@@ -114,6 +116,36 @@ Result<PartitionWriter::Outcome> PartitionWriter::write_segments(std::uint32_t p
     writer.add(record->key(), value, {&value, 1});
     last_position = record->position;
   }
+}
+
+Result<PartitionWriter::Outcome> PartitionWriter::write_columns(std::uint32_t partition,
+                                                                std::span<const Slice> slices) const {
+  SHOAL_LET(found, survey(slices));
+  if (found.conflict) return Outcome{{}, std::move(found.conflict)};
+  const BuildOptions& options = context_.options;
+  const std::uint64_t stamp = chunk_stamps(found.kept, 1, {partition, options.partitions}).front();
+  ColumnsWriter writer({context_.folder, partition, stamp, options.chunk_bytes_max, options.check_wanted});
+  // A huge value keeps its turn until the run that it may have filled is written.
+  std::unique_lock huge_turn(context_.huge_space_mutex, std::defer_lock);
+  RepeatDetector detector;
+  for (SliceMerger merger = context_.sort.merge(slices);;) {
+    SHOAL_LET(record, merger.next());
+    if (record == nullptr) break;
+    if (detector.repeats(*record)) continue;
+    SHOAL_TRY(writer.make_room(record->position));
+    if (huge_turn) huge_turn.unlock();
+    if (record->value_bytes >= huge_value_bytes_min) huge_turn.lock();
+    StoredRecord copy{std::string(record->key())};
+    if (record->is_inline()) {
+      copy.value = record->inline_value();
+    } else {
+      copy.value.resize(record->value_bytes);
+      SHOAL_TRY(context_.sort.spill().read(record->value_offset(), copy.value));
+    }
+    SHOAL_TRY(writer.add(record->position, std::move(copy)));
+  }
+  SHOAL_LET(chunks, writer.finish());
+  return Outcome{std::move(chunks), {}};
 }
 
 std::vector<ChunkWriter> PartitionWriter::start_chunks(std::uint32_t partition, const Tally& tally,

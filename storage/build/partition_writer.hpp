@@ -67,6 +67,7 @@ class PartitionWriter {
 
   Result<Survey> survey(std::span<const Slice> slices) const;
   Result<Outcome> write_segments(std::uint32_t partition, std::span<const Slice> slices) const;
+  Result<Outcome> write_columns(std::uint32_t partition, std::span<const Slice> slices) const;
   std::vector<ChunkWriter> start_chunks(std::uint32_t partition, const Tally& tally,
                                         std::uint32_t chunks) const;
   Result<Attempt> attempt(std::uint32_t partition, std::span<const Slice> slices, const Tally& tally,

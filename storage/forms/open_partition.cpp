@@ -1,7 +1,6 @@
 #include "storage/forms/open_partition.hpp"
 
-#include <shoal/errors.hpp>
-
+#include "storage/forms/columns/records/columns_partition.hpp"
 #include "storage/forms/columns/table_files.hpp"
 #include "storage/forms/search/segments/searchable_partition.hpp"
 
@@ -29,11 +28,11 @@ Result<std::shared_ptr<const PartitionReader>> open_partition(const std::string&
     case BuildLayout::flat:
       return as_reader(SearchablePartition::open(folder, manifest, partition, replica));
     case BuildLayout::columns:
-      break;
+      return as_reader(ColumnsPartition::open(folder, manifest, partition, replica, opening));
     case BuildLayout::table:
-      return as_reader(TableFiles::open(folder, manifest, partition, replica));
+      break;
   }
-  return invalid("a table's rows have no keys, so only SQL reads them");
+  return as_reader(TableFiles::open(folder, manifest, partition, replica));
 }
 
 }  // namespace shoal

@@ -1,8 +1,8 @@
 #pragma once
 
+#include "storage/forms/columns/records/columns_chunk.hpp"
 #include "storage/forms/columns/records/record_page.hpp"
 #include "storage/forms/lookup/partition.hpp"
-#include "storage/forms/matching/field_names.hpp"
 
 namespace shoal {
 
@@ -28,7 +28,7 @@ class ColumnsPartition final : public PartitionReader {
 
   /// Pages are numbered in the order of a scan, alike on every replica.
   std::size_t pages() const { return pages_.size(); }
-  std::size_t page_rows(std::size_t number) const { return pages_.at(number).rows; }
+  std::size_t page_rows(std::size_t number) const { return pages_.at(number).entry.rows; }
   Result<RecordPage> page(std::size_t number) const;
   /// The cursor from which scan() starts at a row of a page.
   static std::uint64_t cursor_at(std::size_t page, std::size_t row = 0) { return page * page_rows_max + row; }
@@ -36,18 +36,15 @@ class ColumnsPartition final : public PartitionReader {
  private:
   struct Place {
     std::shared_ptr<const ColumnsData> data;
-    std::uint64_t offset = 0;
-    std::uint32_t rows = 0;
-    std::uint64_t run_position = 0;
-    std::string first_key;
+    PageEntry entry;
   };
 
   ColumnsPartition() = default;
 
   /// The only page that can hold the key, if any can.
   std::optional<std::size_t> page_of(std::string_view key, std::uint64_t position) const;
-  template <class Step>
-  Result<Cursor> page_through(std::uint64_t cursor, SearchPage& found, Step step) const;
+  /// A search with a `matcher`, which sees the members of JSON objects, and a scan without one.
+  Result<Cursor> page_through(const Matcher* matcher, std::uint64_t cursor, SearchPage& found) const;
 
   std::vector<Place> pages_;
   FieldNames names_;

@@ -21,7 +21,7 @@ class ColumnsWriter {
     std::uint32_t partition = 0;
     /// Derived from the partition's records.
     std::uint64_t stamp = 0;
-    /// A chunk ends with the run that takes it past half of this.
+    /// A run takes at most half of this, and a chunk ends with the run that takes it past half.
     std::uint64_t chunk_bytes_max = ~std::uint64_t{0};
     /// Asked for each page. An error ends the work.
     std::function<Result<>()> check_wanted = [] { return Result<>(); };
@@ -33,10 +33,14 @@ class ColumnsWriter {
   Result<> add(std::uint64_t position, StoredRecord record);
   /// Writes the run if it is full, and if a record at `next_position` may start another. add() does so too.
   Result<> make_room(std::uint64_t next_position);
+  /// A partition with no records has no chunks.
   Result<std::vector<ChunkSummary>> finish();
 
  private:
+  std::uint64_t run_bytes_wanted() const { return std::min(run_bytes_max, terms_.chunk_bytes_max / 2); }
   Result<> write_run();
+  Result<> write_page(std::span<const StoredRecord> records);
+  Result<> start_chunk();
   Result<> finish_chunk();
 
   Terms terms_;

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <optional>
-#include <span>
 
 #include "storage/forms/columns/sql_type.hpp"
 
@@ -23,6 +22,9 @@ struct FieldSpelling {
     timestamp,     ///< 2024-01-31T09:00:00.250Z, with any of the fraction and the zone.
   };
   enum class Zone : std::uint8_t { none, z, offset };
+
+  static constexpr unsigned exact_scale_max = 18;
+  static constexpr unsigned timestamp_scale_max = 9;
 
   Notation notation = Notation::plain_text;
   /// Whether the values are JSON strings.
@@ -54,7 +56,8 @@ struct FieldSpelling {
   void spell_content(const SqlValue& stored, std::string& out) const;
 };
 
-/// The spelling that fits most of some valid JSON values, none of which is null.
-FieldSpelling choose_spelling(std::span<const std::string_view> values);
+/// That of keys that are kept as integers.
+inline constexpr FieldSpelling integer_spelling{.notation = FieldSpelling::Notation::exact,
+                                                .is_quoted = false};
 
 }  // namespace shoal

@@ -2,8 +2,8 @@
 
 #include <memory>
 
-#include "storage/forms/columns/column.hpp"
 #include "storage/forms/columns/records/page_outline.hpp"
+#include "storage/forms/columns/records/sparse_values.hpp"
 
 namespace shoal {
 
@@ -17,6 +17,16 @@ struct SparseTexts {
   Column texts;
 
   std::optional<std::string_view> at(std::uint32_t row) const;
+};
+
+/// The keys of a page as they are stored, so that only those that are wanted need be spelled.
+struct PageKeys {
+  FieldSpelling spelling;
+  Column stored;
+
+  /// Replaces `key`.
+  void spell(std::uint32_t row, std::string& key) const;
+  std::optional<std::uint32_t> find(std::string_view key) const;
 };
 
 /// Up to `page_rows_max` records, column by column. Opening it reads only its outline. Each call below reads,
@@ -46,6 +56,8 @@ class RecordPage {
   Result<Column> contents(const PageField& field) const;
   /// The same rows as they are stored, for FieldSpelling::spell().
   Result<Column> stored_values(const PageField& field) const;
+  /// stored_values() as decode_page() takes them. If every row is typed, nothing is decoded.
+  Result<std::string> encoded_values(const PageField& field) const;
   /// The field's other values but null, as the JSON that was written, with a string's quotes and escapes.
   Result<SparseTexts> exceptions(const PageField& field) const;
   Result<SparseTexts> whole_values() const;
@@ -56,17 +68,18 @@ class RecordPage {
   // For restoring records. See RecordRestorer.
   Result<Column> joints() const;
   Result<Column> shapes() const;
+  Result<PageKeys> stored_keys() const;
+  Result<SparseValues> typed_values(const PageField& field) const;
 
-  /// All of its bytes, once they have been checked.
-  Result<std::string> copy() const;
   Error damage() const;
 
  private:
   RecordPage() = default;
 
-  Result<std::string> read(const PageBlock& block) const;
-  Result<Column> read_column(const PageBlock& block, SqlType type, std::size_t rows) const;
-  Result<SparseTexts> read_sparse(const PageBlock& block, std::size_t count) const;
+  Result<std::string> checked_bytes(const PageBlock& block) const;
+  /// `count` values, which are spread over `slots` rows.
+  Result<SparseValues> read(const PageBlock& block, SqlType type, std::size_t count, std::size_t slots) const;
+  Result<SparseTexts> read_texts(const PageBlock& block, std::size_t count) const;
 
   std::shared_ptr<const ColumnsData> data_;
   std::uint64_t offset_ = 0;
