@@ -75,7 +75,9 @@ class Load:
         for _ in range(50):
             connection = http.client.HTTPConnection(self.random.choice(self.addresses), timeout=60)
             try:
-                connection.request(method, f"/v1/stores/vendors/keys/{path}", body and json.dumps(body))
+                connection.request(
+                    method, f"/v1/stores/vendors/keys/{path}", json.dumps(body) if body else None
+                )
                 response = connection.getresponse()
                 content = response.read()
             except OSError:
