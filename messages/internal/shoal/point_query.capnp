@@ -3,7 +3,7 @@
 
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("shoal::wire");
-using Cold = import "/shoal/cold.capnp";
+using Cold = import "cold.capnp";
 
 struct PointQuery {
   # A node declines any other query, and one that fails. The sender then uses StartQuery.
