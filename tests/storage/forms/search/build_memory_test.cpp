@@ -1,29 +1,16 @@
 #include <fmt/core.h>
-#include <malloc.h>
 
 #include <mutex>
 
 #include "storage/base/file.hpp"
 #include "storage/build/builder.hpp"
+#include "tests/support/heap_bytes.hpp"
 #include "tests/support/testing.hpp"
-
-#ifdef __SANITIZE_ADDRESS__
-extern "C" std::size_t __sanitizer_get_current_allocated_bytes();
-#endif
 
 namespace shoal::testing {
 namespace {
 
 constexpr std::size_t value_bytes = 500;
-
-std::size_t heap_bytes() {
-#ifdef __SANITIZE_ADDRESS__
-  return __sanitizer_get_current_allocated_bytes();
-#else
-  const auto heap = ::mallinfo2();
-  return heap.uordblks + heap.hblkhd;
-#endif
-}
 
 class CountingSource final : public RecordSource {
  public:
