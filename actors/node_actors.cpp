@@ -104,7 +104,7 @@ Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, 
   add({group.spawn(make_replica_mover(context))});
   add({group.spawn(make_peer_monitor(context), Executor::io_thread)});
   add({group.spawn(make_device_keeper(context))}, keeper_queue_max);
-  add({group.spawn(make_query_keeper(context))}, keeper_queue_max);
+  add({group.spawn(make_query_keeper(context), Executor::io_thread)}, keeper_queue_max);
   return node;
 }
 
