@@ -16,18 +16,21 @@ struct EncodedRows {
 /// Takes the kept columns, in the order of their ids.
 class RowEncoder {
  public:
-  /// The rows are those at `picks` in a page of `page_rows`, or all of them if `picks` is null.
+  /// The rows are those at `picks` in a page of `page_rows`, or all of them if `picks` is null. They must
+  /// outlive the encoder.
   explicit RowEncoder(std::size_t page_rows, const RowNumbers* picks = nullptr);
 
   /// It has only the picked rows.
   void add(const Column& column);
   /// A page from encode_page() that has every row, so that a stored one is passed on as it is. With a
-  /// `shift` it holds integers, and the column's values are those times ten to that power.
-  void add_page(std::string_view page, std::optional<std::uint8_t> shift = std::nullopt);
+  /// `scale` it holds integers, as for unscale().
+  void add_page(std::string_view page, std::optional<std::uint8_t> scale = std::nullopt);
 
   EncodedRows finish() { return std::move(encoded_); }
 
  private:
+  std::size_t page_rows_;
+  const RowNumbers* unsent_picks_;
   EncodedRows encoded_;
 };
 

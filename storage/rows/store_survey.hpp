@@ -8,6 +8,9 @@
 
 namespace shoal {
 
+/// The type with these numbers, if a column can have it.
+std::optional<SqlType> column_type(std::uint64_t kind, std::uint64_t scale);
+
 /// Finds the columns of a store from its records. The result depends only on which records and types it was
 /// given: not on their order, on how often each came, or on how they were shared among merged surveys.
 class StoreSurvey {
@@ -40,6 +43,8 @@ class StoreSurvey {
   static Result<StoreSurvey> decode(std::string_view bytes);
 
  private:
+  void give_up_fields();
+
   std::map<std::string, FieldEvidence, std::less<>> fields_;
   std::size_t name_bytes_ = 0;
   bool is_too_wide_ = false;

@@ -116,17 +116,6 @@ std::optional<NumberCell> parse_number_or_amount(std::string_view cell, CellSpel
   return amount ? parse_number_cell(amount->number, spelling) : std::nullopt;
 }
 
-std::optional<SqlValue> parse_exact(std::string_view cell, const TableColumn& column) {
-  const auto number = parse_number_or_amount(cell, column.spelling);
-  if (!number || !number->exact) return {};
-  const auto digits = rescale(*number->exact, column.type.scale);
-  if (!digits || (column.type.is(TypeKind::integer) && !fits_integer(*digits))) return {};
-  if (column.type.scale < number->exact->scale &&
-      rescale({*digits, column.type.scale}, number->exact->scale) != number->exact->digits)
-    return {};
-  return SqlValue{*digits};
-}
-
 std::optional<SqlValue> parse_time_cell(std::string_view cell, const TableColumn& column) {
   const auto moment = parse_moment(cell, date_order_of(column.spelling), true);
   const auto value = moment ? exact_time(column.type, *moment) : std::nullopt;
@@ -194,6 +183,18 @@ std::optional<AmountCell> parse_amount_cell(std::string_view cell) {
   return is_number ? std::optional(std::move(amount)) : std::nullopt;
 }
 
+std::optional<SqlValue> value_of_number(const NumberCell& number, SqlType type) {
+  if (type.is(TypeKind::real))
+    return SqlValue{.real = number.has_exponent || !number.exact ? number.real : to_real(*number.exact)};
+  if (!number.exact) return {};
+  const auto digits = rescale(*number.exact, type.scale);
+  if (!digits || (type.is(TypeKind::integer) && !fits_integer(*digits))) return {};
+  if (type.scale < number.exact->scale &&
+      rescale({*digits, type.scale}, number.exact->scale) != number.exact->digits)
+    return {};
+  return SqlValue{*digits};
+}
+
 DateOrder date_order_of(CellSpelling spelling) {
   if (spelling == CellSpelling::day_first) return DateOrder::day_first;
   return spelling == CellSpelling::month_first ? DateOrder::month_first : DateOrder::unknown;
@@ -203,14 +204,11 @@ std::optional<SqlValue> parse_cell(std::string_view cell, const TableColumn& col
   if (column.type.is(TypeKind::text)) return SqlValue{.text = cell};
   cell = trim_spaces(cell);
   if (cell.empty()) return null_value;
-  if (column.type.is_exact()) return parse_exact(cell, column);
   if (column.type.is_time()) return parse_time_cell(cell, column);
-  if (column.type.is(TypeKind::real)) {
-    if (const auto number = parse_number_or_amount(cell, column.spelling)) {
-      return SqlValue{.real =
-                          number->has_exponent || !number->exact ? number->real : to_real(*number->exact)};
-    }
-    if (is_digit(cell.back())) return {};
+  if (column.type.is_number()) {
+    if (const auto number = parse_number_or_amount(cell, column.spelling))
+      return value_of_number(*number, column.type);
+    if (column.type.is_exact() || is_digit(cell.back())) return {};
   }
   return parse_value(column.type, cell);
 }

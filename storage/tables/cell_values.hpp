@@ -43,6 +43,9 @@ std::optional<AmountCell> parse_amount_cell(std::string_view cell);
 /// the decimal one.
 std::optional<NumberCell> parse_number_cell(std::string_view cell, CellSpelling spelling);
 
+/// Empty unless a double is wanted, or the type holds the number exactly.
+std::optional<SqlValue> value_of_number(const NumberCell& number, SqlType type);
+
 DateOrder date_order_of(CellSpelling spelling);
 
 /// Empty unless the column's type holds the cell's value exactly. A blank cell is NULL, except as text. An

@@ -210,9 +210,7 @@ Result<std::vector<Column>> evaluate_all(const Exprs& exprs, const RowBatch& bat
   return columns;
 }
 
-Result<RowBatch> filter_batch(const RowBatch& batch, const Exprs& conditions, const ColumnIds& kept) {
-  RowNumbers rows(conditions.empty() ? 0 : batch.rows);
-  std::iota(rows.begin(), rows.end(), 0);
+Result<> filter_rows(const RowBatch& batch, const Exprs& conditions, RowNumbers& rows) {
   for (const ExprPointer& condition : conditions) {
     if (rows.empty()) break;
     SHOAL_LET(result, evaluate(*condition, batch, rows.size() == batch.rows ? nullptr : &rows));
@@ -224,6 +222,13 @@ Result<RowBatch> filter_batch(const RowBatch& batch, const Exprs& conditions, co
     }
     rows.resize(count);
   }
+  return {};
+}
+
+Result<RowBatch> filter_batch(const RowBatch& batch, const Exprs& conditions, const ColumnIds& kept) {
+  RowNumbers rows(conditions.empty() ? 0 : batch.rows);
+  std::iota(rows.begin(), rows.end(), 0);
+  SHOAL_TRY(filter_rows(batch, conditions, rows));
   RowBatch narrow{batch.rows};
   for (const Column& column : batch.columns) {
     if (kept.contains(column.id)) narrow.columns.push_back(column);

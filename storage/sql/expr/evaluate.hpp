@@ -12,6 +12,9 @@ Result<Column> evaluate(const Expr& expr, const RowBatch& batch, const RowNumber
 
 Result<std::vector<Column>> evaluate_all(const Exprs& exprs, const RowBatch& batch);
 
+/// Leaves in `rows`, which rise, those for which every condition is true.
+Result<> filter_rows(const RowBatch& batch, const Exprs& conditions, RowNumbers& rows);
+
 /// The rows for which every condition is true, with only those of the columns that are `kept`.
 Result<RowBatch> filter_batch(const RowBatch& batch, const Exprs& conditions, const ColumnIds& kept);
 
