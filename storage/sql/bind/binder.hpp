@@ -14,8 +14,9 @@ namespace shoal {
 /// Each group of methods is defined in the file that its comment names.
 class Binder {
  public:
-  Binder(const SyntaxTree& syntax, const FindTable& find_table, std::int64_t now_us)
-      : syntax_(syntax), find_table_(find_table), now_us_(now_us) {}
+  Binder(const SyntaxTree& syntax, const FindTable& find_table, const FindStore& find_store,
+         std::int64_t now_us)
+      : syntax_(syntax), find_table_(find_table), find_store_(find_store), now_us_(now_us) {}
 
   Result<Selection> bind_select(const PgQuery__SelectStmt& select, Scope* parent,
                                 Correlation* correlation = nullptr);
@@ -79,6 +80,7 @@ class Binder {
   Result<Source> bind_from(SyntaxNodes items, Scope& scope);
   Result<Source> bind_source(const SyntaxNode& node, Scope& scope);
   Result<Source> bind_table(const PgQuery__RangeVar& range, Scope& scope);
+  Result<Relation> find_relation(const PgQuery__RangeVar& range) const;
   Result<Source> bind_join(const PgQuery__JoinExpr& join, Scope& scope);
   Result<Exprs> bind_using(const PgQuery__JoinExpr& join, Source& left, Source& right,
                            VisibleColumns& merged);
@@ -119,6 +121,7 @@ class Binder {
 
   const SyntaxTree& syntax_;
   const FindTable& find_table_;
+  const FindStore& find_store_;
   std::int64_t now_us_;
   ColumnMaker maker_;
   ColumnIds cast_results_;

@@ -14,9 +14,18 @@ Result<> Binder::Descent::check() const {
 
 Result<QueryPlan> plan_query(std::string sql, const FindTable& find_table, std::int64_t now_us,
                              const QueryLimits& limits) {
+  SHOAL_LET(query, ParsedQuery::parse(std::move(sql)));
+  const auto find_store = [](const std::string& name) {
+    return invalid("there is no store {}", quote(name));
+  };
+  return query.plan(find_table, find_store, now_us, limits);
+}
+
+Result<QueryPlan> ParsedQuery::plan(const FindTable& find_table, const FindStore& find_store,
+                                    std::int64_t now_us, const QueryLimits& limits) const {
   const auto budget = limits.make_expression_budget();
   const ExpressionBudget::Scope scope(*budget);
-  SHOAL_LET(syntax, SyntaxTree::parse(std::move(sql)));
+  const SyntaxTree& syntax = *syntax_;
   if (syntax.statements().empty())
     return invalid("there is no query\nWrite one, such as SELECT count(*) FROM t.");
   if (syntax.statements().size() > 1)
@@ -33,7 +42,7 @@ Result<QueryPlan> plan_query(std::string sql, const FindTable& find_table, std::
         0, invalid("{} is not supported: only SELECT and EXPLAIN are\nTables are written by `Archive`.",
                    name_of_construct(*statement)));
   }
-  Binder binder(syntax, find_table, now_us);
+  Binder binder(syntax, find_table, find_store, now_us);
   SHOAL_LET(selection, binder.bind_select(*statement->select_stmt, nullptr));
   if (selection.names.empty()) return syntax.unsupported(0, "a SELECT with no columns");
   SHOAL_LET(blocks, optimize(selection.block, binder.maker()));

@@ -86,8 +86,8 @@ class OriginTracer {
 
  private:
   Result<ValueOrigin> trace_field(const Relation& relation, ColumnId source) const {
-    if (relation.table) {
-      const TableColumn& column = relation.table->columns[source];
+    if (relation.table || relation.store) {
+      const TableColumn& column = (relation.table ? relation.table->columns : relation.scan.columns)[source];
       if (column.arrow_field.empty()) return ValueOrigin();
       SHOAL_LET(field, field_for(column));
       return ValueOrigin{std::make_shared<const ArrowField>(std::move(field))};

@@ -29,37 +29,7 @@ Result<TableColumn> read_column(const PgQuery__ColumnDef& definition) {
   return column;
 }
 
-void find_tables(const ProtobufCMessage& message, std::vector<std::string>& names) {
-  if (message.descriptor == &pg_query__range_var__descriptor)
-    names.emplace_back(reinterpret_cast<const PgQuery__RangeVar&>(message).relname);
-  const char* bytes = reinterpret_cast<const char*>(&message);
-  for (const ProtobufCFieldDescriptor& field :
-       std::span(message.descriptor->fields, message.descriptor->n_fields)) {
-    const char* quantifier = bytes + field.quantifier_offset;
-    const bool is_other_case = (field.flags & PROTOBUF_C_FIELD_FLAG_ONEOF) != 0 &&
-                               *reinterpret_cast<const std::uint32_t*>(quantifier) != field.id;
-    if (field.type != PROTOBUF_C_TYPE_MESSAGE || is_other_case) continue;
-    std::span children(reinterpret_cast<const ProtobufCMessage* const*>(bytes + field.offset), 1);
-    if (field.label == PROTOBUF_C_LABEL_REPEATED) {
-      children = {reinterpret_cast<const ProtobufCMessage* const*>(children[0]),
-                  *reinterpret_cast<const std::size_t*>(quantifier)};
-    }
-    for (const ProtobufCMessage* child : children) {
-      if (child != nullptr) find_tables(*child, names);
-    }
-  }
-}
-
 }  // namespace
-
-Result<std::vector<std::string>> names_of_tables(std::string sql) {
-  SHOAL_LET(syntax, SyntaxTree::parse(std::move(sql)));
-  std::vector<std::string> names;
-  for (const PgQuery__RawStmt* statement : syntax.statements()) find_tables(statement->base, names);
-  std::ranges::sort(names);
-  names.erase(std::unique(names.begin(), names.end()), names.end());
-  return names;
-}
 
 Result<std::vector<TableColumn>> parse_schema(std::string sql, std::string_view table) {
   SHOAL_LET(syntax, SyntaxTree::parse(std::move(sql)));

@@ -13,6 +13,7 @@ struct VisibleColumn {
   std::string name;
   ExprPointer expr;
   bool needs_table = false;  ///< USING has merged it with another, which has taken its bare name.
+  bool is_hidden = false;    ///< `*` leaves it out.
 };
 
 using VisibleColumns = std::vector<VisibleColumn>;

@@ -169,7 +169,7 @@ Result<> Binder::bind_targets(SyntaxNodes targets, Scope& scope, Clauses& clause
       const std::string_view table = last_name(fields.first(fields.size() - 1));
       const std::size_t before = clauses.targets.size();
       for (const VisibleColumn& column : scope.columns) {
-        if (table.empty() ? column.needs_table : column.table != table) continue;
+        if (column.is_hidden || (table.empty() ? column.needs_table : column.table != table)) continue;
         clauses.names.push_back(column.name);
         clauses.targets.push_back(column.expr);
       }

@@ -8,7 +8,8 @@ namespace {
 Result<> apply_alias(const PgQuery__Alias* alias, VisibleColumns& columns) {
   if (alias == nullptr) return {};
   std::erase_if(columns, [](const VisibleColumn& column) { return column.needs_table; });
-  if (alias->n_colnames > columns.size())
+  std::ranges::stable_partition(columns, std::logical_not(), &VisibleColumn::is_hidden);
+  if (std::cmp_greater(alias->n_colnames, std::ranges::count(columns, false, &VisibleColumn::is_hidden)))
     return invalid("{} has more names than columns", quote(alias->aliasname));
   for (std::size_t index = 0; index < columns.size(); ++index) {
     columns[index].table = alias->aliasname;
@@ -84,23 +85,39 @@ Binder::Source Binder::read_selection(const Selection& selection, const std::str
   return source;
 }
 
+Result<Relation> Binder::find_relation(const PgQuery__RangeVar& range) const {
+  const std::string name = syntax_.whole_name(range);
+  if (*range.schemaname == 0) {
+    SHOAL_LET(table, find_table_(name));
+    if (table) return Relation{.name = table->name, .table = table};
+  }
+  SHOAL_LET(store, find_store_(name));
+  return Relation{.name = store->name, .store = store};
+}
+
 Result<Binder::Source> Binder::bind_table(const PgQuery__RangeVar& range, Scope& scope) {
   const std::string written = range.relname;
-  if (*range.schemaname != 0)
-    return invalid("schemas are not supported\nIf the table is called {0}.{1}, write \"{0}.{1}\".",
-                   range.schemaname, written);
+  const bool has_schema = *range.schemaname != 0;
+  if (has_schema && (range.schemaname != stores_schema || *range.catalogname != 0)) {
+    return invalid(
+        "schemas are not supported, except in `store.NAME`\nIf the table is called {0}.{1}, write "
+        "\"{0}.{1}\".",
+        range.schemaname, written);
+  }
   Source source;
-  if (const Selection* cte = scope.find_cte(written)) {
+  if (const Selection* cte = has_schema ? nullptr : scope.find_cte(written)) {
     source = read_selection(*cte, written);
   } else {
-    SHOAL_LET(table, find_table_(written));
-    Relation relation{.name = range.alias != nullptr ? range.alias->aliasname : table->name, .table = table};
-    for (const TableColumn& column : table->columns) {
+    SHOAL_LET(relation, find_relation(range));
+    if (range.alias != nullptr) relation.name = range.alias->aliasname;
+    for (const TableColumn& column : relation.table ? relation.table->columns : relation.store->columns) {
       const ExprPointer expr =
           maker_.make(column.type, range.alias != nullptr ? relation.name + "." + column.name : column.name);
       relation.fields.push_back({expr, static_cast<ColumnId>(relation.fields.size())});
       source.columns.push_back({written, column.name, expr});
     }
+    // A store's last column is the whole value, which only repeats any fields.
+    if (relation.store && source.columns.size() > 2) source.columns.back().is_hidden = true;
     source.flow = flow_of(std::move(relation));
   }
   SHOAL_TRY(apply_alias(range.alias, source.columns));
@@ -112,8 +129,9 @@ Result<Exprs> Binder::bind_using(const PgQuery__JoinExpr& join, Source& left, So
   std::vector<std::string> names;
   for (const SyntaxNode* name : SHOAL_NODES(join, using_clause)) names.emplace_back(name->string->sval);
   for (const VisibleColumn& column : left.columns) {
-    if (join.is_natural != 0 && !column.needs_table && find_shared(right.columns, column.name))
-      names.push_back(column.name);
+    if (join.is_natural == 0 || column.needs_table || column.is_hidden) continue;
+    const auto shared = find_shared(right.columns, column.name);
+    if (shared && !(*shared)->is_hidden) names.push_back(column.name);
   }
   Exprs conditions;
   for (const std::string& name : names) {

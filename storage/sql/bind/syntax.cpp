@@ -169,6 +169,19 @@ Result<SyntaxTree> SyntaxTree::parse(std::string text) {
   return syntax;
 }
 
+std::string SyntaxTree::whole_name(const PgQuery__RangeVar& range) const {
+  constexpr std::size_t kept_bytes_max = 63;
+  const std::string_view kept = range.relname;
+  if (kept.size() < kept_bytes_max || range.location < 0) return std::string(kept);
+  const std::string_view rest = std::string_view(text_).substr(range.location);
+  const std::size_t start = lower_ascii(rest).find(lower_ascii(kept));
+  if (start == std::string::npos) return std::string(kept);
+  const std::string_view name = rest.substr(start);
+  if (start > 0 && rest[start - 1] == '"') return std::string(name.substr(0, name.find('"')));
+  const std::string folded = lower_ascii(name);
+  return folded.substr(0, folded.find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789_", kept.size()));
+}
+
 Error SyntaxTree::at(int offset, const Error& error) const {
   if (offset < 0 || error.message.starts_with("line ")) return error;
   const std::string_view before = std::string_view(text_).substr(0, offset);

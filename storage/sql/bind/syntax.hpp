@@ -25,6 +25,9 @@ class SyntaxTree {
 
   std::span<PgQuery__RawStmt* const> statements() const { return {tree_->stmts, tree_->n_stmts}; }
 
+  /// The name of a table in FROM. The parser keeps only the start of a long one.
+  std::string whole_name(const PgQuery__RangeVar& range) const;
+
   /// The error, with the line and column of a byte of the text. A negative `offset` is no place.
   Error at(int offset, const Error& error) const;
   Error unsupported(int offset, std::string_view what) const;

@@ -50,9 +50,10 @@ Result<RowBatch> BlockRows::prepare(std::size_t relation, const RowBatch& source
 Result<> BlockRows::make_marks(std::size_t relation, std::uint64_t rows) {
   if (!block_.relations[relation].row_id) return {};
   const std::uint64_t words = rows / 64 + 1;
+  if (words <= marks_[relation].size()) return {};
   // Marks cannot spill. They are small, so they take their room even if stored rows have used it up.
   if (words * sizeof(std::uint64_t) > workspace_.limits().memory_bytes / 4) return workspace_.out_of_room();
-  workspace_.reserve(words * sizeof(std::uint64_t));
+  workspace_.reserve((words - marks_[relation].size()) * sizeof(std::uint64_t));
   marks_[relation].resize(words);
   return {};
 }

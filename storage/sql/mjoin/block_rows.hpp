@@ -17,7 +17,7 @@ class BlockRows {
   /// Filters and projects rows from a relation's table or sources, which count from `first_row`.
   Result<RowBatch> prepare(std::size_t relation, const RowBatch& source, std::uint64_t first_row) const;
 
-  /// Must come before a relation's rows are joined. Only for the thread that drives the query.
+  /// Makes room for that many in all, before they are joined. Only for the thread that drives the query.
   Result<> make_marks(std::size_t relation, std::uint64_t rows);
 
   /// Takes the join operator's output.

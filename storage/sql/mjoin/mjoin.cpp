@@ -57,7 +57,7 @@ Result<> MJoin::start() {
     const Relation& relation = block_.relations[index];
     if (relation.table) {
       SHOAL_TRY(rows_.make_marks(index, relation.table->rows()));
-    } else if (relation.sources.empty()) {
+    } else if (relation.sources.empty() && !relation.store) {
       SHOAL_TRY(receive(index, RowBatch{1}, 0));
       SHOAL_TRY(end_source(index));
     }
@@ -93,6 +93,10 @@ Result<> MJoin::receive(std::size_t relation, const RowBatch& rows, unsigned wor
   Inflow& inflow = inflows_[relation];
   SHOAL_LET(prepared, prepare(relation, rows, inflow.count.fetch_add(rows.rows)));
   return streams(relation) ? stream(prepared, worker) : inflow.rows.add(prepared);
+}
+
+Result<> MJoin::expect(std::size_t relation, std::uint64_t rows) {
+  return rows_.make_marks(relation, inflows_[relation].count + rows);
 }
 
 SubplanBox MJoin::box_of(SegmentPlace place) const {
@@ -132,7 +136,9 @@ Result<> MJoin::end_source(std::size_t relation) {
   if (is_done_ || --inflow.sources_left != 0) return {};
   SHOAL_LET(parts, inflow.rows.take());
   SHOAL_TRY(rows_.make_marks(relation, inflow.count));
-  if (parts.empty()) {
+  if (streams(relation)) {
+    end_streamed({relation, 0});
+  } else if (parts.empty()) {
     prune({relation, 0});
   } else {
     hold({relation, 0}, std::move(parts));
@@ -184,11 +190,12 @@ Result<> MJoin::run_subplans() {
 }
 
 bool MJoin::should_stream(std::size_t relation) const {
-  if (has_run_some_ || !block_.relations[relation].table) return false;
+  const Relation& awaited = block_.relations[relation];
+  if (has_run_some_ || (!awaited.table && !awaited.store)) return false;
   const std::vector<std::uint64_t> rows = count_rows(parts_in(held_));
   const std::size_t seen = held_[relation].count();
-  const std::uint64_t expected = seen == 0 ? block_.relations[relation].table->rows()
-                                           : rows[relation] * pending_.segments()[relation].count() / seen;
+  const std::uint64_t expected =
+      seen == 0 ? guess_rows(awaited) : rows[relation] * pending_.segments()[relation].count() / seen;
   // A hash table of a much larger relation would cost more than waiting for this one.
   return expected * 2 >= std::ranges::max(rows);
 }
@@ -221,7 +228,9 @@ Result<> MJoin::start_streaming(std::size_t relation) {
 }
 
 Result<> MJoin::stream_held() {
-  const PartList parts = parts_in(held_)[*driver_];
+  PartList parts = parts_in(held_)[*driver_];
+  SHOAL_LET(received, inflows_[*driver_].rows.take());
+  for (const auto& part : received) parts.push_back(part.get());
   SHOAL_TRY(workspace_.for_each(parts.size(), [&](std::size_t index, unsigned worker) -> Result<> {
     SHOAL_LET(batch, parts[index]->load());
     return stream(batch, worker);

@@ -17,7 +17,7 @@ struct SegmentPlace {
 ///
 /// Subplans that could run are put off while the cache has room, and then run in one pass. If one relation
 /// is left to come and the rest are held, its segments stream past them and are never cached. The rows of
-/// earlier blocks count as one segment, which is held once it is whole.
+/// a store, or of earlier blocks, count as one segment, which is held once it is whole.
 ///
 /// Only the thread that drives the query may call it, except where noted.
 class MJoin {
@@ -42,7 +42,7 @@ class MJoin {
     return rows_.prepare(relation, page, first_row);
   }
   Result<> stream(const RowBatch& prepared, unsigned worker);
-  /// Takes rows of an earlier block.
+  /// Takes rows of an earlier block, or rows of a store that it expects.
   Result<> receive(std::size_t relation, const RowBatch& rows, unsigned worker);
 
   /// Called before all else.
@@ -55,7 +55,9 @@ class MJoin {
   void hold(SegmentPlace place, RowParts parts);
   /// Takes a prepared segment straight to the spill file, or else forgets it.
   Result<> hold_on_disk(SegmentPlace place, RowParts parts);
-  /// Says that one of a relation's sources has ended.
+  /// Says that this many more rows of a store are about to be received.
+  Result<> expect(std::size_t relation, std::uint64_t rows);
+  /// Says that a relation's store, or one of its sources, has ended.
   Result<> end_source(std::size_t relation);
 
   /// Does the work that is due, and ends the block if that is all. `is_pressed` makes every subplan due that

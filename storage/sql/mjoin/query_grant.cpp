@@ -42,6 +42,13 @@ std::uint64_t stored_bytes_read_by(const QueryPlan& plan) {
   return bytes;
 }
 
+bool reads_stores(const QueryPlan& plan) {
+  return std::ranges::any_of(plan.blocks, [](const BlockPointer& block) {
+    return std::ranges::any_of(block->relations,
+                               [](const Relation& relation) { return relation.store != nullptr; });
+  });
+}
+
 /// A row group is held until all of its pieces have come. Tables take turns, so each may have one under way.
 std::uint64_t row_group_bytes_held_by(const QueryPlan& plan) {
   std::map<const ColdTable*, std::vector<const Relation*>> readers;
@@ -112,7 +119,8 @@ Result<QueryLimits> QueryGrant::start(const QueryPlan& plan, std::uint64_t arriv
   const std::uint64_t memory_min = std::min(limits_.memory_bytes, granted_bytes_min);
   const std::uint64_t arriving = plan.is_explain ? 0
                                                  : std::min(arriving_bytes_max, stored_bytes_read_by(plan)) +
-                                                       row_group_bytes_held_by(plan);
+                                                       row_group_bytes_held_by(plan) +
+                                                       (reads_stores(plan) ? store_read_ahead_bytes_max : 0);
 
   const std::lock_guard lock(resources_->mutex_);
   const std::uint64_t parts = resources_->running_ + 2;

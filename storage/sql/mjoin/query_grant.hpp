@@ -5,6 +5,9 @@
 
 namespace shoal {
 
+/// What a query may have of stores' rows that have arrived, and that it has yet to accept.
+inline constexpr std::uint64_t store_read_ahead_bytes_max = std::uint64_t{8} << 20;
+
 /// What the queries of one node share. Safe across threads.
 class QueryResources {
  public:

@@ -62,13 +62,13 @@ void SegmentRequests::start_reissue() {
   queue_demands(join - joins_.begin());
 }
 
-std::vector<SegmentRequest> SegmentRequests::take() {
+std::vector<SegmentRequest> SegmentRequests::take(bool may_reissue) {
   std::vector<SegmentRequest> requests;
   FileChecks checks;
   for (bool has_reissued = false;
        !joins_.back()->is_done() && (strategy_ == FetchStrategy::skipper || open_.empty());) {
     if (queued_.empty()) {
-      if (!open_.empty() || std::exchange(has_reissued, true)) break;
+      if (!open_.empty() || !may_reissue || std::exchange(has_reissued, true)) break;
       start_reissue();
       continue;
     }

@@ -65,8 +65,10 @@ class SegmentRequests {
 
   /// Queues every segment that the blocks read. One demand serves all the blocks that read a table.
   void queue_demands(std::optional<std::size_t> only_block);
-  /// What is wanted, and has not yet been asked for.
-  std::vector<SegmentRequest> take();
+  /// What is wanted, and has not yet been asked for. If nothing else is open and it `may_reissue`, it asks
+  /// again for what was evicted.
+  std::vector<SegmentRequest> take(bool may_reissue);
+  bool has_open() const { return !open_.empty(); }
   /// The segments that these make whole.
   std::vector<Arrived> collect(std::span<const SegmentArrival> arrivals);
 

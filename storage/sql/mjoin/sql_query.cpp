@@ -54,6 +54,7 @@ SqlQuery::SqlQuery(QueryPlan plan, QueryLimits limits, FetchStrategy strategy)
       readers_(plan_.blocks.size()),
       requests_(plan_, joins_, strategy),
       scans_(plan_, joins_, workspace_, [this] { return advance(true); }),
+      stores_(plan_, joins_, workspace_),
       result_(workspace_) {
   std::map<BlockPointer, std::size_t> numbers;
   for (const BlockPointer& block : plan_.blocks) {
@@ -95,7 +96,7 @@ bool SqlQuery::are_readers_satisfied(std::size_t block) const {
 }
 
 std::vector<SegmentRequest> SqlQuery::take_requests() {
-  return requests_.take();
+  return requests_.take(!stores_.has_work());
 }
 
 Result<> SqlQuery::accept(std::span<const SegmentArrival> arrivals) {
@@ -108,6 +109,12 @@ Result<> SqlQuery::accept(std::span<const SegmentArrival> arrivals) {
     rest = rest.subspan(count);
   }
   return {};
+}
+
+Result<> SqlQuery::accept_store_rows(std::span<const StoreArrival> arrivals) {
+  const ExpressionBudget::Scope scope(workspace_.expressions());
+  SHOAL_TRY(stores_.accept(arrivals));
+  return advance(false);
 }
 
 Result<> SqlQuery::advance(bool is_pressed) {

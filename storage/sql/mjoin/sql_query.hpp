@@ -1,6 +1,7 @@
 #pragma once
 
 #include "storage/sql/mjoin/segment_scans.hpp"
+#include "storage/sql/mjoin/store_requests.hpp"
 
 namespace shoal {
 
@@ -13,7 +14,8 @@ struct QueryCounts {
   std::uint64_t spilled_bytes = 0;
 };
 
-/// A running query. It says which segments it wants, and is handed them in any order.
+/// A running query. It says which segments and which rows of stores it wants, and is handed them in any
+/// order.
 ///
 /// It touches no device and no clock. Calls compute, on the caller's thread and others, and may use the local
 /// disk. One thread uses it at a time. After an error it is of no more use.
@@ -27,9 +29,15 @@ class SqlQuery {
   std::vector<SqlType> types() const;
   const std::vector<std::string>& arrow_fields() const { return plan_.arrow_fields; }
 
-  /// What it wants and has not yet asked for. Unless it is done, some request is always open after this.
+  /// What it wants and has not yet asked for. Unless it is done, some request is always open after
+  /// these two have been called in turn.
   std::vector<SegmentRequest> take_requests();
+  std::vector<StoreRequest> take_store_requests() { return stores_.take(requests_.has_open()); }
+  /// False once a request's rows have ended, or the rest of them are not needed.
+  bool wants_store_rows(std::uint32_t id) const { return stores_.wants(id); }
+
   Result<> accept(std::span<const SegmentArrival> arrivals);
+  Result<> accept_store_rows(std::span<const StoreArrival> arrivals);
 
   /// Whether all of its rows have been made. Requests that are still open need no answer.
   bool is_done() const;
@@ -54,6 +62,7 @@ class SqlQuery {
   std::vector<std::vector<Reader>> readers_;  ///< Of each block's rows.
   SegmentRequests requests_;
   SegmentScans scans_;
+  StoreRequests stores_;
   StoredRows result_;
   RowParts ready_;
 };

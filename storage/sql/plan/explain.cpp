@@ -36,7 +36,11 @@ class Explanation {
     lines_.push_back(name_of(block) +
                      (block->relations.size() > 1 ? joins.at(static_cast<int>(block->join)) : ""));
     for (const Relation& relation : block->relations) {
-      lines_.push_back("  " + (relation.table ? describe_scan(relation) : describe_sources(relation)));
+      if (relation.store) {
+        write_store(relation);
+      } else {
+        lines_.push_back("  " + (relation.table ? describe_scan(relation) : describe_sources(relation)));
+      }
       write_list("    where", relation.filters, " AND ");
     }
     write_list("  on", block->conditions, " AND ");
@@ -53,6 +57,25 @@ class Explanation {
     if (!keys.empty()) lines_.push_back("  order by " + join(keys, ", "));
     if (block->offset != 0) lines_.push_back(fmt::format("  offset {}", block->offset));
     if (block->limit) lines_.push_back(fmt::format("  limit {}", *block->limit));
+  }
+
+  void write_store(const Relation& relation) {
+    const QueriedStore& store = *relation.store;
+    const StoreScan& scan = relation.scan;
+    std::string_view verb = "scan";
+    std::string reach = fmt::format("{} partition{}", store.partitions, store.partitions == 1 ? "" : "s");
+    if (scan.path == StorePath::lookup) {
+      verb = "look up";
+      reach = fmt::format("{} key{}", scan.keys.size(), scan.keys.size() == 1 ? "" : "s");
+    } else if (scan.path == StorePath::search) {
+      verb = "search";
+      reach = fmt::format("{} in {}", quote(scan.search_text), scan.columns[scan.search_column].name);
+    }
+    lines_.push_back(fmt::format("  {} store {}{}: {}, {} of {} columns, {}", verb, store.name,
+                                 relation.name == store.name ? "" : " AS " + relation.name, reach,
+                                 scan.columns.size(), store.columns.size(),
+                                 store.reads.at(static_cast<std::size_t>(scan.path))));
+    write_list("    on the replicas, where", scan.filters, " AND ");
   }
 
   std::string describe_sources(const Relation& relation) const {

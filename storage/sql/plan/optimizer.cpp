@@ -65,13 +65,6 @@ Exprs split_conditions(const Exprs& conditions) {
   return split;
 }
 
-/// Whether it may raise an error, and so must stay behind any condition that guards it.
-bool may_fail(const Expr& expr) {
-  if ((expr.op >= ExprOp::add && expr.op <= ExprOp::modulo) || expr.is(ExprOp::call)) return true;
-  if (expr.is(ExprOp::cast) && expr.args[0]->type.is(TypeKind::text)) return true;
-  return std::ranges::any_of(expr.args, [](const ExprPointer& arg) { return may_fail(*arg); });
-}
-
 /// What an OR over several relations demands of these columns alone, if anything.
 ExprPointer implied_filter(const ExprPointer& condition, const ColumnIds& ids) {
   if (!condition->is(ExprOp::any_of)) return nullptr;
@@ -183,6 +176,7 @@ Result<std::vector<BlockPointer>> optimize(const BlockPointer& result, ColumnMak
         for (const Relation::Field& field : relation.fields) wanted[source.get()].insert(field.source);
       }
       if (relation.table) relation.is_ruled_out = rule_out_segments(relation);
+      if (relation.store) plan_store_scan(relation);
       if (block.join == JoinKind::full ||
           (block.join != JoinKind::inner && &relation == block.relations.data())) {
         relation.row_id = columns.make(integer_type, "row")->column;

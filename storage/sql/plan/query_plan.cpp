@@ -1,5 +1,7 @@
 #include "storage/sql/plan/query_plan.hpp"
 
+#include <algorithm>
+
 namespace shoal {
 
 ColumnIds Relation::column_ids() const {
@@ -24,6 +26,12 @@ Exprs QueryBlock::result_columns() const {
   for (const Derivation& output : outputs) columns.push_back(output.column);
   for (const Aggregate& aggregate : aggregates) columns.push_back(aggregate.value.column);
   return columns;
+}
+
+bool may_fail(const Expr& expr) {
+  if ((expr.op >= ExprOp::add && expr.op <= ExprOp::modulo) || expr.is(ExprOp::call)) return true;
+  if (expr.is(ExprOp::cast) && expr.args[0]->type.is(TypeKind::text)) return true;
+  return std::ranges::any_of(expr.args, [](const ExprPointer& arg) { return may_fail(*arg); });
 }
 
 }  // namespace shoal

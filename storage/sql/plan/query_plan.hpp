@@ -2,8 +2,7 @@
 
 #include <optional>
 
-#include "storage/forms/columns/cold_table.hpp"
-#include "storage/sql/expr/expr.hpp"
+#include "storage/sql/plan/store_scan.hpp"
 
 namespace shoal {
 
@@ -18,15 +17,16 @@ struct Derivation {
   ColumnId id() const { return column->column; }
 };
 
-/// One input of a join: a table, the rows of earlier blocks, or else one row with no columns.
+/// One input of a join: a table, a store, the rows of earlier blocks, or else one row with no columns.
 struct Relation {
   struct Field {
     ExprPointer column;
-    ColumnId source;  ///< Its place in the table, or its id in the sources' rows.
+    ColumnId source;  ///< Its place in the table or the scan, or its id in the sources' rows.
   };
 
   std::string name;
   ColdTablePointer table;
+  QueriedStorePointer store;
   std::vector<BlockPointer> sources;
   std::vector<Field> fields;
   Exprs filters;
@@ -35,6 +35,7 @@ struct Relation {
   ColumnIds kept;                  ///< The columns that are still needed after the filters.
   std::optional<ColumnId> row_id;  ///< If rows that find no partner matter: a column that numbers them.
   std::vector<bool> is_ruled_out;  ///< For each segment, whether its statistics show that no row passes.
+  StoreScan scan;
 
   ColumnIds column_ids() const;
 };
@@ -89,6 +90,9 @@ struct QueryBlock {
   /// The columns of the block's own rows.
   Exprs result_columns() const;
 };
+
+/// Whether it may raise an error, and so must stay behind any condition that guards it.
+bool may_fail(const Expr& expr);
 
 struct QueryPlan {
   /// Each comes after its sources. The last gives the result, whose columns have `names`.
