@@ -9,7 +9,7 @@
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/catalog/searchable_rules.hpp"
 #include "actors/catalog/write_pause.hpp"
-#include "actors/replication/local_shards.hpp"
+#include "actors/replication/pushed_records.hpp"
 #include "actors/routing/quorum_read.hpp"
 #include "actors/routing/write_request.hpp"
 #include "storage/base/limits.hpp"
@@ -36,6 +36,17 @@ QuorumSize writes_asked_for(wire::Coordinate::Reader request) {
   return read_quorum(request.getWrite().getWrites());
 }
 
+std::optional<PushedBase> base_of(const Store& store) {
+  if (!store.is_hybrid()) return std::nullopt;
+  PushedBase base{.version = store.live,
+                  .shown_from = store.writes_shown_from(store.find_version(store.live)),
+                  .written_min = store.pending ? store.pending->version.as_of : 0,
+                  .absorbed = store.writable->absorbed};
+  base.written_min = std::max(base.written_min, base.absorbed);
+  for (const Version& version : store.versions) base.written_min = std::max(base.written_min, version.as_of);
+  return base;
+}
+
 }  // namespace
 
 struct Coordinator::Write final : CommitQueue::Entry {
@@ -59,20 +70,27 @@ struct Coordinator::Write final : CommitQueue::Entry {
       stored.push_back(state);
       before.emplace_back(*state);
     }
-    SHOAL_LET(pushed, read_pushed_states(node, store, keys, before));
+    // Where each version has its own writes, a pushed record is the state that a key begins with.
+    std::vector<std::uint32_t> unwritten;
+    for (std::uint32_t index = 0; store.store->has_writes_per_version() && index < keys.size(); ++index) {
+      if (before[index].empty()) unwritten.push_back(index);
+    }
+    SHOAL_LET(pushed, read_live_records(node, store, keys, unwritten));
     const UpdateStamp stamp{{request->getLane(), request->getSequence(), request->getAttempt()},
                             time,
                             store.settings().last_write_wins,
-                            &transaction.last_dot()};
+                            &transaction.last_dot(),
+                            base_of(*store.store)};
     for (std::size_t index = 0; index < keys.size(); ++index) {
-      const auto applied = apply_to(index, before[index].empty() ? pushed[index] : before[index], stamp);
+      const auto applied = pushed[index] ? apply_to(index, state_of_pushed(*pushed[index]), stamp)
+                                         : apply_to(index, before[index], stamp);
       if (!applied) return about_key(applied.error(), keys[index]);
     }
     for (std::size_t index = 0; index < keys.size(); ++index) *stored[index] = states[index];
     return {};
   }
 
-  Result<> apply_to(std::size_t index, std::string_view stored, const UpdateStamp& stamp) {
+  Result<> apply_to(std::size_t index, std::string_view stored, UpdateStamp stamp) {
     SHOAL_LET(state, KeyState::decode(stored));
     SHOAL_LET(seen, KeyState::decode(peers_states.empty() ? std::string_view() : peers_states[index]));
     // Values that were left out of the read must not be stored, so it is used only if they will be replaced.
@@ -82,13 +100,19 @@ struct Coordinator::Write final : CommitQueue::Entry {
       if (!seen.siblings.empty()) state.merge(seen);
     }
     const bool is_repeat = state.has_applied(stamp.request);
+    std::optional<std::string> record;
+    if (stamp.base && updates[index].transform != nullptr) {
+      SHOAL_LET(role, role_of_pushed(state, stamp.visibility()));
+      if (role != PushedRole::hidden) {
+        SHOAL_LET(records, read_live_records(node, store, {keys[index]}, {0}));
+        stamp.base->record = record = std::move(records.front());
+      }
+    }
     std::string scratch;
     SHOAL_TRY(apply_update(state, updates[index], stamp, scratch));
-    for (const Sibling& sibling : state.siblings) {
-      if (updates[index].transform != nullptr && sibling.request.lane == stamp.request.lane &&
-          sibling.request.sequence == stamp.request.sequence) {
-        made = sibling.value;
-      }
+    if (updates[index].transform != nullptr) {
+      SHOAL_LET(result, transform_result(state, stamp));
+      made = std::move(result);
     }
     states.push_back(state.encode());
     return is_repeat ? Result<>() : check_growth(stored.size(), states.back().size());
@@ -176,6 +200,9 @@ Reply<wire::Coordinate> Coordinator::write(Message<wire::Coordinate> request, Ti
 Result<std::shared_ptr<Coordinator::Write>> Coordinator::prepare(const Message<wire::Coordinate>& request,
                                                                  const LocalReplica& replica) {
   auto write = std::make_shared<Write>(node_, request, replica);
+  // It may have missed a version, and would then put the write on the one before.
+  if (replica.store->is_hybrid() && actor_.now() > node_.awake_until.load())
+    return make_error(ErrorCode::unavailable, "it is catching up after a pause");
   if (replica.store->is_flat()) return is_flat(replica.name);
   SHOAL_TRY(check_takes_writes(*replica.catalog, replica.name, *replica.store));
   SHOAL_LET(keys, check_write(request->getWrite()));

@@ -3,8 +3,9 @@
 #include <algorithm>
 
 #include <shoal/errors.hpp>
+#include "actors/catalog/hybrid_rules.hpp"
 #include "actors/kit/lists.hpp"
-#include "actors/replication/local_shards.hpp"
+#include "actors/replication/pushed_records.hpp"
 #include "storage/ring/key_digest.hpp"
 
 namespace shoal {
@@ -27,7 +28,7 @@ struct Burials {
 /// own, and counts by the clock, so that a restored replica does not give one out twice.
 Result<Burials> take_hiding_states(const NodeContext& node, const WritableStore& store,
                                    std::uint32_t partition, Dot dot, StatePage& page) {
-  SHOAL_LET(is_pushed, are_pushed(node, store, partition, page.keys));
+  SHOAL_LET(is_pushed, have_live_records(node, store, partition, page.keys));
   const Keys keys = std::exchange(page.keys, {});
   const Keys states = std::exchange(page.states, {});
   Burials burials;
@@ -71,11 +72,28 @@ bool was_reclaimed(const KeyState& state, const Testimony& testimony, const Writ
   return testimony.witnesses >= sources_needed(*store.store) && !std::ranges::all_of(state.siblings, is_seen);
 }
 
+/// Whether states that were chosen under one catalog may be erased under a later one.
+bool may_erase(const Store& before, const Store& after, const StatePage& page) {
+  if (!after.is_hybrid()) return !before.is_hybrid();
+  return before.is_hybrid() && std::ranges::all_of(page.states, [&](std::string_view state) {
+           const auto newest = newest_sibling(state);
+           return newest && (!*newest || (*newest)->written < after.writable->absorbed);
+         });
+}
+
 }  // namespace
+
+UnixMs reclaim_horizon(const Store& store) {
+  return std::max<UnixMs>(store.writable->absorbed, absorbable_until(store));
+}
 
 Task<Result<bool>> KeyEraser::reclaim() {
   // A former replica, or a stealer, has old states that no tombstone has reached.
   if (!store_.settings().former_replicas.empty() || store_.other_side()) co_return false;
+  const Store& store = *store_.store;
+  const bool absorbs = store.is_hybrid();
+  const Version* live = store.find_version(store.live);
+  if (absorbs ? reclaim_horizon(store) == 0 : live != nullptr && live->is_only_on_device()) co_return false;
   SHOAL_CO_LET(replica, LocalReplica::find(node_, store_));
   const auto ledger = std::exchange(replica.data, nullptr)->ledger();
   std::vector<std::pair<std::uint32_t, StatePage>> confirmed;
@@ -83,15 +101,16 @@ Task<Result<bool>> KeyEraser::reclaim() {
   for (std::uint32_t partition = 0; partition < store_.partitions() && bytes < reclaim_bytes_max;
        ++partition) {
     const std::vector<NodeId>& replicas = store_.replicas(partition);
+    const KeySums& sums = ledger->partitions[partition].sums;
     if (replicas.front() != self_ || !ledger->is_whole(partition) ||
-        ledger->partitions[partition].sums.mortal == 0 ||
+        (absorbs ? sums.states : sums.mortal) == 0 ||
         std::ranges::any_of(replicas, [&](NodeId node) { return node_.is_down(node); })) {
       continue;
     }
     const RingRange range = RingRange::of_partition(partition, store_.partitions());
     for (RangePager pager = range_pages(range, true); pager.has_more() && bytes < reclaim_bytes_max;) {
       SHOAL_CO_LET(page, co_await next_page(self_, pager));
-      if (store_.store->live != 0 && !page.keys.empty()) {
+      if (!absorbs && live != nullptr && !page.keys.empty()) {
         const Dot dot{~ledger->last_dot.writer, actor_.environment().unix_ms()};
         SHOAL_CO_LET(burials, co_await actor_.blocking(Workload::bulk, [&] {
           return take_hiding_states(node_, store_, partition, dot, page);
@@ -109,8 +128,11 @@ Task<Result<bool>> KeyEraser::reclaim() {
       confirmed.emplace_back(partition, std::move(page));
     }
   }
-  if (confirmed.empty()) co_return false;
-  SHOAL_CO_TRY(co_await move_fence());
+  // A key that goes on being merged into sheds its absorbed fields at its next merge.
+  const bool trims_merges =
+      absorbs && ledger->has_merges() && reclaim_horizon(store) > store.writable->absorbed;
+  if (confirmed.empty() && !trims_merges) co_return false;
+  SHOAL_CO_TRY(co_await move_fence(absorbs));
 
   for (const auto& [partition, page] : confirmed) {
     for (const NodeId node : store_.replicas(partition)) {
@@ -118,7 +140,7 @@ Task<Result<bool>> KeyEraser::reclaim() {
       Backoff backoff = moved_fence_backoff;
       for (int tries = 1;; ++tries) {
         const auto fenced = WritableStore::with_generation(node_.catalog.get(), store_.settings().generation);
-        if (!fenced) co_return false;
+        if (!fenced || !may_erase(store, *fenced->store, page)) co_return false;
         const auto request = fenced->merge_request(page.keys, page.states, true);
         const auto erased = co_await ask(node, request);
         if (erased && node == self_) totals_.reclaimed += (*erased)->getChanged();
@@ -205,11 +227,11 @@ Task<Result<std::vector<std::uint32_t>>> KeyEraser::find_reclaimed(std::uint32_t
 }
 
 /// Returns once this node has the new catalog.
-Task<Result<>> KeyEraser::move_fence() {
+Task<Result<>> KeyEraser::move_fence(bool absorbs) {
   const auto change = Message<wire::Change>::build([&](wire::Change::Builder out) {
     out.setId(actor_.environment().random());
     out.setStore({store_.name.data(), store_.name.size()});
-    out.setFence();
+    absorbs ? out.setAbsorb() : out.setFence();
   });
   SHOAL_CO_LET(changed, co_await ask(self_, change));
   if (node_.catalog.get()->epoch >= changed->getEpoch()) co_return {};

@@ -5,6 +5,9 @@
 
 namespace shoal {
 
+/// For a hybrid store: the writes from before this time can be reclaimed.
+UnixMs reclaim_horizon(const Store& store);
+
 /// Forgets keys, which is safe only once nothing can bring an older state of them back.
 class KeyEraser : private ReplicaCalls {
  public:
@@ -14,6 +17,9 @@ class KeyEraser : private ReplicaCalls {
   /// may be left. It moves the fence, so the run ends with it.
   ///
   /// Every replica first stores the tombstones. Then the fence shuts out all that was sent before that.
+  ///
+  /// In a hybrid store it erases the keys whose writes every version has absorbed, and no others. The change
+  /// that moves the fence also sees to it that no later version is shown those writes.
   Task<Result<bool>> reclaim();
 
   /// Erases all that this node has of the partition.
@@ -27,7 +33,7 @@ class KeyEraser : private ReplicaCalls {
   Task<Result<std::vector<std::uint32_t>>> find_reclaimed(std::uint32_t partition, const StatePage& page,
                                                           const std::vector<NodeId>& peers,
                                                           const Coverage& coverage);
-  Task<Result<>> move_fence();
+  Task<Result<>> move_fence(bool absorbs);
 };
 
 }  // namespace shoal

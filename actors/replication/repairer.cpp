@@ -17,6 +17,8 @@ constexpr int rest_factor = 20;
 constexpr Duration refill_interval = 1s;
 /// For holes that every replica has been asked for in vain.
 constexpr Duration lost_refill_interval = 10s;
+/// For absorbed writes that a sweep passed over, as it does while a replica is down.
+constexpr Duration sweep_interval = 15min;
 constexpr Duration poll_wait = 1s;
 constexpr int stale_tries_max = 10;
 
@@ -64,6 +66,7 @@ class Mender final : public Repairer {
       const Time began = now();
       ++started_;
       totals_ = {};
+      if (wanted_ >= started_) swept_.clear();
       last_outcome_ = co_await run_pass();
       last_totals_ = totals_;
       finished_ = started_;
@@ -137,15 +140,40 @@ class Mender final : public Repairer {
     SHOAL_CO_TRY(co_await call(node_.local(), opening, now() + 1min));
     RepairRun repair(*this, node_, store, totals);
     if (step == Step::reclaim) {
+      if (was_swept(store)) co_return false;
+      const UnixMs began = environment().unix_ms();
       KeyEraser eraser(repair);
       auto has_more = co_await eraser.reclaim();
+      if (has_more && !*has_more) note_swept(store, began);
       co_return has_more;
     }
     SHOAL_CO_TRY(co_await repair.pull(step == Step::refill));
     co_return false;
   }
 
+  /// Finding a hybrid store's absorbed writes means reading them all, and more come only with a new horizon.
+  bool was_swept(const WritableStore& store) {
+    std::erase_if(swept_, [&](const auto& entry) { return now() >= entry.second.until; });
+    const auto found = swept_.find(store.settings().generation);
+    return found != swept_.end() && store.store->is_hybrid() &&
+           found->second.horizon == reclaim_horizon(*store.store);
+  }
+
+  void note_swept(const WritableStore& store, UnixMs began) {
+    if (!store.store->is_hybrid()) return;
+    const UnixMs horizon = reclaim_horizon(*store.store);
+    if (horizon + receipt_life_ms < began)
+      swept_[store.settings().generation] = {horizon, now() + sweep_interval};
+  }
+
+  struct Sweep {
+    UnixMs horizon = 0;
+    Time until;
+  };
+
   const NodeContext& node_;
+  /// By generation.
+  std::map<std::uint64_t, Sweep> swept_;
   Semaphore working_{*this};
   Condition due_{*this};
   Condition passed_{*this};

@@ -27,6 +27,7 @@ class Keeper final : public ReplicaKeeper {
   void on_start() override {
     folders_.emplace(node_, environment());
     start(keep());
+    start(keep_filters());
   }
 
   Reply<wire::FollowCatalog> handle(Message<wire::FollowCatalog> /*request*/, Time /*deadline*/) override {
@@ -85,6 +86,33 @@ class Keeper final : public ReplicaKeeper {
       }
       if (is_round_due_ || catalog != node_.catalog.get()) continue;
       co_await changed_.wait(stores_.empty() && !has_peers() ? never : checkpoint_due);
+    }
+  }
+
+  /// Null unless that replica is open, and its store is hybrid and lacks a good filter of its keys.
+  std::shared_ptr<ReplicaData> find_unfiltered(std::uint64_t generation) const {
+    const auto store = stores_.find(generation);
+    const auto data = open_.by_generation.find(generation);
+    if (store == stores_.end() || !store->second.store->is_hybrid() || data == open_.by_generation.end() ||
+        !data->second || !(*data->second)->needs_filter()) {
+      return nullptr;
+    }
+    return *data->second;
+  }
+
+  /// A replica is held for one step at a time, so that it can be closed between any two.
+  Task<> keep_filters() {
+    for (;;) {
+      for (auto next = stores_.begin(); next != stores_.end();) {
+        const std::uint64_t generation = next->first;
+        while (const auto data = find_unfiltered(generation)) {
+          const auto has_more = co_await blocking(
+              Workload::yielding, [&] { return data->build_filter(node_.memory->key_filters()); });
+          if (!has_more || !*has_more) break;
+        }
+        next = stores_.upper_bound(generation);
+      }
+      co_await progress_.wait();
     }
   }
 

@@ -3,9 +3,10 @@
 #include <shoal/errors.hpp>
 #include "actors/kit/condition.hpp"
 #include "actors/kit/lists.hpp"
-#include "actors/replication/local_shards.hpp"
+#include "actors/replication/key_eraser.hpp"
 #include "actors/replication/open_replicas.hpp"
 #include "actors/replication/protocols.hpp"
+#include "actors/replication/pushed_records.hpp"
 #include "actors/routing/state_page.hpp"
 #include "storage/base/memory_budget.hpp"
 #include "storage/ring/key_digest.hpp"
@@ -69,6 +70,146 @@ Error being_refilled() {
   return make_error(ErrorCode::unavailable, "it is being refilled");
 }
 
+Result<> check_knows_merges(const LocalReplica& replica, wire::ReplicaRoute::Reader route) {
+  if (route.getKnowsMerges() || !replica.data->ledger()->has_merges()) return {};
+  return invalid("it keeps merges field by field, which needs a newer release of Shoal to read");
+}
+
+/// The work of one ReadStates. Where each version has its own writes, a pushed record is sent as the state of
+/// a key that has none. In a hybrid store it is sent beside the state, and is left out if it cannot be read.
+class StatesRead {
+ public:
+  StatesRead(const NodeContext& node, const LocalReplica& replica, wire::ReadStates::Reader request,
+             UnixMs time)
+      : node_(node),
+        replica_(replica),
+        request_(request),
+        time_(time),
+        are_per_version_(replica.store->has_writes_per_version()),
+        version_(replica.store->find_version(are_per_version_ ? replica.store->live : request.getVersion())),
+        pushed_(node) {}
+
+  Result<> read_states() {
+    // Before the states are read, since a partition may be filled meanwhile.
+    unfilled_ = replica_.unfilled(node_.settings.id);
+    const auto ledger = replica_.data->ledger();
+    Keys keys;
+    SHOAL_TRY(unpack_keys(request_.getKeys(), keys));
+    std::vector<KeyDigest> digests(keys.size());
+    digests_of(keys, digests);
+    bytes_max_ =
+        keys.size() > 1 ? std::min(states_bytes_max, node_.memory->read_bytes_max()) : states_bytes_max;
+    std::string state;
+    for (std::uint32_t place = 0; place < keys.size(); ++place) {
+      const std::uint32_t ring = digests[place].ring;
+      const std::uint32_t partition = digests[place].partition(replica_.partitions());
+      if (ledger->partitions[partition].filled && ledger->holes.contains(ring)) return replica_.in_hole();
+      // The reader would merge in what may have been deleted long ago, and pass it on.
+      state.clear();
+      if (!ledger->doubts(partition, ring)) SHOAL_TRY(replica_.data->read(keys[place], ring, state));
+      SHOAL_LET(is_wanted, wants_pushed(place, state));
+      if (is_wanted) {
+        pushed_places_.push_back(place);
+        pushed_keys_.push_back(keys[place]);
+        pushed_digests_.push_back(digests[place]);
+      }
+      if (request_.getBare()) SHOAL_TRY(strip_values(state));
+      SHOAL_TRY(add(state));
+    }
+    if (!pushed_places_.empty()) name_ = name_of_version(replica_, version_->number);
+    return {};
+  }
+
+  bool must_borrow() const {
+    return are_per_version_ && !pushed_places_.empty() && version_->is_only_on_device();
+  }
+
+  Task<Result<>> borrow_pushed(Actor& actor, Time deadline) {
+    return pushed_.borrow(actor, *name_, replica_.partitions(), pushed_keys_, pushed_digests_, deadline);
+  }
+
+  Result<> read_pushed() {
+    if (pushed_places_.empty()) return {};
+    auto outcome = pushed_.read(*name_, pushed_keys_, pushed_digests_);
+    if (are_per_version_)
+      return outcome && !pushed_.refusals.empty() ? pushed_.refusals.begin()->second : outcome;
+    if (!outcome || states_.bytes() + packed_bytes(pushed_.values) > bytes_max_) pushed_places_.clear();
+    return {};
+  }
+
+  Answer<wire::ReadStates> answer() {
+    if (are_per_version_ && !pushed_places_.empty()) SHOAL_TRY(add_pushed_as_states());
+    const bool sends_pushed = !are_per_version_ && !pushed_places_.empty();
+    const auto fill = [&](wire::ReadStates::Reply::Builder out) {
+      states_.write(out.initStates());
+      out.setUnfilled(as_list(unfilled_));
+      out.setNowUnixMs(time_);
+      if (sends_pushed) write_pushed(out);
+    };
+    return Message<wire::ReadStates::Reply>::build(
+        fill, states_.bytes() + 128 + (sends_pushed ? packed_bytes(pushed_.values) + 5 * states_.size() : 0));
+  }
+
+ private:
+  Result<bool> wants_pushed(std::uint32_t place, std::string_view state) const {
+    // Every replica has the same pushed records, so a read that only learns what to replace needs none.
+    if (version_ == nullptr || request_.getBare()) return false;
+    if (are_per_version_) return state.empty();
+    if (place >= request_.getWantsPushed().size() || !request_.getWantsPushed()[place]) return false;
+    if (state.empty()) return true;
+    SHOAL_LET(role, role_of_pushed(state, replica_.visibility(version_->number, time_)));
+    return role != PushedRole::hidden;
+  }
+
+  Result<> add(std::string_view state) {
+    if (states_.bytes() + state.size() > bytes_max_) return too_many_value_bytes();
+    states_.add(state);
+    return {};
+  }
+
+  FoundValues records() const {
+    FoundValues all(states_.size());
+    for (std::size_t index = 0; index < pushed_places_.size(); ++index)
+      all[pushed_places_[index]] = pushed_.values[index];
+    return all;
+  }
+
+  Result<> add_pushed_as_states() {
+    const FoundValues pushed = records();
+    const Pile written = std::exchange(states_, {});
+    const Keys stored = written.items();
+    for (std::size_t place = 0; place < stored.size(); ++place)
+      SHOAL_TRY(pushed[place] ? add(state_of_pushed(*pushed[place])) : add(stored[place]));
+    return {};
+  }
+
+  void write_pushed(wire::ReadStates::Reply::Builder out) const {
+    pack(out.initPushed(), records());
+    auto known = out.initKnowsPushed(states_.size());
+    for (std::size_t index = 0; index < pushed_places_.size(); ++index) {
+      known.set(pushed_places_[index],
+                !pushed_.refusals.contains(pushed_digests_[index].partition(replica_.partitions())));
+    }
+  }
+
+  const NodeContext& node_;
+  const LocalReplica& replica_;
+  wire::ReadStates::Reader request_;
+  UnixMs time_;
+  bool are_per_version_;
+  /// Null if no pushed record is wanted.
+  const Version* version_;
+  std::vector<std::uint32_t> unfilled_;
+  std::size_t bytes_max_ = 0;
+  Pile states_;
+
+  Message<wire::VersionName> name_;
+  std::vector<std::uint32_t> pushed_places_;
+  Keys pushed_keys_;
+  std::vector<KeyDigest> pushed_digests_;
+  PushedRecords pushed_;
+};
+
 class Reader final : public StateReader {
  public:
   explicit Reader(const NodeContext& node) : node_(node) {}
@@ -76,13 +217,25 @@ class Reader final : public StateReader {
   Reply<wire::ReadStates> handle(Message<wire::ReadStates> request, Time deadline) override {
     SHOAL_CO_LET(replica, co_await LocalReplica::await(*this, node_, request->getRoute(), deadline));
     if (now() > deadline) co_return make_error(ErrorCode::timeout, "the request's time ran out in the queue");
-    co_return read_states(replica, *request);
+    // It may have missed a swap.
+    if (request->getVersion() != 0 && now() > node_.awake_until.load())
+      co_return make_error(ErrorCode::unavailable, "it is catching up after a pause");
+    SHOAL_CO_TRY(check_knows_merges(replica, request->getRoute()));
+    StatesRead read(node_, replica, *request, environment().unix_ms());
+    SHOAL_CO_TRY(read.read_states());
+    if (read.must_borrow()) {
+      SHOAL_CO_TRY(co_await read.borrow_pushed(*this, shortly_before(deadline, now())));
+    } else {
+      SHOAL_CO_TRY(read.read_pushed());
+    }
+    co_return read.answer();
   }
 
   Reply<wire::ReadRange> handle(Message<wire::ReadRange> request, Time deadline) override {
     SHOAL_CO_LET(replica, co_await LocalReplica::await(*this, node_, request->getRoute(), deadline));
     const auto turn = co_await scanning_.take();
     if (now() > deadline) co_return make_error(ErrorCode::timeout, "the request's time ran out in the queue");
+    SHOAL_CO_TRY(check_knows_merges(replica, request->getRoute()));
     auto page = co_await blocking(Workload::bulk, [&] { return read_range(replica, *request); });
     co_return page;
   }
@@ -142,61 +295,19 @@ class Reader final : public StateReader {
     return all;
   }
 
-  Answer<wire::ReadStates> read_states(const LocalReplica& replica, wire::ReadStates::Reader request) {
-    // Before the states are read, since a partition may be filled meanwhile.
-    const auto unfilled = replica.unfilled(node_.settings.id);
-    const auto ledger = replica.data->ledger();
-    Keys keys;
-    SHOAL_TRY(unpack_keys(request.getKeys(), keys));
-    std::vector<KeyDigest> digests(keys.size());
-    digests_of(keys, digests);
-    const std::size_t bytes_max =
-        keys.size() > 1 ? std::min(states_bytes_max, node_.memory->read_bytes_max()) : states_bytes_max;
-    Pile states;
-    const auto add = [&](std::string& state) -> Result<> {
-      if (request.getBare()) SHOAL_TRY(strip_values(state));
-      if (states.bytes() + state.size() > bytes_max) return too_many_value_bytes();
-      states.add(state);
-      return {};
-    };
-    std::string state;
-    for (std::size_t index = 0; index < keys.size(); ++index) {
-      const std::uint32_t partition = digests[index].partition(replica.partitions());
-      if (ledger->partitions[partition].filled && ledger->holes.contains(digests[index].ring))
-        return replica.in_hole();
-      // The reader would merge in what may have been deleted long ago, and pass it on.
-      state.clear();
-      if (!ledger->doubts(partition, digests[index].ring))
-        SHOAL_TRY(replica.data->read(keys[index], digests[index].ring, state));
-      SHOAL_TRY(add(state));
-    }
-    // Every replica has the same pushed records, so a read that only learns what to replace needs none.
-    if (replica.store->live != 0 && !request.getBare()) {
-      const Pile written = std::exchange(states, {});
-      const Keys stored = written.items();
-      SHOAL_LET(pushed, read_pushed_states(node_, replica, keys, stored));
-      for (std::size_t index = 0; index < keys.size(); ++index)
-        SHOAL_TRY(add(pushed[index].append(stored[index])));
-    }
-    const auto fill = [&](wire::ReadStates::Reply::Builder out) {
-      states.write(out.initStates());
-      out.setUnfilled(as_list(unfilled));
-      out.setNowUnixMs(environment().unix_ms());
-    };
-    return Message<wire::ReadStates::Reply>::build(fill, states.bytes() + 128);
-  }
-
   Answer<wire::ReadRange> read_range(const LocalReplica& replica, wire::ReadRange::Reader request) {
     const auto unfilled = replica.unfilled(node_.settings.id);
     const auto ledger = replica.data->ledger();
     auto known = from_list<std::vector<std::uint64_t>>(request.getKnown());
     std::ranges::sort(known);
     const UnixMs time = environment().unix_ms();
+    const auto horizon =
+        replica.store->is_hybrid() ? std::optional(reclaim_horizon(*replica.store)) : std::nullopt;
     const auto is_wanted = [&](std::string_view key, std::string_view state) {
       if (!request.getReclaimable())
         return known.empty() || !std::ranges::binary_search(known, fingerprint(key, state));
       const auto decoded = KeyState::decode(state);
-      return decoded && decoded->is_reclaimable(time);
+      return decoded && (horizon ? decoded->is_absorbed(*horizon, time) : decoded->is_reclaimable(time));
     };
     Pile keys;
     Pile states;

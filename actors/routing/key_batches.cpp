@@ -4,6 +4,7 @@
 
 #include <shoal/errors.hpp>
 #include "actors/kit/failures.hpp"
+#include "actors/routing/writable_store.hpp"
 #include "storage/ring/key_digest.hpp"
 
 namespace shoal {
@@ -33,7 +34,11 @@ Request KeyBatches::request(std::size_t batch, ReadStamp stamp) {
 
 Result<> KeyBatches::use(const ReadBatch& batch, const AnyMessage& answer) {
   const auto reply = with_type<wire::ReadKeys::Reply>(answer);
+  Keys states;
+  if (reply->hasStates()) SHOAL_TRY(unpack_states(reply->getStates(), batch.items.size(), states));
+  time_ = std::max(time_, reply->getNowUnixMs());
   if (batch.items.size() == keys_.size() && !reply->hasRefusals()) {
+    states_.swap(states);
     whole_ = reply.part(reply->getAnswer());
     return {};
   }
@@ -42,12 +47,16 @@ Result<> KeyBatches::use(const ReadBatch& batch, const AnyMessage& answer) {
   for (const auto refusal : reply->getRefusals())
     choice().partition_failed(batch.node, refusal.getPartition(), read_failure(refusal.getFailure()));
   values_.resize(keys_.size());
+  if (!states.empty()) states_.resize(keys_.size());
   replies_.push_back(reply);
   for (std::size_t place = 0; place < values.size(); ++place) {
     const std::uint32_t item = batch.items[place];
     if (is_answered(item) || choice().has_refused(batch.node, partition_of(item))) continue;
     values_[item] = values[place];
     value_bytes_ += values[place].value_or("").size();
+    if (states.empty()) continue;
+    states_[item] = states[place];
+    if (keys_.size() > 1) value_bytes_ += states[place].size();
   }
   return value_bytes_ <= get_bytes_max ? Result<>() : too_many_value_bytes();
 }

@@ -17,6 +17,11 @@ class KeyBatches final : public OneReplicaPlan {
   Message<wire::GetPacked::Reply> merge(std::uint64_t store_id, std::uint64_t version,
                                         std::uint64_t epoch) const;
 
+  /// Those that were asked for with the values. Empty if no key has one.
+  const Keys& states() const { return states_; }
+  /// The latest of the clocks of the replicas that gave any, in Unix milliseconds.
+  std::uint64_t time() const { return time_; }
+
  private:
   Result<> use(const ReadBatch& batch, const AnyMessage& answer) override;
 
@@ -26,6 +31,8 @@ class KeyBatches final : public OneReplicaPlan {
   std::optional<Message<wire::GetPacked::Reply>> whole_;
   std::vector<Message<wire::ReadKeys::Reply>> replies_;
   FoundValues values_;
+  Keys states_;
+  std::uint64_t time_ = 0;
   std::size_t value_bytes_ = 0;
 };
 

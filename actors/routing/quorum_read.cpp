@@ -2,7 +2,6 @@
 
 #include <shoal/errors.hpp>
 #include "actors/routing/state_page.hpp"
-#include "storage/writes/searchable/searchable_shard.hpp"
 
 namespace shoal {
 namespace {
@@ -15,7 +14,7 @@ using Unfilled = capnp::List<std::uint32_t>::Reader;
 /// replica's fault would hide the right record on the others for good.
 bool is_written(std::string_view state) {
   const auto decoded = KeyState::decode(state);
-  return decoded && !SearchableShard::is_only_pushed(*decoded);
+  return decoded && !is_only_pushed(*decoded);
 }
 
 }  // namespace
@@ -44,11 +43,12 @@ Task<Result<>> QuorumRead::ask(QuorumSize need, bool bare, Time deadline) {
 }
 
 Task<Result<>> QuorumRead::ask(QuorumSize need, bool bare, ReadTerms terms) {
-  const QuorumTracker::Make make = [this, bare](const QuorumTracker::Batch& batch, ReadStamp stamp) {
+  const QuorumTracker::Make make = [this, bare, need](const QuorumTracker::Batch& batch, ReadStamp stamp) {
     const Keys keys = pick(keys_, batch.items);
     const auto fill = [&](wire::ReadStates::Builder out) {
       pack(out.initKeys(), keys);
       out.setBare(bare);
+      if (pushed_version_ != 0) ask_for_pushed(out, batch, need);
       stamp.write(out.getRoute());
     };
     return make_request(store_.request<wire::ReadStates>(fill, packed_bytes(keys)));
@@ -62,11 +62,39 @@ Task<Result<>> QuorumRead::ask(QuorumSize need, bool bare, ReadTerms terms) {
         Heard{reply, static_cast<std::size_t>(&batch - tracker_.batches().data()), std::move(states)});
     for (std::size_t place = 0; place < heard.states.size(); ++place)
       SHOAL_TRY(merged_.add(batch.items[place], heard.states[place]));
+    if (pushed_version_ != 0 && reply->hasPushed()) SHOAL_TRY(take_pushed(*reply, batch));
     time_ = std::max(time_, reply->getNowUnixMs());
     return reply->getUnfilled();
   };
   auto asked = co_await tracker_.run(actor_, need, terms, make, take);
   co_return asked;
+}
+
+void QuorumRead::want_pushed(std::uint64_t version) {
+  pushed_version_ = version;
+  pushed_.resize(keys_.size());
+  asked_.resize(keys_.size());
+}
+
+/// The first replica is asked, and so is any that stands in for one that is late or has failed.
+void QuorumRead::ask_for_pushed(wire::ReadStates::Builder out, const ReadBatch& batch, QuorumSize need) {
+  out.setVersion(pushed_version_);
+  auto wanted = out.initWantsPushed(batch.items.size());
+  for (unsigned place = 0; place < batch.items.size(); ++place) {
+    const std::uint32_t item = batch.items[place];
+    const unsigned earlier = asked_[item]++;
+    wanted.set(place, !pushed_[item] && (earlier == 0 || earlier >= need.replicas));
+  }
+}
+
+Result<> QuorumRead::take_pushed(wire::ReadStates::Reply::Reader reply, const ReadBatch& batch) {
+  FoundValues records;
+  SHOAL_TRY(unpack_values(reply.getPushed(), batch.items.size(), records));
+  const auto known = reply.getKnowsPushed();
+  for (unsigned place = 0; place < std::min<std::size_t>(known.size(), records.size()); ++place) {
+    if (known[place]) pushed_[batch.items[place]].emplace(records[place]);
+  }
+  return {};
 }
 
 Task<> QuorumRead::repair(Time deadline) {

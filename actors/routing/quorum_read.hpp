@@ -31,6 +31,9 @@ class QuorumRead {
 
   QuorumTracker& tracker() { return tracker_; }
 
+  /// Has one of each key's replicas send its record in that version of a hybrid store too.
+  void want_pushed(std::uint64_t version);
+
   /// As QuorumTracker::run(). With `bare`, values come back empty.
   Task<Result<>> ask(QuorumSize need, bool bare, ReadTerms terms);
   /// For the read that begins a write, which fails over and is not hedged.
@@ -41,6 +44,8 @@ class QuorumRead {
   Task<> repair(Time deadline);
 
   const Keys& states() const { return merged_.states(); }
+  /// Each key's record, if a replica sent what the version has for it.
+  const std::vector<std::optional<std::optional<std::string_view>>>& pushed() const { return pushed_; }
   /// The latest of the replicas' clocks.
   UnixMs time() const { return time_; }
 
@@ -51,6 +56,9 @@ class QuorumRead {
     Keys states;
   };
 
+  void ask_for_pushed(wire::ReadStates::Builder out, const ReadBatch& batch, QuorumSize need);
+  Result<> take_pushed(wire::ReadStates::Reply::Reader reply, const ReadBatch& batch);
+
   Actor& actor_;
   ClusterView& view_;
   WritableStore store_;
@@ -59,6 +67,10 @@ class QuorumRead {
   MergedStates merged_;
   std::vector<Heard> heard_;
   UnixMs time_ = 0;
+  std::uint64_t pushed_version_ = 0;
+  std::vector<std::optional<std::optional<std::string_view>>> pushed_;
+  /// How many replicas have been asked about each key.
+  std::vector<std::uint8_t> asked_;
 };
 
 /// One page of a partition, merged from a quorum's. It has tombstones too.

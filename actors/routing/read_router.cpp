@@ -67,7 +67,110 @@ Result<> transform_found(FoundRecords& found, const Store& store, wire::Transfor
   return found.transform(typed, argument, keys);
 }
 
+Error no_such_version(const ReadRouter::Read& read, std::uint64_t number) {
+  return invalid("{} has no version {}.\n`ListVersions {}` lists them.", read.store_name, number,
+                 read.store_name);
+}
+
+Error is_not_kept(const ReadRouter::Read& read) {
+  return make_error(ErrorCode::stale,
+                    "version {} of {} is not kept any more.\n`ListVersions {}` lists those that are.",
+                    read.number, read.store_name, read.store_name);
+}
+
+/// Chooses among the stores that a searchable one is, one for each version.
+Result<> choose_version_with_writes(ReadRouter::Read& read) {
+  const Store& store = *read.store;
+  if (read.pinned_generation != 0) {
+    read.store = store.with_generation(read.pinned_generation);
+    if (read.store == nullptr) {
+      return make_error(ErrorCode::failed,
+                        "{} was emptied, or the version that was being read is not kept any more",
+                        read.store_name);
+    }
+  } else if (read.pinned_version != 0) {
+    const Version* version = store.find_version(read.pinned_version);
+    if (version == nullptr) return no_such_version(read, read.pinned_version);
+    read.store = store.with_generation(version->generation);
+  }
+  if (!read.is_search && read.store->is_flat()) return is_flat(read.store_name);
+  read.sees_writes = true;
+  read.number = read.store->live;
+  read.version = read.store->find_version(read.number);
+  return {};
+}
+
+Result<> choose_version(ReadRouter::Read& read) {
+  const Store& store = *read.store;
+  if (store.has_writes_per_version()) return choose_version_with_writes(read);
+  if (read.pinned_version != 0 && !store.has_versions()) return has_no_versions(read.store_name);
+  if (!store.writable && (read.reads.getReplicas() != 0 || read.reads.getZones() != 0))
+    return invalid("{} is read-only, so one replica answers each read and it has no quorum", read.store_name);
+  read.sees_writes = store.writable && (read.pinned_version == 0 || read.with_writes);
+  read.number = read.pinned_version != 0 ? read.pinned_version : store.live;
+  read.version = store.find_version(read.number);
+  if (read.version != nullptr) return {};
+  if (read.number == 0 && !read.sees_writes) {
+    return invalid("{} has no live version.\n`Swap {} {}` makes its newest one live.", read.store_name,
+                   read.store_name, store.versions.back().number);
+  }
+  if (read.number > store.last_version) return no_such_version(read, read.number);
+  // The writes that showed on it may have been reclaimed.
+  return read.number != 0 && read.sees_writes ? is_not_kept(read) : Result<>();
+}
+
+/// Whether a shard can answer alone, from its pushed records and its replica of the writes.
+bool needs_one_replica(const ReadRouter::Read& read) {
+  if (!read.sees_writes) return true;
+  if (!read.store->is_hybrid() || read.number == 0) return false;
+  const auto need = read.writable().reads(read.reads);
+  return need && need->replicas == 1 && need->zones <= 1;
+}
+
+/// Gives the places of the keys whose pushed records are needed, and were not sent.
+Result<std::vector<std::uint32_t>> take_pushed(const QuorumRead& quorum, const Visibility& visibility,
+                                               FoundValues& records) {
+  std::vector<std::uint32_t> lacking;
+  for (std::uint32_t place = 0; place < quorum.pushed().size(); ++place) {
+    SHOAL_LET(role, role_of_pushed(quorum.states()[place], visibility));
+    if (role == PushedRole::hidden) continue;
+    if (const auto& sent = quorum.pushed()[place]) {
+      records[place] = *sent;
+    } else {
+      lacking.push_back(place);
+    }
+  }
+  return lacking;
+}
+
+Result<> lay_over(const Keys& states, const Visibility& visibility, FoundValues& values,
+                  std::deque<std::string>& made) {
+  for (std::size_t index = 0; index < states.size(); ++index) {
+    SHOAL_LET(newest, overlay_newest(states[index], visibility, values[index], made));
+    values[index] = newest;
+  }
+  return {};
+}
+
 }  // namespace
+
+struct ReadRouter::Written {
+  /// Empty if no key has one.
+  std::vector<std::string> states;
+  UnixMs time = 0;
+
+  void take(const Keys& given, UnixMs read_at) {
+    states.assign(given.begin(), given.end());
+    time = read_at;
+  }
+
+  Result<FoundRecords> lay_over(const Read& read, const Keys& keys, FoundValues pushed) const {
+    if (!read.sees_writes) return FoundRecords(std::move(pushed));
+    Keys views(states.begin(), states.end());
+    views.resize(keys.size());
+    return FoundRecords::of_states(read.writable(), keys, views, time, read.number, pushed);
+  }
+};
 
 Reply<wire::Get> ReadRouter::get(Message<wire::Get> request, Time deadline) {
   SHOAL_CO_TRY(check_key_count(request->getKeys().size()));
@@ -81,15 +184,13 @@ Reply<wire::Get> ReadRouter::get(Message<wire::Get> request, Time deadline) {
   Read read{as_view(request->getStore()), request->getVersion(), std::max(request->getEpoch(), epoch_min_),
             deadline};
   read.reads = request->getReads();
-  read.wants_states = true;
-  SHOAL_CO_LET(answer, co_await get(read, keys));
+  read.with_writes = request->getWithWrites();
+  Written written;
+  SHOAL_CO_LET(answer, co_await get(read, keys, &written));
 
-  FoundValues values;
-  Keys states;
-  SHOAL_CO_TRY(read.store->writable ? unpack_states(answer->getValues(), keys.size(), states)
-                                    : unpack_values(answer->getValues(), keys.size(), values));
-  SHOAL_CO_LET(found, read.store->writable ? FoundRecords::of_states(read.writable(), keys, states, read.time)
-                                           : FoundRecords(std::move(values)));
+  FoundValues pushed;
+  SHOAL_CO_TRY(unpack_values(answer->getValues(), keys.size(), pushed));
+  SHOAL_CO_LET(found, written.lay_over(read, keys, std::move(pushed)));
   if (request->hasTransform()) {
     const auto named = request->getTransform();
     SHOAL_CO_LET(transform, find_transform(*extensions_, as_view(named.getName())));
@@ -104,6 +205,7 @@ Reply<wire::Get> ReadRouter::hand_to_node(Message<wire::Get> request, Time deadl
     out.setStore(request->getStore());
     out.setKeys(request->getKeys());
     out.setVersion(request->getVersion());
+    out.setWithWrites(request->getWithWrites());
     out.setEpoch(std::max({request->getEpoch(), epoch_min_, view_.epoch()}));
     out.setReads(request->getReads());
     out.setTransform(request->getTransform());
@@ -121,14 +223,16 @@ Reply<wire::GetPacked> ReadRouter::get(Message<wire::GetPacked> request, Time de
   Read read{as_view(request->getStore()), request->getVersion(), epoch_min_, deadline, request->getStoreId()};
   if (request->getDueNs() != 0) read.due = Time(std::chrono::nanoseconds(request->getDueNs()));
   read.is_unhedged = request->getUnhedged();
-  auto answer = co_await get(read, keys);
+  read.with_writes = request->getWithWrites();
+  auto answer = co_await get(read, keys, nullptr);
   co_return answer;
 }
 
-Reply<wire::GetPacked> ReadRouter::get(Read& read, const Keys& keys) {
+Reply<wire::GetPacked> ReadRouter::get(Read& read, const Keys& keys, Written* written) {
   for (;;) {
     if (!look_up(read)) SHOAL_CO_TRY(co_await resolve(read));
-    auto reading = read.store->writable ? read_quorum(read, keys) : read_keys(read, keys);
+    auto reading = needs_one_replica(read) ? read_one_replica(read, keys, read.sees_writes, written)
+                                           : read_quorum(read, keys, written);
     auto answer = co_await reading;
     if (answer) co_return answer;
     SHOAL_CO_TRY(co_await recover(read, answer.error()));
@@ -157,23 +261,7 @@ Result<> ReadRouter::look_up(Read& read) {
   }
   SHOAL_LET(store, found);
   read.store = store;
-  if (store->has_writes_per_version()) return look_up_searchable(read);
-  if (read.is_search) return is_not_searchable(read.store_name);
-  if (store->writable) return read.pinned_version == 0 ? Result<>() : has_no_versions(read.store_name);
-  if (read.reads.getReplicas() != 0 || read.reads.getZones() != 0)
-    return invalid("{} is read-only, so one replica answers each read and it has no quorum", read.store_name);
-  const std::uint64_t number = read.pinned_version != 0 ? read.pinned_version : store->live;
-  if (number == 0) {
-    return invalid("{} has no live version.\n`Swap {} {}` makes its newest one live.", read.store_name,
-                   read.store_name, store->versions.back().number);
-  }
-  if (number > store->last_version) {
-    return invalid("{} has no version {}.\n`ListVersions {}` lists them.", read.store_name, number,
-                   read.store_name);
-  }
-  const Version* version = store->find_version(number);
-  read.version = version != nullptr ? *version : Version{number};
-  return {};
+  return choose_version(read);
 }
 
 Task<Result<>> ReadRouter::resolve(Read& read) {
@@ -186,10 +274,9 @@ Task<Result<>> ReadRouter::resolve(Read& read) {
 }
 
 Task<Result<>> ReadRouter::recover(Read& read, Error failure) {
-  const bool has_versions = !read.store->writable;
-  Error placed = failure.at(has_versions ? fmt::format("{} version {}", read.store_name, read.version.number)
-                                         : std::string(read.store_name));
-  if (!has_versions && !read.is_search && failure.code == ErrorCode::unavailable)
+  Error placed = failure.at(read.sees_writes ? std::string(read.store_name)
+                                             : fmt::format("{} version {}", read.store_name, read.number));
+  if (read.sees_writes && !read.is_search && failure.code == ErrorCode::unavailable)
     placed.message += "\n`ShowCluster` shows the nodes. A read of fewer replicas may miss recent writes.";
   // To a caller, `stale` means a version that is gone.
   const bool is_behind = failure.code == ErrorCode::stale;
@@ -200,11 +287,7 @@ Task<Result<>> ReadRouter::recover(Read& read, Error failure) {
     (void)co_await view_.refresh(read.catalog->epoch + 1,
                                  std::min(read.deadline, actor_.now() + read.patience));
   }
-  if (has_versions && read.version.build == 0) {
-    co_return make_error(ErrorCode::stale,
-                         "version {} of {} is not kept any more.\n`ListVersions {}` lists those that are.",
-                         read.version.number, read.store_name, read.store_name);
-  }
+  if (read.number != 0 && read.version == nullptr) co_return is_not_kept(read);
   if (view_.epoch() > read.catalog->epoch) co_return {};
 
   read.give_up =
@@ -215,58 +298,64 @@ Task<Result<>> ReadRouter::recover(Read& read, Error failure) {
   co_return {};
 }
 
-Reply<wire::GetPacked> ReadRouter::read_keys(const Read& read, const Keys& all_keys) {
+Reply<wire::GetPacked> ReadRouter::read_one_replica(const Read& read, const Keys& keys, bool sees_writes,
+                                                    Written* written) {
+  const auto make = [&read, sees_writes, wants_states = written != nullptr](const Keys& some,
+                                                                            ReadStamp stamp) {
+    const auto fill = [&](wire::ReadKeys::Builder out) {
+      read.write_route(out.initRoute(), stamp);
+      pack(out.initKeys(), some);
+      // With neither, a node that knows that the store has come to take writes says so.
+      out.setAsPushed(!sees_writes && (read.sees_writes || (read.pinned_version != 0 && !read.with_writes)));
+      if (sees_writes) out.setFence(read.store->writable->fence);
+      out.setWantsStates(wants_states);
+    };
+    return Message<wire::ReadKeys>::build(fill, packed_bytes(some));
+  };
   ReplicaChoice choice(actor_, view_, *read.store);
-  KeyBatches keys(choice, all_keys, read.catalog->ring.partitions(),
-                  [&read](const Keys& some, ReadStamp stamp) { return read.request(some, stamp); });
+  KeyBatches batches(choice, keys, read.store->placement->size(), make);
   const ReadTerms terms = read.terms(ReadKind::lookup);
-  SHOAL_CO_TRY(co_await race(actor_, view_, terms, keys));
-  co_return keys.merge(read.store->id, read.version.number, read.catalog->epoch);
+  SHOAL_CO_TRY(co_await race(actor_, view_, terms, batches));
+  if (written != nullptr) written->take(batches.states(), batches.time());
+  co_return batches.merge(read.store->id, read.number, read.catalog->epoch);
 }
 
-Reply<wire::GetPacked> ReadRouter::read_quorum(Read& read, const Keys& keys) {
+/// Pushed records take no part in the quorum or in its repair, since every replica has the same.
+Reply<wire::GetPacked> ReadRouter::read_quorum(const Read& read, const Keys& keys, Written* written) {
   const WritableStore store = read.writable();
   SHOAL_CO_LET(need, store.reads(read.reads));
   QuorumRead quorum(actor_, view_, store, keys);
+  if (store.store->is_hybrid() && read.number != 0) quorum.want_pushed(read.number);
   const ReadTerms terms = read.terms(ReadKind::lookup);
   SHOAL_CO_TRY(co_await quorum.ask(need, false, terms));
   if (!quorum.tracker().meets(need)) co_return quorum.tracker().shortfall(need);
   co_await quorum.repair(read.deadline);
-  read.time = quorum.time();
 
-  FoundValues values(quorum.states().begin(), quorum.states().end());
-  for (auto value = values.begin(); value != values.end() && !read.wants_states; ++value) {
-    SHOAL_CO_LET(newest, newest_value(**value, read.time, store.settings().last_write_wins));
-    *value = newest;
+  const Visibility visibility = store.visibility(read.number, quorum.time());
+  FoundValues values(keys.size());
+  SHOAL_CO_LET(lacking, take_pushed(quorum, visibility, values));
+  Message<wire::GetPacked::Reply> fetched;
+  if (!lacking.empty()) {
+    const Keys some = pick(keys, lacking);
+    SHOAL_CO_LET(answer, co_await read_one_replica(read, some, false, nullptr));
+    fetched = answer;
+    FoundValues records;
+    SHOAL_CO_TRY(unpack_values(fetched->getValues(), some.size(), records));
+    for (std::size_t index = 0; index < some.size(); ++index) values[lacking[index]] = records[index];
+  }
+  std::deque<std::string> made;
+  if (written != nullptr) {
+    written->take(quorum.states(), quorum.time());
+  } else {
+    SHOAL_CO_TRY(lay_over(quorum.states(), visibility, values, made));
   }
   const auto fill = [&](wire::GetPacked::Reply::Builder out) {
-    out.setVersion(read.store->live);
+    out.setVersion(read.number);
     out.setStoreId(read.store->id);
     out.setEpoch(read.catalog->epoch);
     pack(out.initValues(), values);
   };
   co_return Message<wire::GetPacked::Reply>::build(fill, packed_bytes(values));
-}
-
-Result<> ReadRouter::look_up_searchable(Read& read) {
-  const Store& store = *read.store;
-  if (read.pinned_generation != 0) {
-    read.store = store.with_generation(read.pinned_generation);
-    if (read.store == nullptr) {
-      return make_error(ErrorCode::failed,
-                        "{} was emptied, or the version that was being read is not kept any more",
-                        read.store_name);
-    }
-  } else if (read.pinned_version != 0) {
-    const Version* version = store.find_version(read.pinned_version);
-    if (version == nullptr) {
-      return invalid("{} has no version {}.\n`ListVersions {}` lists them.", read.store_name,
-                     read.pinned_version, read.store_name);
-    }
-    read.store = store.with_generation(version->generation);
-  }
-  if (!read.is_search && read.store->is_flat()) return is_flat(read.store_name);
-  return {};
 }
 
 }  // namespace shoal

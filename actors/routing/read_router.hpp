@@ -7,7 +7,7 @@ namespace shoal {
 
 /// Sends reads to replicas and merges the answers, for clients and nodes alike.
 ///
-/// Every request names one version, so an answer never mixes two; a read-write store is read from a quorum. A
+/// Every request names one version, so an answer never mixes two; writes are read from a quorum. A
 /// read is hedged and fails over between replicas, and begins again when the catalog that it started from
 /// turns out to be old.
 class ReadRouter {
@@ -37,12 +37,16 @@ class ReadRouter {
   /// A change to a store's hedging makes no read stale, so a client that keeps reading looks for one.
   Task<> refresh_unawaited();
 
-  Reply<wire::GetPacked> get(Read& read, const Keys& keys);
-  Reply<wire::GetPacked> read_keys(const Read& read, const Keys& all_keys);
-  Reply<wire::GetPacked> read_quorum(Read& read, const Keys& keys);
-  Reply<wire::Get> hand_to_node(Message<wire::Get> request, Time deadline);
+  /// Keys' states, for a read that lays them over the pushed records by itself.
+  struct Written;
 
-  static Result<> look_up_searchable(Read& read);
+  // With `written`, the values that these give are the pushed records. Otherwise they are the newest.
+  Reply<wire::GetPacked> get(Read& read, const Keys& keys, Written* written);
+  Reply<wire::GetPacked> read_one_replica(const Read& read, const Keys& keys, bool sees_writes,
+                                          Written* written);
+  Reply<wire::GetPacked> read_quorum(const Read& read, const Keys& keys, Written* written);
+
+  Reply<wire::Get> hand_to_node(Message<wire::Get> request, Time deadline);
 
   Actor& actor_;
   ClusterView& view_;

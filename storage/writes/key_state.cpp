@@ -158,6 +158,12 @@ bool KeyState::is_reclaimable(UnixMs now) const {
   });
 }
 
+bool KeyState::is_absorbed(UnixMs horizon, UnixMs now) const {
+  return std::ranges::all_of(siblings, [&](const Sibling& sibling) {
+    return sibling.written < horizon && sibling.written + receipt_life_ms < now;
+  });
+}
+
 std::string KeyState::encode() const {
   std::string out;
   if (clock.dots().empty()) return out;

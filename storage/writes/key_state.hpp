@@ -90,6 +90,9 @@ struct KeyState {
 
   /// Whether every sibling has been dead for so long that no retry can still need its receipt.
   bool is_reclaimable(UnixMs now) const;
+  /// The same in a hybrid store: whether every write, live or dead, was made before `horizon` and so long
+  /// ago.
+  bool is_absorbed(UnixMs horizon, UnixMs now) const;
 
   bool operator==(const KeyState&) const = default;
 };

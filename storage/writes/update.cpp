@@ -165,11 +165,6 @@ Result<> apply_update(KeyState& state, const KeyUpdate& update, const UpdateStam
     return make_error(ErrorCode::timeout,
                       "too many clients are writing it to tell whether a retry is needed");
   }
-  if (follows_doubt(stamp.request.attempt) && stamp.base && stamp.base->absorbed != 0 &&
-      stamp.base->absorbed + receipt_life_ms > stamp.now) {
-    return make_error(ErrorCode::timeout,
-                      "recent writes have been reclaimed, so it cannot tell whether a retry is needed");
-  }
   return apply_new(state, update, stamp, made);
 }
 

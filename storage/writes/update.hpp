@@ -41,7 +41,7 @@ struct PushedBase {
   /// The latest as-of time of any version. A write that is made after a version must show on it, even if the
   /// coordinator's clock is slow.
   UnixMs written_min = 0;
-  /// No reader is shown a write from before this, and its receipt may be gone.
+  /// No reader is shown a write from before this.
   UnixMs absorbed = 0;
   /// The key's. Only a transform needs it, and only if role_of_pushed() says so.
   std::optional<std::string_view> record;

@@ -37,6 +37,7 @@ struct KeyRead {
     return Message<wire::Get>::build([&](wire::Get::Builder out) {
       out.setStore(store);
       out.setVersion(version);
+      out.setWithWrites(with_writes);
       write_quorum(out.initReads(), options.reads);
       if (!options.transform.name.empty()) write_transform(out.initTransform(), options.transform);
       auto list = out.initKeys(keys.size());
@@ -47,6 +48,8 @@ struct KeyRead {
   std::string store;
   std::uint64_t version = 0;
   ReadOptions options;
+  /// Whether the version was found live, and not named.
+  bool with_writes = false;
 };
 
 /// One key, as a read found it.
@@ -215,6 +218,7 @@ Task<Result<>> get_keys(HttpExchange& exchange) {
       continue;
     }
     if (!reply) co_return reply.error();
+    read.with_writes |= read.version == 0;
     read.version = (*reply)->getVersion();
     exchange.set_version(read.version);
     left = left.subspan(slice.size());

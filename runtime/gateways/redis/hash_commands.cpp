@@ -4,6 +4,7 @@
 #include <map>
 #include <shoal/errors.hpp>
 
+#include "actors/catalog/catalog.hpp"
 #include "runtime/gateways/redis/conditional_update.hpp"
 #include "runtime/gateways/redis/glob.hpp"
 #include "storage/base/text.hpp"
@@ -152,6 +153,25 @@ ChangedHash change_members(const HashFields& members, const FieldChanges& change
   return changed;
 }
 
+/// The same changes, as a JSON merge patch.
+std::string patch_of(const FieldChanges& changes) {
+  std::string patch;
+  for (const auto& [name, text] : changes) {
+    patch += patch.empty() ? '{' : ',';
+    append_json_string(name, patch);
+    patch += ':';
+    if (text) append_json_string(*text, patch);
+    if (!text) patch += "null";
+  }
+  return patch + '}';
+}
+
+/// Whether fields must be written as a merge, since a whole value would hide the next push's other fields.
+bool takes_merges(const Catalog& catalog, std::string_view name) {
+  const auto found = catalog.stores.find(name);
+  return found != catalog.stores.end() && found->second.is_hybrid() && found->second.schemas.empty();
+}
+
 /// HSET, or else HDEL. The key keeps its expiry.
 Task<Result<>> change_hash(RedisCall& call, bool sets) {
   if (sets && call.words.size() % 2 == 1) co_return invalid("wrong number of arguments for 'hset' command");
@@ -173,6 +193,11 @@ Task<Result<>> change_hash(RedisCall& call, bool sets) {
   const std::function<void(wire::Write::Update::Builder, const RedisCall::Found&)> fill =
       [&](wire::Write::Update::Builder out, const RedisCall::Found& found) {
         if (changed->object.empty()) return out.setDelete();
+        if (const auto catalog = call.catalog(); catalog && takes_merges(**catalog, key.store)) {
+          auto merge = out.initTransform();
+          merge.setName("merge");
+          return merge.setArgument(as_data(patch_of(changes)));
+        }
         out.setPut(as_data(changed->object));
         out.setExpiresUnixMs(found.detail.getExpiresUnixMs());
       };

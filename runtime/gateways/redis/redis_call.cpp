@@ -70,6 +70,7 @@ Task<Result<std::vector<RedisCall::Found>>> RedisCall::read(std::vector<StoreKey
     const auto request = Message<wire::Get>::build([&](wire::Get::Builder out) {
       out.setStore(std::string(entry.first));
       out.setVersion(version_of(entry.first));
+      out.setWithWrites(true);
       auto list = out.initKeys(places.size());
       for (unsigned index = 0; index < places.size(); ++index)
         list.set(index, as_data(keys[places[index]].key));

@@ -1,5 +1,5 @@
 import { call, json, lines, storePath } from "./api.js";
-import { card, empty, failure, html, note, pill, put, table } from "./dom.js";
+import { card, empty, failure, html, pill, put, table } from "./dom.js";
 import { noStores } from "./stores_page.js";
 import { count, countOf, date, time } from "./units.js";
 import { cell, itemsOf, membersOf, plain, textOf, valueBlock } from "./values.js";
@@ -115,15 +115,14 @@ function explore(page, pageSignal, stores, store) {
     showResults(text.value ? search : browse);
   }
 
-  const isSearchable = store.kind === "searchable";
   put(page,
     html("div", { class: "row" }, html("h1", {}, "Explore"),
       html("select", { id: "store", "aria-label": "Store", onchange: (event) => (location.hash = `#/explore/${event.target.value}`) },
         stores.map(({ name }) => html("option", { selected: name === store.name }, name))),
       pill(store.kind, "accent")),
     !store.flat && card("Look up a key", null, form(() => lookUp(key.value), key, html("button", { id: "look-up", class: "primary" }, "Look up")), found),
-    card(isSearchable ? "Search" : "Records", [!isSearchable && note("Only a store that is pushed with --searchable can be searched."), summary],
-      isSearchable && form(refresh, text, !store.flat && column, match, html("label", {}, anyCase, "Ignore case"),
+    card("Search", summary,
+      form(refresh, text, !store.flat && column, match, html("label", {}, anyCase, "Ignore case"),
         html("button", { id: "search", class: "primary" }, "Search")),
       results));
   refresh();

@@ -55,9 +55,10 @@ function storeView(parent, name, signal) {
     versionsCard.hidden = versions.length === 0;
     rollBack.disabled = versions.length < 2;
     update(versionRows, versions, () =>
-      table(["Version", "Created", numeric("Records"), numeric("Size"), numeric("")],
+      table(["Version", "Created", "Forms", numeric("Records"), numeric("Size"), numeric("")],
         versions.toReversed().map((each) => [
-          count(each.version), date(each.created), count(each.records), size(each.bytes), each.live ? pill("Live", "good") : swapTo(each.version)])));
+          count(each.version), date(each.created), each.forms.join(", ") + (each.device ? ` on ${each.device}` : ""),
+          count(each.records), size(each.bytes), each.live ? pill("Live", "good") : swapTo(each.version)])));
     drawShards(store);
   }
 
