@@ -5,15 +5,11 @@
 namespace shoal {
 
 inline constexpr std::size_t voters_max = 5;
-inline constexpr std::uint32_t keep_max = 100;
 
 /// The catalog after a change, with the next epoch and a receipt. If the catalog already has the change's
 /// receipt, or the change is a `settle`, it is the same catalog. `busy` means that another push has the
 /// store.
 Result<CatalogPointer> apply_change(const CatalogPointer& catalog, wire::Change::Reader change);
-
-/// Whether a push with these terms could begin, as far as can be told before its records are counted.
-Result<> check_push_terms(const Catalog& catalog, wire::PushTerms::Reader terms);
 
 /// The nodes that should vote: the first five, with the zones taken in turn.
 std::vector<NodeId> choose_voters(const Ring& ring);

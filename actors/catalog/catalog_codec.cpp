@@ -91,7 +91,7 @@ std::set<FormKind> preset_forms(wire::Store::Reader store) {
 void write_model(wire::Store::Builder out, const Store& store) {
   // A client of an earlier release would take a hybrid store's writes for all that it has. So it is shown a
   // read-only store, and the nodes lay the writes over its gets.
-  const bool hides_writes = store.is_hybrid() && !store.versions.empty();
+  const bool hides_writes = store.is_hybrid() && store.live != 0;
   if (store.writable)
     write_writable(hides_writes ? out.initHybridWrites() : out.initWritable(), *store.writable);
   if (store.has_writes_per_version()) {

@@ -70,11 +70,11 @@ Result<> check_successor(std::string_view name, const Store& store, std::string_
 }  // namespace
 
 std::uint32_t current_schema(const Store& store) {
-  const Version* live = store.find_version(store.live);
+  const Version* live = store.writable ? nullptr : store.find_version(store.live);
   return live != nullptr && live->schema != 0 ? live->schema : store.schemas.size();
 }
 
-Result<> check_schema(const Catalog& catalog, std::string_view name, bool searchable,
+Result<> check_schema(const Catalog& catalog, std::string_view name, const std::set<FormKind>& forms,
                       std::string_view schema) {
   const Store* store = visible_store(catalog, name);
   if (schema.empty() && (store == nullptr || store->schemas.empty())) return {};
@@ -84,9 +84,13 @@ Result<> check_schema(const Catalog& catalog, std::string_view name, bool search
         "store's.",
         name, name);
   }
-  if (searchable)
+  if (forms.contains(FormKind::search)) {
     return invalid(
-        "a searchable store indexes its records' text, so it takes no serializer.\nLeave that out.");
+               "a searchable store indexes its records' text, as any with the search form does, so it takes "
+               "no "
+               "serializer.\nLeave that out.")
+        .with_reason("typed_store");
+  }
   if (store != nullptr && store->schemas.empty()) {
     return invalid(
         "{} has no schema, and its readers take values as they are.\nUse a new store, or drop this one "
@@ -133,7 +137,7 @@ Result<> set_schema(Catalog& catalog, const std::string& name, std::string_view 
   Store& store = catalog.stores.at(name);
   if (!store.writable)
     return invalid("{} is read-only, so its schema comes with its records.\nGive `schema` to `Push`.", name);
-  SHOAL_TRY(check_schema(catalog, name, store.has_writes_per_version(), schema));
+  SHOAL_TRY(check_schema(catalog, name, store.forms, schema));
   add_schema(store, schema);
   return {};
 }
@@ -152,17 +156,17 @@ Result<> check_typed_transform(std::string_view store, std::string_view transfor
       store, quote(transform));
 }
 
-SchemaChooser choose_for_push(CatalogPointer catalog, std::string name, bool searchable,
+SchemaChooser choose_for_push(CatalogPointer catalog, std::string name, std::set<FormKind> forms,
                               SchemaChoice choice) {
-  return [catalog = std::move(catalog), name = std::move(name), searchable,
+  return [catalog = std::move(catalog), name = std::move(name), forms = std::move(forms),
           choice = std::move(choice)](std::string_view avro_schema) -> Result<std::string> {
     const Store* store = visible_store(*catalog, name);
     const std::uint32_t current = store != nullptr ? current_schema(*store) : 0;
     // A store that cannot have a schema takes an Avro file's records as JSON.
-    if (searchable || (store != nullptr && current == 0)) avro_schema = {};
+    if (forms.contains(FormKind::search) || (store != nullptr && current == 0)) avro_schema = {};
     SHOAL_LET(schema,
               choice.resolve(current != 0 ? std::string_view(store->schemas[current - 1]) : "", avro_schema));
-    SHOAL_TRY(check_schema(*catalog, name, searchable, schema));
+    SHOAL_TRY(check_schema(*catalog, name, forms, schema));
     return schema;
   };
 }

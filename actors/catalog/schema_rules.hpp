@@ -9,8 +9,8 @@ namespace shoal {
 // A store has schemas from its first record on, or never. None is forgotten, since any value may name it.
 // `schema` is a stored one, or empty for none.
 
-/// The version that is written with: the live version's in a pushed store, and otherwise the newest.
-/// 0 if the store has no schema.
+/// The version that is written with: the newest in a store that takes writes, and otherwise the live
+/// version's. 0 if the store has no schema.
 std::uint32_t current_schema(const Store& store);
 
 /// Null if the store has no schema, which costs nothing. Safe across threads, and cached.
@@ -18,8 +18,9 @@ inline std::shared_ptr<const StoreCodec> codec_of(const Store& store) {
   return store.schemas.empty() ? nullptr : StoreCodec::cached(store.schemas, current_schema(store));
 }
 
-/// Whether the store of that name, which may be yet to be made, can take records of that schema.
-Result<> check_schema(const Catalog& catalog, std::string_view name, bool searchable,
+/// Whether the store of that name, which may be yet to be made, can have those forms and take records of that
+/// schema.
+Result<> check_schema(const Catalog& catalog, std::string_view name, const std::set<FormKind>& forms,
                       std::string_view schema);
 
 /// A version that waited for its swap has not been checked against the schemas that were pushed meanwhile.
@@ -37,6 +38,7 @@ Error takes_no_transform(std::string_view store);
 Result<> check_typed_transform(std::string_view store, std::string_view transform);
 
 /// For a push to the store. It refuses what the catalog would, before any time is spent on a build.
-SchemaChooser choose_for_push(CatalogPointer catalog, std::string name, bool searchable, SchemaChoice choice);
+SchemaChooser choose_for_push(CatalogPointer catalog, std::string name, std::set<FormKind> forms,
+                              SchemaChoice choice);
 
 }  // namespace shoal

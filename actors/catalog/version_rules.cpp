@@ -56,7 +56,9 @@ Result<> check_size(std::string_view name, const Store& store, std::uint64_t rec
 
 Result<> check_base(std::string_view name, const Store* store, std::uint64_t base) {
   const Version* live = store != nullptr ? store->find_version(store->live) : nullptr;
-  if (base == 0 || (live != nullptr && live->build == base)) return {};
+  if (base == 0) return {};
+  if (live != nullptr && (live->build == base || std::ranges::count(live->forms, base, &Form::build) > 0))
+    return {};
   return make_error(ErrorCode::conflict,
                     "the changes were made against a version of {} that is no longer live{}.\nWork them out "
                     "against the live one, or push all the records.",

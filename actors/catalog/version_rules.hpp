@@ -9,7 +9,8 @@ namespace shoal {
 /// Refuses a push that is empty, or has under half the live version's records.
 Result<> check_size(std::string_view name, const Store& store, std::uint64_t records);
 
-/// Refuses changes that were made against a build which is not the live one. A `base` of 0 is none.
+/// Refuses changes that were made against a build which is no form of the live version. A `base` of 0 is
+/// none.
 Result<> check_base(std::string_view name, const Store* store, std::uint64_t base);
 
 /// Fails unless the store has versions, and keeps that one.

@@ -19,8 +19,6 @@ Quorums changed(const Quorums& quorums, wire::Settings::Reader settings) {
 
 /// Quorums that come with replicas that have yet to move are meant for those, and wait for them.
 Result<> apply_settings(const Ring& ring, Store& store, wire::Settings::Reader settings) {
-  if (settings.getKeep() != 0 && !store.has_writes_per_version())
-    return invalid("keep is for stores that are pushed: this one has no versions");
   WriteLayer& writable = *store.writable;
   if (settings.getConflicts() != wire::Settings::Conflicts::UNCHANGED)
     writable.last_write_wins = settings.getConflicts() == wire::Settings::Conflicts::LAST_WRITE_WINS;
@@ -46,11 +44,7 @@ Result<Store> make_writable_store(const Catalog& catalog, wire::Change::Create::
               .replication = read_replication(terms.getSettings().getReplication()),
               .writable = WriteLayer{terms.getEngine(), catalog.epoch, catalog.epoch}};
   store.forms.clear();
-  if (terms.getEngine() == searchable_engine) {
-    store.write_scope = WriteScope::version;
-    store.forms = {FormKind::search};
-    store.partitions = searchable_partitions(catalog.ring);
-  }
+  if (terms.getEngine() == searchable_engine) make_searchable(catalog.ring, store);
   SHOAL_TRY(catalog.ring.check(store.replication));
   SHOAL_TRY(apply_settings(catalog.ring, store, terms.getSettings()));
   return store;
@@ -66,9 +60,8 @@ Result<> configure_writes(const Catalog& catalog, std::string_view name, Store& 
       settings.getConflicts() == wire::Settings::Conflicts::UNCHANGED)
     return {};
   return invalid(
-      "{} is read-only, so it has no quorums and no conflicts.\nIts settings are keep, replicas, hedge and "
-      "hedge-budget.",
-      name);
+      "{} is read-only, so it has no quorums and no conflicts.\n`SetStore {} hybrid=on` has it take writes.",
+      name, name);
 }
 
 Result<> fence_writes(const Catalog& catalog, std::string_view name, Store& store) {
@@ -81,11 +74,29 @@ Result<> truncate_store(const Catalog& catalog, std::string_view name, Store& st
   SHOAL_TRY(fence_writes(catalog, name, store));
   store.writable->generation = catalog.epoch;
   store.writable->former_replicas.clear();
-  // A searchable store has versions too.
+  store.writable->absorbed = 0;
   store.live = 0;
   store.versions.clear();
   store.history.clear();
   return {};
+}
+
+void follow_live_version(Store& store, std::uint64_t epoch) {
+  if (store.has_writes_per_version()) {
+    // Writes that come before any version is live have the generation of the store's first push.
+    if (!store.writable) store.writable = WriteLayer{searchable_engine, store.id};
+    if (const Version* live = store.find_version(store.live)) store.writable->generation = live->generation;
+  }
+  if (store.writable) store.writable->fence = epoch;
+}
+
+Error takes_no_push(std::string_view name) {
+  return invalid(
+             "{} is a read-write store, which has no versions.\n`Load {} FILE` writes a file's records to "
+             "it. "
+             "To have it take pushes too, add `hybrid`.",
+             name, name)
+      .with_reason("no_versions");
 }
 
 Error has_no_versions(std::string_view name) {
@@ -96,9 +107,9 @@ Error has_no_versions(std::string_view name) {
 
 Error is_read_only(std::string_view name) {
   return invalid(
-      "{} is read-only.\nReplace its content with `Push {} FILE`. `CreateStore` makes a store that takes "
-      "writes.",
-      name, name);
+      "{} is read-only.\nReplace its content with `Push {} FILE`. `SetStore {} hybrid=on` has it take "
+      "writes, and `CreateStore` makes a store that does.",
+      name, name, name);
 }
 
 }  // namespace shoal

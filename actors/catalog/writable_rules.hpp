@@ -4,7 +4,7 @@
 
 namespace shoal {
 
-// How the catalog's entry for a read-write store is made and changed. `catalog` has its next epoch already.
+// How a store's layer of writes is made and changed. `catalog` has its next epoch already.
 
 Result<Store> make_writable_store(const Catalog& catalog, wire::Change::Create::Reader terms);
 
@@ -16,7 +16,12 @@ Result<> configure_writes(const Catalog& catalog, std::string_view name, Store& 
 Result<> fence_writes(const Catalog& catalog, std::string_view name, Store& store);
 Result<> truncate_store(const Catalog& catalog, std::string_view name, Store& store);
 
-/// The refusals of what only the other kind of store can do.
+/// After a push, a swap or a rollback. It fences the writes, since what they are laid over has changed, and
+/// has them go to the live version's layer if it has one of its own.
+void follow_live_version(Store& store, std::uint64_t epoch);
+
+// The refusals of what a store lacks the versions or the writes for.
+Error takes_no_push(std::string_view name);
 Error has_no_versions(std::string_view name);
 Error is_read_only(std::string_view name);
 

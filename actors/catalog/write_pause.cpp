@@ -27,14 +27,18 @@ Result<CatalogPointer> move_fence(const CatalogPointer& catalog, const std::stri
 }  // namespace
 
 bool has_paused_writes(const Catalog& catalog, std::string_view name, const Store& store) {
-  if (!store.has_writes_per_version() || !store.writable || store.live != 0) return false;
+  // Every write asks, and nearly always no store is paused.
+  const auto first = catalog.documents.lower_bound(pause_prefix);
+  if (!store.writable || first == catalog.documents.end() || !first->first.starts_with(pause_prefix))
+    return false;
   const auto found = catalog.documents.find(pause_document(name));
   return found != catalog.documents.end() && found->second.revision == store.writable->fence;
 }
 
 Result<> check_takes_writes(const Catalog& catalog, std::string_view name, const Store& store) {
   if (!has_paused_writes(catalog, name, store)) return {};
-  return make_error(ErrorCode::stale, "writes are paused while the store's first version goes live");
+  return make_error(ErrorCode::stale,
+                    "writes are paused while the store is checked for any that would be lost");
 }
 
 Result<CatalogPointer> pause_writes(const CatalogPointer& catalog, const std::string& name,

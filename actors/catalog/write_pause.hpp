@@ -4,8 +4,8 @@
 
 namespace shoal {
 
-// Writes to a searchable store that has no live version can be paused, so that a check which finds the store
-// empty stays true until its first version goes live.
+// A store's writes can be paused, so that a check which finds none stays true until the change that would
+// have dropped them: a searchable store's first version going live, or a store ceasing to be hybrid.
 //
 // A pause begins with a move of the store's fence, which shuts out every write that was routed before, and it
 // ends with the next move, whatever makes that. It is recorded as a document whose revision is that fence. A

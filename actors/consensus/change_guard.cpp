@@ -3,9 +3,9 @@
 #include <shoal/errors.hpp>
 #include "actors/catalog/catalog_changes.hpp"
 #include "actors/catalog/write_pause.hpp"
+#include "actors/guards/held_writes.hpp"
 #include "actors/guards/survivors.hpp"
 #include "actors/guards/swap_check.hpp"
-#include "actors/guards/unversioned_writes.hpp"
 #include "actors/rebalance/plan.hpp"
 
 namespace shoal {
@@ -36,7 +36,7 @@ Task<Result<CatalogPointer>> ChangeGuard::commit(Message<wire::Change> change, T
     const Survey surveyed = co_await survey(known, change);
     const ChangeRisks& risks = surveyed.risks;
     const bool is_paused =
-        risks.unversioned_fence && is_pause_in_force(*known, risks.store, *risks.unversioned_fence);
+        risks.dropped_fence && is_pause_in_force(*known, risks.store, *risks.dropped_fence);
     Decision decision = Decision::final;
     const Proposer::Edit edit = [&](const CatalogPointer& base) -> Result<CatalogPointer> {
       decision = Decision::final;
@@ -50,7 +50,7 @@ Task<Result<CatalogPointer>> ChangeGuard::commit(Message<wire::Change> change, T
         return make_error(ErrorCode::stale, "the catalog has changed");
       }
       SHOAL_TRY(surveyed.verdict);
-      if (!risks.unversioned_fence || is_paused) return next;
+      if (!risks.dropped_fence || is_paused) return next;
       decision = Decision::pause;
       return pause_writes(base, risks.store, actor_.environment().random());
     };
@@ -60,7 +60,7 @@ Task<Result<CatalogPointer>> ChangeGuard::commit(Message<wire::Change> change, T
       continue;
     }
     if (!outcome && decision == Decision::survey_again && outcome.error().code == ErrorCode::stale) continue;
-    if (!outcome && is_paused) (void)co_await end_pause(risks.store, *risks.unversioned_fence);
+    if (!outcome && is_paused) (void)co_await end_pause(risks.store, *risks.dropped_fence);
     co_return outcome;
   }
   co_return make_error(ErrorCode::unavailable,
@@ -78,8 +78,8 @@ Task<ChangeGuard::Survey> ChangeGuard::survey(CatalogPointer catalog, Message<wi
 }
 
 Task<Result<>> ChangeGuard::check(CatalogPointer before, CatalogPointer after, const ChangeRisks& risks) {
-  if (risks.unversioned_fence)
-    SHOAL_CO_TRY(co_await check_no_unversioned_writes(actor_, node_, before, risks.store));
+  if (risks.dropped_fence) SHOAL_CO_TRY(co_await check_no_writes_to_lose(actor_, node_, before, risks.store));
+  if (risks.lacks_as_of) SHOAL_CO_TRY(co_await check_needs_no_as_of(actor_, node_, before, risks.store));
   if (risks.swapped_in != 0)
     SHOAL_CO_TRY(co_await check_swap(actor_, node_, before, risks.store, risks.swapped_in));
   if (!risks.lost.empty()) SHOAL_CO_TRY(co_await check_survivors(actor_, node_, before, after));

@@ -13,8 +13,8 @@ namespace shoal {
 /// the same risks there, the nodes' verdict stands, for or against. If not, the guard begins again from that
 /// one.
 ///
-/// A store that was empty when the nodes answered may be written to a moment later. So before a first version
-/// goes live the guard commits a pause of the store's writes, and asks again. The change itself ends the
+/// A store that was empty when the nodes answered may be written to a moment later. So before its writes are
+/// dropped the guard commits a pause of the store's writes, and asks again. The change itself ends the
 /// pause. If it is refused the guard ends it, and if this node dies any other does.
 class ChangeGuard {
  public:

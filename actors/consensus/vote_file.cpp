@@ -8,8 +8,10 @@
 namespace shoal {
 namespace {
 
-/// Format 3 has the content of 2. It keeps release 0.1 out of a folder whose replicas it would not find.
-constexpr SealedFormat vote_format{"SHOALCAT", 3, "catalog"};
+/// Each format can be read as the next. The number keeps out a program that would drop what it does not know:
+/// 3 has replicas that share a log, and 4 has forms, hybrid stores and history.
+constexpr SealedFormat vote_format{"SHOALCAT", 4, "catalog"};
+constexpr std::uint32_t first_format_with_checkpoint = 3;
 constexpr std::size_t reserve_bytes_min = std::size_t{64} << 10;
 
 Result<Vote> read_vote(const std::string& path) {
@@ -33,14 +35,18 @@ void keep_reserve(const std::string& path, std::size_t vote_bytes) {
   }
 }
 
-}  // namespace
-
-bool is_from_older_release(const std::string& folder) {
+bool has_format_below(const std::string& folder, std::uint32_t bound) {
   // The format follows the tag.
   char format = 0;
   const auto file = File::open(folder + "/catalog", File::Mode::read);
   return file && file->read_at(vote_format.tag.size(), {&format, 1}) && format > 0 &&
-         static_cast<std::uint32_t>(format) < vote_format.version;
+         static_cast<std::uint32_t>(format) < bound;
+}
+
+}  // namespace
+
+bool is_from_older_release(const std::string& folder) {
+  return has_format_below(folder, first_format_with_checkpoint);
 }
 
 Result<Vote> load_vote(const NodeSettings& settings, std::uint64_t new_incarnation) {
@@ -57,7 +63,8 @@ Result<Vote> load_vote(const NodeSettings& settings, std::uint64_t new_incarnati
     if (vote && vote->committed.catalog && vote->committed.catalog->removed.contains(settings.id))
       return was_removed(settings.id);
     // A disk that is full can still be read.
-    if (vote && is_from_older_release(settings.folder)) (void)save_vote(settings.folder, *vote);
+    if (vote && has_format_below(settings.folder, vote_format.version))
+      (void)save_vote(settings.folder, *vote);
     if (vote || vote.error().code != ErrorCode::damaged) return vote;
     if (alone) {
       return make_error(ErrorCode::damaged,

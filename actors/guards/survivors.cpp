@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include <shoal/errors.hpp>
+#include "actors/guards/held_forms.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/routing/writable_store.hpp"
 
@@ -22,13 +23,11 @@ class SurvivorSurvey {
   Task<Result<>> check_all() {
     for (const auto& entry : catalog_->stores) {
       for (const Version& version : entry.second.versions) {
-        const auto request = Message<wire::ListHeld>::build([&](wire::ListHeld::Builder out) {
-          out.initVersion().setStore(entry.first);
-          out.getVersion().setNumber(version.number);
-          out.getVersion().setBuild(version.build);
-        });
-        const std::string what = fmt::format("version {} of {}", version.number, entry.first);
-        SHOAL_CO_TRY(co_await check(*entry.second.placement, request, 1, what));
+        for (const Form& form : version.forms) {
+          const auto request = list_held_request(entry.first, version, form);
+          const std::string what = fmt::format("{} of {}", name_form_of(version, form), entry.first);
+          SHOAL_CO_TRY(co_await check(*entry.second.placement, request, 1, what));
+        }
       }
     }
     const auto stores = WritableStore::all(catalog_);

@@ -1,11 +1,10 @@
 #include "actors/guards/swap_check.hpp"
 
-#include <shoal/transfer.capnp.h>
-
 #include <algorithm>
 #include <cassert>
 
 #include <shoal/errors.hpp>
+#include "actors/guards/held_forms.hpp"
 
 namespace shoal {
 
@@ -14,17 +13,14 @@ Task<Result<>> check_swap(Actor& actor, const NodeContext& node, CatalogPointer 
   const Store& store = catalog->stores.at(name);
   const Version* target = store.find_version(version);
   assert(target != nullptr);
-  const auto request = Message<wire::ListHeld>::build([&](wire::ListHeld::Builder out) {
-    auto named = out.initVersion();
-    named.setStore(name);
-    named.setNumber(target->number);
-    named.setBuild(target->build);
-  });
   Answers answers(actor);
-  for (const auto& member : catalog->ring.nodes)
-    answers.ask(member.first, node.node(member.first), request, actor.now() + 1s);
+  for (const Form& form : target->forms) {
+    const auto request = list_held_request(name, *target, form);
+    for (const auto& member : catalog->ring.nodes)
+      answers.ask(member.first, node.node(member.first), request, actor.now() + 1s);
+  }
   const Placement& placement = *store.placement;
-  std::set<NodeId> answered;
+  std::multiset<NodeId> answered;
   std::set<std::uint32_t> held;
   while (answers.left() > 0 && held.size() < placement.size()) {
     const auto arrival = co_await answers;
@@ -34,7 +30,7 @@ Task<Result<>> check_swap(Actor& actor, const NodeContext& node, CatalogPointer 
     for (const std::uint32_t partition : (*reply)->getHeld()) held.insert(partition);
   }
   for (std::uint32_t partition = 0; partition < placement.size(); ++partition) {
-    const auto has_answered = [&](NodeId replica) { return answered.contains(replica); };
+    const auto has_answered = [&](NodeId replica) { return answered.count(replica) == target->forms.size(); };
     if (held.contains(partition) || std::ranges::none_of(placement[partition], has_answered)) continue;
     const bool is_lost = std::ranges::all_of(placement[partition], has_answered);
     co_return make_error(is_lost ? ErrorCode::failed : ErrorCode::unavailable,

@@ -49,6 +49,31 @@ Result<> check_room(const std::vector<RebalancePlan::Transfer>& transfers, const
   return {};
 }
 
+/// `homes` are the nodes that can reach the device.
+bool loses_device(const Catalog& catalog, const std::vector<NodeId>& homes) {
+  const auto stays = [&](NodeId node) { return catalog.rebalance->future.nodes.contains(node); };
+  const auto is_given_up = [&](NodeId node) { return catalog.rebalance->given_up.contains(node); };
+  return std::ranges::none_of(homes, stays) && !std::ranges::all_of(homes, is_given_up);
+}
+
+Result<> check_history_stays(const Catalog& catalog) {
+  std::set<std::string_view> checked;
+  for (const auto& [name, store] : catalog.stores) {
+    for (const Version& version : store.versions) {
+      const auto& retirement = version.retirement;
+      if (!retirement || !retirement->stored || !checked.insert(retirement->device).second) continue;
+      SHOAL_LET(device, find_device(catalog, retirement->device));
+      const std::vector<NodeId> homes = homes_of(*device, catalog.ring);
+      if (!loses_device(catalog, homes)) continue;
+      return invalid(
+          "version {} of {} is in history on the device {}, whose folders only node {} has.\nNothing was "
+          "moved. Let the versions there expire, or give them up with `force`.",
+          version.number, name, retirement->device, fmt::join(homes, " and "));
+    }
+  }
+  return {};
+}
+
 }  // namespace
 
 Result<> check_nothing_is_lost(const Catalog& catalog) {
@@ -65,15 +90,13 @@ Result<> check_nothing_is_lost(const Catalog& catalog) {
         fmt::join(*gone, " and "), gone - store.placement->begin(), name,
         *std::ranges::find_if_not(*gone, is_given_up));
   }
+  SHOAL_TRY(check_history_stays(catalog));
   SHOAL_LET(tables, read_entries(catalog));
   for (const TableEntry& table : tables) {
     for (const TablePart& part : table.live_parts()) {
       SHOAL_LET(device, find_device(catalog, part.device));
-      std::vector<NodeId> homes = homes_of(*device, catalog.ring);
-      if (std::ranges::all_of(homes, is_given_up) || std::ranges::any_of(homes, [&](NodeId node) {
-            return catalog.rebalance->future.nodes.contains(node);
-          }))
-        continue;
+      const std::vector<NodeId> homes = homes_of(*device, catalog.ring);
+      if (!loses_device(catalog, homes)) continue;
       return invalid(
           "the table {} is on the device {}, whose folders only node {} has.\nNothing was moved. Archive it "
           "to another device and drop it, or give it up with `force`.",

@@ -14,7 +14,7 @@ struct RebalancePlan {
     std::uint64_t bytes = 0;
   };
 
-  /// For each store, the bytes of one copy of each partition, over all its versions.
+  /// For each store, the bytes of one copy of each partition, over all its forms and its writes.
   using Sizes = std::map<std::string, std::vector<std::uint64_t>, std::less<>>;
 
   Ring future;
@@ -25,7 +25,8 @@ struct RebalancePlan {
   static Result<RebalancePlan> make(const Catalog& catalog, const Sizes& sizes, const MoveReports& reports);
 };
 
-/// Fails if the catalog's rebalance would lose a partition or a table that has not been given up.
+/// Fails if the catalog's rebalance would lose a partition, a table or a version in history that has not been
+/// given up.
 Result<> check_nothing_is_lost(const Catalog& catalog);
 
 }  // namespace shoal

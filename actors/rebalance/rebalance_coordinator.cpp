@@ -50,6 +50,21 @@ Message<wire::PlanRebalance::Reply> encode_plan(const Catalog& catalog, const Re
   });
 }
 
+/// For each partition, over every form of every version on the ring.
+std::vector<std::uint64_t> pushed_bytes(const OpenVersions* open, const std::string& name,
+                                        const Store& store) {
+  std::vector<std::uint64_t> bytes(store.placement->size());
+  for (const Version& version : store.versions) {
+    for (const Form& form : version.forms) {
+      const auto held = open != nullptr ? open->find(name, version.number, form.build) : Error();
+      for (std::uint32_t partition = 0; partition < bytes.size(); ++partition)
+        bytes[partition] +=
+            held ? (*held)->build->manifest.partition_bytes(partition) : form.bytes / bytes.size();
+    }
+  }
+  return bytes;
+}
+
 /// Takes the ring to its future in batches, each of which copies, switches and ends.
 ///
 /// This is why it is safe. The coordinator has no state that matters. It chooses each step from the catalog
@@ -249,16 +264,8 @@ class Rebalancer final : public RebalanceCoordinator {
   Task<Result<RebalancePlan>> make_plan(CatalogPointer catalog) {
     RebalancePlan::Sizes sizes;
     const auto open_versions = node_.open_versions.get();
-    for (const auto& [name, store] : catalog->stores) {
-      std::vector<std::uint64_t>& bytes = sizes[name];
-      bytes.resize(store.placement->size());
-      for (const Version& version : store.versions) {
-        const auto held = open_versions ? open_versions->find(name, version.number, version.build) : Error();
-        for (std::uint32_t partition = 0; partition < bytes.size(); ++partition)
-          bytes[partition] +=
-              held ? (*held)->build->manifest.partition_bytes(partition) : version.bytes / bytes.size();
-      }
-    }
+    for (const auto& [name, store] : catalog->stores)
+      sizes[name] = pushed_bytes(open_versions.get(), name, store);
     const auto writable = WritableStore::all(node_.catalog.get());
     for (const WritableStore& store : writable) {
       const auto bytes = sizes.find(store.name);

@@ -1,7 +1,7 @@
 #include "actors/versions/derived_build.hpp"
 
 #include <shoal/errors.hpp>
-#include "actors/catalog/catalog_changes.hpp"
+#include "actors/catalog/push_rules.hpp"
 
 namespace shoal {
 namespace {

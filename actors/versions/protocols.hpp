@@ -23,7 +23,8 @@ using Fetcher = Protocol<wire::FetchBlock>;
 std::unique_ptr<Fetcher> make_fetcher(const NodeContext& node, FetchPlan plan);
 
 /// Owns the pushes that clients have started at this node.
-using PushCoordinator = Protocol<wire::ReadUpload, wire::PollPush, wire::StartPush, wire::CheckPush>;
+using PushCoordinator =
+    Protocol<wire::ReadUpload, wire::PollPush, wire::StartPush, wire::CheckPush, wire::TryPushTerms>;
 std::unique_ptr<PushCoordinator> make_push_coordinator(const NodeContext& node);
 
 struct PushOrder {

@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include <shoal/errors.hpp>
+#include "actors/guards/held_writes.hpp"
 #include "actors/kit/condition.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
@@ -84,6 +85,15 @@ class Coordinator final : public PushCoordinator {
     const auto push = find(request->getPush());
     co_return Message<wire::CheckPush::Reply>::build(
         [&](auto out) { out.setAlive(push && !(*push)->outcome && (*push)->run.client_is_alive()); });
+  }
+
+  Reply<wire::TryPushTerms> handle(Message<wire::TryPushTerms> request, Time deadline) override {
+    const std::uint64_t arrived = environment().unix_ms();
+    if (request->hasTerms()) {
+      SHOAL_CO_TRY(co_await call(node_.local(), Message<wire::AwaitReady>(), deadline));
+      SHOAL_CO_TRY(co_await check_push_against_writes(*this, node_, request->getTerms()));
+    }
+    co_return Message<wire::TryPushTerms::Reply>::build([&](auto out) { out.setUnixMs(arrived); });
   }
 
  private:

@@ -7,7 +7,7 @@
 #include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/catalog/releases.hpp"
-#include "actors/guards/unversioned_writes.hpp"
+#include "actors/guards/held_writes.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/versions/derived_build.hpp"
 #include "storage/build/remote_build.hpp"
@@ -80,7 +80,8 @@ Task<Result<std::uint64_t>> PushRun::run() {
     co_return invalid("the build is not searchable.\nBuild it again with `searchable`.");
   if (!build_->manifest.columns.empty())
     SHOAL_CO_TRY(co_await await_feature(actor_, node_, Feature::typed_columns));
-  SHOAL_CO_TRY(co_await check_replaceable());
+  // This spares the transfer of a version that the commit's guard would refuse.
+  SHOAL_CO_TRY(co_await check_push_against_writes(actor_, node_, terms));
   for (int turn = 0; turn < turns_max; ++turn) {
     Result<> ready = co_await take_turn();
     if (ready) ready = co_await stage();
@@ -96,15 +97,6 @@ Task<Result<std::uint64_t>> PushRun::run() {
   }
   co_return make_error(ErrorCode::failed, "other pushes to {} kept taking this one's turn. Push again.",
                        store_);
-}
-
-Task<Result<>> PushRun::check_replaceable() {
-  if (!start_->getTerms().getSwap() || start_->getTerms().getForce()) co_return {};
-  const CatalogPointer catalog = node_.catalog.get();
-  const auto checked = co_await check_no_unversioned_writes(actor_, node_, catalog, store_);
-  // A node that is silent may be back by the time of the commit.
-  if (!checked && is_verdict(checked.error())) co_return checked;
-  co_return {};
 }
 
 Task<Result<std::shared_ptr<const Build>>> PushRun::find_build() {

@@ -35,8 +35,6 @@ class PushRun {
   /// From the client, from the source, or from the patches.
   Task<Result<std::shared_ptr<const Build>>> find_build();
   Task<Result<>> let_batch_begin();
-  /// Spares the transfer of a version that the commit's guard would refuse.
-  Task<Result<>> check_replaceable();
   Task<Result<>> take_turn();
   Task<bool> is_abandoned(PendingPush holder);
   Task<Result<>> stage();

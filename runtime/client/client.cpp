@@ -7,6 +7,7 @@
 #include "actors/routing/store_pages.hpp"
 #include "runtime/client/client_runtime.hpp"
 #include "runtime/client/session.hpp"
+#include "runtime/client/version_info.hpp"
 
 namespace shoal {
 Result<Client> Client::connect(const std::vector<std::string>& addresses, const ClientOptions& options) {
@@ -70,10 +71,7 @@ Result<std::vector<VersionInfo>> Client::versions(std::string_view store) const 
   if (!found->has_versions()) return has_no_versions(store);
   std::vector<VersionInfo> versions;
   versions.reserve(found->versions.size());
-  for (const Version& version : found->versions) {
-    versions.push_back({version.number, version.number == found->live, version.records, version.bytes,
-                        std::chrono::system_clock::from_time_t(version.created)});
-  }
+  for (const Version& version : found->versions) versions.push_back(describe_version(*found, version));
   return versions;
 }
 

@@ -3,6 +3,8 @@
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
 
+#include "storage/forms/lookup/form_names.hpp"
+
 namespace shoal {
 namespace {
 
@@ -45,6 +47,16 @@ Result<BuildOptions> read_build_options(wire::KeyOptions::Reader keys, wire::Ver
   if (building.memory_bytes_max < sort_memory_bytes_min)
     return invalid("`memory` is at least {}", format_size(sort_memory_bytes_min));
   return building;
+}
+
+Result<std::set<FormKind>> read_form_names(capnp::List<capnp::Text>::Reader names) {
+  std::set<FormKind> forms;
+  for (const auto name : names) {
+    auto named = parse_forms(as_view(name));
+    if (!named) return named.error().with_reason("unknown_form");
+    forms.merge(*named);
+  }
+  return forms;
 }
 
 std::string_view first_file_option(wire::FileOptions::Reader options) {

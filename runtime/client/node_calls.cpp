@@ -43,6 +43,13 @@ bool NodeCalls::is_reported_down(NodeId node) {
   return false;
 }
 
+std::vector<NodeId> NodeCalls::all_nodes() const {
+  std::vector<NodeId> nodes;
+  nodes.reserve(state_.addresses.size());
+  for (const auto& entry : state_.addresses) nodes.push_back(entry.first);
+  return nodes;
+}
+
 std::vector<NodeId> NodeCalls::in_order(std::vector<NodeId> nodes) {
   std::erase_if(nodes, [&](NodeId node) { return !mailboxes_.contains(node); });
   const std::lock_guard lock(mutex_);

@@ -37,6 +37,8 @@ class NodeCalls {
                    [&](NodeId node) { return attempt(node, request, patience); });
   }
 
+  std::vector<NodeId> all_nodes() const;
+
   // The parts of that, for callers whose attempts differ.
 
   /// Those of the nodes that are known, with any that has failed in in_turn() last.

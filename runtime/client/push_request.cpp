@@ -1,7 +1,6 @@
 #include "runtime/client/push_request.hpp"
 
 #include <shoal/errors.hpp>
-#include "actors/catalog/catalog_changes.hpp"
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/catalog/searchable_rules.hpp"
 #include "actors/kit/lists.hpp"
@@ -13,44 +12,40 @@
 
 namespace shoal {
 
-bool push_changes_settings(const Catalog& catalog, wire::PushTerms::Reader terms) {
-  const auto store = catalog.find_store(as_view(terms.getStore()));
-  const auto settings = terms.getSettings();
-  return store && ((settings.getKeep() != 0 && settings.getKeep() != (*store)->keep) ||
-                   (settings.hasReplication() &&
-                    read_replication(settings.getReplication()) != (*store)->replication));
-}
-
 void PushRequest::write_terms(wire::PushTerms::Builder out) const {
   out.setId(id);
   out.setStore(store);
   auto settings = out.initSettings();
   if (replication) write_replication(settings.initReplication(), *replication);
   settings.setKeep(keep);
+  settings.setForms(form_bits(forms));
+  if (hybrid) settings.setHybrid(wire::Settings::Switch::ON);
+  if (compress) settings.setCompress(*compress ? wire::Settings::Switch::ON : wire::Settings::Switch::OFF);
+  out.setSearchable(searchable);
+  out.setAsOf(as_of);
+  out.setKeepWrites(keep_writes);
   out.setVersion(version);
   out.setSwap(swap);
   out.setForce(force);
   out.setBase(base);
 }
 
-Result<> PushRequest::check(const Catalog& catalog) const {
-  SHOAL_TRY(check_store_name(store));
-  return check_push_terms(catalog, *Message<wire::PushTerms>::build([&](auto out) { write_terms(out); }));
+Message<wire::PushTerms> PushRequest::terms() const {
+  return Message<wire::PushTerms>::build([&](auto out) { write_terms(out); });
 }
 
-bool PushRequest::changes_settings(const Catalog& catalog) const {
-  return push_changes_settings(catalog,
-                               *Message<wire::PushTerms>::build([&](auto out) { write_terms(out); }));
-}
-
-Result<> PushRequest::shape_build(const Catalog& catalog, BuildOptions& options) const {
-  const auto found = catalog.find_store(store);
-  const Store* existing = found ? *found : nullptr;
-  if (existing != nullptr && existing->has_writes_per_version()) options.layout = BuildLayout::records;
-  const bool searchable = options.layout != BuildLayout::chunks;
-  options.partitions = partitions_for_push(catalog.ring, existing, searchable);
+void PushRequest::shape_build(const Ring& ring, const Store& planned, BuildOptions& options) const {
+  const bool has_lookup = planned.forms.contains(FormKind::lookup);
+  if (has_lookup && !planned.has_writes_per_version()) {
+    options.layout = BuildLayout::chunks;
+    options.compress = compress.value_or(planned.compresses);
+  } else {
+    options.layout = planned.forms.contains(FormKind::search) ? BuildLayout::records : BuildLayout::columns;
+    // The nodes compress a lookup form when they make it. With none, the builder refuses to.
+    options.compress = options.compress && !has_lookup && options.layout == BuildLayout::records;
+  }
+  options.partitions = partitions_of(ring, planned);
   options.durable = false;
-  return check_push_kind(store, existing, searchable);
 }
 
 Result<PushOrder> PushRequest::order(const std::string& folder, Sharing sharing,

@@ -10,9 +10,6 @@ namespace shoal {
 struct BuildOptions;
 struct PatchSet;
 
-/// Whether a push would change the settings of a store that exists, which needs an admin of the store.
-bool push_changes_settings(const Catalog& catalog, wire::PushTerms::Reader terms);
-
 /// What a user asks of a push, apart from its records.
 struct PushRequest {
   /// Random. A push that is sent again with the same id is applied once.
@@ -26,14 +23,22 @@ struct PushRequest {
   std::uint64_t rate = 0;
   /// Unless 0, the push is refused if the live version is not of this build.
   std::uint64_t base = 0;
-  /// Whether a build that is not searchable is refused.
+  /// Whether the store is to be searchable. A build that is not is refused.
   bool searchable = false;
+  /// None leaves them as they are.
+  std::set<FormKind> forms;
+  bool hybrid = false;
+  std::optional<bool> compress;
+  /// Unix milliseconds. 0 takes over the live version's.
+  std::uint64_t as_of = 0;
+  bool keep_writes = false;
 
-  /// Finds what is wrong before any time is spent on a build.
-  Result<> check(const Catalog& catalog) const;
-  bool changes_settings(const Catalog& catalog) const;
-  /// Makes a scratch build fit the store. One that is searchable stays so, whether or not that is asked for.
-  Result<> shape_build(const Catalog& catalog, BuildOptions& options) const;
+  void write_terms(wire::PushTerms::Builder out) const;
+  Message<wire::PushTerms> terms() const;
+
+  /// Makes a scratch build fit the store, which is as check_push_terms() gives it. The build is of the form
+  /// that serves gets best, since the version goes live with that one alone.
+  void shape_build(const Ring& ring, const Store& planned, BuildOptions& options) const;
 
   /// What nodes that can see the build's folder may do with it. The others are sent its files.
   enum class Sharing { none, read, take };
@@ -49,7 +54,6 @@ struct PushRequest {
  private:
   PushOrder make_order(const PatchSet* patches,
                        const std::function<void(wire::StartPush::Builder)>& fill) const;
-  void write_terms(wire::PushTerms::Builder out) const;
 };
 
 }  // namespace shoal

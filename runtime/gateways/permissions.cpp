@@ -12,7 +12,7 @@
 
 #include <shoal/errors.hpp>
 #include "actors/catalog/column_rules.hpp"
-#include "runtime/client/push_request.hpp"
+#include "actors/catalog/push_rules.hpp"
 #include "runtime/service/call_rights.hpp"
 #include "runtime/service/opened_call.hpp"
 
@@ -98,14 +98,28 @@ Result<> change(const Caller& caller, wire::Change::Reader request) {
   return caller.need_cluster();
 }
 
+Result<> may_push(const Caller& caller, wire::PushTerms::Reader terms) {
+  return caller.need(push_changes_settings(caller.catalog, terms) ? Right::admin : Right::write,
+                     terms.getStore());
+}
+
 Result<> start_push(const Caller& caller, wire::StartPush::Reader request) {
-  SHOAL_TRY(
-      caller.need(push_changes_settings(caller.catalog, request.getTerms()) ? Right::admin : Right::write,
-                  request.getTerms().getStore()));
+  SHOAL_TRY(may_push(caller, request.getTerms()));
+  // A writer may compress its own push, but that does not become the store's setting.
+  const auto store = request.getTerms().getStore();
+  const bool may_set = caller.need(Right::admin, store) || !caller.catalog.find_store(as_view(store));
   if (as_view(request.getFolder()).find("://") != std::string_view::npos) return caller.need_cluster();
   // Nodes read no path for this caller, so it sends them the files itself.
-  caller.narrow<wire::StartPush>(request, [](wire::StartPush::Builder out) { out.setFolder(""); });
+  caller.narrow<wire::StartPush>(request, [&](wire::StartPush::Builder out) {
+    out.setFolder("");
+    if (!may_set) out.getTerms().getSettings().setCompress(wire::Settings::Switch::UNCHANGED);
+  });
   return {};
+}
+
+/// With no terms it only asks the time.
+Result<> may_try_push(const Caller& caller, wire::TryPushTerms::Reader request) {
+  return request.hasTerms() ? may_push(caller, request.getTerms()) : Result<>();
 }
 
 /// The catalog shows everybody the ids of pushes.
@@ -173,7 +187,8 @@ Result<> admit(const Token& token, const Catalog& catalog, Request& envelope) {
       store_rule<wire::ReadManifest>(), store_rule<wire::ReadFingerprints>(),
 
       store_rule<wire::Coordinate, Right::write>(), rule<wire::MergeStates, merge_states>(),
-      rule<wire::StartPush, start_push>(), rule<wire::PollPush, poll_push>(), rule<wire::Change, change>()};
+      rule<wire::StartPush, start_push>(), rule<wire::TryPushTerms, may_try_push>(),
+      rule<wire::PollPush, poll_push>(), rule<wire::Change, change>()};
 
   if (token.allows(Right::admin, whole_cluster)) return {};
   const Caller caller{token, catalog, envelope};

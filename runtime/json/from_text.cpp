@@ -156,8 +156,9 @@ Result<> fill_enum(ValueSlot slot, std::string_view text) {
 
 Result<> fill_flag(ValueSlot slot, std::string_view text) {
   const std::string word = lower_ascii(text);
-  const bool is_true = word.empty() || word == "true" || word == "1";
-  if (!is_true && word != "false" && word != "0") return invalid("{} is not true or false", quote(text));
+  const bool is_true = word.empty() || word == "true" || word == "on" || word == "1";
+  if (!is_true && word != "false" && word != "off" && word != "0")
+    return invalid("{} is not true or false", quote(text));
   if (slot.type().isBool()) return slot.set(is_true);
   return is_true ? slot.set(capnp::VOID) : Result<>();
 }

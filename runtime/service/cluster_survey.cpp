@@ -144,7 +144,7 @@ class ClusterReport {
     out.setVersion(push.version.number);
     out.setRecords(push.version.records);
     out.setRunning(is_running(push));
-    const auto question = held_question(store, push.version);
+    const auto question = held_question(store, push.version, push.version.pushed_form());
     const auto shards = held_shards(
         *push.placement, ask_nodes(runtime_, up_.cluster, up_.addresses, question.request, question.timeout));
     out.setShards(shards.size());

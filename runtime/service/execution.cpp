@@ -29,6 +29,7 @@ Execution::Execution(std::shared_ptr<Runtime> runtime, const NodeContext& node, 
       uploads_(std::move(uploads)),
       feed_(std::move(feed)) {
   if (call_.terms.id == 0) call_.terms.id = runtime_->random();
+  for (const auto& [upload, file] : uploads_) begun_ = std::min(begun_, file.begun);
   const bool is_job = call_.opened.operation->kind == Operation::Kind::job;
   observer_.on_progress = [this](const JobProgress& progress) { return feed_->report(progress); };
   observer_.on_notice = [this, is_job](const std::string& text) {
@@ -88,7 +89,7 @@ void Execution::clean_up() {
   lock.unlock();
   client_.reset();
   for (const std::string& folder : scratch_folders_) (void)remove_path(folder);
-  for (const auto& [upload, path] : uploads_) (void)remove_path(parent_path(path));
+  for (const auto& [upload, file] : uploads_) (void)remove_path(parent_path(file.path));
 }
 
 void Execution::abort() {
@@ -108,7 +109,7 @@ Result<> Execution::check_wanted() const {
 }
 
 Result<std::string> Execution::take_upload(std::string_view upload) {
-  if (const auto found = uploads_.find(upload); found != uploads_.end()) return found->second;
+  if (const auto found = uploads_.find(upload); found != uploads_.end()) return found->second.path;
   return invalid("the request does not name the upload {}", quote(upload)).with_reason("unknown_upload");
 }
 
@@ -121,8 +122,8 @@ Result<std::string> Execution::scratch_folder() {
 }
 
 std::string Execution::without_upload_folders(std::string text) const {
-  for (const auto& [upload, path] : uploads_) {
-    const std::string_view folder = std::string_view(path).substr(0, path.rfind('/') + 1);
+  for (const auto& [upload, file] : uploads_) {
+    const std::string_view folder = std::string_view(file.path).substr(0, file.path.rfind('/') + 1);
     for (auto at = text.find(folder); at != std::string::npos; at = text.find(folder, at))
       text.erase(at, folder.size());
   }

@@ -20,8 +20,14 @@ struct IncomingCall {
   std::function<bool()> has_left;
 };
 
-/// The paths of uploaded files, by their ids.
-using UploadPaths = std::map<std::string, std::string, std::less<>>;
+struct UploadedFile {
+  std::string path;
+  /// When its first piece came.
+  Time begun;
+};
+
+/// By their ids.
+using UploadPaths = std::map<std::string, UploadedFile, std::less<>>;
 
 /// One run of an operation's handler.
 ///
@@ -47,6 +53,7 @@ class Execution final : public OperationContext {
   const Client& client() override { return *client_; }
   const NodeContext& node() const override { return node_; }
   std::uint64_t id() const override { return call_.terms.id; }
+  Time begun() const override { return begun_; }
   Result<> require(Right right, std::string_view name) const override;
   const Token* token() const override { return call_.caller.get(); }
   const JobObserver& observer() override { return observer_; }
@@ -68,6 +75,7 @@ class Execution final : public OperationContext {
   std::shared_ptr<JobFeed> feed_;
   JobObserver observer_;
   std::uint64_t epoch_ = 0;
+  Time begun_ = from_now({});
 
   std::mutex mutex_;
   std::shared_ptr<Session> session_;

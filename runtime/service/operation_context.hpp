@@ -20,6 +20,9 @@ class OperationContext {
   /// The same for each try of one call, and never 0. Use it as the id of the catalog change.
   virtual std::uint64_t id() const = 0;
 
+  /// When the caller began: when the call came, or the first of its uploads.
+  virtual Time begun() const = 0;
+
   /// Fails with `forbidden` unless the caller has that right to that store or table, or to `whole_cluster`.
   /// The right that the table of operations names has been checked already.
   virtual Result<> require(Right right, std::string_view name) const = 0;

@@ -43,7 +43,7 @@ Answer<wire::Push> serve_push(OperationContext& context, const Message<wire::Pus
   SHOAL_LET(scratch, context.scratch_folder());
   FileJob job = file_job_on_node(context, std::move(paths), std::move(scratch));
   const auto require_admin = [&] { return context.require(Right::admin, as_view(request->getStore())); };
-  return run_push(job, *request, {context.id(), keys_file, require_admin});
+  return run_push(job, *request, {context.id(), keys_file, require_admin, context.begun()});
 }
 
 Answer<wire::Load> serve_load(OperationContext& context, const Message<wire::Load>& request) {

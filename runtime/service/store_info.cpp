@@ -5,7 +5,9 @@
 #include <shoal/text.hpp>
 
 #include "actors/catalog/schema_rules.hpp"
+#include "actors/kit/lists.hpp"
 #include "runtime/service/schema_operations.hpp"
+#include "storage/forms/lookup/form_names.hpp"
 #include "storage/schemas/stored_schema.hpp"
 
 namespace shoal {
@@ -28,7 +30,8 @@ std::string sample_rate_text(const Store& store) {
 
 wire::StoreInfo::Kind store_kind(const Store& store) {
   if (store.has_writes_per_version()) return wire::StoreInfo::Kind::SEARCHABLE;
-  return store.writable ? wire::StoreInfo::Kind::READ_WRITE : wire::StoreInfo::Kind::READ_ONLY;
+  if (!store.writable) return wire::StoreInfo::Kind::READ_ONLY;
+  return store.has_versions() ? wire::StoreInfo::Kind::HYBRID : wire::StoreInfo::Kind::READ_WRITE;
 }
 
 void write_writable_info(wire::StoreInfo::Writable::Builder out, const WriteLayer& writable,
@@ -40,6 +43,23 @@ void write_writable_info(wire::StoreInfo::Writable::Builder out, const WriteLaye
   out.setWriteZones(std::max(writable.writes.zones, 1U));
   out.setConflicts(writable.last_write_wins ? wire::ConflictPolicy::LAST_WRITE_WINS
                                             : wire::ConflictPolicy::SIBLINGS);
+}
+
+void write_versions_info(wire::StoreInfo::Builder out, const Store& store) {
+  out.setKeep(store.keep);
+  auto forms = out.initForms(store.forms.size());
+  unsigned index = 0;
+  for (const FormKind kind : store.forms) forms.set(index++, std::string(name_of(kind)));
+  const Version* live = store.find_version(store.live);
+  const std::vector<Form> held = live != nullptr ? live->forms : std::vector<Form>();
+  fill_list(out.initFormBytes(held.size()), held, [](auto entry, const Form& form) {
+    entry.setForm(std::string(name_of(form.kind())));
+    entry.setBytes(form.bytes);
+  });
+  if (store.compresses) out.setCompress(wire::VersionOptions::Compression::ZSTD);
+  if (!store.history_policy) return;
+  out.initHistory().setDevice(store.history_policy->device);
+  out.getHistory().setDays(store.history_policy->days);
 }
 
 }  // namespace
@@ -56,8 +76,9 @@ void write_store_info(wire::StoreInfo::Builder out, const StoreFacts& facts) {
   if (!store.replication.zones.empty()) out.setZoneReplicas(store.replication.text());
   out.setHedge(hedge_name(store.hedging));
   out.setHedgeBudget(store.hedging.budget_percent);
-  if (store.has_versions()) out.setKeep(store.keep);
-  if (store.has_writes_per_version()) {
+  if (store.has_versions()) write_versions_info(out, store);
+  if (facts.written_keys) out.initWrittenKeys().setValue(*facts.written_keys);
+  if (store.forms.contains(FormKind::search)) {
     auto searchable = out.initSearchable();
     searchable.setFlat(store.is_flat());
     searchable.setSampleRate(sample_rate_text(store));
@@ -81,7 +102,7 @@ void write_store_shards(wire::ShowStore::Reply::Builder out, const StoreFacts& f
     entry.setReplica(shard.replica);
     if (shard.bytes) entry.initBytes().setValue(*shard.bytes);
     entry.setReady(shard.ready);
-    if (!facts.store->has_writes_per_version()) continue;
+    if (!facts.store->forms.contains(FormKind::search)) continue;
     auto activity = entry.initActivity();
     if (shard.sample_rate) activity.initSampleRate().setValue(*shard.sample_rate);
     if (shard.queue_length) activity.initQueueLength().setValue(*shard.queue_length);

@@ -7,8 +7,11 @@
 #include <thread>
 
 #include "actors/catalog/schema_rules.hpp"
+#include "actors/catalog/setting_rules.hpp"
 #include "actors/kit/failures.hpp"
-#include "actors/routing/writable_store.hpp"
+#include "runtime/client/feature_gate.hpp"
+#include "runtime/client/form_wait.hpp"
+#include "runtime/client/pushes/file_job.hpp"
 #include "runtime/process/ask_nodes.hpp"
 #include "runtime/service/rebalance_follower.hpp"
 #include "runtime/service/store_facts.hpp"
@@ -25,15 +28,15 @@ namespace {
 Result<StoreFacts> gather_store_facts(Session& session, ClusterState& state, const std::string& name,
                                       bool with_shards) {
   SHOAL_LET(facts, StoreFacts::outline(state.catalog, name));
-  const auto question = facts.question(with_shards);
-  if (!question) return facts;
   // A silent node leaves its facts unknown, and the caller must still be waiting to hear the rest.
-  const Duration patience = std::min<Duration>(question->timeout, session.timeout() * 2 / 3);
-  const NodeAnswers answers =
-      ask_nodes(session.runtime(), state.cluster, state.addresses, question->request, patience);
-  facts.take(answers);
-  for (const auto& [node, answer] : answers) {
-    if (!answer && answer.error().code == ErrorCode::timeout) state.addresses.erase(node);
+  const Duration patience_max = session.timeout() * 2 / 3;
+  for (const StoreFacts::Question& question : facts.questions(with_shards)) {
+    const NodeAnswers answers = ask_nodes(session.runtime(), state.cluster, state.addresses, question.request,
+                                          std::min(question.timeout, patience_max));
+    facts.take(question, answers);
+    for (const auto& [node, answer] : answers) {
+      if (!answer && answer.error().code == ErrorCode::timeout) state.addresses.erase(node);
+    }
   }
   return facts;
 }
@@ -43,8 +46,7 @@ Result<> await_sample_rates(OperationContext& context, const std::string& name) 
   // A node may have to open and verify its shards first.
   constexpr Duration show_timeout = 5s;
   SHOAL_LET(state, context.session().describe());
-  SHOAL_LET(store, WritableStore::find(state.catalog, name));
-  const auto show = store.request<wire::ShowShards>([](auto /*out*/) {});
+  const auto show = show_shards_request(state.catalog, name, false);
   // A failure that a node reports at first may be from before the change.
   const Time trusted_from = from_now(3s);
   for (Backoff backoff(20ms, 250ms);; std::this_thread::sleep_for(backoff.next())) {
@@ -69,15 +71,32 @@ Result<> await_sample_rates(OperationContext& context, const std::string& name) 
   }
 }
 
+Result<> await_live_forms(OperationContext& context, const std::string& name, std::uint64_t epoch) {
+  JobReporter reporter(context.observer());
+  const auto built = await_forms(steps_with(context.client()), reporter, name, 0, epoch);
+  if (built) return {};
+  return built.error().with_message("the forms are set, but the live version lacks some: " +
+                                    built.error().message);
+}
+
 /// What follows a change of settings that has been committed.
 Answer<wire::SetStore> await_store_settings(OperationContext& context, const std::string& name,
-                                            wire::Settings::Reader settings, bool takes_writes) {
+                                            wire::Settings::Reader settings) {
+  SHOAL_LET(changed, context.session().describe());
+  SHOAL_LET(store, changed.catalog->find_store(name));
   // A store that takes writes changes its replicas by a rebalance.
-  if (settings.hasReplication() && takes_writes) SHOAL_TRY(await_rebalance(context));
+  if (settings.hasReplication() && store->writable) SHOAL_TRY(await_rebalance(context));
+  if (settings.getForms() != 0) SHOAL_TRY(await_live_forms(context, name, changed.catalog->epoch));
   if (settings.hasSampleRates()) SHOAL_TRY(await_sample_rates(context, name));
   SHOAL_LET(state, context.session().describe());
   SHOAL_LET(facts, gather_store_facts(context.session(), state, name, false));
   return Message<wire::SetStore::Reply>::build([&](auto out) { write_store_info(out.initInfo(), facts); });
+}
+
+Result<> await_features_for(Session& session, wire::Settings::Reader settings) {
+  const std::vector<Feature> features = features_for(settings);
+  if (!features.empty()) SHOAL_TRY(describe_with_features(session, features));
+  return {};
 }
 
 Answer<wire::CreateStore> describe_new_store(Session& session, const std::string& name) {
@@ -94,6 +113,7 @@ Answer<wire::CreateStore> serve_create_store(OperationContext& context,
                                              const Message<wire::CreateStore>& request) {
   const std::string name = request->getStore();
   SHOAL_LET(settings, parse_store_settings(request->getSettings(), {}));
+  SHOAL_TRY(await_features_for(context.session(), *settings));
   const auto fill = [&](wire::Change::Builder out) {
     auto create = out.initCreate();
     create.setEngine(request->getEngine().size() > 0 ? request->getEngine() : default_engine);
@@ -112,9 +132,10 @@ Answer<wire::SetStore> serve_set_store(OperationContext& context, const Message<
   const std::uint32_t schema = current_schema(*store);
   SHOAL_LET(settings, parse_store_settings(request->getSettings(),
                                            schema != 0 ? std::string_view(store->schemas[schema - 1]) : ""));
+  SHOAL_TRY(await_features_for(context.session(), *settings));
   SHOAL_TRY(context.session().change(
       name, [&](wire::Change::Builder out) { out.setConfigure(*settings); }, context.id()));
-  auto reply = await_store_settings(context, name, *settings, store->writable.has_value());
+  auto reply = await_store_settings(context, name, *settings);
   if (!reply) return reply.error().with_outcome(Error::Outcome::applied);
   return reply;
 }

@@ -5,6 +5,7 @@
 
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/kit/lists.hpp"
+#include "runtime/client/file_options.hpp"
 #include "runtime/client/schema_options.hpp"
 #include "storage/forms/search/sample_rate.hpp"
 
@@ -65,6 +66,29 @@ Result<wire::Settings::Conflicts> parse_conflict_policy(wire::ConflictPolicy pol
   return invalid("conflicts is siblings or last-write-wins");
 }
 
+Result<> fill_model_settings(wire::Settings::Builder out, wire::StoreSettings::Reader in) {
+  using Compression = wire::VersionOptions::Compression;
+  const auto turned = [](bool is_on) {
+    return is_on ? wire::Settings::Switch::ON : wire::Settings::Switch::OFF;
+  };
+  SHOAL_LET(forms, read_form_names(in.getForms()));
+  if (in.hasForms() && forms.empty())
+    return invalid("forms needs one or more of lookup, search and columns").with_reason("unknown_form");
+  out.setForms(form_bits(forms));
+  if (in.hasHybrid()) out.setHybrid(turned(in.getHybrid().getValue()));
+  if (in.getCompress() > Compression::ZSTD) return invalid("`compress` is zstd or none");
+  if (in.getCompress() != Compression::UNSTATED)
+    out.setCompress(turned(in.getCompress() == Compression::ZSTD));
+  if (const std::string_view device = as_view(in.getHistory()); !device.empty()) {
+    out.setHistory(turned(device != "off"));
+    if (device != "off") out.setHistoryDevice(in.getHistory());
+  }
+  out.setSetsHistoryDays(in.hasHistoryDays());
+  // The catalog refuses so many.
+  out.setHistoryDays(std::min<std::uint64_t>(in.getHistoryDays().getValue(), UINT32_MAX));
+  return {};
+}
+
 /// The catalog takes a part that is present as one that was asked for, so the others are left unset.
 Result<> fill_store_settings(wire::Settings::Builder out, wire::StoreSettings::Reader in,
                              std::string_view current_schema) {
@@ -72,6 +96,7 @@ Result<> fill_store_settings(wire::Settings::Builder out, wire::StoreSettings::R
   SHOAL_LET(schema, choice.is_empty() ? std::string() : choice.resolve(current_schema));
   if (!schema.empty()) out.setSchema(as_data(schema));
   out.setKeep(in.getKeep());
+  SHOAL_TRY(fill_model_settings(out, in));
   SHOAL_LET(conflicts, parse_conflict_policy(in.getConflicts()));
   out.setConflicts(conflicts);
   if (in.getReplicas().size() > 0) {

@@ -87,7 +87,8 @@ Result<UploadTable::Pointer> UploadTable::begin(const IncomingCall& call, wire::
   SHOAL_LET(id, make_owned_id(node_.settings.id));
   const std::string path =
       fmt::format("{}/{}/{}", absolute_path(work_folder(node_.settings)), id, name.empty() ? "upload" : name);
-  return uploads_[id] = std::make_shared<Entry>(Entry{id, path, call.caller, call.terms.id, 0, 0, used_at});
+  return uploads_[id] = std::make_shared<Entry>(
+             Entry{id, path, call.caller, call.terms.id, 0, 0, used_at, actor_.now()});
 }
 
 Result<> UploadTable::write(const std::string& path, wire::Upload::Reader piece) const {
@@ -110,7 +111,7 @@ Result<UploadPaths> UploadTable::take(const std::vector<std::string>& ids, const
     SHOAL_LET(upload, find(id, caller));
     if (upload->writers > 0)
       return invalid("the upload {} is still arriving.\nWait for the answers to its pieces.", quote(id));
-    paths[id] = upload->path;
+    paths[id] = {upload->path, upload->begun};
   }
   for (const std::string& id : ids) uploads_.erase(id);
   return paths;

@@ -37,6 +37,7 @@ class UploadTable {
     unsigned writers = 0;
     /// The files of one operation share it, so that the first does not expire while the last arrives.
     std::shared_ptr<Time> used_at;
+    Time begun;
   };
   using Pointer = std::shared_ptr<Entry>;
 

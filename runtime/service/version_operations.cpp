@@ -4,6 +4,7 @@
 
 #include "actors/catalog/writable_rules.hpp"
 #include "runtime/client/version_diff.hpp"
+#include "runtime/client/version_info.hpp"
 
 namespace shoal {
 namespace {
@@ -34,11 +35,16 @@ Answer<wire::ListVersions> serve_list_versions(OperationContext& context,
       const Version& version = store->versions[index];
       auto entry = entries[index];
       entry.setVersion(version.number);
-      entry.setLive(version.number == store->live);
-      entry.setRecords(version.records);
-      entry.setBytes(version.bytes);
+      const VersionInfo info = describe_version(*store, version);
+      entry.setLive(info.live);
+      entry.setRecords(info.records);
+      entry.setBytes(info.bytes);
       entry.setCreated(version.created);
       entry.setSchema(version.schema);
+      auto forms = entry.initForms(info.forms.size());
+      for (unsigned place = 0; place < forms.size(); ++place) forms.set(place, info.forms[place]);
+      entry.setAsOf(info.as_of);
+      entry.setDevice(info.device);
     }
   });
 }

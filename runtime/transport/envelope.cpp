@@ -52,12 +52,12 @@ const Kind* find_kind(std::uint64_t kind) {
                wire::ShowShards, wire::Describe, wire::ReadKeys, wire::ReadPage, wire::Heartbeat,
                wire::Greeting, wire::Change, wire::Prepare, wire::Accept, wire::Learn, wire::StartPush,
                wire::PollPush, wire::ReadManifest, wire::ReadFingerprints, wire::DerivePartition,
-               wire::ReadUpload, wire::CheckPush, wire::StageVersion, wire::ListHeld, wire::ReadFile,
-               wire::ReportDamage, wire::ReadRemains, wire::Verify, wire::ShowProblems, wire::Write,
-               wire::Coordinate, wire::ReadStates, wire::MergeStates, wire::ReadRange, wire::ReadLedger,
-               wire::ReadBranches, wire::PushHints, wire::Repair, wire::PlanRebalance, wire::ShowRebalance,
-               wire::ReportMoves, wire::TakeOver, wire::Withdraw, wire::ShowReads, wire::PutObject,
-               wire::ReadObject, wire::ListObjects, wire::RemoveObjects, wire::WantSegments,
+               wire::ReadUpload, wire::CheckPush, wire::TryPushTerms, wire::StageVersion, wire::ListHeld,
+               wire::ReadFile, wire::ReportDamage, wire::ReadRemains, wire::Verify, wire::ShowProblems,
+               wire::Write, wire::Coordinate, wire::ReadStates, wire::MergeStates, wire::ReadRange,
+               wire::ReadLedger, wire::ReadBranches, wire::PushHints, wire::Repair, wire::PlanRebalance,
+               wire::ShowRebalance, wire::ReportMoves, wire::TakeOver, wire::Withdraw, wire::ShowReads,
+               wire::PutObject, wire::ReadObject, wire::ListObjects, wire::RemoveObjects, wire::WantSegments,
                wire::NextSegment, wire::ForgetSegments, wire::ShowScheduler, wire::StartQuery,
                wire::PollQuery, wire::EndQuery, wire::Call>();
   static const Kind admitted_call{check_for<wire::AdmittedCall>, check_for<wire::Call::Reply>};

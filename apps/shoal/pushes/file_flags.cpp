@@ -50,7 +50,8 @@ Result<> parse_key_flags(const Arguments& arguments, wire::KeyOptions::Builder o
 
 std::vector<Flag> version_flags() {
   return {{"searchable", "", "Keep it compressed in a form that can be searched, and written to"},
-          {"compress", "zstd|none", "Compress each value, with a dictionary trained on the data"},
+          {"compress", "zstd|none",
+           "Compress each value, with a dictionary trained on the data. Stays with the store"},
           {"memory", "SIZE", "For sorting; by default 384MiB. Larger input is sorted on disk"}};
 }
 

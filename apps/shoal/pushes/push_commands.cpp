@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <shoal/json.hpp>
 #include <shoal/local_work.hpp>
 #include <shoal/text.hpp>
 
@@ -28,6 +29,13 @@ Result<> parse_push(const Arguments& arguments, wire::Push::Builder out) {
   out.setReplicas(arguments.text("replicas"));
   out.setSwap(!arguments.has("no-swap"));
   out.setForce(arguments.has("force"));
+  out.setHybrid(arguments.has("hybrid"));
+  out.setKeepWrites(arguments.has("keep-writes"));
+  if (arguments.has("forms")) SHOAL_TRY(set_option(out, "forms", arguments.text("forms")));
+  // In a request, an empty text means that it is not given.
+  if (arguments.has("as-of") && arguments.text("as-of").empty())
+    return invalid("--as-of is empty.\nGive now, or a time such as 2024-01-31T09:00:00Z.");
+  out.setAsOf(arguments.text("as-of"));
   // In a request, 0 means that a number is not given.
   SHOAL_LET(base, arguments.number("base", 1, any_number));
   out.setBase(base.value_or(0));
@@ -77,10 +85,16 @@ std::vector<Command> push_commands() {
       {"push",
        "STORE [FILE...]",
        "Make files, local or at a URL, a store's new version, and swap it live",
-       "shoal push vendors oui.csv --key Assignment --on-duplicate last\nshoal get vendors 00000C",
+       "shoal push vendors oui.csv --key Assignment --on-duplicate last\nshoal get vendors 00000C\n"
+       "shoal push users users.csv --key id --forms lookup,columns --hybrid --as-of now",
        joined(
            build_flags(),
            {
+               {"forms", "lookup,search,columns",
+                "What it is fast at: gets, searches, SQL. By default lookup. Stays with the store"},
+               {"hybrid", "", "Take writes on top of the pushed versions. Stays with the store"},
+               {"as-of", "TIME|now", "The records include every write from before this ISO 8601 time"},
+               {"keep-writes", "", "The writes that show on the live version show on this one too"},
                {"scratch", "FOLDER", "Where to build; by default $TMPDIR or /var/tmp"},
                {"from", "FOLDER|URL",
                 "Push a finished build, in place of files: http(s), s3, swift or (s)webhdfs"},

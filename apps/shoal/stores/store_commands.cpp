@@ -84,7 +84,7 @@ Result<Exit> run_store_create(const Arguments& arguments, Target& target) {
   std::vector<std::string> words;
   for (const Flag& flag : arguments.command->flags) {
     if (flag.name != "engine" && arguments.has(flag.name))
-      words.push_back(fmt::format("{}={}", flag.name, arguments.text(flag.name)));
+      words.push_back(fmt::format("{}={}", flag.name, flag.value.empty() ? "on" : arguments.text(flag.name)));
   }
   target.may_create();
   return send_settings<wire::CreateStore>(arguments, target, words);
@@ -107,7 +107,7 @@ Result<Exit> run_store_truncate(const Arguments& arguments, Target& target) {
   return Exit::done;
 }
 
-/// "records" or "3 versions".
+/// "records", "3 versions" or "3 versions and its writes".
 Result<std::string> store_contents_text(Target& target, const std::string& name) {
   const auto shown = target.call(Message<wire::ShowStore>::build([&](wire::ShowStore::Builder out) {
     out.setStore(name);
@@ -115,9 +115,10 @@ Result<std::string> store_contents_text(Target& target, const std::string& name)
   }));
   if (!shown && shown.error().reason == "first_push_pending") return count_of(0, "version");
   SHOAL_TRY(shown);
-  if ((*shown)->getInfo().hasWritable()) return std::string("records");
+  const auto store = (*shown)->getInfo();
+  if (store.getKeep() == 0) return std::string("records");
   SHOAL_LET(listed, target.call(request_on_store<wire::ListVersions>(name)));
-  return count_of(listed->getVersions().size(), "version");
+  return count_of(listed->getVersions().size(), "version") + (store.hasWritable() ? " and its writes" : "");
 }
 
 Result<Exit> run_store_drop(const Arguments& arguments, Target& target) {
@@ -139,12 +140,14 @@ std::vector<Command> store_commands() {
       {{"engine", "NAME", "rocksdb, the default, memory or searchable"},
        {"replicas", "N|ZONE=N,...",
         "Copies of each record; by default 3, or one a node. Quorums are majorities"},
-       {"conflicts", "siblings|last-write-wins", "What concurrent writes become; by default siblings"}},
+       {"conflicts", "siblings|last-write-wins", "What concurrent writes become; by default siblings"},
+       {"hybrid", "", "Take pushes too, under the writes"},
+       {"forms", "lookup,search,columns", "Those that pushed versions have. It makes the store hybrid"}},
       joined(write_quorum_flags(), schema_flags()));
   return {
       {"store create",
        "STORE",
-       "Make a read-write store",
+       "Make a store that takes writes",
        "shoal store create carts\nshoal put carts alice '[]'",
        creates,
        run_store_create,
@@ -159,8 +162,10 @@ std::vector<Command> store_commands() {
        {"ShowStore"}},
       {"store set",
        "STORE NAME=VALUE...",
-       "Change keep, replicas, reads, writes, read-zones, write-zones, conflicts, sample-rate, hedge, "
-       "hedge-budget or schema",
+       "Change forms, hybrid, compress, keep, history, history-days, replicas, reads, writes, read-zones, "
+       "write-zones, conflicts, sample-rate, hedge, hedge-budget or schema",
+       "shoal store set vendors forms=lookup,columns hybrid=on\nshoal store set vendors history=vault "
+       "history-days=30\n"
        "shoal store set vendors keep=5\nshoal store set carts reads=1 writes=3\nshoal store set vendors "
        "sample-rate=8,64,64\nshoal store set vendors hedge=p99 hedge-budget=1%\nshoal store set carts "
        "schema=cart.avsc",
@@ -169,7 +174,7 @@ std::vector<Command> store_commands() {
        {"SetStore"}},
       {"store truncate",
        "STORE",
-       "Delete every record of a read-write store",
+       "Delete every record of a store that takes writes, and its versions",
        "shoal store truncate carts --yes",
        asks,
        run_store_truncate,

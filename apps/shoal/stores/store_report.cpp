@@ -17,6 +17,8 @@ std::string store_kind_text(wire::StoreInfo::Kind kind) {
       return "read-write";
     case wire::StoreInfo::Kind::SEARCHABLE:
       return "searchable";
+    case wire::StoreInfo::Kind::HYBRID:
+      return "hybrid";
   }
   return "unknown";
 }
@@ -29,12 +31,42 @@ std::string writing_text(wire::StoreInfo::Reader store) {
   if (!store.hasWritable()) return {};
   const auto writable = store.getWritable();
   const bool last_wins = writable.getConflicts() == wire::ConflictPolicy::LAST_WRITE_WINS;
-  return fmt::format(
-      "{} {}. Reads wait for {} and writes for {}. {}.\n", store.hasSearchable() ? "Sample rate" : "Engine",
-      as_view(store.hasSearchable() ? store.getSearchable().getSampleRate() : writable.getEngine()),
-      quorum_text(writable.getReads(), writable.getReadZones()),
-      quorum_text(writable.getWrites(), writable.getWriteZones()),
-      last_wins ? "The last write wins" : "Concurrent writes become siblings");
+  const bool is_indexed = store.getKind() == wire::StoreInfo::Kind::SEARCHABLE;
+  return fmt::format("{} {}. Reads wait for {} and writes for {}. {}.\n",
+                     is_indexed ? "Sample rate" : "Engine",
+                     as_view(is_indexed ? store.getSearchable().getSampleRate() : writable.getEngine()),
+                     quorum_text(writable.getReads(), writable.getReadZones()),
+                     quorum_text(writable.getWrites(), writable.getWriteZones()),
+                     last_wins ? "The last write wins" : "Concurrent writes become siblings");
+}
+
+std::string forms_text(wire::StoreInfo::Reader store) {
+  std::map<std::string, std::uint64_t> sizes;
+  for (const auto form : store.getFormBytes()) sizes[form.getForm()] = form.getBytes();
+  std::vector<std::string> parts;
+  for (const std::string form : store.getForms()) {
+    const auto size = sizes.extract(form);
+    parts.push_back(size ? fmt::format("{} {}", form, format_size(size.mapped()))
+                         : form + (store.getLiveVersion() != 0 ? " (being built)" : ""));
+  }
+  for (const auto& [form, bytes] : sizes)
+    parts.push_back(fmt::format("{} {} (to be dropped)", form, format_size(bytes)));
+  if (parts.empty()) return {};
+  const bool compresses = store.getCompress() == wire::VersionOptions::Compression::ZSTD;
+  return fmt::format("Forms: {}.{}\n", join(parts, ", "), compresses ? " Pushes are compressed." : "");
+}
+
+std::string history_text(wire::StoreInfo::Reader store) {
+  if (!store.hasHistory()) return {};
+  const std::uint32_t days = store.getHistory().getDays();
+  return fmt::format("Older versions move to the device {}, and stay {}.\n",
+                     as_view(store.getHistory().getDevice()),
+                     days == 0 ? "for good" : "for " + count_of(days, "day"));
+}
+
+std::string written_keys_text(wire::StoreInfo::Reader store) {
+  if (!store.hasWrittenKeys()) return {};
+  return fmt::format("It holds writes to {}.\n", count_of(store.getWrittenKeys().getValue(), "key"));
 }
 
 std::string hedging_text(wire::StoreInfo::Reader store) {
@@ -67,7 +99,7 @@ Table store_heading() {
 }
 
 std::vector<std::string> store_row(wire::StoreInfo::Reader store) {
-  const bool has_versions = store.getKind() != wire::StoreInfo::Kind::READ_WRITE;
+  const bool has_versions = store.getKeep() != 0;
   const std::string live = store.getLiveVersion() != 0 ? std::to_string(store.getLiveVersion()) : "none";
   return {
       store.getName(),
@@ -82,12 +114,13 @@ std::vector<std::string> store_row(wire::StoreInfo::Reader store) {
 std::string store_text(wire::StoreInfo::Reader store) {
   Table summary = store_heading();
   summary.push_back(store_row(store));
-  return format_table(summary) + writing_text(store) + hedging_text(store) +
-         schema_text(store.getSerialization());
+  return format_table(summary) + forms_text(store) + history_text(store) + written_keys_text(store) +
+         writing_text(store) + hedging_text(store) + schema_text(store.getSerialization());
 }
 
 Table shard_table(wire::ShowStore::Reply::Reader shown) {
-  if (shown.getInfo().hasSearchable()) return searchable_shard_table(shown);
+  // Any other store has as many partitions as the ring, which are too many for a row each.
+  if (shown.getInfo().getKind() == wire::StoreInfo::Kind::SEARCHABLE) return searchable_shard_table(shown);
   struct Share {
     std::uint64_t shards = 0;
     std::uint64_t ready = 0;

@@ -1,5 +1,6 @@
 #include <shoal/stores.capnp.h>
 
+#include <algorithm>
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
 
@@ -25,23 +26,40 @@ Result<Message<wire::ListVersions::Reply>> list_versions(Target& target, const s
       entry.setRecords(versions[index].records);
       entry.setBytes(versions[index].bytes);
       entry.setCreated(std::chrono::system_clock::to_time_t(versions[index].created));
+      auto forms = entry.initForms(versions[index].forms.size());
+      for (unsigned place = 0; place < forms.size(); ++place) forms.set(place, versions[index].forms[place]);
+      entry.setAsOf(versions[index].as_of);
+      entry.setDevice(versions[index].device);
     }
   });
 }
 
+/// Leaves out the columns after CREATED that no version has anything in.
+Table version_table(wire::ListVersions::Reply::Reader listed) {
+  constexpr std::size_t columns_always_shown = 4;
+  Table rows = {{"VERSION", "RECORDS", "SIZE", "CREATED", "SCHEMA", "FORMS", "AS OF", "DEVICE"}};
+  for (const auto version : listed.getVersions()) {
+    std::vector<std::string> forms;
+    for (const auto form : version.getForms()) forms.emplace_back(form);
+    rows.push_back({std::to_string(version.getVersion()), format_count(version.getRecords()),
+                    format_size(version.getBytes()), iso_time(version.getCreated()),
+                    version.getSchema() != 0 ? std::to_string(version.getSchema()) : "", join(forms, ","),
+                    version.getAsOf(), version.getDevice(), version.getLive() ? "live" : ""});
+  }
+  for (std::size_t column = rows.front().size(); column-- > columns_always_shown;) {
+    const bool is_unused =
+        std::all_of(rows.begin() + 1, rows.end(), [&](const auto& row) { return row[column].empty(); });
+    for (auto& row : rows) {
+      if (row[column].empty()) row[column] = "-";
+      if (is_unused) row.erase(row.begin() + static_cast<std::ptrdiff_t>(column));
+    }
+  }
+  return rows;
+}
+
 Result<Exit> run_versions(const Arguments& arguments, Target& target) {
   SHOAL_LET(listed, list_versions(target, arguments.operands[0]));
-  Table rows = {{"VERSION", "RECORDS", "SIZE", "CREATED"}};
-  bool has_schema = false;
-  for (const auto version : listed->getVersions()) {
-    rows.push_back({std::to_string(version.getVersion()), format_count(version.getRecords()),
-                    format_size(version.getBytes()), iso_time(version.getCreated())});
-    has_schema |= version.getSchema() != 0;
-    if (version.getSchema() != 0) rows.back().push_back(std::to_string(version.getSchema()));
-    rows.back().emplace_back(version.getLive() ? "live" : "");
-  }
-  if (has_schema) rows.front().emplace_back("SCHEMA");
-  arguments.has("json") ? print_reply(*listed) : print(format_table(rows));
+  arguments.has("json") ? print_reply(*listed) : print(format_table(version_table(*listed)));
   return Exit::done;
 }
 

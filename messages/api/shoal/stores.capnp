@@ -75,7 +75,7 @@ struct StoreInfo {
   # Unknown if no replica of some partition answers.
 
   bytes @3 :Json.MaybeCount;
-  # The size of one copy.
+  # The size of one copy, in all its forms.
 
   liveVersion @4 :UInt64 $Json.nullable;
   replicas @5 :UInt32;
@@ -100,6 +100,9 @@ struct StoreInfo {
 
   compress @15 :Files.VersionOptions.Compression $Json.optional;
   history @16 :History $Json.flatten;
+
+  writtenKeys @17 :Json.MaybeCount $Json.optional;
+  # In a hybrid store: the keys whose writes have not been reclaimed. It is left out if that is unknown.
 
   struct FormSize {
     form @0 :Text;
@@ -188,7 +191,7 @@ struct ShowStore {
   }
 
   struct Activity {
-    # Of a searchable store's shard. It is unknown unless the shard is ready.
+    # Of a shard that has the search form. It is unknown unless the shard is ready.
 
     sampleRate @0 :Json.MaybeCount;
     queueLength @1 :Json.MaybeCount;

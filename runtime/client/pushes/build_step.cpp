@@ -34,7 +34,7 @@ template <class Work>
 std::invoke_result_t<Work, BuildOptions> run_reported(const BuildStep& step, const Work& work) {
   JobReporter& reporter = step.job->reporter;
   BuildOptions building = step.build;
-  const char* const stage = building.layout == BuildLayout::chunks ? "Sorting" : "Indexing";
+  const char* const stage = kind_of(building.layout) == FormKind::search ? "Indexing" : "Sorting";
   building.on_progress = [&reporter, stage](std::uint32_t done, std::uint32_t total) {
     reporter.progress(stage, done, total);
   };
@@ -50,8 +50,7 @@ std::invoke_result_t<Work, BuildOptions> run_reported(const BuildStep& step, con
 
 SchemaChooser chooser_of(const BuildStep& step) {
   if (step.choose_schema) return step.choose_schema;
-  return choose_for_push(std::make_shared<const Catalog>(), {}, step.build.layout != BuildLayout::chunks,
-                         step.schema);
+  return choose_for_push(std::make_shared<const Catalog>(), {}, {kind_of(step.build.layout)}, step.schema);
 }
 
 }  // namespace

@@ -4,10 +4,16 @@
 #include <shoal/local_work.hpp>
 #include <shoal/text.hpp>
 
+#include "actors/catalog/as_of.hpp"
+#include "actors/catalog/hybrid_rules.hpp"
+#include "actors/catalog/push_rules.hpp"
 #include "actors/catalog/schema_rules.hpp"
+#include "actors/catalog/setting_rules.hpp"
 #include "actors/catalog/version_rules.hpp"
 #include "runtime/client/feature_gate.hpp"
+#include "runtime/client/form_wait.hpp"
 #include "runtime/client/push_base.hpp"
+#include "runtime/client/pushes/push_as_of.hpp"
 #include "runtime/client/pushes/push_options.hpp"
 #include "runtime/client/serving_nodes.hpp"
 #include "runtime/process/runtime.hpp"
@@ -34,6 +40,8 @@ class Pushing {
     auto pushed = choose_and_push();
     // Until the order is sent, even a time-out has changed nothing.
     if (!pushed && !has_sent_) return pushed.error().with_outcome(Error::Outcome::not_applied);
+    if (!pushed) return pushed;
+    SHOAL_TRY(finish_forms((*pushed)->getVersion()));
     return pushed;
   }
 
@@ -42,12 +50,13 @@ class Pushing {
     SHOAL_LET(state, run_step(job_.steps, [&](Session& session) {
                 if (terms_.id == 0) terms_.id = session.runtime().random();
                 spare_serving_nodes(session);
-                return session.describe();
+                return describe_with_features(session, features_wanted());
               }));
     state_ = std::move(state);
+    epoch_ = state_.catalog->epoch;
     if (const auto* receipt = state_.catalog->find_receipt(terms_.id)) return recall(receipt->version);
     SHOAL_TRY(check_right(*state_.catalog));
-    SHOAL_TRY(terms_.check(*state_.catalog));
+    SHOAL_TRY(plan_store());
 
     const std::string from = request_.getFrom();
     if (!from.empty()) return is_folder_url(from) ? from_folder(from) : from_url(from);
@@ -55,8 +64,52 @@ class Pushing {
     return request_.getIncremental() ? from_changes(scratch->path()) : from_files(scratch->path());
   }
 
+  std::vector<Feature> features_wanted() const {
+    std::vector<Feature> features = features_for(terms_.terms()->getSettings());
+    if (request_.getAsOf().size() > 0 || terms_.keep_writes) features.push_back(Feature::hybrid);
+    return features;
+  }
+
   Result<> check_right(const Catalog& catalog) const {
-    return caller_.require_admin && terms_.changes_settings(catalog) ? caller_.require_admin() : Result<>();
+    if (!caller_.require_admin || !push_changes_settings(catalog, *terms_.terms())) return {};
+    return caller_.require_admin();
+  }
+
+  /// Finds what is wrong with the terms before any time is spent on a build.
+  Result<> plan_store() {
+    if (is_as_of_now(request_)) {
+      SHOAL_TRY(require_feature(*state_.catalog, Feature::hybrid));
+      SHOAL_LET(now, run_step(job_.steps, [&](Session& session) {
+                  return cluster_time_at(session, state_, caller_.begun);
+                }));
+      terms_.as_of = now;
+    }
+    const auto terms = terms_.terms();
+    SHOAL_LET(planned, check_push_terms(*state_.catalog, *terms));
+    planned_ = std::move(planned);
+    if (terms_.as_of != 0 || leaves_writes_undecided(planned_, *terms)) {
+      SHOAL_TRY(
+          run_step(job_.steps, [&](Session& session) { return try_push_terms(session, state_, terms_); }));
+    }
+    if (terms_.as_of != 0 && planned_.writes_shown_from(nullptr) > terms_.as_of) {
+      job_.reporter.notice(fmt::format(
+          "the writes from before {} were absorbed by earlier versions, and do not show on this one",
+          as_of_text(planned_.writes_shown_from(nullptr))));
+    }
+    return {};
+  }
+
+  /// The version has gone live in the one form that was built here.
+  Result<> finish_forms(std::uint64_t version) {
+    const FormKind built = planned_.has_writes_per_version() ? FormKind::search : FormKind::lookup;
+    if (planned_.forms == std::set{built}) return {};
+    const auto finished = await_forms(job_.steps, job_.reporter, terms_.store, version, epoch_);
+    if (finished) return {};
+    const Error& error = finished.error();
+    return error
+        .with_message(fmt::format("version {} of {} is {}, but not yet in all its forms: {}", version,
+                                  terms_.store, terms_.swap ? "live" : "pushed", error.message))
+        .with_outcome(Error::Outcome::applied);
   }
 
   Answer<wire::Push> from_url(const std::string& url) {
@@ -72,10 +125,15 @@ class Pushing {
   }
 
   Answer<wire::Push> from_files(const std::string& scratch) {
-    SHOAL_TRY(terms_.shape_build(*state_.catalog, step_.build));
-    step_.choose_schema = choose_for_push(state_.catalog, terms_.store,
-                                          step_.build.layout != BuildLayout::chunks, step_.schema);
-    const std::optional<PushBase> base = find_base();
+    terms_.shape_build(state_.catalog->ring, planned_, step_.build);
+    // A writer may compress its own push, but that does not become the store's setting.
+    if (caller_.require_admin && state_.catalog->find_store(terms_.store) && !caller_.require_admin())
+      terms_.compress.reset();
+    if (step_.reader.format == "flat" && !planned_.has_writes_per_version())
+      return invalid("`format=flat` has no records, so it can only be searched\nAdd `searchable`.");
+    step_.choose_schema = choose_for_push(state_.catalog, terms_.store, planned_.forms, step_.schema);
+    const std::optional<PushBase> base =
+        step_.build.layout == BuildLayout::chunks ? find_base() : std::nullopt;
     if (base) base->shape_build(step_.build);
     const auto report = step_.run(scratch);
     if (!report) return push_build_failure(report.error());
@@ -101,6 +159,7 @@ class Pushing {
           .with_reason("no_changes");
     }
     duplicates_ = changes->duplicates;
+    terms_.compress.reset();
     terms_.base = base.name->getBuild();
     const auto columns =
         changes->columns == base.manifest.columns ? std::nullopt : std::optional(changes->columns);
@@ -125,11 +184,18 @@ class Pushing {
 
   Result<PushBase> require_base() const {
     SHOAL_LET(store, state_.catalog->find_store(terms_.store));
-    if (store->writable) {
+    if (planned_.has_writes_per_version()) {
       return invalid("{} takes writes, so it needs no incremental push.\n`Load` and deletes change it.",
                      terms_.store);
     }
     SHOAL_LET(base, read_base());
+    if (!base && store->live != 0) {
+      return invalid(
+                 "`incremental` changes the lookup form, which version {} of {} lacks.\nPush all the "
+                 "records, or first run `SetStore {} forms=lookup`.",
+                 store->live, terms_.store, terms_.store)
+          .with_reason("no_lookup_form");
+    }
     if (!base) {
       return invalid("{} has no live version to change.\n`Swap` makes one live.", terms_.store)
           .with_reason("no_live_version");
@@ -198,6 +264,7 @@ class Pushing {
     if (!pushed) return doubt && !is_verdict(pushed.error()) ? *doubt : pushed.error();
 
     const wire::SendPush::Reply::Reader sent = **pushed;
+    epoch_ = sent.getEpoch();
     return Message<wire::Push::Reply>::build([&](wire::Push::Reply::Builder out) {
       write_reply(out, sent.getVersion());
       out.setRecords(sent.getContent().getRecords());
@@ -210,8 +277,9 @@ class Pushing {
   }
 
   /// The reply to a push that an earlier try has committed.
-  Message<wire::Push::Reply> recall(std::uint64_t number) const {
+  Message<wire::Push::Reply> recall(std::uint64_t number) {
     const auto store = state_.catalog->find_store(terms_.store);
+    if (store) planned_ = **store;
     const Version* version = store ? (*store)->find_version(number) : nullptr;
     return Message<wire::Push::Reply>::build([&](wire::Push::Reply::Builder out) {
       write_reply(out, number);
@@ -236,6 +304,10 @@ class Pushing {
   BuildStep step_;
   PushRequest terms_;
   ClusterState state_;
+  /// The store as the push will leave it.
+  Store planned_;
+  /// Of a catalog that has the version, once it is pushed.
+  std::uint64_t epoch_ = 0;
   std::uint64_t duplicates_ = 0;
   bool has_told_of_wait_ = false;
   bool has_sent_ = false;

@@ -2,6 +2,7 @@
 
 #include <shoal/pushes.capnp.h>
 
+#include "actors/kit/request.hpp"
 #include "runtime/client/pushes/file_job.hpp"
 
 namespace shoal {
@@ -14,6 +15,8 @@ struct PushCaller {
   std::string keys_file;
   /// Fails unless the caller may change the store's settings. If it is empty, the nodes know the caller.
   std::function<Result<>()> require_admin;
+  /// What an as-of time of "now" means.
+  Time begun = std::chrono::steady_clock::now();
 };
 
 /// Pushes the job's input, whatever files the request names.

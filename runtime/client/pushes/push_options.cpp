@@ -2,6 +2,7 @@
 
 #include <shoal/errors.hpp>
 
+#include "actors/catalog/as_of.hpp"
 #include "runtime/client/file_options.hpp"
 #include "storage/objects/object_store.hpp"
 
@@ -29,8 +30,8 @@ Result<> check_incremental(wire::Push::Reader request, const BuildStep& step, co
                                 {"whole", request.getWhole()},
                                 {"searchable", request.getBuilding().getSearchable()}});
   if (!stray.empty())
-    return invalid("`incremental` takes changed records for a read-only store, so it cannot have `{}`",
-                   stray);
+    return invalid(
+        "`incremental` takes changed records for a read-only or hybrid store, so it cannot have `{}`", stray);
   if (!step.schema.is_empty())
     return invalid("`incremental` keeps the live version's schema.\nTo change it, push all the records.");
   return {};
@@ -76,7 +77,23 @@ Result<> check_push_source(wire::Push::Reader request, const BuildStep& step, co
   return invalid("there is no file to read.\nGive some, or a finished build with `from`.");
 }
 
+Result<> read_as_of(wire::Push::Reader request, PushRequest& terms) {
+  const std::string_view text = as_view(request.getAsOf());
+  terms.keep_writes = request.getKeepWrites();
+  if (text.empty()) return {};
+  if (terms.keep_writes)
+    return invalid("`keep_writes` takes over the live version's as-of time, so it cannot have `as_of`");
+  if (is_as_of_now(request)) return {};
+  SHOAL_LET(time, parse_as_of(text));
+  terms.as_of = time;
+  return {};
+}
+
 }  // namespace
+
+bool is_as_of_now(wire::Push::Reader request) {
+  return as_view(request.getAsOf()) == "now";
+}
 
 Result<PushRequest> read_push_options(wire::Push::Reader request, const BuildStep& step,
                                       const PushCaller& caller) {
@@ -92,7 +109,13 @@ Result<PushRequest> read_push_options(wire::Push::Reader request, const BuildSte
                     .swap = request.getSwap(),
                     .force = request.getForce(),
                     .rate = request.getRate(),
-                    .searchable = request.getBuilding().getSearchable()};
+                    .searchable = request.getBuilding().getSearchable(),
+                    .hybrid = request.getHybrid()};
+  SHOAL_LET(forms, read_form_names(request.getForms()));
+  terms.forms = std::move(forms);
+  if (request.getBuilding().getCompress() != wire::VersionOptions::Compression::UNSTATED)
+    terms.compress = step.build.compress;
+  SHOAL_TRY(read_as_of(request, terms));
   if (request.getReplicas().size() == 0) return terms;
   SHOAL_LET(replication, Replication::parse(as_view(request.getReplicas())));
   terms.replication = replication;

@@ -41,6 +41,11 @@ Result<std::uint64_t> push_with_options(FileJob& job, std::string_view store, co
     write_push_options(out, options);
     out.setSwap(options.swap);
     out.setForce(options.force);
+    auto forms = out.initForms(options.forms.size());
+    for (unsigned index = 0; index < forms.size(); ++index) forms.set(index, options.forms[index]);
+    out.setHybrid(options.hybrid);
+    out.setAsOf(options.as_of);
+    out.setKeepWrites(options.keep_writes);
   });
   SHOAL_LET(pushed, run_push(job, *request, {}));
   return pushed->getVersion();

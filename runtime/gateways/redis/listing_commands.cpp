@@ -82,6 +82,7 @@ Task<Result<>> list_page(RedisCall& call, const Catalog& catalog, const ScanTerm
   const auto request = Message<wire::Scan>::build([&](wire::Scan::Builder out) {
     out.setStore(place.store);
     out.setVersion(place.cursor.empty() ? call.version_of(place.store) : 0);
+    out.setWithWrites(true);
     out.setCursor(as_data(place.cursor));
   });
   SHOAL_CO_LET(page, co_await call.ask_store(request));
@@ -160,10 +161,10 @@ Task<Result<>> flush_default_store(RedisCall& call) {
 }
 
 Task<Result<std::uint64_t>> count_records(RedisCall& call, StoreFacts facts) {
-  if (const auto question = facts.question(false)) {
+  if (const auto question = facts.records_question()) {
     const NodeAnswers answers =
         co_await ask_peers(call.actor, call.principal.gateway().node(), question->request, question->timeout);
-    facts.take(answers);
+    facts.take(*question, answers);
   }
   if (facts.records) co_return *facts.records;
   co_return make_error(ErrorCode::unavailable, "no replica answers for some of {}", facts.name);
@@ -223,8 +224,8 @@ Task<Result<>> search(RedisCall& call) {
   SHOAL_CO_LET(request, parse_search(call.words));
   const std::string prefix = key_prefix(call.principal.gateway(), request.store);
   RespWriter hits;
-  auto pager =
-      search_pages(request.store, request.query, request.want, request.limit, call.version_of(request.store));
+  auto pager = search_pages(request.store, request.query, request.want, request.limit,
+                            call.version_of(request.store), true);
   while (pager.has_more()) {
     const auto message = pager.request();
     const auto answer = co_await call.ask(message);

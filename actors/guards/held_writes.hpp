@@ -1,0 +1,28 @@
+#pragma once
+
+#include "actors/catalog/catalog.hpp"
+#include "actors/catalog/node_context.hpp"
+#include "actors/kit/actor.hpp"
+
+namespace shoal {
+
+// Checks of whether a store has writes. Each passes for a store that takes none.
+
+/// For a change that would drop the store's writes for good: a searchable store's first version going live,
+/// or a store ceasing to be hybrid. It fails if there are or may be some. A write may be on one replica
+/// alone, so every node that can hold one must answer.
+///
+/// If the store's writes are paused in `catalog`, a pass holds for as long as the pause does.
+Task<Result<>> check_no_writes_to_lose(Actor& actor, const NodeContext& node, CatalogPointer catalog,
+                                       std::string_view name);
+
+/// For a push that does not say whether it includes the store's writes. It fails if a node that answers has
+/// some. Such a push keeps all writes, so nothing is lost if this misses one.
+Task<Result<>> check_needs_no_as_of(Actor& actor, const NodeContext& node, CatalogPointer catalog,
+                                    std::string_view name);
+
+/// Both of those, as far as they apply to a push with these terms, and that its as-of time has passed.
+Task<Result<>> check_push_against_writes(Actor& actor, const NodeContext& node,
+                                         wire::PushTerms::Reader terms);
+
+}  // namespace shoal
