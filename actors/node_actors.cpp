@@ -14,6 +14,7 @@
 #include "actors/rebalance/protocols.hpp"
 #include "actors/replication/protocols.hpp"
 #include "actors/replication/replica_checkpoint.hpp"
+#include "actors/rows/protocols.hpp"
 #include "actors/scrub/protocols.hpp"
 #include "actors/shards/protocols.hpp"
 #include "actors/shards/read_gate.hpp"
@@ -21,6 +22,7 @@
 #include "actors/shards/shard_queues.hpp"
 #include "actors/versions/protocols.hpp"
 #include "storage/base/memory_budget.hpp"
+#include "storage/rows/survey_cache.hpp"
 #include "storage/writes/engines/built_ins.hpp"
 
 namespace shoal {
@@ -94,6 +96,9 @@ Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, 
   add({group.spawn(make_push_coordinator(context))});
   add(one_a_core(make_state_reader, Executor::reader_thread), shard_queue_max, true);
   add(one_a_core(make_searcher, Executor::yielding_thread), shard_queue_max, true);
+  const auto surveys = std::make_shared<SurveyCache>();
+  const auto make_surveying_reader = [&](const NodeContext& own) { return make_row_reader(own, surveys); };
+  add(one_a_core(make_surveying_reader, Executor::yielding_thread), shard_queue_max, true);
   add({group.spawn(make_layer_keeper(context))});
   add({group.spawn(make_replica(context), Executor::io_thread)}, 0, true);
   add({group.spawn(make_replica_keeper(context))});

@@ -1,6 +1,7 @@
 #include "actors/shards/read_gate.hpp"
 
 #include <shoal/replication.capnp.h>
+#include <shoal/rows.capnp.h>
 #include <shoal/search.capnp.h>
 
 #include "actors/catalog/catalog.hpp"
@@ -56,7 +57,7 @@ class ReadGate::Entrance final : public Mailbox {
         admit<wire::ReadStates>(envelope, &gate_->lookups_) ||
         admit<wire::SearchShards>(envelope, &gate_->searches_) ||
         admit<wire::ExtractPiece>(envelope, nullptr) || admit<wire::ReadPage>(envelope, nullptr) ||
-        admit<wire::ReadRange>(envelope, nullptr)) {
+        admit<wire::ReadRange>(envelope, nullptr) || admit<wire::ReadRows>(envelope, nullptr)) {
       return;
     }
     queue_->post(std::move(envelope));

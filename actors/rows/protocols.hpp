@@ -1,0 +1,17 @@
+#pragma once
+
+#include <shoal/rows.capnp.h>
+
+#include "actors/catalog/node_context.hpp"
+#include "actors/kit/actor.hpp"
+
+namespace shoal {
+
+class SurveyCache;
+
+/// Filters and projects this node's shards for queries, a page at a time.
+using RowReader = Protocol<wire::SurveyRows, wire::ReadRows>;
+/// A node's row readers share `surveys`.
+std::unique_ptr<RowReader> make_row_reader(const NodeContext& node, std::shared_ptr<SurveyCache> surveys);
+
+}  // namespace shoal
