@@ -17,6 +17,7 @@ struct FuzzTarget {
 std::vector<FuzzTarget> gateway_targets();
 std::vector<FuzzTarget> file_targets();
 std::vector<FuzzTarget> search_targets();
+std::vector<FuzzTarget> columns_targets();
 
 /// Ends the run, so that libFuzzer keeps the input, unless it holds.
 void require(bool holds, const char* what);

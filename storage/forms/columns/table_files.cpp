@@ -34,9 +34,13 @@ Result<Message<wire::ObjectIndex>> read_object_index(const std::string& path, co
   if (!bytes || checksum(*bytes) != chunk.index.checksum)
     return make_error(ErrorCode::damaged, "{} is missing or damaged", path);
   SHOAL_LET(index, unseal<wire::ObjectIndex>(object_index_format, *bytes));
-  if (index->getBlockChecksums().size() != blocks_in(chunk.data.bytes))
-    return make_error(ErrorCode::damaged, "{} does not fit its data", path);
-  return index;
+  try {
+    if (index->getName().size() > 0 && index->getBlockChecksums().size() == blocks_in(chunk.data.bytes))
+      return index;
+  } catch (const kj::Exception&) {
+    // A field has the wrong type.
+  }
+  return make_error(ErrorCode::damaged, "{} does not fit its data", path);
 }
 
 Error rows_have_no_keys() {
