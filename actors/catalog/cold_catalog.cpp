@@ -196,7 +196,7 @@ Result<TableEntry> find_table(const Catalog& catalog, std::string_view name) {
   }
   if (alike.size() == 1) return alike.front();
   if (catalog.stores.contains(name))
-    return invalid("{} is a store, not a table\nTo query it, first run `Archive {} store={}`.", quote(name),
+    return invalid("{} is a store, not a table\n`Archive {} store={}` makes a table of it.", quote(name),
                    name, name)
         .with_reason("unknown_table");
   return invalid("there is no table {}.{}\n`ListTables` shows them, and `Archive` makes one.", quote(name),

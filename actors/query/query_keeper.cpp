@@ -1,7 +1,7 @@
 #include <shoal/errors.hpp>
-#include "actors/query/manifest_cache.hpp"
+#include "actors/query/point_query.hpp"
 #include "actors/query/protocols.hpp"
-#include "storage/sql/bind/planner.hpp"
+#include "actors/query/query_sources.hpp"
 #include "storage/sql/mjoin/query_grant.hpp"
 
 namespace shoal {
@@ -23,7 +23,7 @@ class QueryKeeperActor final : public QueryKeeper {
       co_return make_error(ErrorCode::busy,
                            "it is running its limit of {} queries\nTry again when some have ended.",
                            queries_max);
-    const auto manager = group().spawn(make_state_manager(node_, std::move(request), manifests_, resources_));
+    const auto manager = group().spawn(make_state_manager(node_, std::move(request), caches_, resources_));
     queries_[id] = {manager, now()};
     manager->start();
     if (!std::exchange(is_watching_, true)) start(watch_leases());
@@ -46,6 +46,10 @@ class QueryKeeperActor final : public QueryKeeper {
   Reply<wire::EndQuery> handle(Message<wire::EndQuery> request, Time /*deadline*/) override {
     start(end(request->getId()));
     co_return Message<wire::EndQuery::Reply>();
+  }
+
+  Reply<wire::PointQuery> handle(Message<wire::PointQuery> request, Time deadline) override {
+    return answer_point_query(*this, node_, caches_->surveys, std::move(request), deadline);
   }
 
  private:
@@ -73,7 +77,7 @@ class QueryKeeperActor final : public QueryKeeper {
   }
 
   const NodeContext& node_;
-  std::shared_ptr<ManifestCache> manifests_ = std::make_shared<ManifestCache>();
+  std::shared_ptr<QueryCaches> caches_ = std::make_shared<QueryCaches>();
   std::shared_ptr<QueryResources> resources_ = std::make_shared<QueryResources>(node_.memory->queries());
   std::map<std::uint64_t, Running> queries_;
   bool is_watching_ = false;

@@ -31,30 +31,29 @@ Result<std::vector<ResultPage>> take_result_pages(SqlQuery& query) {
   return pages;
 }
 
-Message<wire::PollQuery::Reply> poll_reply(const QueryStatus& status, const ResultPage& page, bool is_done) {
-  return Message<wire::PollQuery::Reply>::build([&](wire::PollQuery::Reply::Builder out) {
-    auto headings = out.initColumns(status.names.size());
-    for (unsigned index = 0; index < headings.size(); ++index) {
-      headings[index].setName(status.names[index]);
-      const SqlType type = status.types[index];
-      headings[index].setKind(type.has_nanoseconds() ? wire::PollQuery::Heading::NANOSECONDS_KIND
-                                                     : static_cast<std::uint8_t>(type.kind));
-      headings[index].setScale(type.scale);
-      if (index < status.arrow_fields.size())
-        headings[index].setArrowField(as_data(status.arrow_fields[index]));
-    }
-    out.setRows(page.rows);
-    auto pages = out.initPages(page.columns.size());
-    for (unsigned index = 0; index < pages.size(); ++index) pages.set(index, as_data(page.columns[index]));
-    out.setDone(is_done);
-    out.setSegments(status.counts.segments);
-    out.setRequests(status.counts.requests);
-    out.setFetches(status.counts.fetches);
-    out.setGroupSwitches(status.group_switches);
-    out.setSubplansPruned(status.counts.subplans_pruned);
-    out.setPeakCacheBytes(status.counts.peak_cache_bytes);
-    out.setRestoring(status.restoring);
-  });
+void write_poll_reply(wire::PollQuery::Reply::Builder out, const QueryStatus& status, const ResultPage& page,
+                      bool is_done) {
+  auto headings = out.initColumns(status.names.size());
+  for (unsigned index = 0; index < headings.size(); ++index) {
+    headings[index].setName(status.names[index]);
+    const SqlType type = status.types[index];
+    headings[index].setKind(type.has_nanoseconds() ? wire::PollQuery::Heading::NANOSECONDS_KIND
+                                                   : static_cast<std::uint8_t>(type.kind));
+    headings[index].setScale(type.scale);
+    if (index < status.arrow_fields.size())
+      headings[index].setArrowField(as_data(status.arrow_fields[index]));
+  }
+  out.setRows(page.rows);
+  auto pages = out.initPages(page.columns.size());
+  for (unsigned index = 0; index < pages.size(); ++index) pages.set(index, as_data(page.columns[index]));
+  out.setDone(is_done);
+  out.setSegments(status.counts.segments);
+  out.setRequests(status.counts.requests);
+  out.setFetches(status.counts.fetches);
+  out.setGroupSwitches(status.group_switches);
+  out.setSubplansPruned(status.counts.subplans_pruned);
+  out.setPeakCacheBytes(status.counts.peak_cache_bytes);
+  out.setRestoring(status.restoring);
 }
 
 }  // namespace shoal

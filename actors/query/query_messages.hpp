@@ -28,8 +28,7 @@ struct QueryStatus {
   std::vector<std::string> arrow_fields;
 };
 
-Message<wire::PollQuery::Reply> poll_reply(const QueryStatus& status, const ResultPage& page, bool is_done);
-
-/// The requests that are for one device.
+void write_poll_reply(wire::PollQuery::Reply::Builder out, const QueryStatus& status, const ResultPage& page,
+                      bool is_done);
 
 }  // namespace shoal

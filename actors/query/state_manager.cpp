@@ -2,17 +2,16 @@
 #include <deque>
 
 #include <shoal/errors.hpp>
-#include "actors/catalog/tokens.hpp"
 #include "actors/devices/deliveries.hpp"
 #include "actors/kit/condition.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
-#include "actors/query/manifest_cache.hpp"
 #include "actors/query/protocols.hpp"
 #include "actors/query/query_messages.hpp"
+#include "actors/query/query_sources.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/workers.hpp"
-#include "storage/sql/bind/planner.hpp"
+#include "storage/rows/record_rows.hpp"
 #include "storage/sql/mjoin/query_grant.hpp"
 
 namespace shoal {
@@ -22,8 +21,9 @@ namespace {
 constexpr Duration progress_wait = 200ms;
 constexpr Duration catalog_patience = 10s;
 constexpr std::uint32_t segment_wait_ms = 1000;
-
-using LoadedTables = std::map<std::string, Result<ColdTablePointer>>;
+/// How often a query that waits for both stores and segments looks for segments.
+constexpr Duration segment_check = 10ms;
+constexpr int restarts_max = 4;
 
 void write_want(wire::WantSegments::Want::Builder out, const SegmentRequest& request) {
   const TableSegment& segment = request.table->segments[request.segment];
@@ -70,13 +70,18 @@ Result<> check_delivery(const SegmentRequest& request, wire::NextSegment::Reply:
                     error.message, table.name, table.device, typed_prefix(table));
 }
 
+/// Whether a store has changed under a query in a way that a new plan would allow for.
+bool calls_for_restart(const Error& error) {
+  return error.reason == columns_changed || error.reason == "form_gone";
+}
+
 class StateManagerActor final : public MJoinStateManager {
  public:
   StateManagerActor(const NodeContext& node, Message<wire::StartQuery> request,
-                    std::shared_ptr<ManifestCache> manifests, std::shared_ptr<QueryResources> resources)
+                    std::shared_ptr<QueryCaches> caches, std::shared_ptr<QueryResources> resources)
       : node_(node),
         request_(std::move(request)),
-        manifests_(std::move(manifests)),
+        caches_(std::move(caches)),
         grant_(std::make_shared<QueryGrant>(std::move(resources), asked_limits())) {}
 
   void on_start() override { start(run()); }
@@ -90,13 +95,21 @@ class StateManagerActor final : public MJoinStateManager {
       pages_.pop_front();
       was_polled_.notify();
     }
-    co_return poll_reply(status_, page, pages_.empty() && outcome_ && *outcome_);
+    QueryStatus status = status_;
+    status.counts.segments += stores_.requested();
+    status.counts.requests += stores_.requested();
+    status.counts.fetches += stores_.fetched();
+    status.restoring += sources_.restoring();
+    const bool is_done = pages_.empty() && outcome_ && *outcome_;
+    co_return Message<wire::PollQuery::Reply>::build(
+        [&](auto out) { write_poll_reply(out, status, page, is_done); });
   }
 
   /// Answers once no thread is at work for the query, so that the actor can stop without waiting.
   Reply<wire::EndQuery> handle(Message<wire::EndQuery> /*request*/, Time /*deadline*/) override {
     *is_cancelled_ = true;
     proxy_ = nullptr;
+    stores_.close();
     was_polled_.notify();
     while (!outcome_) co_await has_news_.wait();
     co_return Message<wire::EndQuery::Reply>();
@@ -133,6 +146,7 @@ class StateManagerActor final : public MJoinStateManager {
       outcome = make_error(ErrorCode::failed, "the query failed: {}", exception.what());
     }
     proxy_ = nullptr;
+    stores_.close();
     // A large cache takes a while to free, and the client need not wait for that.
     environment().run_blocking(
         Workload::query, [query = std::shared_ptr(std::move(query_)), grant = std::move(grant_)]() mutable {
@@ -146,22 +160,47 @@ class StateManagerActor final : public MJoinStateManager {
   Task<Result<>> execute() {
     SHOAL_CO_TRY(co_await await_catalog());
     SHOAL_CO_LET(limits, grant_->admit(as_view(request_->getSql())));
-    SHOAL_CO_LET(names,
-                 co_await compute([&] { return names_of_tables(std::string(as_view(request_->getSql()))); }));
-    const LoadedTables tables = co_await load_tables(names);
+    SHOAL_CO_LET(parsed, co_await compute(
+                             [&] { return ParsedQuery::parse(std::string(as_view(request_->getSql()))); }));
+    const QueryNames names(catalog_, readable_by(*request_));
+    co_await sources_.find(parsed, catalog_, names);
+    for (int restarts = 0;; ++restarts) {
+      SHOAL_CO_TRY(co_await prepare(parsed, limits, restarts == 0));
+      auto outcome = co_await produce();
+      if (outcome || !calls_for_restart(outcome.error()) || has_offered_rows_ || restarts == restarts_max)
+        co_return outcome;
+      proxy_ = nullptr;
+      open_.clear();
+      stores_.stop();
+    }
+  }
+
+  /// Plans the query and starts it. Only a point lookup is planned with columns that are in doubt.
+  Task<Result<>> prepare(const ParsedQuery& parsed, const QueryLimits& limits, bool may_doubt) {
     const auto now_us = static_cast<std::int64_t>(environment().unix_ms()) * 1000;
-    SHOAL_CO_LET(query, co_await compute([&] { return start_query(tables, now_us, limits); }));
-    query_ = std::move(query);
-    status_.names = query_->names();
-    status_.types = query_->types();
-    status_.arrow_fields = query_->arrow_fields();
+    for (;; may_doubt = false) {
+      co_await sources_.survey(may_doubt);
+      SHOAL_CO_TRY(check_running());
+      SHOAL_CO_LET(query, co_await compute([&] { return start_query(parsed, now_us, limits); }));
+      if (!query) continue;
+      query_ = std::move(query);
+      status_.names = query_->names();
+      status_.types = query_->types();
+      status_.arrow_fields = query_->arrow_fields();
+      co_return Result<>();
+    }
+  }
+
+  Task<Result<>> produce() {
     for (;;) {
       SHOAL_CO_TRY(co_await send_requests());
       status_.counts = query_->counts();
       if (query_->is_done()) proxy_ = nullptr;
       SHOAL_CO_TRY(co_await offer_rows());
       if (query_->is_done()) co_return Result<>();
-      SHOAL_CO_TRY(co_await take_segments());
+      if (open_.empty() && !stores_.is_reading())
+        co_return Error{ErrorCode::failed, "internal error: the query is unfinished, but wants nothing"};
+      SHOAL_CO_TRY(co_await take_arrivals());
     }
   }
 
@@ -174,46 +213,35 @@ class StateManagerActor final : public MJoinStateManager {
     co_return Error{ErrorCode::unavailable, "the node's catalog is behind the client's"};
   }
 
-  bool may_read(std::string_view table) const {
-    for (const auto pattern : request_->getReadable()) {
-      if (matches_pattern(as_view(pattern), table)) return true;
+  /// Null if the stores' columns must be found afresh.
+  Result<std::unique_ptr<SqlQuery>> start_query(const ParsedQuery& parsed, std::int64_t now_us,
+                                                const QueryLimits& planning_limits) {
+    query_ = nullptr;
+    Result<QueryPlan> plan = sources_.plan(parsed, now_us, planning_limits);
+    if (sources_.has_doubts() && (!plan || as_point_lookup(*plan) == nullptr))
+      return std::unique_ptr<SqlQuery>();
+    if (!plan) return plan.error();
+    if (!granted_) {
+      const Result<std::uint64_t> free_bytes =
+          node_.settings.free_bytes ? node_.settings.free_bytes() : free_disk_bytes(node_.settings.folder);
+      SHOAL_LET(limits, grant_->start(*plan, read_ahead_bytes_max, free_bytes ? *free_bytes : 0));
+      granted_ = limits;
     }
-    return !request_->hasReadable();
-  }
-
-  /// A name that is no table is an error only if the query turns out to mean a table by it.
-  Task<LoadedTables> load_tables(std::vector<std::string> names) {
-    LoadedTables tables;
-    std::map<std::string, Result<ColdTablePointer>> by_true_name;
-    for (const std::string& name : names) {
-      Result<TableEntry> entry = find_table(*catalog_, name);
-      if (entry && !may_read(entry->name)) entry = lacks_right(Right::read, entry->name);
-      if (entry && !by_true_name.contains(entry->name)) {
-        auto table = co_await manifests_->load(*this, node_, catalog_, *entry);
-        by_true_name.emplace(entry->name, std::move(table));
-      }
-      tables.emplace(name, entry ? by_true_name.at(entry->name) : entry.error());
-    }
-    co_return tables;
-  }
-
-  Result<std::unique_ptr<SqlQuery>> start_query(const LoadedTables& tables, std::int64_t now_us,
-                                                const QueryLimits& planning_limits) const {
-    SHOAL_LET(plan, plan_query(
-                        std::string(as_view(request_->getSql())),
-                        [&](const std::string& name) { return tables.at(name); }, now_us, planning_limits));
-    const Result<std::uint64_t> free_bytes =
-        node_.settings.free_bytes ? node_.settings.free_bytes() : free_disk_bytes(node_.settings.folder);
-    SHOAL_LET(limits, grant_->start(plan, read_ahead_bytes_max, free_bytes ? *free_bytes : 0));
-    return SqlQuery::start(std::move(plan), limits,
+    return SqlQuery::start(*std::move(plan), *granted_,
                            request_->getPull() ? FetchStrategy::pull : FetchStrategy::skipper);
   }
 
   Task<Result<>> send_requests() {
+    SHOAL_CO_TRY(check_running());
     std::map<std::string, std::vector<SegmentRequest>> by_device;
     for (SegmentRequest& request : query_->take_requests()) {
       by_device[request.table->device].push_back(request);
       open_.emplace(request.id, std::move(request));
+    }
+    stores_.keep_only([&](std::uint32_t id) { return query_->wants_store_rows(id); });
+    for (const StoreRequest& request : query_->take_store_requests()) {
+      const QuerySources::StoreSource& source = sources_.source_of(*request.relation);
+      stores_.start(request, source.visit, source.doubted);
     }
     for (const auto& [name, requests] : by_device) {
       SHOAL_CO_TRY(check_running());
@@ -225,19 +253,35 @@ class StateManagerActor final : public MJoinStateManager {
     co_return Result<>();
   }
 
-  /// Waits for one segment, then takes those that have come with it.
-  Task<Result<>> take_segments() {
-    if (open_.empty())
-      co_return Error{ErrorCode::failed, "internal error: the query is unfinished, but wants no segment"};
+  /// Waits for segments or for rows of stores, and gives the query all that have come.
+  Task<Result<>> take_arrivals() {
+    for (;;) {
+      SHOAL_CO_LET(segments, co_await take_segments());
+      if (segments.empty()) co_await stores_.wait(open_.empty() ? never : now() + segment_check);
+      SHOAL_CO_TRY(check_running());
+      SHOAL_CO_LET(rows, stores_.take());
+      if (segments.empty() && rows.empty()) continue;
+      auto accepted = co_await compute([&] {
+        const Result<> done = query_->accept(segments);
+        return done && !rows.empty() ? query_->accept_store_rows(rows) : done;
+      });
+      stores_.release();
+      co_return accepted;
+    }
+  }
+
+  /// Unless a store is being read, it waits for one. Then it takes those that have come with that.
+  Task<Result<std::vector<SegmentArrival>>> take_segments() {
     std::vector<SegmentArrival> arrivals;
     for (std::uint64_t bytes = 0;
          !open_.empty() && bytes < read_ahead_bytes_max && arrivals.size() < read_ahead_segments_max;) {
       SHOAL_CO_TRY(check_running());
-      const auto request = Message<wire::NextSegment>::build(
-          [&](auto out) { out.setWaitMs(arrivals.empty() ? segment_wait_ms : 0); });
+      const bool waits = arrivals.empty() && !stores_.is_reading();
+      const auto request =
+          Message<wire::NextSegment>::build([&](auto out) { out.setWaitMs(waits ? segment_wait_ms : 0); });
       SHOAL_CO_LET(delivery, co_await call(*proxy_, request, never));
       status_.restoring = delivery->getRestoring();
-      if (delivery->getId() == 0 && !arrivals.empty()) break;
+      if (delivery->getId() == 0 && !waits) break;
       if (delivery->getId() == 0) continue;
       const SegmentRequest answered = std::move(open_.extract(delivery->getId()).mapped());
       if (const Result<> sound = check_delivery(answered, *delivery); !sound)
@@ -246,8 +290,7 @@ class StateManagerActor final : public MJoinStateManager {
       bytes += delivery->getBytes().size();
       arrivals.push_back({answered.id, as_view(delivery->getBytes()), std::make_shared<Delivery>(delivery)});
     }
-    auto accepted = co_await compute([&] { return query_->accept(arrivals); });
-    co_return accepted;
+    co_return arrivals;
   }
 
   Error explain_failure(const SegmentRequest& request, const Error& error) const {
@@ -267,6 +310,7 @@ class StateManagerActor final : public MJoinStateManager {
       while (!pages_.empty() && !*is_cancelled_) co_await was_polled_.wait();
       SHOAL_CO_TRY(check_running());
       SHOAL_CO_LET(pages, co_await compute([&] { return take_result_pages(*query_); }));
+      has_offered_rows_ = true;
       std::ranges::move(pages, std::back_inserter(pages_));
       has_news_.notify();
     }
@@ -280,16 +324,20 @@ class StateManagerActor final : public MJoinStateManager {
 
   const NodeContext& node_;
   Message<wire::StartQuery> request_;
-  std::shared_ptr<ManifestCache> manifests_;
+  std::shared_ptr<QueryCaches> caches_;
   std::shared_ptr<std::atomic<bool>> is_cancelled_ = std::make_shared<std::atomic<bool>>(false);
   std::shared_ptr<QueryGrant> grant_;
+  std::optional<QueryLimits> granted_;
   CatalogPointer catalog_;
+  StoreReads stores_{*this, node_};
+  QuerySources sources_{*this, node_, *caches_, stores_};
   std::unique_ptr<SqlQuery> query_;
   std::shared_ptr<ActorMailbox> proxy_;
   std::map<std::uint32_t, SegmentRequest> open_;
 
   QueryStatus status_;
   std::deque<ResultPage> pages_;
+  bool has_offered_rows_ = false;
   std::optional<Result<>> outcome_;
   Condition has_news_{*this};
   Condition was_polled_{*this};
@@ -299,9 +347,9 @@ class StateManagerActor final : public MJoinStateManager {
 
 std::unique_ptr<MJoinStateManager> make_state_manager(const NodeContext& node,
                                                       Message<wire::StartQuery> request,
-                                                      std::shared_ptr<ManifestCache> manifests,
+                                                      std::shared_ptr<QueryCaches> caches,
                                                       std::shared_ptr<QueryResources> resources) {
-  return std::make_unique<StateManagerActor>(node, std::move(request), std::move(manifests),
+  return std::make_unique<StateManagerActor>(node, std::move(request), std::move(caches),
                                              std::move(resources));
 }
 

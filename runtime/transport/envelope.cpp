@@ -4,6 +4,7 @@
 #include <shoal/cold.capnp.h>
 #include <shoal/consensus.capnp.h>
 #include <shoal/hedging.capnp.h>
+#include <shoal/point_query.capnp.h>
 #include <shoal/rebalance.capnp.h>
 #include <shoal/replication.capnp.h>
 #include <shoal/scrub.capnp.h>
@@ -59,7 +60,7 @@ const Kind* find_kind(std::uint64_t kind) {
                wire::ShowRebalance, wire::ReportMoves, wire::TakeOver, wire::Withdraw, wire::ShowReads,
                wire::PutObject, wire::ReadObject, wire::ListObjects, wire::RemoveObjects, wire::WantSegments,
                wire::NextSegment, wire::ForgetSegments, wire::ShowScheduler, wire::StartQuery,
-               wire::PollQuery, wire::EndQuery, wire::Call>();
+               wire::PollQuery, wire::EndQuery, wire::PointQuery, wire::Call>();
   static const Kind admitted_call{check_for<wire::AdmittedCall>, check_for<wire::Call::Reply>};
   if (kind == capnp::typeId<wire::AdmittedCall>()) return &admitted_call;
   const auto found = known.find(kind);

@@ -67,28 +67,41 @@ Result<std::unique_ptr<QueryResult>> QueryResult::open(const Client& client, std
                                                        const std::vector<std::string>& readable) {
   if (query.size() > sql_bytes_max)
     return make_error(ErrorCode::too_large, "the SQL is past the limit of {} MiB", sql_bytes_max >> 20);
-  SHOAL_LET(state, Session::of(client).describe());
-  return std::unique_ptr<QueryResult>(new QueryResult(client, state, query, options, readable));
+  std::unique_ptr<QueryResult> result(new QueryResult(client, options));
+  if (may_be_point_query(query)) result->try_point_query(query, readable);
+  if (result->answer_) return result;
+  Session& session = Session::of(client);
+  SHOAL_LET(state, session.describe());
+  result->nodes_.emplace(session, state);
+  result->start_ = start_message(session.runtime().random(), query, state.catalog->epoch, options, readable);
+  result->usable_ = order_nodes(state, result->start_->getId());
+  return result;
 }
 
-QueryResult::QueryResult(Client client, const ClusterState& state, std::string_view query,
-                         const SqlOptions& options, const std::vector<std::string>& readable)
-    : client_(std::move(client)),
-      nodes_(Session::of(client_), state),
-      start_(
-          start_message(nodes_.session().runtime().random(), query, state.catalog->epoch, options, readable)),
-      on_progress_(options.on_progress),
-      usable_(order_nodes(state, start_->getId())) {}
+QueryResult::QueryResult(Client client, const SqlOptions& options)
+    : client_(std::move(client)), on_progress_(options.on_progress) {}
+
+void QueryResult::try_point_query(std::string_view query, const std::vector<std::string>& readable) {
+  const auto reply =
+      Session::of(client_).ask(Message<wire::PointQuery>::build([&](wire::PointQuery::Builder out) {
+        out.setSql(as_data(query));
+        if (readable.empty()) return;
+        auto patterns = out.initReadable(readable.size());
+        for (unsigned index = 0; index < patterns.size(); ++index) patterns.set(index, readable[index]);
+      }));
+  if (reply && (*reply)->hasResult()) answer_ = reply->part((*reply)->getResult());
+}
 
 QueryResult::~QueryResult() = default;
 
 /// A query that loses its node starts again at another, for as long as the caller has seen nothing of it.
 Answer<wire::PollQuery> QueryResult::poll() {
+  if (answer_) return *answer_;
   Failover failover;
   auto polled = fail_over(failover, usable_, [&](NodeId node) -> Answer<wire::PollQuery> {
     if (!running_) {
-      SHOAL_TRY(nodes_.attempt(node, start_, nodes_.session().timeout()));
-      running_ = std::make_unique<Running>(nodes_, node, start_->getId());
+      SHOAL_TRY(nodes_->attempt(node, start_, nodes_->session().timeout()));
+      running_ = std::make_unique<Running>(*nodes_, node, start_->getId());
     }
     auto reply = running_->poll();
     if (!reply) running_ = nullptr;

@@ -12,7 +12,8 @@ namespace shoal {
 /// caller is busy with other things, and is cancelled when this object is destroyed.
 class QueryResult {
  public:
-  /// The query starts at the first call of next(). `readable` is as for start_message().
+  /// A point query is answered at once. Any other starts at the first call of next().
+  /// `readable` is as for start_message().
   static Result<std::unique_ptr<QueryResult>> open(const Client& client, std::string_view query,
                                                    const SqlOptions& options,
                                                    const std::vector<std::string>& readable = {});
@@ -29,13 +30,16 @@ class QueryResult {
  private:
   class Running;
 
-  QueryResult(Client client, const ClusterState& state, std::string_view query, const SqlOptions& options,
-              const std::vector<std::string>& readable);
+  QueryResult(Client client, const SqlOptions& options);
 
+  /// Leaves `answer_` empty if the node declines.
+  void try_point_query(std::string_view query, const std::vector<std::string>& readable);
   Answer<wire::PollQuery> poll();
 
   Client client_;
-  NodeCalls nodes_;
+  /// The whole result of a point query. The nodes are needed only for any other.
+  std::optional<Message<wire::PollQuery::Reply>> answer_;
+  std::optional<NodeCalls> nodes_;
   Message<wire::StartQuery> start_;
   std::function<bool(const SqlStats&)> on_progress_;
   /// Those that have not failed the query. It runs at the first.

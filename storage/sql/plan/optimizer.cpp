@@ -165,6 +165,7 @@ Result<std::vector<BlockPointer>> optimize(const BlockPointer& result, ColumnMak
   for (auto next = blocks.rbegin(); next != blocks.rend(); ++next) {
     QueryBlock& block = **next;
     place_conditions(block);
+    spread_key_filters(block);
     if (*next != result) keep_outputs(block, wanted[&block]);
     find_needed(block);
     ColumnIds joined = block.needed;

@@ -14,6 +14,8 @@ constexpr std::size_t lookup_keys_max = 65'536;
 constexpr std::size_t searched_bytes_min = 3;
 constexpr std::size_t searched_bytes_max = 1024;
 
+constexpr ColumnId key_column = 0;
+
 using KeyList = std::vector<std::string>;
 
 /// The place in the store of the column that `expr` is, if it is one.
@@ -48,7 +50,6 @@ std::optional<KeyList> keys_allowed_by_all(const Relation& relation, const Exprs
 
 /// A list with the key of every row that meets the condition, if the condition gives one.
 std::optional<KeyList> keys_allowed_by(const Relation& relation, const Expr& condition) {
-  constexpr ColumnId key_column = 0;
   if (condition.is(ExprOp::all_of)) return keys_allowed_by_all(relation, condition.args);
   KeyList keys;
   if (condition.is(ExprOp::constant) && condition.value().number == 0) return keys;
@@ -131,7 +132,41 @@ void move_filters_to_replicas(Relation& relation, StoreScan& scan) {
   relation.filters = std::move(staying);
 }
 
+/// Whether the filter is `column = constant` or `column IN (constants)`.
+bool lists_values_of(const Expr& filter, const Expr& column) {
+  if (filter.is(ExprOp::in_list)) return same_expr(*filter.args[0], column);
+  const auto is_way_round = [&](std::size_t side) {
+    return same_expr(*filter.args[side], column) && filter.args[1 - side]->is(ExprOp::constant);
+  };
+  return filter.is(ExprOp::equal) && (is_way_round(0) || is_way_round(1));
+}
+
+/// `key` is a column of `target`, which the join equates with `other`.
+void copy_value_filters(const QueryBlock& block, Relation& target, const ExprPointer& key,
+                        const ExprPointer& other) {
+  if (store_column_of(target, *key) != key_column || !other->is(ExprOp::column)) return;
+  for (const Relation& relation : block.relations) {
+    if (&relation == &target) continue;
+    for (const ExprPointer& filter : relation.filters) {
+      if (lists_values_of(*filter, *other))
+        return target.filters.push_back(substitute(filter, {other}, {key}));
+    }
+  }
+}
+
 }  // namespace
+
+void spread_key_filters(QueryBlock& block) {
+  if (block.join != JoinKind::inner && block.join != JoinKind::left) return;
+  // A left join keeps every row of its first relation.
+  for (Relation& relation : std::span(block.relations).subspan(block.join == JoinKind::left ? 1 : 0)) {
+    for (const ExprPointer& condition : block.conditions) {
+      if (!relation.store || !condition->is(ExprOp::equal)) continue;
+      copy_value_filters(block, relation, condition->args[0], condition->args[1]);
+      copy_value_filters(block, relation, condition->args[1], condition->args[0]);
+    }
+  }
+}
 
 void plan_store_scan(Relation& relation) {
   StoreScan scan;

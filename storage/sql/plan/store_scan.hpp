@@ -7,6 +7,7 @@
 
 namespace shoal {
 
+struct QueryBlock;
 struct Relation;
 
 /// How a query finds a store's rows.
@@ -48,6 +49,10 @@ struct StoreScan {
   std::string search_text;
   ColumnId search_column = 0;
 };
+
+/// Where a join equates a store's key with a column that a filter holds to a few values, gives the store that
+/// filter too. It is then looked up, and not scanned.
+void spread_key_filters(QueryBlock& block);
 
 /// Chooses the path for a relation of a store, and moves to its `scan` the filters that replicas can apply.
 /// Its fields then have their sources among the scan's columns.
