@@ -12,22 +12,10 @@ namespace shoal {
 namespace {
 
 Result<> make_hybrid(const Catalog& catalog, std::string_view name, Store& store) {
-  if (store.has_writes_per_version()) {
-    return invalid(
-               "{} is searchable, so each of its versions has writes of its own, and it cannot be "
-               "hybrid.\nFor "
-               "a hybrid store that is fast at searches, use `Push OTHER FILE hybrid=true "
-               "forms=lookup,search`.",
-               name)
-        .with_reason("searchable_store");
-  }
   SHOAL_TRY(check_users_store_name(name));
   SHOAL_TRY(require_feature(catalog, Feature::hybrid));
-  if (store.writable) {
-    store.forms = {FormKind::lookup};
-    store.writable->fence = catalog.epoch;
-    return {};
-  }
+  if (!store.has_versions()) store.forms = {FormKind::lookup};
+  if (store.writable) return {};
   const std::uint32_t schema = current_schema(store);
   store.writable = WriteLayer{std::string(default_engine), catalog.epoch, catalog.epoch};
   // Writes use the newest schema, which may be that of a version that was rolled back.
@@ -43,7 +31,7 @@ Result<> end_hybrid(std::string_view name, Store& store) {
     store.history_policy.reset();
     return {};
   }
-  if (store.wanted_replication || store.other_replication) {
+  if (store.writable && (store.wanted_replication || store.other_replication)) {
     return make_error(ErrorCode::failed,
                       "a rebalance is changing the replicas of {}.\nTry again after `FollowRebalance`.", name)
         .with_reason("rebalance_running");
@@ -56,9 +44,8 @@ Result<> end_hybrid(std::string_view name, Store& store) {
 
 Result<> set_hybrid(const Catalog& catalog, std::string_view name, Store& store,
                     wire::Settings::Switch setting) {
-  const bool wanted = setting == wire::Settings::Switch::ON;
-  if (setting == wire::Settings::Switch::UNCHANGED || wanted == store.is_hybrid()) return {};
-  return wanted ? make_hybrid(catalog, name, store) : end_hybrid(name, store);
+  if (setting == wire::Settings::Switch::UNCHANGED) return {};
+  return setting == wire::Settings::Switch::ON ? make_hybrid(catalog, name, store) : end_hybrid(name, store);
 }
 
 std::uint64_t as_of_for_push(const Store& store, wire::PushTerms::Reader terms) {
@@ -82,7 +69,7 @@ std::uint64_t absorbable_until(const Store& store) {
 }
 
 Result<> absorb_writes(const Catalog& catalog, std::string_view name, Store& store) {
-  if (!store.is_hybrid()) return make_error(ErrorCode::stale, "{} is no longer hybrid", name);
+  if (!store.writable) return make_error(ErrorCode::stale, "{} no longer takes writes", name);
   store.writable->fence = catalog.epoch;
   store.writable->absorbed = std::max(store.writable->absorbed, absorbable_until(store));
   return {};

@@ -7,8 +7,8 @@ namespace shoal {
 // How a store gains and loses the one layer of writes that lies over all its versions. `catalog` has its next
 // epoch already.
 
-/// Turning it off leaves the versions, or else the writes if there is no version. That the store has no
-/// writes to lose is for a guard to find out.
+/// For a store that is not searchable. Turning it off leaves the versions, or else the writes if there is no
+/// version. That the store has no writes to lose is for a guard to find out.
 Result<> set_hybrid(const Catalog& catalog, std::string_view name, Store& store,
                     wire::Settings::Switch setting);
 

@@ -41,10 +41,15 @@ Store preset_for_push(const Catalog& catalog, wire::PushTerms::Reader terms, Bui
   return store;
 }
 
-Result<> check_as_of_suits(const Catalog& catalog, std::string_view name, const Store& store,
-                           wire::PushTerms::Reader terms) {
-  if (terms.getAsOf() == 0 && !terms.getKeepWrites()) return {};
-  if (!store.has_writes_per_version()) return require_feature(catalog, Feature::hybrid);
+bool speaks_of_writes(wire::PushTerms::Reader terms) {
+  return terms.getAsOf() != 0 || terms.getKeepWrites();
+}
+
+Result<> check_suits_preset(std::string_view name, const Store& store, wire::PushTerms::Reader terms) {
+  if (!store.has_writes_per_version())
+    return terms.getSearchable() ? was_not_made_searchable(name) : Result<>();
+  SHOAL_TRY(check_stays_searchable(name, terms.getSettings().getHybrid(), forms_asked_for(terms)));
+  if (!speaks_of_writes(terms)) return {};
   return invalid(
              "{} is searchable, so its writes stay with the version that they were made on.\nLeave out "
              "`as_of` and `keep_writes`, which are for hybrid stores.",
@@ -54,15 +59,15 @@ Result<> check_as_of_suits(const Catalog& catalog, std::string_view name, const 
 
 Result<> apply_push_settings(const Catalog& catalog, Store& store, wire::PushTerms::Reader terms) {
   const std::string_view name = as_view(terms.getStore());
+  if (!store.has_versions() && !asks_for_hybrid(terms)) return takes_no_push(name);
+  SHOAL_TRY(check_suits_preset(name, store, terms));
   if (asks_for_hybrid(terms)) SHOAL_TRY(set_hybrid(catalog, name, store, wire::Settings::Switch::ON));
-  if (!store.has_versions()) return takes_no_push(name);
-  if (terms.getSearchable() && !store.has_writes_per_version()) return was_not_made_searchable(name);
   SHOAL_TRY(set_forms(catalog, name, store, forms_asked_for(terms)));
   // Release 0.1 compresses one push at a time, and that goes on while the cluster has such a node.
   const auto compress = terms.getSettings().getCompress();
   if (compress != wire::Settings::Switch::UNCHANGED && require_feature(catalog, Feature::forms))
     store.compresses = compress == wire::Settings::Switch::ON;
-  return check_as_of_suits(catalog, name, store, terms);
+  return speaks_of_writes(terms) ? require_feature(catalog, Feature::hybrid) : Result<>();
 }
 
 Result<> check_version_number(std::string_view name, std::uint64_t last, std::uint64_t wanted) {
@@ -146,6 +151,11 @@ Result<Store> check_push_terms(const Catalog& catalog, wire::PushTerms::Reader t
   return store_after_push(catalog, terms, BuildLayout::chunks);
 }
 
+FormKind form_to_build(const Store& store) {
+  // A searchable store's writes are indexed together with its search form.
+  return store.has_writes_per_version() ? FormKind::search : *store.forms.begin();
+}
+
 bool push_changes_settings(const Catalog& catalog, wire::PushTerms::Reader terms) {
   const auto found = catalog.find_store(as_view(terms.getStore()));
   if (!found) return false;
@@ -206,7 +216,6 @@ Result<std::uint64_t> commit_push(Catalog& catalog, wire::PushTerms::Reader term
 
   version.as_of = as_of_for_push(store, terms);
   version.schema = add_schema(store, as_view(settings.getSchema()));
-  if (store.has_writes_per_version()) version.generation = catalog.epoch;
   if (settings.hasReplication()) store.replication = holder->replication;
   if (settings.getKeep() != 0) store.keep = settings.getKeep();
   store.pending.reset();

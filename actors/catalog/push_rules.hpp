@@ -11,6 +11,9 @@ namespace shoal {
 /// not begin, as far as can be told before its records are counted.
 Result<Store> check_push_terms(const Catalog& catalog, wire::PushTerms::Reader terms);
 
+/// The one that a version goes live with, so of the forms of a store that has some, the fastest at gets.
+FormKind form_to_build(const Store& store);
+
 /// Whether a push would change the settings of a store that exists, which needs an admin of the store.
 bool push_changes_settings(const Catalog& catalog, wire::PushTerms::Reader terms);
 

@@ -16,6 +16,22 @@ void make_searchable(const Ring& ring, Store& store) {
       std::clamp<std::size_t>(2 * ring.nodes.size(), searchable_partitions_default, partitions_max);
 }
 
+Result<> check_stays_searchable(std::string_view name, wire::Settings::Switch hybrid,
+                                const std::set<FormKind>& forms) {
+  if (hybrid != wire::Settings::Switch::UNCHANGED) {
+    return invalid(
+               "{} is searchable, so each of its versions has writes of its own, and it cannot be "
+               "hybrid.\nFor "
+               "a hybrid store that is fast at searches, use `Push OTHER FILE hybrid=true "
+               "forms=lookup,search`.",
+               name)
+        .with_reason("searchable_store");
+  }
+  if (forms.empty() || forms.contains(FormKind::search)) return {};
+  return invalid("{} is searchable, so it always has the search form.\nAdd search to its forms.", name)
+      .with_reason("searchable_store");
+}
+
 std::uint32_t partitions_of(const Ring& ring, const Store& store) {
   return store.partitions != 0 ? store.partitions : ring.partitions();
 }

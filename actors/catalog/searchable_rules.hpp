@@ -12,6 +12,10 @@ inline constexpr const char* searchable_engine = "searchable";
 /// For a store that is being made.
 void make_searchable(const Ring& ring, Store& store);
 
+/// Refuses the settings that a searchable store cannot have. No `forms` leaves them as they are.
+Result<> check_stays_searchable(std::string_view name, wire::Settings::Switch hybrid,
+                                const std::set<FormKind>& forms);
+
 /// Those of every form of the store, and of its writes.
 std::uint32_t partitions_of(const Ring& ring, const Store& store);
 

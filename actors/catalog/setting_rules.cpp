@@ -40,8 +40,10 @@ Result<> set_compression(const Catalog& catalog, std::string_view name, Store& s
 /// Those that say what a store has. They come first, since they decide which of the others suit it.
 Result<> set_model(const Catalog& catalog, std::string_view name, Store& store,
                    wire::Settings::Reader settings) {
+  const std::set<FormKind> forms = read_form_bits(settings.getForms());
+  if (store.has_writes_per_version()) SHOAL_TRY(check_stays_searchable(name, settings.getHybrid(), forms));
   SHOAL_TRY(set_hybrid(catalog, name, store, settings.getHybrid()));
-  SHOAL_TRY(set_forms(catalog, name, store, read_form_bits(settings.getForms())));
+  SHOAL_TRY(set_forms(catalog, name, store, forms));
   SHOAL_TRY(set_compression(catalog, name, store, settings.getCompress()));
   return set_history(catalog, name, store, settings);
 }
@@ -135,10 +137,6 @@ Result<> set_forms(const Catalog& catalog, std::string_view name, Store& store, 
   SHOAL_TRY(check_users_store_name(name));
   SHOAL_TRY(require_feature(catalog, Feature::forms));
   const bool has_search = forms.contains(FormKind::search);
-  if (!has_search && store.has_writes_per_version()) {
-    return invalid("{} is searchable, so it always has the search form.\nAdd search to its forms.", name)
-        .with_reason("searchable_store");
-  }
   if (has_search && !store.schemas.empty()) {
     return invalid(
                "{} has a schema, and the search form indexes only text.\nLeave search out of its forms. "

@@ -85,7 +85,10 @@ void follow_live_version(Store& store, std::uint64_t epoch) {
   if (store.has_writes_per_version()) {
     // Writes that come before any version is live have the generation of the store's first push.
     if (!store.writable) store.writable = WriteLayer{searchable_engine, store.id};
-    if (const Version* live = store.find_version(store.live)) store.writable->generation = live->generation;
+    for (Version& version : store.versions) {
+      if (version.generation == 0) version.generation = epoch;
+      if (version.number == store.live) store.writable->generation = version.generation;
+    }
   }
   if (store.writable) store.writable->fence = epoch;
 }

@@ -16,8 +16,8 @@ Result<> configure_writes(const Catalog& catalog, std::string_view name, Store& 
 Result<> fence_writes(const Catalog& catalog, std::string_view name, Store& store);
 Result<> truncate_store(const Catalog& catalog, std::string_view name, Store& store);
 
-/// After a push, a swap or a rollback. It fences the writes, since what they are laid over has changed, and
-/// has them go to the live version's layer if it has one of its own.
+/// After a push, a swap or a rollback. It fences the writes, since what they are laid over has changed. If
+/// each version has a layer of its own, it gives a new version one, and has writes go to the live version's.
 void follow_live_version(Store& store, std::uint64_t epoch);
 
 // The refusals of what a store lacks the versions or the writes for.

@@ -34,8 +34,8 @@ struct LossWording {
   std::string way_round;
 };
 
-LossWording wording_of_loss(const WritableStore& store) {
-  if (store.store->is_hybrid()) {
+LossWording wording_of_loss(const WritableStore& store, WriteLoss loss) {
+  if (loss == WriteLoss::end_of_hybrid) {
     return {fmt::format("ceasing to be hybrid would drop any writes that {} has", store.name),
             invalid("{0} has writes, which it would lose by ceasing to be hybrid.\nPush versions that "
                     "include them, with "
@@ -55,15 +55,13 @@ LossWording wording_of_loss(const WritableStore& store) {
 }
 
 /// Not a transient error, since every other node would wait for the same answer.
-Error may_hold_writes(const WritableStore& store, std::size_t node, const Error& cause) {
-  const LossWording wording = wording_of_loss(store);
+Error may_hold_writes(const LossWording& wording, std::size_t node, const Error& cause) {
   return make_error(ErrorCode::failed,
                     "{}, and node {} cannot say whether it has some: {}\nTry again when the node is up.{}",
                     wording.danger, node, cause.summary(), wording.way_round);
 }
 
-Error may_have_lost_writes(const WritableStore& store, std::size_t node) {
-  const LossWording wording = wording_of_loss(store);
+Error may_have_lost_writes(const LossWording& wording, const WritableStore& store, std::size_t node) {
   return make_error(ErrorCode::failed,
                     "{}, and node {} cannot say whether there are some: its copy is damaged, or is being "
                     "refilled.\nRun `VerifyCluster`, and to give up what is lost add `accept_loss={}`.{}",
@@ -90,14 +88,14 @@ bool counts_all_records(const WritableStore& store, NodeId node, wire::ReadLedge
 /// A write from before the pause may still be on its way to a disk. A replica stores changes in the order
 /// that they come, so once it has stored an empty one, its ledger counts all such writes.
 Task<Result<>> await_admitted_writes(Actor& actor, const NodeContext& node, const WritableStore& store,
-                                     Time deadline) {
+                                     const LossWording& wording, Time deadline) {
   const auto request = store.merge_request({}, {});
   Answers answers(actor);
   for (const NodeId holder : possible_holders(store))
     answers.ask(holder, node.node(holder), request, deadline);
   while (answers.left() > 0) {
     const auto arrival = co_await answers;
-    if (!arrival.answer) co_return may_hold_writes(store, arrival.tag, arrival.answer.error());
+    if (!arrival.answer) co_return may_hold_writes(wording, arrival.tag, arrival.answer.error());
   }
   co_return {};
 }
@@ -105,12 +103,13 @@ Task<Result<>> await_admitted_writes(Actor& actor, const NodeContext& node, cons
 }  // namespace
 
 Task<Result<>> check_no_writes_to_lose(Actor& actor, const NodeContext& node, CatalogPointer catalog,
-                                       std::string_view name) {
+                                       std::string_view name, WriteLoss loss) {
   const auto store = WritableStore::find(catalog, name);
   if (!store) co_return {};
+  const LossWording wording = wording_of_loss(*store, loss);
   const Time deadline = actor.now() + ledger_timeout;
   if (has_paused_writes(*catalog, name, *store->store))
-    SHOAL_CO_TRY(co_await await_admitted_writes(actor, node, *store, deadline));
+    SHOAL_CO_TRY(co_await await_admitted_writes(actor, node, *store, wording, deadline));
 
   const auto request = store->ledger_request();
   Answers answers(actor);
@@ -121,12 +120,12 @@ Task<Result<>> check_no_writes_to_lose(Actor& actor, const NodeContext& node, Ca
     const auto arrival = co_await answers;
     const auto ledger = with_type<wire::ReadLedger::Reply>(arrival.answer);
     if (!ledger) {
-      outcome = may_hold_writes(*store, arrival.tag, ledger.error());
+      outcome = may_hold_writes(wording, arrival.tag, ledger.error());
       continue;
     }
-    if (counts_writes(*store, **ledger)) co_return wording_of_loss(*store).refusal;
+    if (counts_writes(*store, **ledger)) co_return wording.refusal;
     if (!counts_all_records(*store, arrival.tag, **ledger))
-      outcome = may_have_lost_writes(*store, arrival.tag);
+      outcome = may_have_lost_writes(wording, *store, arrival.tag);
   }
   co_return outcome;
 }
@@ -166,7 +165,7 @@ Task<Result<>> check_push_against_writes(Actor& actor, const NodeContext& node,
     SHOAL_CO_TRY(co_await check_needs_no_as_of(actor, node, catalog, name));
   if (!planned->has_writes_per_version() || planned->live != 0 || !terms.getSwap() || terms.getForce())
     co_return {};
-  const auto checked = co_await check_no_writes_to_lose(actor, node, catalog, name);
+  const auto checked = co_await check_no_writes_to_lose(actor, node, catalog, name, WriteLoss::first_version);
   // A node that is silent may be back by the time of the commit.
   co_return !checked && is_verdict(checked.error()) ? checked : Result<>();
 }

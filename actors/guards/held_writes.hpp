@@ -8,13 +8,18 @@ namespace shoal {
 
 // Checks of whether a store has writes. Each passes for a store that takes none.
 
-/// For a change that would drop the store's writes for good: a searchable store's first version going live,
-/// or a store ceasing to be hybrid. It fails if there are or may be some. A write may be on one replica
-/// alone, so every node that can hold one must answer.
+/// The changes that drop a store's writes for good.
+enum class WriteLoss : std::uint8_t {
+  first_version,  ///< It goes live in a searchable store.
+  end_of_hybrid,
+};
+
+/// Fails if there are or may be some. A write may be on one replica alone, so every node that can hold one
+/// must answer.
 ///
 /// If the store's writes are paused in `catalog`, a pass holds for as long as the pause does.
 Task<Result<>> check_no_writes_to_lose(Actor& actor, const NodeContext& node, CatalogPointer catalog,
-                                       std::string_view name);
+                                       std::string_view name, WriteLoss loss);
 
 /// For a push that does not say whether it includes the store's writes. It fails if a node that answers has
 /// some. Such a push keeps all writes, so nothing is lost if this misses one.

@@ -2,6 +2,7 @@
 
 #include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
+#include "actors/catalog/push_rules.hpp"
 #include "actors/catalog/searchable_rules.hpp"
 #include "actors/kit/lists.hpp"
 #include "runtime/client/push_base.hpp"
@@ -35,14 +36,20 @@ Message<wire::PushTerms> PushRequest::terms() const {
 }
 
 void PushRequest::shape_build(const Ring& ring, const Store& planned, BuildOptions& options) const {
-  const bool has_lookup = planned.forms.contains(FormKind::lookup);
-  if (has_lookup && !planned.has_writes_per_version()) {
-    options.layout = BuildLayout::chunks;
-    options.compress = compress.value_or(planned.compresses);
-  } else {
-    options.layout = planned.forms.contains(FormKind::search) ? BuildLayout::records : BuildLayout::columns;
-    // The nodes compress a lookup form when they make it. With none, the builder refuses to.
-    options.compress = options.compress && !has_lookup && options.layout == BuildLayout::records;
+  switch (form_to_build(planned)) {
+    case FormKind::lookup:
+      options.layout = BuildLayout::chunks;
+      options.compress = compress.value_or(planned.compresses);
+      break;
+    case FormKind::search:
+      options.layout = BuildLayout::records;
+      // The nodes compress a lookup form when they make it. With none, the builder refuses to.
+      options.compress = options.compress && !planned.forms.contains(FormKind::lookup);
+      break;
+    case FormKind::columns:
+      options.layout = BuildLayout::columns;
+      options.compress = false;
+      break;
   }
   options.partitions = partitions_of(ring, planned);
   options.durable = false;

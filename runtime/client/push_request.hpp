@@ -36,8 +36,7 @@ struct PushRequest {
   void write_terms(wire::PushTerms::Builder out) const;
   Message<wire::PushTerms> terms() const;
 
-  /// Makes a scratch build fit the store, which is as check_push_terms() gives it. The build is of the form
-  /// that serves gets best, since the version goes live with that one alone.
+  /// Makes a scratch build fit the store, which is as check_push_terms() gives it.
   void shape_build(const Ring& ring, const Store& planned, BuildOptions& options) const;
 
   /// What nodes that can see the build's folder may do with it. The others are sent its files.

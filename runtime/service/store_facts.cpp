@@ -108,6 +108,8 @@ void take_records(StoreFacts& facts, const NodeAnswers& answers) {
     records.add(shard.partition, shown.getRecords());
   });
   facts.records = records.total(*facts.store);
+  if (const Version* live = facts.store->find_version(facts.store->live))
+    facts.bytes = bytes_in_all_forms(*live);
 }
 
 /// For a store whose writes are indexed like its search form, and are counted with it.
@@ -182,27 +184,26 @@ std::vector<StoreFacts::Shard> held_shards(const Placement& placement, const Nod
 Result<StoreFacts> StoreFacts::outline(CatalogPointer catalog, const std::string& name) {
   SHOAL_LET(store, catalog->find_store(name));
   StoreFacts facts{std::move(catalog), name, store};
+  if (store->writable) return facts;
   const Version* live = store->find_version(store->live);
-  if (!store->writable) facts.records = live != nullptr ? live->records : 0;
-  if (!store->writable || (live != nullptr && store->is_hybrid()))
-    facts.bytes = live != nullptr ? bytes_in_all_forms(*live) : 0;
+  facts.records = live != nullptr ? live->records : 0;
+  facts.bytes = live != nullptr ? bytes_in_all_forms(*live) : 0;
   return facts;
 }
 
 std::optional<StoreFacts::Question> StoreFacts::records_question() const {
-  if (!store->writable) return std::nullopt;
-  const bool is_indexed = store->has_writes_per_version();
-  if (store->live == 0 && !is_indexed) return ledger_question(*this, take_ledgers);
-  return Question{make_request(show_shards_request(catalog, name, true)), searchable_timeout,
-                  is_indexed ? take_indexed_shards : take_records};
+  return store->writable ? std::optional(questions(false).front()) : std::nullopt;
 }
 
 std::vector<StoreFacts::Question> StoreFacts::questions(bool with_shards) const {
+  const Request count = make_request(show_shards_request(catalog, name, true));
+  if (store->has_writes_per_version()) return {{count, searchable_timeout, take_indexed_shards}};
+  if (store->live == 0)
+    return store->writable ? std::vector{ledger_question(*this, take_ledgers)} : std::vector<Question>();
   std::vector<Question> asked;
-  if (const auto counting = records_question()) asked.push_back(*counting);
-  // That has found out the rest too.
-  if (store->has_writes_per_version()) return asked;
-  if (const Version* live = store->find_version(store->live); live != nullptr && with_shards) {
+  if (store->writable) asked.push_back({count, searchable_timeout, take_records});
+  if (with_shards) {
+    const Version* live = store->find_version(store->live);
     for (const Form& form : live->forms) {
       asked.push_back(held_question(name, *live, form));
       if (form == live->forms.front()) asked.back().take = take_first_form;
@@ -211,7 +212,7 @@ std::vector<StoreFacts::Question> StoreFacts::questions(bool with_shards) const 
       asked.push_back(
           {make_request(show_shards_request(catalog, name, false)), searchable_timeout, take_activity});
   }
-  if (store->writable && store->has_versions()) asked.push_back(ledger_question(*this, take_written_keys));
+  if (store->writable) asked.push_back(ledger_question(*this, take_written_keys));
   return asked;
 }
 

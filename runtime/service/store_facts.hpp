@@ -31,7 +31,7 @@ struct StoreFacts {
   /// Empty if no replica of some partition answers.
   std::optional<std::uint64_t> records;
   std::optional<std::uint64_t> bytes;
-  /// Of a store whose writes lie over its versions.
+  /// Of a store whose writes lie over a live version.
   std::optional<std::uint64_t> written_keys;
   std::vector<Shard> shards;
 

@@ -31,13 +31,12 @@ std::string writing_text(wire::StoreInfo::Reader store) {
   if (!store.hasWritable()) return {};
   const auto writable = store.getWritable();
   const bool last_wins = writable.getConflicts() == wire::ConflictPolicy::LAST_WRITE_WINS;
-  const bool is_indexed = store.getKind() == wire::StoreInfo::Kind::SEARCHABLE;
-  return fmt::format("{} {}. Reads wait for {} and writes for {}. {}.\n",
-                     is_indexed ? "Sample rate" : "Engine",
-                     as_view(is_indexed ? store.getSearchable().getSampleRate() : writable.getEngine()),
-                     quorum_text(writable.getReads(), writable.getReadZones()),
-                     quorum_text(writable.getWrites(), writable.getWriteZones()),
-                     last_wins ? "The last write wins" : "Concurrent writes become siblings");
+  return fmt::format(
+      "{} {}. Reads wait for {} and writes for {}. {}.\n", store.hasSearchable() ? "Sample rate" : "Engine",
+      as_view(store.hasSearchable() ? store.getSearchable().getSampleRate() : writable.getEngine()),
+      quorum_text(writable.getReads(), writable.getReadZones()),
+      quorum_text(writable.getWrites(), writable.getWriteZones()),
+      last_wins ? "The last write wins" : "Concurrent writes become siblings");
 }
 
 std::string forms_text(wire::StoreInfo::Reader store) {

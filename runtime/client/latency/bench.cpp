@@ -25,7 +25,6 @@ Result<> prepare_load(OpenLoop& load, const Client& client, const Store& store,
                       const std::vector<std::string>& text) {
   const auto has = [&](BenchRequest kind) { return load.mix[kind] > 0; };
   if (has(bench_put) && !store.writable) return is_read_only(load.store);
-  if (has(bench_search) && !store.has_writes_per_version()) return is_not_searchable(load.store);
   if (!text.empty() && !has(bench_search)) return invalid("`text` is for searches.\nAdd `mix=search`.");
   if (store.is_flat() && (has(bench_get) || has(bench_put) || text.empty()))
     return invalid("{} is flat, so it has no keys.\nGive `mix=search`, and `text` to search for.",

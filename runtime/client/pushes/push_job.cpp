@@ -101,8 +101,7 @@ class Pushing {
 
   /// The version has gone live in the one form that was built here.
   Result<> finish_forms(std::uint64_t version) {
-    const FormKind built = planned_.has_writes_per_version() ? FormKind::search : FormKind::lookup;
-    if (planned_.forms == std::set{built}) return {};
+    if (planned_.forms == std::set{FormKind::lookup}) return {};
     const auto finished = await_forms(job_.steps, job_.reporter, terms_.store, version, epoch_);
     if (finished) return {};
     const Error& error = finished.error();
@@ -129,8 +128,6 @@ class Pushing {
     // A writer may compress its own push, but that does not become the store's setting.
     if (caller_.require_admin && state_.catalog->find_store(terms_.store) && !caller_.require_admin())
       terms_.compress.reset();
-    if (step_.reader.format == "flat" && !planned_.has_writes_per_version())
-      return invalid("`format=flat` has no records, so it can only be searched\nAdd `searchable`.");
     step_.choose_schema = choose_for_push(state_.catalog, terms_.store, planned_.forms, step_.schema);
     const std::optional<PushBase> base =
         step_.build.layout == BuildLayout::chunks ? find_base() : std::nullopt;
@@ -184,7 +181,7 @@ class Pushing {
 
   Result<PushBase> require_base() const {
     SHOAL_LET(store, state_.catalog->find_store(terms_.store));
-    if (planned_.has_writes_per_version()) {
+    if (store->writable && form_to_build(planned_) != FormKind::lookup) {
       return invalid("{} takes writes, so it needs no incremental push.\n`Load` and deletes change it.",
                      terms_.store);
     }

@@ -11,9 +11,12 @@ const storeLink = (store, isOpen) =>
   html("a", { class: "store-link", href: `#/stores/${store.name}`, "aria-current": isOpen && "page" },
     html("h2", {}, store.name), note(`${store.kind} · ${size(store.bytes)}`));
 
+const formSizes = (store) => (store.forms?.length > 1 && store.live_version ? store.forms : [])
+  .map((form) => `${form} ${form in store.form_bytes ? size(store.form_bytes[form]) : "being built"}`).join(", ");
+
 const tiles = (store) => [
-  tile(store.flat ? "Bytes" : "Records", count(store.records), store.live_version ? `Version ${store.live_version}` : store.engine ?? "No live version"),
-  tile("Size", size(store.bytes), "Of one copy"),
+  tile(store.flat ? "Bytes" : "Records", count(store.records), store.live_version ? `Version ${store.live_version}${store.written_keys ? `, and writes to ${count(store.written_keys)}` : ""}` : store.engine ?? "No live version"),
+  tile("Size", size(store.bytes), formSizes(store) || "Of one copy"),
   tile("Replicas", count(store.replicas), store.reads ? `Reads wait for ${store.reads}, writes for ${store.writes}` : "One answers each read"),
   store.sample_rate ? tile("Sample rate", store.sample_rate.replaceAll(",", ", "), store.sample_rate === "auto" ? "Follows the load" : "Pinned, for each replica")
     : tile("Hedging", store.hedge, store.hedge === "off" ? "No second requests" : `Up to ${store.hedge_budget}% of reads`),
@@ -54,10 +57,12 @@ function storeView(parent, name, signal) {
     update(figures, { ...store, shards: null }, () => tiles(store));
     versionsCard.hidden = versions.length === 0;
     rollBack.disabled = versions.length < 2;
+    const hasAsOf = versions.some((each) => each.as_of);
     update(versionRows, versions, () =>
-      table(["Version", "Created", "Forms", numeric("Records"), numeric("Size"), numeric("")],
+      table(["Version", "Created", ...(hasAsOf ? ["As of"] : []), "Forms", numeric("Records"), numeric("Size"), numeric("")],
         versions.toReversed().map((each) => [
-          count(each.version), date(each.created), each.forms.join(", ") + (each.device ? ` on ${each.device}` : ""),
+          count(each.version), date(each.created), ...(hasAsOf ? [each.as_of ? date(each.as_of) : "None"] : []),
+          each.forms.join(", ") + (each.device ? ` on ${each.device}` : ""),
           count(each.records), size(each.bytes), each.live ? pill("Live", "good") : swapTo(each.version)])));
     drawShards(store);
   }
