@@ -78,7 +78,11 @@ Task<ChangeGuard::Survey> ChangeGuard::survey(CatalogPointer catalog, Message<wi
 }
 
 Task<Result<>> ChangeGuard::check(CatalogPointer before, CatalogPointer after, const ChangeRisks& risks) {
-  if (risks.dropped_fence) SHOAL_CO_TRY(co_await check_no_writes_to_lose(actor_, node_, before, risks.store));
+  if (risks.dropped_fence) {
+    const auto loss =
+        after->stores.at(risks.store).writable ? WriteLoss::first_version : WriteLoss::end_of_hybrid;
+    SHOAL_CO_TRY(co_await check_no_writes_to_lose(actor_, node_, before, risks.store, loss));
+  }
   if (risks.lacks_as_of) SHOAL_CO_TRY(co_await check_needs_no_as_of(actor_, node_, before, risks.store));
   if (risks.swapped_in != 0)
     SHOAL_CO_TRY(co_await check_swap(actor_, node_, before, risks.store, risks.swapped_in));
