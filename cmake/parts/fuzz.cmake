@@ -6,7 +6,7 @@ endif()
 
 # Every build has a compile command for it, for the linter.
 add_executable(fuzz EXCLUDE_FROM_ALL tests/fuzz/main.cpp tests/fuzz/gateway_targets.cpp tests/fuzz/file_targets.cpp
-               tests/fuzz/search_targets.cpp tests/fuzz/columns_targets.cpp)
+               tests/fuzz/search_targets.cpp tests/fuzz/columns_targets.cpp tests/fuzz/row_targets.cpp)
 add_library(shoal_coverage STATIC EXCLUDE_FROM_ALL tests/fuzz/coverage.cpp)
 shoal_target(fuzz)
 set_target_properties(fuzz PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
@@ -25,7 +25,7 @@ add_dependencies(in_process_tests fuzz)
 
 # Only the parsers report their coverage, so that the other tests stay quick.
 file(GLOB_RECURSE parsers CONFIGURE_DEPENDS storage/ingest/*.cpp storage/json/*.cpp
-     storage/forms/columns/records/*.cpp storage/forms/columns/table_files.cpp)
+     storage/forms/columns/records/*.cpp storage/forms/columns/table_files.cpp storage/rows/*.cpp)
 list(APPEND parsers storage/base/sealed.cpp storage/base/unicode.cpp storage/forms/lookup/manifest.cpp storage/forms/lookup/chunk.cpp
      storage/forms/columns/cold_table.cpp storage/forms/columns/page_codec.cpp storage/writes/key_state.cpp
      storage/forms/lookup/patch.cpp storage/forms/search/index/section_file.cpp storage/forms/search/segments/outline.cpp
@@ -39,7 +39,7 @@ target_link_libraries(shoal_storage PUBLIC $<BUILD_INTERFACE:shoal_coverage>)
 target_link_options(shoal_coverage INTERFACE LINKER:--wrap=__sanitizer_cov_trace_pc)
 
 # A fixed seed and count, so that a run takes a few seconds and finds the same each time.
-foreach(target resp http frames reader stored patch searchable columns record_values table_index)
+foreach(target resp http frames reader stored patch searchable columns record_values table_index rows)
   add_test(NAME fuzz_${target} COMMAND fuzz ${target} -seed=1 -runs=20000 -max_len=2048 -timeout=60 -verbosity=0)
   set_tests_properties(fuzz_${target} PROPERTIES LABELS fuzz TIMEOUT 900)
 endforeach()

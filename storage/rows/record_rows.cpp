@@ -91,7 +91,7 @@ Error misfit_cell(std::string_view key, const TableColumn& column, std::string_v
                     "key {} has {} in column {}, whose type is {}\nIf that was written during the "
                     "query, run the query again. Otherwise correct the record, or read it in _value.",
                     quote(key), quote(cell), quote(column.name), column.type.name())
-      .with_reason(columns_changed);
+      .with_reason("columns_changed");
 }
 
 }  // namespace shoal

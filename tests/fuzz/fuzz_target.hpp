@@ -18,6 +18,7 @@ std::vector<FuzzTarget> gateway_targets();
 std::vector<FuzzTarget> file_targets();
 std::vector<FuzzTarget> search_targets();
 std::vector<FuzzTarget> columns_targets();
+std::vector<FuzzTarget> row_targets();
 
 /// Ends the run, so that libFuzzer keeps the input, unless it holds.
 void require(bool holds, const char* what);
