@@ -2,6 +2,7 @@
 
 #include "actors/consensus/vote_file.hpp"
 #include "storage/base/file.hpp"
+#include "storage/base/sealed.hpp"
 #include "tests/support/testing.hpp"
 
 namespace shoal::testing {
@@ -98,11 +99,25 @@ BOOST_AUTO_TEST_CASE(a_lone_node_with_stores_and_no_catalog_does_not_start_empty
   BOOST_TEST(contains(must_fail(load_vote(settings_in(folder, 1), new_disk)).message, "is missing"));
 }
 
+BOOST_AUTO_TEST_CASE(an_older_catalog_is_rewritten_so_that_its_own_program_refuses_it) {
+  for (const std::uint32_t format : {2, 3}) {
+    const TempFolder folder;
+    const auto vote = Message<wire::Vote>::build([](wire::Vote::Builder out) {
+      out.setCluster("c");
+      out.setIncarnation(listed_disk);
+    });
+    folder.write("catalog", seal({"SHOALCAT", format, "catalog"}, *vote));
+    BOOST_TEST(is_from_older_release(folder.path()) == (format == 2));
+    BOOST_TEST(must(load_vote(settings_in(folder, 3), new_disk)).incarnation == listed_disk);
+    BOOST_TEST(must(read_file(folder / "catalog", 1000))[8] == 4);
+  }
+}
+
 BOOST_AUTO_TEST_CASE(a_newer_catalog_is_refused_and_left_alone) {
   const TempFolder folder;
   must(load_vote(settings_in(folder, 3), listed_disk));
   std::string bytes = must(read_file(folder / "catalog", 1000));
-  bytes[8] = 4;
+  ++bytes[8];
   folder.write("catalog", bytes);
   BOOST_TEST(contains(must_fail(load_vote(settings_in(folder, 3), new_disk)).message, "newer release"));
   BOOST_TEST(must(read_file(folder / "catalog", 1000)) == bytes);

@@ -38,8 +38,10 @@ COMMANDS = {
     "read": """get s 1; get sw 1; get sf 1; dump s; dump sw; dump sf; search sf one;
         extract sflat 0 3; get sw 1 --transform fields=id; sql 'select count(*) from st'""",
     "write": """put sw 2 x; put sf 2 x; delete sw 2; load sw ROWS --key id; push s ROWS --key id;
-        push s --from BUILD; rollback s; swap s 2""",
+        push s --from BUILD; rollback s; swap s 2; push sz ROWS --key id --compress zstd;
+        push sh ROWS --key id --hybrid --forms lookup,columns --as-of now""",
     "admin": """push sk ROWS --key id --keep 1; push sk ROWS --key id --replicas 1; store create snew;
+        push sk ROWS --key id --forms lookup,columns; push sk ROWS --key id --hybrid;
         store set snew hedge=off; store truncate snew --yes; store drop snew --yes""",
     "cluster": """token create new; token revoke new; archive st2 ROWS; table drop st2 --yes;
         device add d DEVICE; device drop d; cluster repair; cluster push-hints;
@@ -84,7 +86,7 @@ NATIVE = {
     "Call",
     "read": "Get Scan Search Extract ReadKeys ReadPage ReadFile ListHeld SearchShards ExtractPiece "
     "ShowShards ReadStates ReadRange ReadLedger ReadManifest ReadFingerprints",
-    "write": "Write Coordinate MergeStates StartPush",
+    "write": "Write Coordinate MergeStates StartPush TryPushTerms",
 }
 
 folder: Path
@@ -108,8 +110,9 @@ def setUpModule() -> None:
     ca = shoal.folder / "tls/ca.pem"
     rows = folder / "ROWS.csv"
     rows.write_text("id,name\n1,one\n")
-    for words in (["s"], ["sk"], ["sv"], ["sv"], ["sf", "--searchable"]):
+    for words in (["s"], ["sk"], ["sv"], ["sv"], ["sz"], ["sf", "--searchable"]):
         shoal.run("push", *words, rows, "--key", "id")
+    shoal.run("push", "sh", rows, "--key", "id", "--hybrid", "--forms", "lookup,columns")
     shoal.run("push", "sflat", rows, "--format", "flat", "--searchable")
     shoal.run("store", "create", "sw")
     shoal.run("load", "sw", rows, "--key", "id")
@@ -254,6 +257,7 @@ class Table(unittest.TestCase):
 
     def test_the_command_line(self) -> None:
         self.check(split(COMMANDS), through_command)
+        self.assertNotIn("compress", shoal.json("store", "show", "sz"))
 
     def test_the_redis_gateway(self) -> None:
         self.check(split(REDIS), through_redis)

@@ -73,10 +73,15 @@ class Upgrade(unittest.TestCase):
 
     def use_both_commands(self) -> None:
         for shoal in (self.old, self.new):
-            shoal.run("push", "nightly", self.rows, "--key", "id")
+            shoal.run("push", "nightly", self.rows, "--key", "id", "--compress", "zstd")
             shoal.run("store", "set", "nightly", "keep=2")
             self.assertEqual(shoal.json("store", "show", "nightly")["records"], RECORDS)
             self.assertEqual(shoal.sql("SELECT count(*) FROM stock").rows, [[str(RECORDS)]])
+
+    def correct_what_the_old_command_reads(self) -> None:
+        self.new.run("put", "items", "corrected", "new")
+        self.assertEqual(self.old.run("get", "items", "corrected").stdout.strip(), "new")
+        self.assertEqual(self.old.attempt("push", "items", self.rows, "--key", "id").returncode, 2)
 
     def upgraded(self) -> list[bool]:
         return [node["release"] != "0.1.0" for node in self.new.json("cluster", "status")["nodes"]]
@@ -93,6 +98,10 @@ class Upgrade(unittest.TestCase):
             pushed = self.new.attempt("push", "typed", self.parquet, "--key", "id")
             self.assertEqual(pushed.returncode, 0 if number == 2 else 2, pushed.stderr)
             self.assertEqual("node 2 runs 0.1.0" in pushed.stderr, number < 2, pushed.stderr)
+            for setting in ("forms=lookup,columns", "hybrid=on"):
+                changed = self.new.attempt("store", "set", "items", setting)
+                self.assertEqual(changed.returncode, 0 if number == 2 else 2, changed.stderr)
+        self.correct_what_the_old_command_reads()
 
         for run, client in clients.items():
             counts = {
