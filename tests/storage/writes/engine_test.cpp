@@ -10,6 +10,7 @@
 #include "storage/ring/key_digest.hpp"
 #include "storage/writes/engines/built_ins.hpp"
 #include "storage/writes/hint_log.hpp"
+#include "storage/writes/key_filter.hpp"
 #include "storage/writes/replica_data.hpp"
 #include "storage/writes/seen_keys.hpp"
 #include "tests/support/lasting_engines.hpp"
@@ -179,10 +180,43 @@ BOOST_AUTO_TEST_CASE(the_ledger_equals_a_scan_through_failed_writes_and_restarts
 BOOST_AUTO_TEST_CASE(a_replica_keeps_its_writer_and_counter_and_refuses_a_newer_format) {
   must(store(*must(ReplicaData::open(open_own(), {4, 77, true})), {{"k", state_of("v")}}));
   BOOST_TEST((must(ReplicaData::open(open_own(), {4, 88, false}))->ledger()->last_dot == Dot{77, 1}));
-  put(*open_own(), "ledger", "\x03");
+  put(*open_own(), "ledger", "\x04");
   const Error error = must_fail(ReplicaData::open(open_own(), {4, 88, false}));
   BOOST_TEST((error.code == ErrorCode::failed));
-  BOOST_TEST(contains(error.message, "format version 3"));
+  BOOST_TEST(contains(error.message, "format version 4"));
+}
+
+BOOST_AUTO_TEST_CASE(the_filter_passes_every_key_that_is_written_before_during_or_after_its_building) {
+  const auto data = must(ReplicaData::open(must(open_memory_engine({})), {4, 77, true}));
+  int written = 0;
+  const auto write = [&](int count) {
+    Model states;
+    for (; count > 0; --count) states[std::to_string(written++)] = state_of("v");
+    must(store(*data, states));
+  };
+  const auto passed = [&](int first, int end) {
+    int count = 0;
+    for (int key = first; key < end; ++key)
+      count += data->filter()->may_have(digest_of(std::to_string(key)).ring);
+    return count;
+  };
+  const auto pool = std::make_shared<MemoryPool>(1 << 20);
+  write(10);
+  BOOST_TEST(!must(data->build_filter(std::make_shared<MemoryPool>(16))));
+  BOOST_TEST(data->needs_filter());
+  BOOST_TEST(!must(data->build_filter(pool)));
+  BOOST_TEST(!data->needs_filter());
+
+  write(40'000);
+  BOOST_TEST(data->needs_filter());
+  BOOST_TEST(passed(0, written) == written);
+  BOOST_TEST(must(data->build_filter(pool)));
+  write(1000);
+  BOOST_TEST(!must(data->build_filter(pool)));
+  write(1000);
+  BOOST_TEST(!data->needs_filter());
+  BOOST_TEST(passed(0, written) == written);
+  BOOST_TEST(passed(written, written + 10'000) < 100);
 }
 
 BOOST_AUTO_TEST_CASE(hints_last_are_bounded_and_outlive_a_delivery_that_they_overlap) {
