@@ -51,7 +51,8 @@ ShardSurveyor::Subject subject_of(const ReadTarget& target, bool skips_pushed) {
 
 class SurveyWork final : public ShardWork {
  public:
-  SurveyWork(SurveyCache& cache, ShardSurveyor::Subject subject) : surveyor_(cache, std::move(subject)) {}
+  SurveyWork(PartitionSurveys& cache, ShardSurveyor::Subject subject)
+      : surveyor_(cache, std::move(subject)) {}
 
   bool add_unopened(std::uint32_t partition) override { return surveyor_.add_cached(partition); }
   bool full() const override { return surveyor_.full(); }
@@ -116,7 +117,7 @@ class ReadWork final : public ShardWork {
 
 class ShardRowReader final : public RowReader {
  public:
-  ShardRowReader(const NodeContext& node, std::shared_ptr<SurveyCache> surveys)
+  ShardRowReader(const NodeContext& node, std::shared_ptr<PartitionSurveys> surveys)
       : node_(node), surveys_(std::move(surveys)) {}
 
   Reply<wire::SurveyRows> handle(Message<wire::SurveyRows> request, Time deadline) override {
@@ -181,12 +182,13 @@ class ShardRowReader final : public RowReader {
   }
 
   const NodeContext& node_;
-  std::shared_ptr<SurveyCache> surveys_;
+  std::shared_ptr<PartitionSurveys> surveys_;
 };
 
 }  // namespace
 
-std::unique_ptr<RowReader> make_row_reader(const NodeContext& node, std::shared_ptr<SurveyCache> surveys) {
+std::unique_ptr<RowReader> make_row_reader(const NodeContext& node,
+                                           std::shared_ptr<PartitionSurveys> surveys) {
   return std::make_unique<ShardRowReader>(node, std::move(surveys));
 }
 

@@ -85,7 +85,7 @@ Error PageColumn::misfit(std::uint32_t row, std::string_view cell) const {
   return keys ? misfit_cell(keys->at(row).text, column_, cell) : keys.error();
 }
 
-Result<> PageColumn::forward(RowEncoder& encoder) const {
+Result<> PageColumn::forward(BatchEncoder& encoder) const {
   SHOAL_LET(bytes, page_.encoded_values(*field_));
   encoder.add_page(bytes, scale_);
   return {};

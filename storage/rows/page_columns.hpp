@@ -17,7 +17,7 @@ class PageColumn {
 
   /// Whether the page stores all its values in a way that a query can decode.
   bool can_forward() const { return is_direct_ && field_->exceptions == 0; }
-  Result<> forward(RowEncoder& encoder) const;
+  Result<> forward(BatchEncoder& encoder) const;
 
   /// What the outline tells of the rows that were split.
   ColumnChunk statistics() const;

@@ -20,9 +20,9 @@ Error malformed_rows() {
   return {ErrorCode::damaged, "a replica's rows are malformed"};
 }
 
-class RowDecoder {
+class BatchDecoder {
  public:
-  explicit RowDecoder(std::string_view bytes) : in_(bytes), rows_(in_.varint()), page_rows_(in_.varint()) {}
+  explicit BatchDecoder(std::string_view bytes) : in_(bytes), rows_(in_.varint()), page_rows_(in_.varint()) {}
 
   Result<RowBatch> run(const RowSelection& selection) {
     if (rows_ > page_rows_ || page_rows_ > page_rows_max) return malformed_rows();
@@ -75,14 +75,14 @@ class RowDecoder {
 
 }  // namespace
 
-RowEncoder::RowEncoder(std::size_t page_rows, const RowNumbers* picks)
+BatchEncoder::BatchEncoder(std::size_t page_rows, const RowNumbers* picks)
     : page_rows_(page_rows), unsent_picks_(picks != nullptr && picks->size() < page_rows ? picks : nullptr) {
   encoded_.rows = picks != nullptr ? picks->size() : page_rows;
   put_varint(encoded_.bytes, encoded_.rows);
   put_varint(encoded_.bytes, page_rows);
 }
 
-void RowEncoder::add(const Column& column) {
+void BatchEncoder::add(const Column& column) {
   std::string page;
   encode_page(column, PageCompression::none, page);
   put_varint(encoded_.bytes, static_cast<std::uint64_t>(ColumnSource::picked_rows));
@@ -90,7 +90,7 @@ void RowEncoder::add(const Column& column) {
   encoded_.bytes += page;
 }
 
-void RowEncoder::add_page(std::string_view page, std::optional<std::uint8_t> scale) {
+void BatchEncoder::add_page(std::string_view page, std::optional<std::uint8_t> scale) {
   std::string& out = encoded_.bytes;
   put_varint(out, static_cast<std::uint64_t>(scale ? ColumnSource::scaled_page : ColumnSource::page));
   if (scale) put_varint(out, *scale);
@@ -106,7 +106,7 @@ void RowEncoder::add_page(std::string_view page, std::optional<std::uint8_t> sca
 }
 
 Result<RowBatch> decode_rows(std::string_view bytes, const RowSelection& selection) {
-  return RowDecoder(bytes).run(selection);
+  return BatchDecoder(bytes).run(selection);
 }
 
 }  // namespace shoal

@@ -14,11 +14,11 @@ struct EncodedRows {
 };
 
 /// Takes the kept columns, in the order of their ids.
-class RowEncoder {
+class BatchEncoder {
  public:
   /// The rows are those at `picks` in a page of `page_rows`, or all of them if `picks` is null. They must
   /// outlive the encoder.
-  explicit RowEncoder(std::size_t page_rows, const RowNumbers* picks = nullptr);
+  explicit BatchEncoder(std::size_t page_rows, const RowNumbers* picks = nullptr);
 
   /// It has only the picked rows.
   void add(const Column& column);

@@ -134,7 +134,7 @@ Result<> ShardRows::add_records(std::span<const StoredRecord> records, RowPage& 
     records = records.subspan(count);
     SHOAL_LET(passed, filter_batch(all, selection_.filters, selection_.kept));
     if (passed.rows == 0) continue;
-    RowEncoder encoder(passed.rows);
+    BatchEncoder encoder(passed.rows);
     for (const Column& column : passed.columns) encoder.add(column);
     page.add(encoder.finish());
   }
@@ -202,7 +202,7 @@ Result<> ShardRows::add_columns_at(const RecordPage& stored, std::span<const Pag
   SHOAL_TRY(filter_rows(decoded, selection_.filters, picks));
   if (picks.empty()) return {};
 
-  RowEncoder encoder(stored.rows(), &picks);
+  BatchEncoder encoder(stored.rows(), &picks);
   const bool is_dense = picks.size() * forwarded_share >= stored.rows();
   for (const ColumnId id : selection_.kept) {
     if (!filtered_.contains(id) && is_dense && columns[id].can_forward()) {

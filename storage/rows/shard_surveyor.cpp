@@ -26,7 +26,7 @@ bool is_at_start(const ShardCursor& cursor) {
 
 }  // namespace
 
-SurveyCache::Key ShardSurveyor::pushed_key(std::uint32_t partition) const {
+PartitionSurveys::Key ShardSurveyor::pushed_key(std::uint32_t partition) const {
   return {subject_.store_id, subject_.version, 0, partition};
 }
 
@@ -60,15 +60,16 @@ Result<bool> ShardSurveyor::add(const StoreShard& shard, std::uint32_t partition
                                    checksum(columns_of_writes(shard))})
     put_fixed(state, part);
   const std::uint64_t stamp = checksum(state);
-  const SurveyCache::Key key{subject_.store_id, subject_.version, subject_.generation, partition};
+  const PartitionSurveys::Key key{subject_.store_id, subject_.version, subject_.generation, partition};
   auto cached = cache_.find(key);
   if (cached && cached->stamp != stamp) cached = nullptr;
   return advance(key, stamp, std::move(cached), cursor,
                  [&](ShardCursor& next, StoreSurvey& survey) { return survey_written(shard, next, survey); });
 }
 
-Result<bool> ShardSurveyor::advance(const SurveyCache::Key& key, std::uint64_t stamp,
-                                    SurveyCache::EntryPointer cached, ShardCursor& cursor, const Step& step) {
+Result<bool> ShardSurveyor::advance(const PartitionSurveys::Key& key, std::uint64_t stamp,
+                                    PartitionSurveys::EntryPointer cached, ShardCursor& cursor,
+                                    const Step& step) {
   if (cached && !cached->next) {
     take(key, cached->survey);
     return true;
@@ -77,7 +78,7 @@ Result<bool> ShardSurveyor::advance(const SurveyCache::Key& key, std::uint64_t s
   if (cached && std::tie(cached->next->base, cached->next->key) < std::tie(cursor.base, cursor.key))
     cached = nullptr;
   const bool has_all_before = cached || is_at_start(cursor);
-  SurveyCache::Entry entry = cached ? *cached : SurveyCache::Entry{stamp, {}, cursor};
+  PartitionSurveys::Entry entry = cached ? *cached : PartitionSurveys::Entry{stamp, {}, cursor};
   do {
     SHOAL_LET(is_whole, step(*entry.next, entry.survey));
     if (is_whole) entry.next.reset();
@@ -86,11 +87,11 @@ Result<bool> ShardSurveyor::advance(const SurveyCache::Key& key, std::uint64_t s
   take(key, entry.survey);
   const bool is_finished = !entry.next;
   if (entry.next) cursor = *entry.next;
-  if (has_all_before) cache_.put(key, std::make_shared<const SurveyCache::Entry>(std::move(entry)));
+  if (has_all_before) cache_.put(key, std::make_shared<const PartitionSurveys::Entry>(std::move(entry)));
   return is_finished;
 }
 
-void ShardSurveyor::take(const SurveyCache::Key& key, const StoreSurvey& survey) {
+void ShardSurveyor::take(const PartitionSurveys::Key& key, const StoreSurvey& survey) {
   (key.generation == 0 ? pushed_ : written_).merge(survey);
   work_ += survey.bytes() / 16;
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "storage/rows/survey_cache.hpp"
+#include "storage/rows/partition_surveys.hpp"
 #include "storage/shards/store_shard.hpp"
 
 namespace shoal {
@@ -25,7 +25,7 @@ class ShardSurveyor {
     std::uint64_t work_max = std::uint64_t{1} << 23;
   };
 
-  ShardSurveyor(SurveyCache& cache, Subject subject) : cache_(cache), subject_(std::move(subject)) {}
+  ShardSurveyor(PartitionSurveys& cache, Subject subject) : cache_(cache), subject_(std::move(subject)) {}
 
   /// Whether it could finish the partition without its shard, which in history would have to be borrowed.
   bool add_cached(std::uint32_t partition);
@@ -40,11 +40,11 @@ class ShardSurveyor {
   /// Adds some records to a survey, and gives whether there are no more.
   using Step = std::function<Result<bool>(ShardCursor&, StoreSurvey&)>;
 
-  SurveyCache::Key pushed_key(std::uint32_t partition) const;
+  PartitionSurveys::Key pushed_key(std::uint32_t partition) const;
   /// Goes on from `cached`, which may be null, or else from the cursor.
-  Result<bool> advance(const SurveyCache::Key& key, std::uint64_t stamp, SurveyCache::EntryPointer cached,
-                       ShardCursor& cursor, const Step& step);
-  void take(const SurveyCache::Key& key, const StoreSurvey& survey);
+  Result<bool> advance(const PartitionSurveys::Key& key, std::uint64_t stamp,
+                       PartitionSurveys::EntryPointer cached, ShardCursor& cursor, const Step& step);
+  void take(const PartitionSurveys::Key& key, const StoreSurvey& survey);
 
   Result<bool> survey_pushed(const StoreShard& shard, ShardCursor& cursor, StoreSurvey& survey);
   Result<bool> survey_written(const StoreShard& shard, ShardCursor& cursor, StoreSurvey& survey);
@@ -53,7 +53,7 @@ class ShardSurveyor {
   bool is_all_declared() const;
   Result<> add_found(const SearchPage& found, FieldOrigin origin, StoreSurvey& survey);
 
-  SurveyCache& cache_;
+  PartitionSurveys& cache_;
   Subject subject_;
   std::optional<RecordSplitter> splitter_;
   StoreSurvey pushed_;

@@ -68,7 +68,7 @@ bool run_rows(std::string_view bytes, const std::string& /*folder*/) {
 
 std::vector<std::string> rows_seeds(const std::string& /*folder*/) {
   const RowNumbers picks = {0, 2};
-  RowEncoder encoder(3, &picks);
+  BatchEncoder encoder(3, &picks);
   encoder.add(Column::repeat(text_type, {.text = "word"}, 2));
   std::string integers;
   encode_page(Column::repeat(integer_type, {5}, 3), PageCompression::none, integers);

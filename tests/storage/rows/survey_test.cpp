@@ -195,7 +195,7 @@ BOOST_AUTO_TEST_CASE(the_outline_of_a_page_is_enough_if_earlier_pages_were_alike
 BOOST_AUTO_TEST_CASE(a_partition_is_surveyed_once_and_its_writes_again_when_they_change) {
   TestStore store(Model{{"1", R"({"a":1})"}});
   TestStore impostor(Model{{"1", R"({"b":1})"}});
-  SurveyCache cache;
+  PartitionSurveys cache;
   const auto fields = [&](TestStore& source, std::uint64_t version, BuildLayout form) {
     ShardSurveyor surveyor(cache,
                            {.version = version, .build = static_cast<unsigned>(form), .generation = 1});
@@ -216,8 +216,8 @@ BOOST_AUTO_TEST_CASE(a_partition_is_surveyed_once_and_its_writes_again_when_they
 }
 
 BOOST_AUTO_TEST_CASE(the_cache_forgets_what_was_used_least_recently) {
-  SurveyCache cache(4096);
-  const auto entry = std::make_shared<const SurveyCache::Entry>();
+  PartitionSurveys cache(4096);
+  const auto entry = std::make_shared<const PartitionSurveys::Entry>();
   for (std::uint32_t partition = 0; partition < 100; ++partition) {
     cache.put({.partition = partition}, entry);
     BOOST_TEST(cache.find({.partition = 0}) == entry);

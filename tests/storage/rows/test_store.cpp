@@ -65,7 +65,7 @@ StoreShard TestStore::shard(BuildLayout form) {
 }
 
 StoreSurvey TestStore::survey(BuildLayout form, std::uint64_t work_max) {
-  SurveyCache cache;
+  PartitionSurveys cache;
   StoreSurvey whole;
   ShardCursor cursor;
   for (bool is_finished = false; !is_finished;) {

@@ -10,7 +10,7 @@ namespace shoal {
 
 /// The surveys of a node's partitions, whole or as far as they have got. It forgets the least recently used.
 /// Safe across threads.
-class SurveyCache {
+class PartitionSurveys {
  public:
   /// Names what was pushed to a partition, or else its writes.
   struct Key {
@@ -32,7 +32,7 @@ class SurveyCache {
   };
   using EntryPointer = std::shared_ptr<const Entry>;
 
-  explicit SurveyCache(std::size_t bytes_max = std::size_t{16} << 20) : bytes_max_(bytes_max) {}
+  explicit PartitionSurveys(std::size_t bytes_max = std::size_t{16} << 20) : bytes_max_(bytes_max) {}
 
   /// Null if there is none.
   EntryPointer find(const Key& key);

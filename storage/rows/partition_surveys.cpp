@@ -1,16 +1,16 @@
-#include "storage/rows/survey_cache.hpp"
+#include "storage/rows/partition_surveys.hpp"
 
 namespace shoal {
 namespace {
 
-std::size_t cached_bytes(const SurveyCache::Entry& entry) {
+std::size_t cached_bytes(const PartitionSurveys::Entry& entry) {
   constexpr std::size_t overhead_bytes = 256;
   return overhead_bytes + entry.survey.bytes() + (entry.next ? entry.next->key.size() : 0);
 }
 
 }  // namespace
 
-SurveyCache::EntryPointer SurveyCache::find(const Key& key) {
+PartitionSurveys::EntryPointer PartitionSurveys::find(const Key& key) {
   const std::lock_guard lock(mutex_);
   const auto found = places_.find(key);
   if (found == places_.end()) return nullptr;
@@ -18,7 +18,7 @@ SurveyCache::EntryPointer SurveyCache::find(const Key& key) {
   return found->second->second;
 }
 
-void SurveyCache::put(const Key& key, EntryPointer entry) {
+void PartitionSurveys::put(const Key& key, EntryPointer entry) {
   const std::lock_guard lock(mutex_);
   if (const auto found = places_.find(key); found != places_.end()) erase(found->second);
   bytes_ += cached_bytes(*entry);
@@ -26,7 +26,7 @@ void SurveyCache::put(const Key& key, EntryPointer entry) {
   while (bytes_ > bytes_max_) erase(std::prev(entries_.end()));
 }
 
-void SurveyCache::erase(Entries::iterator place) {
+void PartitionSurveys::erase(Entries::iterator place) {
   bytes_ -= cached_bytes(*place->second);
   places_.erase(place->first);
   entries_.erase(place);
