@@ -1,6 +1,5 @@
 #include "tests/simulation/disk_scene.hpp"
 
-#include "actors/kit/failures.hpp"
 #include "actors/routing/writable_store.hpp"
 #include "runtime/client/write_message.hpp"
 #include "storage/base/checksum.hpp"
@@ -43,7 +42,7 @@ const std::set<std::string>& built_files() {
 
 }  // namespace
 
-DiskScene::DiskScene(std::uint64_t seed, std::size_t nodes) : SimCluster(seed, nodes, Disks::simulated) {
+DiskScene::DiskScene(std::uint64_t seed, std::size_t nodes) : HealingCluster(seed, nodes, Disks::simulated) {
   const auto lookups = user->push(editions()[0]);
   const auto table = user->push(editions()[1], {.store = table_store});
   const auto searchable = user->push(searchable_edition(), {.store = "q"});
@@ -69,34 +68,10 @@ std::string DiskScene::pushed_line(std::size_t key) {
   return fmt::format("#pushed-{} {:x}", key, checksum(std::to_string(key)));
 }
 
-Result<> DiskScene::heal(int attempts_max) {
-  const auto heal_once = [&]() -> Result<> {
-    world.run_until([&] { return is_settled(); }, 10s);
-    Result<> asked;
-    const auto ask_each_node = [&](const std::function<Result<>(NodeId)>& ask) {
-      for (NodeId node = 0; node < size(); ++node) {
-        if (const auto done = ask(node); !done) asked = done.error().at(address(node));
-      }
-    };
-    // What the scrub finds wrong is for the next step to heal.
-    for (const auto step : {wire::Verify::Step::SCRUB, wire::Verify::Step::HEAL})
-      ask_each_node([&](NodeId node) { return verify(node, step); });
-    ask_each_node([&](NodeId node) { return repair(node); });
-    SHOAL_TRY(asked);
-    if (!world.run_until([&] { return is_settled(); }, 10s))
-      return Error{ErrorCode::failed, "it never settles"};
-    SHOAL_TRY(compare_replicas("w"));
-    SHOAL_TRY(compare_replicas("q"));
-    return compare_pushed_files();
-  };
-  Result<> healed = heal_once();
-  for (int attempt = 1; !healed && attempt < attempts_max; ++attempt) {
-    trace("not healed yet: " + healed.error().message);
-    world.run_for(1s * attempt);
-    healed = heal_once();
-  }
-  if (healed) was_node_cut_off = false;
-  return healed;
+Result<> DiskScene::check_copies() {
+  SHOAL_TRY(compare_replicas("w"));
+  SHOAL_TRY(compare_replicas("q"));
+  return compare_pushed_files();
 }
 
 void DiskScene::note_dots(std::uint64_t generation, std::string_view key, std::string_view state) {
@@ -111,34 +86,6 @@ void DiskScene::note_dots(std::uint64_t generation, std::string_view key, std::s
     if (first != write)
       reused_dots.push_back(fmt::format("one dot names both {} and {}", std::exchange(first, write), write));
   }
-}
-
-Result<> DiskScene::verify(NodeId node, wire::Verify::Step step) {
-  const auto request = Message<wire::Verify>::build([&](wire::Verify::Builder out) {
-    out.setJob(world.process("client").random());
-    out.setStep(step);
-  });
-  for (const Time limit = world.now() + 1min; world.now() < limit;) {
-    SHOAL_LET(reply, wait(user->send(request, &context(node).local())));
-    if (!reply->getDone()) continue;
-    if (reply->hasFailure()) return read_failure(reply->getFailure()).at("verify");
-    if (step == wire::Verify::Step::SCRUB || reply->getProblems().size() == 0) return {};
-    return Error{ErrorCode::damaged, reply->getProblems()[0].getText()};
-  }
-  return Error{ErrorCode::timeout, "verify never ends"};
-}
-
-Result<> DiskScene::repair(NodeId node) {
-  const Time limit = world.now() + 1min;
-  for (std::uint64_t pass = 0; world.now() < limit;) {
-    const auto request = Message<wire::Repair>::build([&](auto out) { out.setPass(pass); });
-    SHOAL_LET(reply, wait(user->send(request, &context(node).local())));
-    pass = reply->getPass();
-    if (!reply->getDone()) continue;
-    if (!reply->hasFailure()) return {};
-    return read_failure(reply->getFailure()).at("repair");
-  }
-  return Error{ErrorCode::timeout, "repair never ends"};
 }
 
 Result<DiskScene::States> DiskScene::read_partition(NodeId node, const std::string& store,

@@ -67,7 +67,7 @@ std::vector<std::string> DiskStorm::fault_names() {
   return names;
 }
 
-DiskStorm::DiskStorm(DiskScene& scene) : scene_(scene), world_(scene.world) {}
+DiskStorm::DiskStorm(HealingCluster& scene) : scene_(scene), world_(scene.world) {}
 
 void DiskStorm::begin_spell(Reach reach) {
   reach_ = reach;

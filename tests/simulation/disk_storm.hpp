@@ -1,10 +1,10 @@
 #pragma once
 
-#include "tests/simulation/disk_scene.hpp"
+#include "tests/simulation/healing_cluster.hpp"
 
 namespace shoal::testing {
 
-/// Faults of a DiskScene's drives, beside crashes and a bad network.
+/// Faults of a cluster's drives, beside crashes and a bad network.
 ///
 /// Any node may at any time be stopped, be killed, lose power in the middle of a step, fail its syncs or fill
 /// its disk. None of that may lose anything. Damage does lose what a node has stored, so its reach is set for
@@ -29,7 +29,7 @@ class DiskStorm {
   /// Every name that Counts can have.
   static std::vector<std::string> fault_names();
 
-  explicit DiskStorm(DiskScene& scene);
+  explicit DiskStorm(HealingCluster& scene);
 
   void begin_spell(Reach reach);
   void strike();
@@ -62,7 +62,7 @@ class DiskStorm {
   Data pick_data();
   void note(NodeId node, const std::string& fault, const std::string& detail = {});
 
-  DiskScene& scene_;
+  HealingCluster& scene_;
   World& world_;
   Reach reach_ = Reach::no_copy;
   /// The node that may be damaged in this spell, for each kind of data.
