@@ -35,7 +35,7 @@ Result<NamedStore> name_store(const CatalogPointer& catalog, const std::string& 
     SHOAL_LET(version, version_after_at(store, name, *digits));
     named.shown = fmt::format("{}@{}", name, version->number);
     named.version = version;
-    named.sees_writes = store.has_writes_per_version();
+    named.sees_writes = version->generation != 0;
     if (named.sees_writes) named.store = store.with_generation(version->generation);
   } else if (named.version == nullptr && !store.writable) {
     return invalid("{0} has no live version\nQuery \"{0}@{1}\", or make that live with `Swap {0} {1}`.", name,

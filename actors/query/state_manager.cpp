@@ -207,7 +207,9 @@ class StateManagerActor final : public MJoinStateManager {
   Task<Result<>> await_catalog() {
     for (const Time until = now() + catalog_patience; !*is_cancelled_ && now() < until;) {
       catalog_ = node_.catalog.get();
-      if (catalog_ && catalog_->epoch >= request_->getEpoch()) co_return Result<>();
+      // A node that has been frozen may have missed a swap.
+      const bool is_awake = now() <= node_.awake_until.load();
+      if (is_awake && catalog_ && catalog_->epoch >= request_->getEpoch()) co_return Result<>();
       co_await sleep(20ms);
     }
     co_return Error{ErrorCode::unavailable, "the node's catalog is behind the client's"};

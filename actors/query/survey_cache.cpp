@@ -42,7 +42,7 @@ QueriedStorePointer describe_store(const NamedStore& store, const StoreColumns& 
       .rows = (version != nullptr ? version->records : 0) + columns.written_keys,
       .partitions = static_cast<std::uint32_t>(store.store->placement->size())};
   const bool has_index = version != nullptr ? version->find_form(FormKind::search) != nullptr
-                                            : store.store->has_writes_per_version();
+                                            : store.store->forms.contains(FormKind::search);
   for (ColumnId id = 0; has_index && id < queried.columns.size(); ++id) {
     if (columns.whole.can_search(queried.columns[id].name)) queried.searchable.insert(id);
   }

@@ -1,3 +1,5 @@
+#include <shoal/point_query.capnp.h>
+
 #include <shoal/errors.hpp>
 #include <shoal/json.hpp>
 #include <shoal/lines.hpp>
@@ -9,6 +11,7 @@
 #include "runtime/gateways/http/routes.hpp"
 #include "storage/base/text.hpp"
 #include "storage/json/json_emitter.hpp"
+#include "storage/sql/bind/planner.hpp"
 
 namespace shoal {
 namespace {
@@ -134,18 +137,33 @@ class StartedQuery {
   std::uint64_t id_;
 };
 
-Task<Result<>> send_rows(HttpExchange& exchange, const StartedQuery& query, ResultFormat format) {
+/// About how many bytes of text a reply makes.
+std::size_t text_work_of(wire::PollQuery::Reply::Reader reply) {
   // Pages are compressed, so a small one can make much text.
   constexpr std::size_t page_expansion = 16;
   constexpr std::size_t cell_bytes = 32;
+  return page_expansion * bytes_in(reply) + cell_bytes * reply.getRows() * reply.getColumns().size();
+}
+
+/// False if the node declines it.
+Task<Result<bool>> send_point_query(HttpExchange& exchange, std::string_view sql, ResultFormat format) {
+  const auto request = Message<wire::PointQuery>::build([&](auto out) { out.setSql(as_data(sql)); });
+  ResultBody body(format);
+  SHOAL_CO_LET(reply, co_await exchange.ask(request));
+  if (!reply->hasResult()) co_return false;
+  const auto result = reply->getResult();
+  SHOAL_CO_LET(piece, co_await exchange.compute(text_work_of(result), [&] { return body.piece(result); }));
+  SHOAL_CO_TRY(exchange.write(std::move(piece), true));
+  co_return true;
+}
+
+Task<Result<>> send_rows(HttpExchange& exchange, const StartedQuery& query, ResultFormat format) {
   const auto poll = query.poll(false);
   const auto keep = query.poll(true);
   HttpChannel& channel = exchange.channel;
   for (ResultBody body(format);;) {
     SHOAL_CO_LET(reply, co_await exchange.ask(poll));
-    const std::size_t work =
-        page_expansion * bytes_in(*reply) + cell_bytes * reply->getRows() * reply->getColumns().size();
-    SHOAL_CO_LET(piece, co_await exchange.compute(work, [&] { return body.piece(*reply); }));
+    SHOAL_CO_LET(piece, co_await exchange.compute(text_work_of(*reply), [&] { return body.piece(*reply); }));
     // While there are no rows to send, this is the only sign that the caller has left.
     if (!reply->getDone() && reply->getRows() == 0 && channel.has_hung_up())
       co_return invalid("the query was cancelled, since its caller closed the connection");
@@ -166,11 +184,16 @@ Task<Result<>> run_query(HttpExchange& exchange) {
   SHOAL_CO_LET(format, choose_format(exchange));
   SHOAL_CO_LET(sql, read_query(exchange.request.body));
   SHOAL_CO_LET(catalog, exchange.catalog());
+  exchange.head.content_type = format == ResultFormat::csv ? "text/csv; charset=utf-8" : json_lines_type;
+  if (may_be_point_query(sql)) {
+    // Whatever went wrong, an ordinary query says it better or does without.
+    const auto answered = co_await send_point_query(exchange, sql, format);
+    if ((answered && *answered) || exchange.has_begun()) co_return answered ? Result<>() : answered.error();
+  }
   const auto start =
       start_message(exchange.channel.actor().environment().random(), sql, catalog->epoch, options);
   const StartedQuery query(exchange.channel.dispatcher(), start->getId());
   SHOAL_CO_TRY(co_await exchange.ask(start));
-  exchange.head.content_type = format == ResultFormat::csv ? "text/csv; charset=utf-8" : json_lines_type;
   const auto sent = co_await send_rows(exchange, query, format);
   if (sent || format != ResultFormat::events || !exchange.has_begun()) co_return sent;
   // A browser drops what it has not read of a body that is cut short, and the error with it.
