@@ -24,10 +24,10 @@ class TwinTables {
 
   /// Values are below `range`. Some tables are sorted by `a`, so that statistics can rule segments out.
   void add(const std::string& name, std::size_t rows, std::size_t range, std::uint64_t segment_rows,
-           std::mt19937_64& random) {
+           std::mt19937_64& random, bool is_store = false) {
     const std::string columns = "a bigint, b bigint, c bigint, s text";
     const bool is_sorted = random() % 2 == 0;
-    std::string csv = "a,b,c,s\n";
+    std::string csv = is_store ? "_key,a,b,c,s,_value\n" : "a,b,c,s\n";
     std::string inserts = fmt::format("CREATE TABLE {} ({});", name, columns);
     const auto number = [&] { return random() % 8 == 0 ? "" : std::to_string(random() % range); };
     const auto literal = [](const std::string& cell) { return cell.empty() ? "NULL" : "'" + cell + "'"; };
@@ -38,11 +38,12 @@ class TwinTables {
         cells[3] += static_cast<char>('a' + random() % 2);
       // A row of nothing but empty cells is no row in a CSV file.
       if (join(cells, "").empty()) cells[0] = "0";
-      csv += join(cells, ",") + "\n";
+      csv += is_store ? fmt::format("k{},{},v\n", row, join(cells, ",")) : join(cells, ",") + "\n";
       inserts += fmt::format("INSERT INTO {} VALUES ({}, {}, {}, {});", name, literal(cells[0]),
                              literal(cells[1]), literal(cells[2]), literal(cells[3]));
     }
-    tables_.add(name, csv, segment_rows, columns);
+    tables_.add(name, csv, segment_rows, is_store ? "_key text, " + columns + ", _value text" : columns);
+    if (is_store) tables_.turn_into_store(name);
     expected(inserts);
   }
 
@@ -118,6 +119,29 @@ BOOST_AUTO_TEST_CASE(any_layout_order_and_cache_gives_the_rows_that_sqlite_does)
     }
   }
   BOOST_TEST(reissues > 0);
+}
+
+BOOST_AUTO_TEST_CASE(stores_among_the_tables_give_the_rows_that_sqlite_does) {
+  for (auto [seed, last] = seed_range(30); seed <= last; ++seed) {
+    BOOST_TEST_INFO_SCOPE("seed " << seed);
+    std::mt19937_64 random(seed);
+    TwinTables twins;
+    for (const char* name : {"t0", "t1", "t2", "t3"}) {
+      const std::size_t rows = random() % 10 == 0 ? 0 : 1 + random() % 16;
+      const bool is_store = random() % 3 != 0;
+      twins.add(name, rows, 7, 2 + random() % 6, random, is_store);
+    }
+    for (int round = 0; round < 12; ++round) {
+      const QueryMaker::Made query = QueryMaker(random).query();
+      const std::vector<std::string> rows = twins.expected(query.sql);
+      twins.check(query, rows, {.limits = {.threads = 2}, .seed = random()});
+      twins.check(query, rows,
+                  {.limits = {.spill_bytes = 0},
+                   .strategy = round % 2 == 0 ? FetchStrategy::pull : FetchStrategy::skipper,
+                   .seed = random(),
+                   .cache_factor = 1});
+    }
+  }
 }
 
 BOOST_AUTO_TEST_CASE(joins_groups_and_sorts_that_outgrow_memory_spill_and_stay_right) {

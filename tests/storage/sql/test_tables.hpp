@@ -5,6 +5,7 @@
 
 #include "storage/sql/mjoin/sql_query.hpp"
 #include "storage/tables/table_intake.hpp"
+#include "tests/storage/sql/test_stores.hpp"
 #include "tests/support/testing.hpp"
 
 namespace shoal::testing {
@@ -15,6 +16,8 @@ struct QueryOutcome {
   std::vector<std::string> rows;
   QueryCounts counts;
   std::vector<std::string> arrow_fields;
+  /// How many pages of stores the query was given.
+  std::size_t store_pages = 0;
 };
 
 struct QuerySetting {
@@ -33,6 +36,8 @@ class TestTables {
            const std::string& columns = "");
   /// Of an intake that has read its input.
   void add(const std::string& name, TableIntake& intake);
+  /// The table's first column must be `_key`, and its last `_value`. Its fields of text can be searched.
+  void turn_into_store(const std::string& table_name, const std::string& store_name = "");
 
   Result<QueryOutcome> run(const std::string& sql, QuerySetting setting = {}) const;
   /// The rows joined by `; `, or the error's message.
@@ -43,6 +48,7 @@ class TestTables {
  private:
   TempFolder folder_{TempFolder::Medium::memory};
   std::map<std::string, ColdTablePointer> tables_;
+  std::map<std::string, TestStore> stores_;
 };
 
 }  // namespace shoal::testing
