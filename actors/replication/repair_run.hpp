@@ -37,10 +37,13 @@ class RepairRun : public ReplicaCalls {
   /// Whether the partition's replicas may be empty, because they keep nothing or were given up.
   bool may_be_empty(std::uint32_t partition) const;
 
+ protected:
+  /// Merges in what the peer has in the range, and this node lacks. It has about `own_states` there.
+  Task<Result<>> compare(NodeId peer, RingRange range, std::uint64_t own_states);
+
  private:
   Task<Result<>> close_gaps(const Ledger& ledger, const std::set<std::uint32_t>& partitions,
                             const Coverage& coverage);
-  Task<Result<>> compare(NodeId peer, RingRange range, std::uint64_t own_states);
 };
 
 }  // namespace shoal

@@ -5,9 +5,6 @@
 
 namespace shoal {
 
-class SearchRound;
-struct Cursor;
-
 /// Routes the reads that come in pages, for clients and nodes alike. A cursor keeps all the pages of one read
 /// to one form of one version.
 class PageRouter {
@@ -20,12 +17,11 @@ class PageRouter {
   Reply<wire::Extract> extract(Message<wire::Extract> request, Time deadline);
 
  private:
-  using Read = ReadRouter::Read;
+  class Paging;
 
-  Reply<wire::Scan> read_page(const Read& read, const Cursor& cursor);
-  Reply<wire::Scan> read_quorum_page(const Read& read, const Cursor& cursor);
-  SearchRound round_of(const Read& read);
-  Reply<wire::Scan> read_searchable_page(const Read& read, Cursor cursor);
+  /// Tries for one page until it is read, or no further try is worthwhile.
+  Task<Result<AnyMessage>> read_page(Paging& paging);
+  Task<Result<AnyMessage>> try_page(Paging& paging);
 
   Actor& actor_;
   ClusterView& view_;

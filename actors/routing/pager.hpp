@@ -63,7 +63,7 @@ class Pager {
 
   /// Takes the answer to request(), and hands it on. After a failure the same page may be asked for again.
   Answer<T> take(Answer<T> answer) {
-    if (!answer) return has_begun_ && !name_.empty() ? incomplete(answer.error()) : answer.error();
+    if (!answer) return is_cut_short(answer.error()) ? incomplete(answer.error()) : answer.error();
     has_begun_ = true;
     has_more_ = position_.advance(**answer) && position_.count < limit_;
     return answer;
@@ -76,6 +76,11 @@ class Pager {
   }
 
  private:
+  /// It may take pages with no results to find that a request was bad, as when no record has its field.
+  bool is_cut_short(const Error& error) const {
+    return has_begun_ && !name_.empty() && (position_.count > 0 || error.code != ErrorCode::invalid);
+  }
+
   /// Pages have been used, so the failure is not bad usage that had no effect.
   Error incomplete(const Error& error) const {
     Error told = error.at(fmt::format("the {} is incomplete", name_));

@@ -16,6 +16,11 @@ QueueBoard::Load QueueBoard::load(const ShardName& shard, Time now) const {
           now - rate_life < entry.heard ? entry.load.sample_rate : 0};
 }
 
+void QueueBoard::ended(const ShardName& shard) {
+  const auto entry = entries_.find(shard);
+  if (--entry->second.under_way == 0 && entry->second.heard == Time::min()) entries_.erase(entry);
+}
+
 void QueueBoard::heard(const ShardName& shard, Load load, Time now) {
   Entry& entry = entries_[shard];
   entry.load = {load.queue_length - std::min(load.queue_length, entry.under_way), load.sample_rate};

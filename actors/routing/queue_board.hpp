@@ -35,7 +35,7 @@ class QueueBoard {
 
   void sent(const ShardName& shard) { ++entries_[shard].under_way; }
   /// For each sent(), whatever its outcome.
-  void ended(const ShardName& shard) { --entries_[shard].under_way; }
+  void ended(const ShardName& shard);
   void heard(const ShardName& shard, Load load, Time now);
 
  private:

@@ -1,5 +1,6 @@
 #include "actors/routing/read_target.hpp"
 
+#include <algorithm>
 #include <shoal/errors.hpp>
 
 namespace shoal {
@@ -7,6 +8,7 @@ namespace shoal {
 ShardPin ShardPin::of(const Store& store, const Version* version, bool sees_writes, ReadPurpose purpose) {
   ShardPin pin{.store_id = store.id,
                .generation = sees_writes && store.writable ? store.writable->generation : 0};
+  if (pin.generation != 0) pin.shown_from = store.writes_shown_from(version);
   if (version == nullptr) return pin;
   const auto choice = choose_form(*version, purpose);
   pin.version = version->number;
@@ -14,6 +16,16 @@ ShardPin ShardPin::of(const Store& store, const Version* version, bool sees_writ
   pin.layout = version->layout;
   pin.schema = version->schema;
   return pin;
+}
+
+ShardPin ShardPin::read(wire::ReplicaRoute::Reader route, wire::ShardBase::Reader base) {
+  return {.store_id = base.getStoreId(),
+          .version = base.getVersion(),
+          .build = base.getBuild(),
+          .generation = route.getGeneration(),
+          .layout = static_cast<BuildLayout>(base.getLayout()),
+          .schema = base.getSchema(),
+          .shown_from = base.getShownFrom()};
 }
 
 Result<ReadTarget> ReadTarget::find(const CatalogPointer& catalog, std::string_view name,
@@ -29,8 +41,8 @@ Result<ReadTarget> ReadTarget::find(const CatalogPointer& catalog, std::string_v
                       "{} was emptied, or the version that was being read is not kept any more", name);
   }
   // Writes are reclaimed once every kept version has absorbed them, so they can be shown on no other.
-  if (pin.version != 0 ? store->find_version(pin.version) == nullptr
-                       : store->writes_shown_from(nullptr) != 0) {
+  const Version* version = store->find_version(pin.version);
+  if ((pin.version != 0 && version == nullptr) || store->writes_shown_from(version) != pin.shown_from) {
     return make_error(ErrorCode::failed,
                       "{} was replaced while it was being read, and what it had before is not kept.\nRead it "
                       "again.",
@@ -47,11 +59,35 @@ Result<ReadTarget> ReadTarget::live(const CatalogPointer& catalog, std::string_v
                     ShardPin::of(*store, store->find_version(store->live), true, purpose)};
 }
 
+bool ReadTarget::is_borrowed() const {
+  const Version* version = store->find_version(pin.version);
+  return version != nullptr && version->is_only_on_device() &&
+         version->retirement->stored->build == pin.build;
+}
+
+Error ReadTarget::explain(Error failure) const {
+  if (failure.code != ErrorCode::unavailable || pin.version == 0 || is_borrowed()) return failure;
+  const Version* version = store->find_version(pin.version);
+  if (version == nullptr) {
+    return make_error(ErrorCode::stale,
+                      "version {} of {} is not kept any more.\n`ListVersions {}` lists those that are.",
+                      pin.version, name, name)
+        .with_reason("version_gone");
+  }
+  if (pin.build == 0 || std::ranges::count(version->forms, pin.build, &Form::build) > 0) return failure;
+  return make_error(ErrorCode::failed,
+                    "the form of {} version {} that was being read has been dropped.\nRead it again.", name,
+                    pin.version)
+      .with_reason("form_gone");
+}
+
 void ReadTarget::write(wire::ReplicaRoute::Builder route, wire::ShardBase::Builder base,
                        bool is_pinned) const {
   route.setStore({name.data(), name.size()});
   route.setGeneration(pin.generation);
   if (pin.generation != 0) route.setFence(store->writable->fence);
+  route.setKnowsMerges(true);
+  base.setShownFrom(pin.shown_from);
   base.setStoreId(pin.store_id);
   base.setVersion(pin.version);
   base.setBuild(pin.build);

@@ -18,9 +18,12 @@ struct ShardPin {
   /// As in the Version.
   BuildLayout layout = BuildLayout::chunks;
   std::uint32_t schema = 0;
+  /// As in a Visibility.
+  std::uint64_t shown_from = 0;
 
   /// `version` is null for none. With writes per version, `store` is the one that has that version live.
   static ShardPin of(const Store& store, const Version* version, bool sees_writes, ReadPurpose purpose);
+  static ShardPin read(wire::ReplicaRoute::Reader route, wire::ShardBase::Reader base);
 };
 
 /// A pin under one catalog: all that a request to a store's shards must say.
@@ -36,6 +39,12 @@ struct ReadTarget {
 
   /// The live version, with its writes.
   static Result<ReadTarget> live(const CatalogPointer& catalog, std::string_view name, ReadPurpose purpose);
+
+  /// Whether the replicas must borrow the form from a device.
+  bool is_borrowed() const;
+  /// Nodes keep a dropped version or form only while it is being read. So if the catalog has dropped the
+  /// pinned one, this gives that as the cause of a replica's being `unavailable`, and otherwise `failure`.
+  Error explain(Error failure) const;
 
   /// Unless `is_pinned`, a node that knows of another live version answers `stale`.
   void write(wire::ReplicaRoute::Builder route, wire::ShardBase::Builder base, bool is_pinned = true) const;

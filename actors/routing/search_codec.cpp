@@ -31,21 +31,30 @@ Result<SearchPage::Want> read_want(wire::Search::Reader in) {
   return static_cast<SearchPage::Want>(in.getWant());
 }
 
-void write_places(capnp::List<wire::ShardPlace>::Builder out, const ShardCursors& cursors) {
-  fill_list(out, cursors, [](wire::ShardPlace::Builder place, const auto& entry) {
+void write_places(capnp::List<wire::ShardPlace>::Builder out, const ShardPlaces& places) {
+  fill_list(out, places, [](wire::ShardPlace::Builder place, const auto& entry) {
+    const ShardProgress& progress = entry.second;
     place.setPartition(entry.first);
-    place.setBase(entry.second.base);
-    place.setInWrites(entry.second.in_writes);
-    if (!entry.second.key.empty()) place.setKey(as_data(entry.second.key));
+    place.setBase(progress.cursor.base);
+    place.setInWrites(progress.cursor.in_writes);
+    if (!progress.cursor.key.empty()) place.setKey(as_data(progress.cursor.key));
+    place.setIsSurvey(progress.is_survey);
+    place.setHasReader(progress.reader.has_value());
+    place.setReader(progress.reader.value_or(0));
+    place.setBarrier(progress.barrier);
   });
 }
 
-ShardCursors read_places(capnp::List<wire::ShardPlace>::Reader in) {
-  ShardCursors cursors;
-  for (const auto place : in)
-    cursors[place.getPartition()] = {place.getBase(), place.getInWrites(),
-                                     std::string(as_view(place.getKey()))};
-  return cursors;
+ShardPlaces read_places(capnp::List<wire::ShardPlace>::Reader in) {
+  ShardPlaces places;
+  for (const auto place : in) {
+    places[place.getPartition()] = {
+        {place.getBase(), place.getInWrites(), std::string(as_view(place.getKey()))},
+        place.getIsSurvey(),
+        place.getHasReader() ? std::optional(place.getReader()) : std::nullopt,
+        place.getBarrier()};
+  }
+  return places;
 }
 
 }  // namespace shoal

@@ -5,6 +5,7 @@
 #include <shoal/query.hpp>
 
 #include "actors/routing/cursor.hpp"
+#include "storage/forms/matching/search_page.hpp"
 
 namespace shoal {
 
@@ -13,7 +14,7 @@ void write_query(wire::Search::Builder out, const Query& query);
 Result<Query> read_query(wire::Search::Reader in);
 Result<SearchPage::Want> read_want(wire::Search::Reader in);
 
-void write_places(capnp::List<wire::ShardPlace>::Builder out, const ShardCursors& cursors);
-ShardCursors read_places(capnp::List<wire::ShardPlace>::Reader in);
+void write_places(capnp::List<wire::ShardPlace>::Builder out, const ShardPlaces& places);
+ShardPlaces read_places(capnp::List<wire::ShardPlace>::Reader in);
 
 }  // namespace shoal

@@ -2,9 +2,8 @@
 
 #include <shoal/errors.hpp>
 #include "actors/kit/failures.hpp"
-#include "actors/kit/lists.hpp"
 #include "actors/routing/one_replica_plan.hpp"
-#include "actors/routing/read_replies.hpp"
+#include "actors/routing/writable_store.hpp"
 #include "storage/forms/lookup/format.hpp"
 #include "storage/forms/search/segments/flat_segment.hpp"
 #include "storage/schemas/column_names.hpp"
@@ -14,33 +13,13 @@ namespace {
 
 /// Past this, further nodes' pages are left for the next round.
 constexpr std::size_t round_bytes_max = std::size_t{16} << 20;
+/// For how long a search that has yet to meet its field goes on by itself, so that a mistyped name fails the
+/// first page.
+constexpr Duration survey_time_max = 3s;
+/// Outweighs any queue.
+constexpr std::uint32_t unprepared_as_queued = 1U << 16;
 
-/// The keys and values of some pages, end to end.
-struct JoinedPages {
-  Keys keys;
-  Keys values;
-  std::size_t bytes = 0;
-
-  Result<> add(wire::SearchShards::Reply::Reader page) {
-    for (const auto& [in, out] : {std::pair(page.getKeys(), &keys), std::pair(page.getValues(), &values)}) {
-      Keys items;
-      SHOAL_TRY(unpack_states(in, in.getSizes().size(), items));
-      out->insert(out->end(), items.begin(), items.end());
-      bytes += in.getBytes().size() + 2 * sizeof(capnp::word) * items.size();
-    }
-    return {};
-  }
-};
-
-void write_list(capnp::List<capnp::Data>::Builder out, const Keys& items) {
-  for (unsigned index = 0; index < out.size(); ++index) out.set(index, as_data(items[index]));
-}
-
-Error unknown_field(std::string_view field, const std::vector<Message<wire::SearchShards::Reply>>& pages) {
-  std::set<std::string> names;
-  for (const auto& page : pages) {
-    for (const auto name : page->getFields()) names.emplace(as_view(name));
-  }
+Error unknown_field(std::string_view field, const std::set<std::string>& names) {
   const auto found = find_column(field, {names.begin(), names.end()});
   if (names.empty() || found) return invalid("its records have no named fields\nLeave out `field`.");
   return found.error();
@@ -65,6 +44,8 @@ class SearchRound::ShardPlan : public OneReplicaPlan {
  protected:
   ~ShardPlan() = default;
   virtual Request make(const ReadBatch& batch, ReadStamp stamp) const = 0;
+  /// Whether another replica has done work for this read that the node would have to do again.
+  virtual bool is_unprepared(NodeId /*node*/, std::uint32_t /*partition*/) const { return false; }
 
   SearchRound& round_;
 
@@ -76,41 +57,62 @@ class SearchRound::ShardPlan : public OneReplicaPlan {
 
   ReplicaChoice::Preference prefer(NodeId node, std::uint32_t partition) const final {
     const QueueBoard::Load load = round_.board_.load(round_.shard(node, partition), round_.actor_.now());
-    return {load.queue_length, load.sample_rate, scramble(round_.salt_ + node)};
+    return {load.queue_length + (is_unprepared(node, partition) ? unprepared_as_queued : 0), load.sample_rate,
+            scramble(round_.salt_ + node)};
   }
 };
 
 /// A page of each of a cursor's shards.
 class SearchRound::PagePlan final : public ShardPlan {
  public:
-  PagePlan(SearchRound& round, std::optional<wire::Search::Reader> search, const ShardCursors& shards)
-      : ShardPlan(round, partitions_in(shards)), search_(search), shards_(shards) {}
+  PagePlan(SearchRound& round, std::optional<wire::Search::Reader> search, const Cursor& cursor)
+      : ShardPlan(round, partitions_in(cursor.shards)), search_(search), cursor_(cursor) {}
 
-  std::vector<Page> pages;
-  /// Where the next round goes on.
-  ShardCursors unfinished;
+  JoinedPages pages;
+
+  /// Moves the cursor past the pages. If they show that no record has the query's field, it fails.
+  Result<> advance(Cursor& cursor) {
+    cursor.shards = std::move(unfinished_);
+    cursor.has_records |= has_records_;
+    cursor.field_is_known |= has_field_;
+    if (cursor.field_is_known) {
+      cursor.fields.clear();
+      return {};
+    }
+    fields_.merge(cursor.fields);
+    if (!cursor.is_surveying() && cursor.has_records)
+      return unknown_field(as_view(search_->getField()), fields_);
+    for (const std::string& name : fields_) cursor.add_field(name);
+    return {};
+  }
 
  private:
-  static std::vector<std::uint32_t> partitions_in(const ShardCursors& shards) {
+  static std::vector<std::uint32_t> partitions_in(const ShardPlaces& shards) {
     std::vector<std::uint32_t> partitions;
     partitions.reserve(shards.size());
     for (const auto& entry : shards) partitions.push_back(entry.first);
     return partitions;
   }
 
-  ShardCursors shards_of(const ReadBatch& batch) const {
-    ShardCursors shards;
-    for (const std::uint32_t item : batch.items) shards.insert(*shards_.find(partition_of(item)));
+  ShardPlaces shards_of(const ReadBatch& batch) const {
+    ShardPlaces shards;
+    for (const std::uint32_t item : batch.items) shards.insert(*cursor_.shards.find(partition_of(item)));
     return shards;
+  }
+
+  bool is_unprepared(NodeId node, std::uint32_t partition) const override {
+    return cursor_.shards.at(partition).reader.value_or(node) != node;
   }
 
   Request make(const ReadBatch& batch, ReadStamp stamp) const override {
     const auto fill = [&](wire::SearchShards::Builder out) {
+      round_.target_.write(out.initRoute(), out.initBase(), round_.is_pinned_);
       stamp.write(out.getRoute());
       if (search_) out.setSearch(*search_);
+      out.setFieldIsKnown(cursor_.field_is_known);
       write_places(out.initPlaces(batch.items.size()), shards_of(batch));
     };
-    return make_request(round_.store_.request<wire::SearchShards>(fill, 1024));
+    return make_request(Message<wire::SearchShards>::build(fill, 1024));
   }
 
   Result<> use(const ReadBatch& batch, const AnyMessage& answer) override {
@@ -118,21 +120,26 @@ class SearchRound::PagePlan final : public ShardPlan {
     round_.note_loads(batch.node, page->getLoads());
     for (const auto refusal : page->getRefusals())
       choice().partition_failed(batch.node, refusal.getPartition(), read_failure(refusal.getFailure()));
-    if (bytes_ > round_bytes_max) {
-      ShardCursors put_off = shards_of(batch);
+    if (pages.bytes() > round_bytes_max) {
+      ShardPlaces put_off = shards_of(batch);
       for (const auto refusal : page->getRefusals()) put_off.erase(refusal.getPartition());
-      unfinished.merge(put_off);
+      unfinished_.merge(put_off);
       return {};
     }
-    unfinished.merge(read_places(page->getPlaces()));
-    bytes_ += page->getKeys().getBytes().size() + page->getValues().getBytes().size();
-    pages.push_back(page);
-    return {};
+    unfinished_.merge(read_places(page->getPlaces()));
+    has_field_ |= !page->getLacksField();
+    has_records_ |= page->getHasRecords();
+    for (const auto name : page->getFields()) fields_.emplace(as_view(name));
+    return pages.add(page);
   }
 
   std::optional<wire::Search::Reader> search_;
-  const ShardCursors& shards_;
-  std::size_t bytes_ = 0;
+  const Cursor& cursor_;
+  /// Where the next round goes on.
+  ShardPlaces unfinished_;
+  bool has_field_ = false;
+  bool has_records_ = false;
+  std::set<std::string> fields_;
 };
 
 /// Bytes of one piece of a flat store.
@@ -145,7 +152,8 @@ class SearchRound::PiecePlan final : public ShardPlan {
 
  private:
   Request make(const ReadBatch& /*batch*/, ReadStamp stamp) const override {
-    return make_request(round_.store_.request<wire::ExtractPiece>([&](wire::ExtractPiece::Builder out) {
+    const WritableStore store{round_.target_.catalog, round_.target_.name, round_.target_.store};
+    return make_request(store.request<wire::ExtractPiece>([&](wire::ExtractPiece::Builder out) {
       stamp.write(out.getRoute());
       out.setPartition(partition_of(0));
       out.setOffset(range_.getOffset());
@@ -163,85 +171,47 @@ class SearchRound::PiecePlan final : public ShardPlan {
   wire::Extract::Reader range_;
 };
 
-SearchRound::SearchRound(Actor& actor, ClusterView& view, QueueBoard& board, WritableStore store,
-                         const ReadTerms& terms)
+SearchRound::SearchRound(Actor& actor, ClusterView& view, QueueBoard& board, ReadTarget target,
+                         bool is_pinned, ReadTerms terms)
     : actor_(actor),
       view_(view),
       board_(board),
-      store_(std::move(store)),
-      choice_(actor, view, *store_.store),
-      terms_(terms),
+      target_(std::move(target)),
+      is_pinned_(is_pinned),
+      choice_(actor, view, *target_.store),
+      terms_(std::move(terms)),
       salt_(actor.environment().random()) {}
 
+QueueBoard::ShardName SearchRound::shard(NodeId node, std::uint32_t partition) const {
+  return {target_.pin.generation, node, partition};
+}
+
 void SearchRound::note_loads(NodeId node, capnp::List<wire::ShardLoad>::Reader loads) {
+  const Placement& placement = *target_.store->placement;
   for (const auto load : loads) {
-    if (load.getPartition() < store_.partitions() && store_.is_replica(node, load.getPartition()))
+    if (load.getPartition() < placement.size() &&
+        std::ranges::count(placement[load.getPartition()], node) > 0)
       board_.heard(shard(node, load.getPartition()), {load.getQueueLength(), load.getSampleRate()},
                    actor_.now());
   }
 }
 
-Task<Result<std::vector<SearchRound::Page>>> SearchRound::gather(std::optional<wire::Search::Reader> search,
-                                                                 Cursor& cursor) {
-  if (std::exchange(cursor.generation, store_.settings().generation) == 0) {
-    for (std::uint32_t partition = 0; partition < store_.partitions(); ++partition) cursor.shards[partition];
+Task<Result<JoinedPages>> SearchRound::gather(std::optional<wire::Search::Reader> search, Cursor& cursor,
+                                              std::size_t open_max) {
+  const Time survey_end =
+      actor_.now() + std::min<Duration>(survey_time_max, (terms_.deadline - actor_.now()) / 3);
+  for (;;) {
+    cursor.widen(open_max);
+    PagePlan plan(*this, search, cursor);
+    SHOAL_CO_TRY(co_await race(actor_, view_, terms_, plan));
+    SHOAL_CO_TRY(plan.advance(cursor));
+    // A record that matches has the field, so these pages are empty.
+    if (!cursor.is_surveying() || actor_.now() >= survey_end) co_return std::move(plan.pages);
   }
-  if (!search) terms_.kind = ReadKind::page;
-  PagePlan plan(*this, search, cursor.shards);
-  SHOAL_CO_TRY(co_await race(actor_, view_, terms_, plan));
-  cursor.shards = std::move(plan.unfinished);
-  co_return std::move(plan.pages);
-}
-
-Reply<wire::Search> SearchRound::search(wire::Search::Reader request, Cursor cursor) {
-  SHOAL_CO_LET(pages, co_await gather(request, cursor));
-  JoinedPages joined;
-  std::vector<std::uint64_t> offsets;
-  std::uint64_t count = 0;
-  bool has_records = false;
-  for (const Page& page : pages) {
-    SHOAL_CO_TRY(joined.add(*page));
-    for (const std::uint64_t offset : page->getOffsets()) offsets.push_back(offset);
-    count += page->getCount();
-    cursor.field_is_known |= !page->getLacksField();
-    has_records |= page->getHasRecords();
-  }
-  // Every partition is asked in the first round, and tells of its fields even if the page is full.
-  if (!cursor.field_is_known && has_records) co_return unknown_field(as_view(request.getField()), pages);
-  if (request.getLimit() != 0 && count >= request.getLimit()) {
-    count = request.getLimit();
-    cursor.shards.clear();
-  }
-  offsets.resize(std::min<std::uint64_t>(offsets.size(), count));
-  const auto fill = [&](wire::Search::Reply::Builder out) {
-    out.setVersion(store_.store->live);
-    out.setCount(count);
-    write_list(out.initKeys(std::min<std::uint64_t>(joined.keys.size(), count)), joined.keys);
-    write_list(out.initValues(std::min<std::uint64_t>(joined.values.size(), count)), joined.values);
-    out.setOffsets(as_list(offsets));
-    out.setCursor(as_data(cursor.encode()));
-  };
-  co_return Message<wire::Search::Reply>::build(fill,
-                                                joined.bytes + offsets.size() * sizeof(std::uint64_t) + 256);
-}
-
-Reply<wire::Scan> SearchRound::scan(Cursor cursor) {
-  SHOAL_CO_LET(pages, co_await gather(std::nullopt, cursor));
-  JoinedPages joined;
-  UnixMs time = 0;
-  for (const Page& page : pages) {
-    SHOAL_CO_TRY(joined.add(*page));
-    time = std::max(time, page->getNowUnixMs());
-  }
-  if (joined.keys.size() != joined.values.size())
-    co_return make_error(ErrorCode::failed, "a node's page is malformed");
-  SHOAL_CO_LET(found, FoundRecords::of_states(store_, joined.keys, joined.values, time));
-  co_return found.as_page(joined.keys, cursor.encode(), store_.store->live);
 }
 
 Reply<wire::Extract> SearchRound::extract(wire::Extract::Reader request) {
-  const std::uint32_t partition = request.getOffset() / flat_piece_bytes % store_.partitions();
-  terms_.kind = ReadKind::page;
+  const std::uint32_t partition = request.getOffset() / flat_piece_bytes % target_.store->placement->size();
   PiecePlan plan(*this, partition, request);
   SHOAL_CO_TRY(co_await race(actor_, view_, terms_, plan));
   co_return plan.bytes;

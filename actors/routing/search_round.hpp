@@ -1,41 +1,39 @@
 #pragma once
 
+#include "actors/routing/joined_pages.hpp"
 #include "actors/routing/queue_board.hpp"
 #include "actors/routing/replica_choice.hpp"
 #include "actors/routing/search_codec.hpp"
-#include "actors/routing/writable_store.hpp"
 
 namespace shoal {
 
-/// One request to a searchable store's shards. Each partition is asked of the replica with the shortest
-/// queue, and of the next if that is late or fails. If none can answer, the whole round fails.
+/// One request to a store's shards. Each partition is asked of the replica with the shortest queue, and of
+/// the next if that is late or fails. If none can answer, the whole round fails.
 class SearchRound {
  public:
-  SearchRound(Actor& actor, ClusterView& view, QueueBoard& board, WritableStore store,
-              const ReadTerms& terms);
+  /// `is_pinned` is as in ReadTarget::write().
+  SearchRound(Actor& actor, ClusterView& view, QueueBoard& board, ReadTarget target, bool is_pinned,
+              ReadTerms terms);
 
-  Reply<wire::Search> search(wire::Search::Reader request, Cursor cursor);
-  Reply<wire::Scan> scan(Cursor cursor);
+  /// Gives a page from each node that is asked, and moves the cursor past them. Without a `search` it scans.
+  /// Up to `open_max` partitions are read at once.
+  Task<Result<JoinedPages>> gather(std::optional<wire::Search::Reader> search, Cursor& cursor,
+                                   std::size_t open_max);
   Reply<wire::Extract> extract(wire::Extract::Reader request);
 
  private:
-  using Page = Message<wire::SearchShards::Reply>;
-
   class ShardPlan;
   class PagePlan;
   class PiecePlan;
 
-  /// Gives a page from each node, and moves the cursor past them.
-  Task<Result<std::vector<Page>>> gather(std::optional<wire::Search::Reader> search, Cursor& cursor);
   void note_loads(NodeId node, capnp::List<wire::ShardLoad>::Reader loads);
-  QueueBoard::ShardName shard(NodeId node, std::uint32_t partition) const {
-    return {store_.settings().generation, node, partition};
-  }
+  QueueBoard::ShardName shard(NodeId node, std::uint32_t partition) const;
 
   Actor& actor_;
   ClusterView& view_;
   QueueBoard& board_;
-  WritableStore store_;
+  ReadTarget target_;
+  bool is_pinned_;
   ReplicaChoice choice_;
   ReadTerms terms_;
   /// Breaks ties, so that routers which know nothing yet do not all choose one node.

@@ -5,11 +5,12 @@
 namespace shoal {
 
 Pager<wire::Scan> scan_pages(std::string_view store, std::uint64_t version, std::string_view name,
-                             std::uint64_t limit) {
-  const auto make = [store = std::string(store), version](const PagePosition& position) {
+                             std::uint64_t limit, bool with_writes) {
+  const auto make = [store = std::string(store), version, with_writes](const PagePosition& position) {
     return Message<wire::Scan>::build([&](wire::Scan::Builder out) {
       out.setStore(store);
       out.setVersion(version);
+      out.setWithWrites(with_writes);
       out.setCursor(as_data(position.cursor));
     });
   };
@@ -17,11 +18,13 @@ Pager<wire::Scan> scan_pages(std::string_view store, std::uint64_t version, std:
 }
 
 Pager<wire::Search> search_pages(std::string_view store, const Query& query, wire::Search::Want want,
-                                 std::uint64_t limit, std::uint64_t version) {
-  const auto make = [store = std::string(store), query, want, limit, version](const PagePosition& position) {
+                                 std::uint64_t limit, std::uint64_t version, bool with_writes) {
+  const auto make = [store = std::string(store), query, want, limit, version,
+                     with_writes](const PagePosition& position) {
     return Message<wire::Search>::build([&](wire::Search::Builder out) {
       out.setStore(store);
       out.setVersion(version);
+      out.setWithWrites(with_writes);
       write_query(out, query);
       out.setWant(want);
       out.setLimit(limit == 0 ? 0 : limit - position.count);

@@ -9,7 +9,7 @@
 namespace shoal {
 
 /// Reads this node's open versions. Any shard of a node can answer for any partition that the node holds.
-using Shard = Protocol<wire::ReadKeys, wire::ReadPage>;
+using Shard = Protocol<wire::ReadKeys>;
 std::unique_ptr<Shard> make_shard(const NodeContext& node);
 
 /// Answers for any key, by routing it to its replicas, and tells clients about the cluster.
@@ -21,8 +21,8 @@ std::unique_ptr<ServerHandler> make_server_handler(const NodeContext& node);
 using Delayer = Protocol<wire::Pause>;
 std::unique_ptr<Delayer> make_delayer();
 
-/// Reads this node's searchable shards, a page at a time, so that other requests get their turns between.
-using Searcher = Protocol<wire::SearchShards, wire::ExtractPiece>;
+/// Scans and searches this node's shards, a page at a time, so that other requests get their turns between.
+using Searcher = Protocol<wire::SearchShards, wire::ExtractPiece, wire::CountShards, wire::ReadPage>;
 std::unique_ptr<Searcher> make_searcher(const NodeContext& node);
 
 /// Owns the state of this node's searchable shards: their sample rates, which follow their queues within the

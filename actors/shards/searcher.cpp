@@ -1,160 +1,189 @@
 #include <shoal/errors.hpp>
-#include "actors/kit/failures.hpp"
+#include "actors/history/borrow.hpp"
 #include "actors/kit/lists.hpp"
-#include "actors/replication/local_shards.hpp"
 #include "actors/routing/search_codec.hpp"
+#include "actors/shards/early_page.hpp"
 #include "actors/shards/protocols.hpp"
+#include "actors/shards/read_barrier.hpp"
+#include "actors/shards/shard_page.hpp"
 #include "actors/shards/shard_queues.hpp"
+#include "storage/forms/search/segments/searchable_partition.hpp"
 
 namespace shoal {
 namespace {
 
-/// Catching up mostly takes one round of messages, which is less than asking another node would.
-constexpr Duration catch_up_wait = 100ms;
 constexpr std::uint32_t extract_bytes_max = std::uint32_t{1} << 20;
+/// For barriers and devices. The page then goes out with what it has, well before the router would give the
+/// node up, and the next one goes on waiting.
+constexpr Duration page_wait_max = 200ms;
+/// A count goes on without a quorum, as a read-write store's does.
+constexpr Duration count_barrier_wait = 1s;
 
-/// One page, as the shards of a node add to it.
-struct MergedShards {
-  SearchPage page;
-  ShardCursors unfinished;
-  std::map<std::uint32_t, Error> refusals;
-  FieldNames fields;
-  bool lacks_field = false;
-  bool has_records = false;
+std::vector<std::uint32_t> partitions_among(const ShardPlaces& places) {
+  std::vector<std::uint32_t> partitions;
+  partitions.reserve(places.size());
+  for (const auto& entry : places) partitions.push_back(entry.first);
+  return partitions;
+}
 
-  void write(wire::SearchShards::Reply::Builder out) const {
-    out.setCount(page.matches);
-    Keys keys;
-    Keys values;
-    for (const StoredRecord& record : page.records) {
-      keys.push_back(record.key);
-      if (page.want == SearchPage::Want::records) values.push_back(record.value);
+Answer<wire::CountShards> count_shards(const RoutedShards& shards,
+                                       const std::vector<std::uint32_t>& partitions) {
+  std::vector<std::tuple<std::uint32_t, std::uint64_t, std::uint64_t>> counted;
+  for (const std::uint32_t partition : partitions) {
+    const auto shard = shards.open_on_ring(partition);
+    if (!shard) continue;
+    const auto [pushed_records, pushed_bytes] = shards.pushed_size(partition);
+    if (const auto records = shard->count_records(pushed_records)) {
+      counted.emplace_back(partition, *records, pushed_bytes + shard->written().bytes);
+    } else {
+      (void)shards.noted(partition, records.error());
     }
-    pack(out.initKeys(), keys);
-    pack(out.initValues(), values);
-    out.setOffsets(as_list(page.offsets));
-    write_places(out.initPlaces(unfinished.size()), unfinished);
-    fill_list(out.initRefusals(refusals.size()), refusals, [](auto refusal, const auto& entry) {
-      refusal.setPartition(entry.first);
-      write_failure(refusal.initFailure(), entry.second);
-    });
-    out.setLacksField(lacks_field);
-    out.setHasRecords(has_records);
-    if (!lacks_field) return;
-    auto names = out.initFields(fields.names.size());
-    for (unsigned index = 0; const std::string& name : fields.names) names.set(index++, as_data(name));
   }
-};
+  SHOAL_TRY(shards.check_unchanged());
+  return Message<wire::CountShards::Reply>::build([&](wire::CountShards::Reply::Builder out) {
+    fill_list(out.initShards(counted.size()), counted,
+              [](wire::ShowShards::Shard::Builder shard, const auto& count) {
+                shard.initLoad().setPartition(std::get<0>(count));
+                shard.setRecords(std::get<1>(count));
+                shard.setBytes(std::get<2>(count));
+              });
+  });
+}
 
 class ShardReader final : public Searcher {
  public:
   explicit ShardReader(const NodeContext& node) : node_(node) {}
 
   Reply<wire::SearchShards> handle(Message<wire::SearchShards> request, Time deadline) override {
-    const std::function<bool()> is_withdrawn = withdrawal();
-    SHOAL_CO_LET(replica, co_await await_current(request->getRoute(), deadline));
-    co_return search(replica, *request, deadline, is_withdrawn);
-  }
-
-  Reply<wire::ExtractPiece> handle(Message<wire::ExtractPiece> request, Time deadline) override {
-    SHOAL_CO_LET(replica, co_await await_current(request->getRoute(), deadline));
-    co_return extract(replica, *request);
-  }
-
- private:
-  Task<Result<LocalReplica>> await_current(wire::ReplicaRoute::Reader route, Time deadline) {
-    SHOAL_CO_LET(replica, co_await LocalReplica::await(*this, node_, route, deadline));
-    for (const Time limit = std::min(deadline, now() + catch_up_wait);; co_await sleep(1ms)) {
-      if (now() > deadline)
-        co_return make_error(ErrorCode::timeout, "the request's time ran out in the queue");
-      const auto shards = find_shards(node_, route.getGeneration());
-      const bool has_peers = replica.replicas(0).size() > 1;
-      if (shards && has_peers && shards->has_missed_writes())
-        co_return make_error(ErrorCode::unavailable, "it could not store some writes; its disk may be full");
-      if (shards && node_.open_versions.get() && now() <= node_.awake_until.load() &&
-          (shards->is_current(now(), route.getFence()) || !has_peers)) {
-        co_return std::move(replica);
-      }
-      if (now() >= limit)
-        co_return make_error(ErrorCode::unavailable, "it is catching up with the other replicas");
-    }
-  }
-
-  template <class Builder>
-  void write_loads(const LocalReplica& replica, Builder out, const std::vector<std::uint32_t>& own) const {
-    if (const auto shards = find_shards(node_, replica.settings().generation)) shards->write_loads(out, own);
-  }
-
-  Answer<wire::SearchShards> search(const LocalReplica& replica, wire::SearchShards::Reader request,
-                                    Time deadline, const std::function<bool()>& is_withdrawn) {
-    const auto is_wanted = [&]() -> Result<> {
+    const Expression::Check is_wanted = [this, deadline, is_withdrawn = withdrawal()]() -> Result<> {
       if (now() > deadline) return make_error(ErrorCode::timeout, "the search's time ran out");
       if (is_withdrawn && is_withdrawn())
         return make_error(ErrorCode::unavailable, "the request was withdrawn");
       return {};
     };
-    MergedShards merged{{SearchPage::Want::records}};
-    std::optional<Matcher> matcher;
-    if (request.hasSearch()) {
-      SHOAL_LET(query, read_query(request.getSearch()));
-      SHOAL_LET(want, read_want(request.getSearch()));
-      SHOAL_LET(compiled, Matcher::compile(std::move(query), is_wanted));
-      matcher = std::move(compiled);
-      merged.page.want = want;
-      if (request.getSearch().getLimit() != 0) merged.page.matches_max = request.getSearch().getLimit();
-      merged.lacks_field = !matcher->query().field.empty();
+    SHOAL_CO_LET(shards, co_await RoutedShards::await(*this, node_, request->getRoute(), request->getBase(),
+                                                      deadline));
+    SHOAL_CO_LET(page, ShardPage::begin(*request, shards, is_wanted));
+    ShardPlaces places = read_places(request->getPlaces());
+    const std::vector<std::uint32_t> asked = partitions_among(places);
+    const Time pause = now() + page_wait_max;
+    if (shards.needs_barrier()) SHOAL_CO_TRY(co_await pass_barrier(shards, places, page, pause, deadline));
+    if (shards.target().is_borrowed()) {
+      SHOAL_CO_TRY(
+          co_await read_borrowed(shards, places, page, std::min(pause, shortly_before(deadline, now()))));
+    } else {
+      // Each is opened even if the page is full, so that a read which cannot finish fails at its start.
+      for (auto& [partition, progress] : places)
+        SHOAL_CO_TRY(page.add(partition, shards.open_on_ring(partition), std::move(progress)));
     }
-    const SearchableShard::Visibility visibility{environment().unix_ms(), replica.settings().last_write_wins};
-    std::vector<std::uint32_t> partitions;
-    for (auto& [partition, cursor] : read_places(request.getPlaces())) {
-      partitions.push_back(partition);
-      const auto finished = add_shard(replica, partition, matcher, visibility, cursor, merged);
-      if (matcher) SHOAL_TRY(matcher->status());
-      if (!finished && finished.error().code == ErrorCode::invalid) return finished.error();
-      if (!finished) merged.refusals[partition] = report_damage(node_, replica, partition, finished.error());
-      if (finished && !*finished) merged.unfinished[partition] = std::move(cursor);
-    }
+    SHOAL_CO_TRY(shards.check_unchanged());
     const auto fill = [&](wire::SearchShards::Reply::Builder out) {
-      merged.write(out);
-      write_loads(replica, out, partitions);
-      out.setNowUnixMs(visibility.now);
+      page.write(out);
+      write_loads(shards, out, asked);
     };
-    return Message<wire::SearchShards::Reply>::build(fill, merged.page.bytes + 1024);
+    co_return Message<wire::SearchShards::Reply>::build(fill, page.bytes() + 1024);
   }
 
-  /// Gives whether the shard is finished. After a failure the page has nothing of it.
-  Result<bool> add_shard(const LocalReplica& replica, std::uint32_t partition,
-                         const std::optional<Matcher>& matcher, SearchableShard::Visibility visibility,
-                         ShardCursor& cursor, MergedShards& merged) const {
-    SHOAL_LET(shard, open_shard(node_, replica, partition));
-    SearchPage& page = merged.page;
-    const auto [matches, records, offsets] =
-        std::tuple(page.matches, page.records.size(), page.offsets.size());
-    Result<bool> finished = false;
-    if (!page.full())
-      finished = matcher ? shard.search(*matcher, visibility, cursor, page) : shard.scan(cursor, page);
-    if (!finished) {
-      page.matches = matches;
-      page.records.resize(records);
-      page.offsets.resize(offsets);
+  Reply<wire::ExtractPiece> handle(Message<wire::ExtractPiece> request, Time deadline) override {
+    const wire::ShardBase::Reader implied;
+    SHOAL_CO_LET(shards, co_await RoutedShards::await(*this, node_, request->getRoute(), implied, deadline));
+    co_return extract(shards, *request);
+  }
+
+  Reply<wire::CountShards> handle(Message<wire::CountShards> request, Time deadline) override {
+    const Time limit = std::min(deadline, now() + count_barrier_wait);
+    auto found =
+        co_await RoutedShards::await(*this, node_, request->getRoute(), request->getBase(), deadline);
+    if (!found) co_return found.error();
+    const Placement& placement = *found->target().store->placement;
+    std::vector<std::uint32_t> partitions;
+    for (std::uint32_t partition = 0; partition < placement.size(); ++partition) {
+      if (std::ranges::count(placement[partition], node_.settings.id) > 0) partitions.push_back(partition);
     }
-    merged.has_records |= shard.has_records();
-    if (merged.lacks_field && page.matches == 0) merged.fields.add(shard.field_names());
-    merged.lacks_field =
-        merged.lacks_field && page.matches == 0 && !merged.fields.may_have(matcher->query().field);
-    return finished;
+    auto passing = found->pass_barrier(partitions, limit);
+    (void)co_await passing;
+    auto counts = co_await blocking(Workload::yielding, [&] { return count_shards(*found, partitions); });
+    co_return counts;
   }
 
-  Answer<wire::ExtractPiece> extract(const LocalReplica& replica, wire::ExtractPiece::Reader request) const {
-    SHOAL_LET(shard, open_shard(node_, replica, request.getPartition()));
-    if (shard.base() == nullptr) return invalid("nothing has been pushed to the store");
-    const auto bytes =
-        shard.base()->extract(request.getOffset(), std::min(request.getLength(), extract_bytes_max));
-    if (!bytes) return report_damage(node_, replica, request.getPartition(), bytes.error());
+  Reply<wire::ReadPage> handle(Message<wire::ReadPage> request, Time deadline) override {
+    return read_early_page(*this, node_, std::move(request), deadline);
+  }
+
+ private:
+  /// Leaves in `places` those that have passed it. The page puts off or refuses the others.
+  Task<Result<>> pass_barrier(const RoutedShards& shards, ShardPlaces& places, ShardPage& page, Time pause,
+                              Time deadline) {
+    std::vector<std::uint32_t> waiting;
+    for (const std::uint32_t partition : partitions_among(places)) {
+      ShardProgress& progress = places[partition];
+      if (std::exchange(progress.reader, node_.settings.id) != node_.settings.id) progress.barrier = 0;
+      if (const Result<> held = shards.check_held(partition); !held) {
+        SHOAL_CO_TRY(page.refuse(partition, held.error()));
+        places.erase(partition);
+      } else if (progress.barrier < ShardProgress::barrier_passed) {
+        waiting.push_back(partition);
+      }
+    }
+    const auto barrier = shards.make_barrier();
+    co_await barrier->gather(waiting, deadline);
+    // However long the ledgers took, each page gets somewhere.
+    bool has_fetched = false;
+    for (const std::uint32_t partition : waiting) {
+      ShardProgress& progress = places[partition];
+      const Result<bool> is_level = barrier->is_level(partition);
+      Result<std::uint64_t> reached = progress.barrier;
+      if (!is_level) {
+        reached = is_level.error();
+      } else if (*is_level) {
+        reached = ShardProgress::barrier_passed;
+      } else if (!std::exchange(has_fetched, true) || now() < pause) {
+        reached = co_await barrier->advance(partition, progress.barrier, pause);
+      }
+      if (reached) progress.barrier = *reached;
+      if (progress.barrier == ShardProgress::barrier_passed) continue;
+      if (reached) page.put_off(partition, std::move(progress));
+      if (!reached) SHOAL_CO_TRY(page.refuse(partition, reached.error()));
+      places.erase(partition);
+    }
+    co_return {};
+  }
+
+  Task<Result<>> read_borrowed(RoutedShards& shards, ShardPlaces& places, ShardPage& page, Time pause) {
+    std::vector<std::uint32_t> upcoming = partitions_among(places);
+    bool is_waiting = false;
+    for (auto& [partition, progress] : places) {
+      upcoming.erase(upcoming.begin());
+      progress.reader = node_.settings.id;
+      if (!is_waiting && !page.is_full()) {
+        auto opening = shards.open(partition, upcoming, 0, pause);
+        const Result<StoreShard> shard = co_await opening;
+        is_waiting = !shard && shard.error().reason == being_borrowed;
+        if (!is_waiting) {
+          SHOAL_CO_TRY(page.add(partition, shard, std::move(progress)));
+          continue;
+        }
+      }
+      page.put_off(partition, std::move(progress));
+    }
+    co_return {};
+  }
+
+  template <class Builder>
+  void write_loads(const RoutedShards& shards, Builder out, const std::vector<std::uint32_t>& own) const {
+    if (const auto queues = find_shards(node_, shards.target().pin.generation)) queues->write_loads(out, own);
+  }
+
+  Answer<wire::ExtractPiece> extract(const RoutedShards& shards, wire::ExtractPiece::Reader request) const {
+    SHOAL_LET(shard, shards.open_on_ring(request.getPartition()));
+    const auto* base = dynamic_cast<const SearchablePartition*>(shard.base());
+    if (base == nullptr) return invalid("nothing has been pushed to the store");
+    const auto bytes = base->extract(request.getOffset(), std::min(request.getLength(), extract_bytes_max));
+    if (!bytes) return shards.noted(request.getPartition(), bytes.error());
     const auto fill = [&](wire::ExtractPiece::Reply::Builder out) {
-      out.initAnswer().setVersion(replica.store->live);
+      out.initAnswer().setVersion(shards.target().pin.version);
       out.getAnswer().setBytes(as_data(*bytes));
-      write_loads(replica, out, {request.getPartition()});
+      write_loads(shards, out, {request.getPartition()});
     };
     return Message<wire::ExtractPiece::Reply>::build(fill, bytes->size() + 512);
   }

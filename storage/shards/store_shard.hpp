@@ -28,9 +28,6 @@ class StoreShard {
     /// Null for none.
     std::shared_ptr<const ReplicaData> data;
     Visibility visibility;
-    /// Whether they belong to one version. They then have no merges, and a key's state always hides its
-    /// pushed record.
-    bool are_per_version = false;
   };
 
   /// `base` is null if nothing was pushed.
@@ -41,9 +38,12 @@ class StoreShard {
   const ValueSyntax& syntax() const { return syntax_; }
   /// If not, the shard shows its base as it is.
   bool has_writes() const { return written_.states > 0; }
+  const KeySums& written() const { return written_; }
 
   /// Every key that has a value, with its newest.
   Result<bool> scan(ShardCursor& cursor, SearchPage& page) const;
+  /// The same for the keys that have a state, whether or not they were pushed.
+  Result<bool> scan_written(ShardCursor& cursor, SearchPage& page) const;
   /// Every key, with its state for a value, and with what was pushed for it added to `pushed`. The state of
   /// a key that was never written is empty. Some of the keys are dead.
   Result<bool> scan_states(ShardCursor& cursor, SearchPage& page, PushedValues& pushed) const;
@@ -62,12 +62,13 @@ class StoreShard {
   Result<bool> show(StoredRecord& record) const;
   static ShardCursor start_of_writes() { return {.in_writes = true}; }
 
-  /// Adds the names of fields, pushed or written, until `names` may have `wanted`. It finishes the shard if
-  /// none has that field. An index gives all its names at once, even if the page is full.
+  /// Adds the names of fields, pushed or written, until `names` may have `wanted`, and gives whether there
+  /// are no more. It adds only work to the page. An index gives all its names at once, even if the page is
+  /// full.
   Result<bool> survey(std::string_view wanted, FieldNames& names, ShardCursor& cursor,
                       SearchPage& page) const;
 
-  /// Given how many were pushed. Takes time in proportion to the writes. If the writes are per version and
+  /// Given how many were pushed. Takes time in proportion to the writes. If their engine is searchable and
   /// the shard has over 16 MiB of them, expired keys are counted until they are reclaimed.
   Result<std::uint64_t> count_records(std::uint64_t pushed) const;
 
@@ -77,27 +78,51 @@ class StoreShard {
   std::uint64_t indexed_bytes() const;
 
  private:
-  /// A key that the writes have, and what is needed of the base to show it.
-  struct Written;
-  using Judge = std::function<Result<>(Written&)>;
+  /// A key that the writes have.
+  struct Written {
+    std::string key;
+    std::string state;
+    PushedRole role = PushedRole::hidden;
+    /// Only if it was asked for.
+    std::optional<std::string> pushed;
+  };
 
-  Result<std::string> state_of(std::string_view key) const;
-  Result<std::optional<std::string>> pushed_value(std::string_view key) const;
-  Result<std::optional<std::string>> newest(std::string_view state,
-                                            std::optional<std::string_view> pushed) const;
-  Result<std::optional<std::string>> newest_match(const Matcher& matcher, std::string_view state,
-                                                  std::optional<std::string_view> pushed) const;
+  /// One way to go through the writes.
+  struct WritesPass {
+    /// If set, keys that cannot match may be passed over.
+    const Matcher* matcher = nullptr;
+    /// Whether a key is of interest, as far as its state tells.
+    std::function<Result<bool>(const Written&)> sift;
+    /// Whether `judge` needs the pushed record of a key even if that is hidden.
+    bool needs_hidden = false;
+    std::function<Result<>(Written&)> judge;
+  };
 
+  using Value = std::optional<std::string>;
+  using Visit = std::function<bool(std::string_view key, std::uint32_t ring, std::string_view state)>;
   using BaseRead = std::function<Result<PartitionReader::Cursor>(std::uint64_t cursor)>;
   using Revise = std::function<Result<bool>(StoredRecord&)>;
-  /// Has `read` go on through the base, with `revise` between it and the page. Gives whether that is done.
+
+  Result<Written> look_up(std::string_view key) const;
+  Result<PushedRole> role_in(std::string_view state) const;
+  Result<bool> is_pushed(std::string_view key) const;
+  Result<Value> newest(const Written& written) const;
+  Result<> add_newest(const Written& written, SearchPage& page) const;
+  /// Whether a write shows for a key that was not pushed.
+  Result<bool> is_only_written(const Written& written) const;
+  Result<Value> newest_match(const Matcher& matcher, const Written& written) const;
+  /// As show(), but with a `matcher` it gives the newest value that matches. The record may lack its value.
+  Result<bool> revise(StoredRecord& record, bool has_value, const Matcher* matcher) const;
+
+  /// Has `read` go on through the base, with `change` between it and the page. Gives whether that is done.
   Result<bool> page_through_base(ShardCursor& cursor, SearchPage& page, const BaseRead& read,
-                                 const Revise& revise) const;
-  /// Gives `judge` each written key that is left, or with a `matcher` each that may match.
-  Result<bool> page_through_writes(ShardCursor& cursor, SearchPage& page, const Matcher* matcher,
-                                   const std::function<Result<>(std::span<Written>)>& prepare,
-                                   const Judge& judge) const;
-  Result<> find_pushed(std::span<Written> batch) const;
+                                 const Revise& change) const;
+  Result<bool> page_through_writes(ShardCursor& cursor, SearchPage& page, const WritesPass& pass) const;
+  /// Visits the written keys from that key in the engine on.
+  Result<> visit_writes(const std::string& from, const Matcher* matcher, bool needs_states,
+                        std::uint64_t& work, const Visit& visit) const;
+  /// Gives some of the first their pushed records, as many as fit in memory, and says how many.
+  Result<std::size_t> find_pushed(std::span<Written> batch, bool needs_hidden, std::uint64_t& work) const;
 
   std::shared_ptr<const PartitionReader> base_;
   ValueSyntax syntax_;

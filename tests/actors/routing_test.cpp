@@ -1,6 +1,6 @@
 #include <numeric>
 
-#include "actors/routing/cursor.hpp"
+#include "actors/routing/early_cursor.hpp"
 #include "actors/routing/failover.hpp"
 #include "actors/routing/store_pages.hpp"
 #include "tests/support/testing.hpp"
@@ -75,38 +75,62 @@ Store store_of_generation(std::uint64_t generation, bool is_searchable) {
 
 BOOST_AUTO_TEST_SUITE(cursors)
 
-BOOST_AUTO_TEST_CASE(their_bytes_are_those_that_every_release_reads) {
+BOOST_AUTO_TEST_CASE(an_early_one_has_the_bytes_that_every_release_reads) {
   const std::string range = cursor_header("\1\2\7\11\2") + "ab";
-  BOOST_TEST((Cursor{.version = 1, .partition = 2, .offset = 7, .store_id = 9, .resume = "ab"}.encode()) ==
-             range);
-  const Cursor ranged =
-      must(must(Cursor::decode(Cursor::Kind::scan, range)).checked_for(store_of_generation(7, false)));
+  BOOST_TEST(
+      (EarlyCursor{.version = 1, .partition = 2, .offset = 7, .store_id = 9, .resume = "ab"}.encode()) ==
+      range);
+  const EarlyCursor ranged = must(
+      must(EarlyCursor::decode(EarlyCursor::Kind::scan, range)).checked_for(store_of_generation(7, false)));
   BOOST_TEST(ranged.encode() == range);
 
   const std::string shards = "\7\1\1\3\5\1\1k";
-  const Cursor searched = must(Cursor::decode(Cursor::Kind::search, shards));
-  BOOST_TEST((searched.generation == 7 && searched.field_is_known && searched.shards.at(3).base == 5));
+  const EarlyCursor searched = must(EarlyCursor::decode(EarlyCursor::Kind::search, shards));
+  BOOST_TEST((searched.generation == 7 && searched.field_is_known && searched.shards.at(3).cursor.base == 5));
   BOOST_TEST(searched.encode() == shards);
 
   const std::string both = cursor_header("\1\0\0\11\10"s) + shards;
-  Cursor scanned =
-      must(must(Cursor::decode(Cursor::Kind::scan, both)).checked_for(store_of_generation(7, true)));
-  BOOST_TEST(scanned.shards.at(3).key == "k");
+  EarlyCursor scanned = must(
+      must(EarlyCursor::decode(EarlyCursor::Kind::scan, both)).checked_for(store_of_generation(7, true)));
+  BOOST_TEST(scanned.shards.at(3).cursor.key == "k");
   BOOST_TEST(scanned.encode() == both);
   scanned.shards.clear();
   BOOST_TEST(scanned.encode().empty());
 }
 
+BOOST_AUTO_TEST_CASE(one_keeps_its_pin_and_places_and_is_refused_with_any_byte_changed) {
+  Cursor cursor{.pin = {9, 3, 77, 7, BuildLayout::lines, 2, 1000}, .partitions = 4};
+  cursor.widen(2);
+  cursor.shards[1] = {{5, true, "key"}, true, 0, ShardProgress::barrier_passed};
+  cursor.add_field("city");
+  const std::string bytes = cursor.encode();
+  BOOST_TEST(Cursor::is_one(bytes));
+  const Cursor decoded = must(Cursor::decode(bytes));
+  BOOST_TEST((decoded.pin.build == 77 && decoded.pin.shown_from == 1000 && decoded.next_partition == 2));
+  BOOST_TEST((!decoded.shards.at(0).reader && decoded.shards.at(1).reader == 0U && decoded.is_surveying()));
+  BOOST_TEST(decoded.encode() == bytes);
+  for (std::size_t place = 0; place < bytes.size(); ++place) {
+    std::string changed = bytes;
+    changed[place] ^= 1;
+    BOOST_TEST(must_fail(Cursor::decode(changed)).reason == "bad_cursor");
+    BOOST_TEST(must_fail(Cursor::decode(bytes.substr(0, place))).reason == "bad_cursor");
+  }
+  cursor.widen(4);
+  cursor.shards.clear();
+  BOOST_TEST(cursor.encode().empty());
+}
+
 BOOST_AUTO_TEST_CASE(one_that_no_page_of_the_store_gave_is_refused) {
-  for (const auto kind : {Cursor::Kind::scan, Cursor::Kind::search})
-    BOOST_TEST(must_fail(Cursor::decode(kind, "not a cursor")).reason == "bad_cursor");
+  for (const auto kind : {EarlyCursor::Kind::scan, EarlyCursor::Kind::search})
+    BOOST_TEST(must_fail(EarlyCursor::decode(kind, "not a cursor")).reason == "bad_cursor");
   const Store plain = store_of_generation(7, false);
   const Store searchable = store_of_generation(7, true);
-  BOOST_TEST(must_fail(Cursor{.partition = 4}.checked_for(plain)).reason == "bad_cursor");
-  const Cursor beyond = must(Cursor::decode(Cursor::Kind::search, "\7\1\1\4\5\1\1k"));
+  BOOST_TEST(must_fail(EarlyCursor{.partition = 4}.checked_for(plain)).reason == "bad_cursor");
+  const EarlyCursor beyond = must(EarlyCursor::decode(EarlyCursor::Kind::search, "\7\1\1\4\5\1\1k"));
   BOOST_TEST(must_fail(beyond.checked_for(searchable)).reason == "bad_cursor");
-  BOOST_TEST(contains(must_fail(Cursor{.offset = 6, .store_id = 9}.checked_for(plain)).message, "emptied"));
-  BOOST_TEST(contains(must_fail(Cursor{.generation = 6}.checked_for(searchable)).message, "replaced"));
+  BOOST_TEST(
+      contains(must_fail(EarlyCursor{.offset = 6, .store_id = 9}.checked_for(plain)).message, "emptied"));
+  BOOST_TEST(contains(must_fail(EarlyCursor{.generation = 6}.checked_for(searchable)).message, "replaced"));
 }
 
 BOOST_AUTO_TEST_SUITE_END()

@@ -22,6 +22,9 @@ struct ShardBase {
   layout @5 :UInt8;
   schema @6 :UInt32;
   # Of the version as it was pushed. They say what its values mean, even once the catalog has dropped it.
+
+  shownFrom @7 :UInt64;
+  # The time from which writes show. If the catalog has another, some that were shown may have been reclaimed.
 }
 
 struct ShardPlace {
@@ -34,9 +37,12 @@ struct ShardPlace {
   isSurvey @4 :Bool;
   # The place is that of a look for the query's field, which comes before the search.
 
-  hasBarrier @5 :Bool;
-  barrierNode @6 :UInt32;
-  # The replica that has passed the read barrier for this read.
+  hasReader @5 :Bool;
+  reader @6 :UInt32;
+  # The replica that has begun to prepare for this read, and that should be asked again.
+
+  barrier @7 :UInt64;
+  # The place on the ring below which that replica has passed the read barrier.
 }
 
 struct ShardLoad {
@@ -100,7 +106,7 @@ struct ExtractPiece {
 }
 
 struct CountShards {
-  # The records that each of the node's shards shows, after a read barrier. Shards that it cannot count are left out.
+  # The records that each of the node's shards shows, and its bytes. Shards that it cannot count are left out.
 
   route @0 :ReplicaRoute;
   base @1 :ShardBase;

@@ -7,9 +7,19 @@
 #include "storage/schemas/store_codec.hpp"
 
 namespace shoal {
+namespace {
+
+/// Without escapes, every field's content stands in the value as it is. So most values need no parsing.
+bool lacks_text(const Matcher& matcher, std::string_view value) {
+  return !matcher.is_regex() && !matcher.needles().empty() && !matcher.query().text.empty() &&
+         matcher.spend(value.size()) && value.find('\\') == std::string_view::npos &&
+         matcher.needles().front().find(value) == std::string_view::npos;
+}
+
+}  // namespace
 
 Result<bool> ValueSyntax::matches(const Matcher& matcher, std::string_view value) const {
-  if (!codec) return matcher.matches_value(value, rule);
+  if (!codec) return !lacks_text(matcher, value) && matcher.matches_value(value, rule);
   SHOAL_LET(decoded, codec->decode_value(value));
   return matcher.matches_value(decoded.value, FieldRule::members);
 }

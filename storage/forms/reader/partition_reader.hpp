@@ -18,6 +18,8 @@ struct ValueSyntax {
   FieldRule rule = FieldRule::members;
   /// Null unless the store has a schema. Searches and SQL then see each value as its JSON.
   std::shared_ptr<const StoreCodec> codec;
+  /// The types that the version's records were pushed with, as its manifest has them. It may be null.
+  std::shared_ptr<const std::string> columns;
 
   Result<bool> matches(const Matcher& matcher, std::string_view value) const;
 };

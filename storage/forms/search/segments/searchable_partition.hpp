@@ -24,10 +24,11 @@ class SearchablePartition final : public PartitionReader {
   Result<bool> get(std::span<KeyRead> reads, std::size_t& bytes_left) const override;
   Result<Cursor> scan(std::uint64_t cursor, SearchPage& page) const override;
   Result<Cursor> search(const Matcher& matcher, std::uint64_t cursor, SearchPage& page) const;
-  /// The index was built with the syntax.
-  Result<Cursor> search(const Matcher& matcher, const ValueSyntax& /*syntax*/, std::uint64_t cursor,
+  /// The index has the values as they are stored, so it cannot find what a schema makes of them.
+  Result<Cursor> search(const Matcher& matcher, const ValueSyntax& syntax, std::uint64_t cursor,
                         SearchPage& page) const override {
-    return search(matcher, cursor, page);
+    return syntax.codec ? PartitionReader::search(matcher, syntax, cursor, page)
+                        : search(matcher, cursor, page);
   }
   /// Of a flat store: as much of the range as the piece with `offset` has, which is nothing past the end.
   Result<std::string> extract(std::uint64_t offset, std::uint32_t length) const;
