@@ -8,6 +8,8 @@
 #include "actors/consensus/protocols.hpp"
 #include "actors/consensus/vote_file.hpp"
 #include "actors/devices/protocols.hpp"
+#include "actors/history/borrowed_partitions.hpp"
+#include "actors/history/protocols.hpp"
 #include "actors/kit/mailboxes.hpp"
 #include "actors/kit/throttle.hpp"
 #include "actors/query/protocols.hpp"
@@ -22,7 +24,7 @@
 #include "actors/shards/shard_queues.hpp"
 #include "actors/versions/protocols.hpp"
 #include "storage/base/memory_budget.hpp"
-#include "storage/rows/survey_cache.hpp"
+#include "storage/rows/partition_surveys.hpp"
 #include "storage/writes/engines/built_ins.hpp"
 
 namespace shoal {
@@ -52,6 +54,7 @@ Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, 
   context.incarnation = vote.incarnation;
   context.memory = std::make_shared<MemoryBudget>(context.settings.memory_bytes);
   context.damage = std::make_shared<DamageLog>(context.settings.log);
+  context.borrowed = std::make_shared<BorrowedPartitions>();
   context.peers.set(list_peers(context, vote.committed.catalog.get(), environment));
   SHOAL_LET(checkpoint, Checkpoint::load(context, environment.random(), first_mark));
   context.checkpoint = checkpoint;
@@ -96,7 +99,7 @@ Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, 
   add({group.spawn(make_push_coordinator(context))});
   add(one_a_core(make_state_reader, Executor::reader_thread), shard_queue_max, true);
   add(one_a_core(make_searcher, Executor::yielding_thread), shard_queue_max, true);
-  const auto surveys = std::make_shared<SurveyCache>();
+  const auto surveys = std::make_shared<PartitionSurveys>();
   const auto make_surveying_reader = [&](const NodeContext& own) { return make_row_reader(own, surveys); };
   add(one_a_core(make_surveying_reader, Executor::yielding_thread), shard_queue_max, true);
   add({group.spawn(make_layer_keeper(context))});
@@ -109,6 +112,8 @@ Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, 
   add({group.spawn(make_replica_mover(context))});
   add({group.spawn(make_peer_monitor(context), Executor::io_thread)});
   add({group.spawn(make_device_keeper(context))}, keeper_queue_max);
+  add({group.spawn(make_history_keeper(context))});
+  add({group.spawn(make_borrower(context))}, keeper_queue_max);
   add({group.spawn(make_query_keeper(context), Executor::io_thread)}, keeper_queue_max);
   return node;
 }

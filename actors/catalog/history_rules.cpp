@@ -118,6 +118,15 @@ Result<> expire_version(Store& store, std::uint64_t number, std::int64_t now) {
   return {};
 }
 
+Result<> check_has_its_writes(std::string_view name, const Store& store, const Version& version) {
+  if (!version.is_in_history() || version.as_of == store.writes_shown_from(&version)) return {};
+  return invalid(
+             "version {} of {} has been in history for so long that writes which would show on it may have "
+             "been reclaimed.\n`Swap {} {} force=true` makes it live without them.",
+             version.number, name, name, version.number)
+      .with_reason(writes_reclaimed);
+}
+
 bool has_copy(const Catalog& catalog, std::string_view name, std::uint64_t number, std::uint64_t copy) {
   const auto store = catalog.stores.find(name);
   if (store == catalog.stores.end()) return false;
@@ -183,15 +192,6 @@ bool holds_back_writes(const Store& store, const Version& version) {
   return store.versions.back().created - version.retirement->since <= writes_kept_days * seconds_in_day;
 }
 
-Result<> check_has_its_writes(std::string_view name, const Store& store, const Version& version) {
-  if (!version.is_in_history() || !store.is_hybrid() || version.as_of >= store.writable->absorbed) return {};
-  return invalid(
-             "version {} of {} has been in history for so long that writes which would show on it may have "
-             "been reclaimed.\n`Swap {} {} force=true` makes it live without them.",
-             version.number, name, name, version.number)
-      .with_reason("writes_reclaimed");
-}
-
 Result<> check_is_on_ring(std::string_view name, const Store& store, const Version& version) {
   SHOAL_TRY(check_has_its_writes(name, store, version));
   const auto has_it = [&](FormKind kind) { return version.find_form(kind) != nullptr; };
@@ -254,13 +254,26 @@ Result<> take_history_step(Catalog& catalog, std::string_view name, HistoryStep:
     case HistoryStep::Step::EXPIRE:
       return expire_version(store, version->number, step.getNow());
     case HistoryStep::Step::FORGO_WRITES:
-      if (!version->is_in_history() || !store.is_hybrid()) return outdated_step();
+      if (!version->is_in_history()) return outdated_step();
       version->as_of = store.writes_shown_from(&*version);
       return {};
     case HistoryStep::Step::DELETED:
       break;
   }
   return invalid("this node does not know that step. Upgrade it to the sender's release.");
+}
+
+const Version* find_owner_of_object(const Catalog& catalog, std::string_view device,
+                                    std::string_view object) {
+  if (!object.starts_with(history_folder)) return nullptr;
+  const std::string_view named = object.substr(history_folder.size());
+  const auto store = catalog.stores.find(named.substr(0, named.find('@')));
+  if (store == catalog.stores.end()) return nullptr;
+  for (const Version& version : store->second.versions) {
+    const std::optional<DeviceCopy> copy = device_copy_of(catalog, store->first, store->second, version);
+    if (copy && copy->device == device && object.starts_with(copy->folder)) return &version;
+  }
+  return nullptr;
 }
 
 void discard_needless_copies(const Catalog& before, Catalog& after) {

@@ -21,6 +21,9 @@ inline constexpr std::string_view history_folder = "_history/";
 /// The reason for which a version cannot be made live until it has been recalled.
 inline constexpr std::string_view in_history = "in_history";
 
+/// The reason for which a version in history cannot be made live unless writes are forgone.
+inline constexpr std::string_view writes_reclaimed = "writes_reclaimed";
+
 /// Applies `history`, `historyDevice` and `historyDays`. Call retire_versions() afterwards.
 Result<> set_history(const Catalog& catalog, std::string_view name, Store& store,
                      wire::Settings::Reader settings);
@@ -41,10 +44,8 @@ const Form* form_being_recalled(const Version& version);
 /// until a version is pushed more than 30 days after it moved, or they would pile up for ever.
 bool holds_back_writes(const Store& store, const Version& version);
 
-/// Fails for a version in history if writes that would show on it may have been reclaimed.
-Result<> check_has_its_writes(std::string_view name, const Store& store, const Version& version);
-
-/// Fails unless the version can be made live as it is.
+/// Fails unless the version can be made live as it is: with all the store's forms, and with every write that
+/// would show on it.
 Result<> check_is_on_ring(std::string_view name, const Store& store, const Version& version);
 
 /// Nothing unless a copy has been begun.
@@ -55,6 +56,9 @@ std::optional<DeviceCopy> device_copy_of(const Catalog& catalog, std::string_vie
 std::optional<std::int64_t> expiry_of(const Version& version);
 
 Result<> take_history_step(Catalog& catalog, std::string_view name, wire::Change::HistoryStep::Reader step);
+
+/// The version whose copy that object of a device belongs to, or null.
+const Version* find_owner_of_object(const Catalog& catalog, std::string_view device, std::string_view object);
 
 /// After every change.
 void discard_needless_copies(const Catalog& before, Catalog& after);

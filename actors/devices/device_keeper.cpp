@@ -1,4 +1,7 @@
+#include <algorithm>
 #include <shoal/errors.hpp>
+
+#include "actors/catalog/history_rules.hpp"
 #include "actors/devices/device_stores.hpp"
 #include "actors/devices/protocols.hpp"
 #include "actors/devices/ring_objects.hpp"
@@ -45,10 +48,40 @@ Result<> remove_objects(DeviceStores& stores, wire::ObjectPlace::Reader place) {
   return {};
 }
 
+Result<> remove_object(DeviceStores& stores, wire::ObjectPlace::Reader place) {
+  SHOAL_LET(store, stores.of_group(place.getGroup()));
+  return store->remove(place.getName());
+}
+
+bool is_of_history(wire::ObjectPlace::Reader place) {
+  return as_view(place.getName()).starts_with(history_folder);
+}
+
+const Version* owner_in_history(const CatalogPointer& catalog, wire::ObjectPlace::Reader place) {
+  if (!catalog) return nullptr;
+  return find_owner_of_object(*catalog, as_view(place.getDevice().getName()), as_view(place.getName()));
+}
+
 /// A client may read or write only what a table could hold.
 Result<> check_own(wire::ObjectPlace::Reader place) {
   if (as_view(place.getName()).starts_with(tables_folder)) return {};
   return invalid("{} is not one of Shoal's own objects", quote(as_view(place.getName())));
+}
+
+/// A copy in history is written only until it has been verified.
+Result<> check_may_put(const CatalogPointer& catalog, wire::ObjectPlace::Reader place) {
+  if (!is_of_history(place)) return check_own(place);
+  const Version* owner = owner_in_history(catalog, place);
+  if (owner != nullptr && !owner->is_in_history()) return {};
+  return make_error(ErrorCode::stale, "no version is moving to {}", quote(as_view(place.getName())));
+}
+
+/// A copy in history is deleted only once it has been discarded.
+Result<> check_may_remove(const CatalogPointer& catalog, wire::ObjectPlace::Reader place) {
+  if (!is_of_history(place)) return check_own(place);
+  const std::string_view folder = as_view(place.getName());
+  if (catalog && std::ranges::count(catalog->discarded_copies, folder, &DeviceCopy::folder) > 0) return {};
+  return make_error(ErrorCode::stale, "{} is not a discarded copy", quote(folder));
 }
 
 class DeviceKeeperActor final : public DeviceKeeper {
@@ -56,10 +89,14 @@ class DeviceKeeperActor final : public DeviceKeeper {
   explicit DeviceKeeperActor(const NodeContext& node) : node_(node) {}
 
   Reply<wire::PutObject> handle(Message<wire::PutObject> request, Time /*deadline*/) override {
-    SHOAL_CO_TRY(check_own(request->getPlace()));
-    const auto stores = stores_for(request->getPlace().getDevice());
+    const auto place = request->getPlace();
     const auto turn = co_await semaphore_.take();
+    SHOAL_CO_TRY(check_may_put(node_.catalog.get(), place));
+    const auto stores = stores_for(place.getDevice());
     SHOAL_CO_TRY(co_await blocking(Workload::query, [&] { return put_object(*stores, *request); }));
+    // The copy may have been discarded and deleted meanwhile, and then nothing else knows of the object.
+    if (is_of_history(place) && owner_in_history(node_.catalog.get(), place) == nullptr)
+      SHOAL_CO_TRY(co_await blocking(Workload::query, [&] { return remove_object(*stores, place); }));
     co_return Message<wire::PutObject::Reply>();
   }
 
@@ -111,7 +148,7 @@ class DeviceKeeperActor final : public DeviceKeeper {
   }
 
   Reply<wire::RemoveObjects> handle(Message<wire::RemoveObjects> request, Time /*deadline*/) override {
-    SHOAL_CO_TRY(check_own(request->getPlace()));
+    SHOAL_CO_TRY(check_may_remove(node_.catalog.get(), request->getPlace()));
     const auto stores = stores_for(request->getPlace().getDevice());
     const auto turn = co_await semaphore_.take();
     SHOAL_CO_TRY(

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "actors/catalog/damage_log.hpp"
+#include "actors/history/history_problems.hpp"
 #include "actors/replication/replica_health.hpp"
 #include "actors/scrub/table_scrub.hpp"
 
@@ -33,6 +34,7 @@ std::vector<Problem> list_problems(const NodeContext& node) {
   if (!open_versions) return {};
   std::vector<Problem> problems = open_versions->problems;
   for (const ReplicaGap& gap : list_gaps(node)) problems.push_back(gap_problem(gap));
+  std::ranges::move(list_history_problems(node), std::back_inserter(problems));
   if (const auto faults = node.damage->table_faults.get()) {
     for (const DamageLog::TableFault& fault : *faults) {
       if (!is_live_part(node, fault.table, fault.part)) continue;

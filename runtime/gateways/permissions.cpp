@@ -2,6 +2,7 @@
 
 #include <shoal/cold.capnp.h>
 #include <shoal/hedging.capnp.h>
+#include <shoal/history.capnp.h>
 #include <shoal/point_query.capnp.h>
 #include <shoal/rebalance.capnp.h>
 #include <shoal/scrub.capnp.h>
@@ -179,16 +180,17 @@ Result<> admit(const Token& token, const Catalog& catalog, Request& envelope) {
 
       store_rule<wire::GetPacked>(), store_rule<wire::ReadKeys>(), store_rule<wire::ReadPage>(),
       store_rule<wire::ReadFile>(), store_rule<wire::SearchShards>(), store_rule<wire::ExtractPiece>(),
-      store_rule<wire::ShowShards>(), store_rule<wire::ReadStates>(), store_rule<wire::ReadRange>(),
-      store_rule<wire::ReadLedger>(), rule<wire::ListHeld, list_held>(),
+      store_rule<wire::ShowShards>(), store_rule<wire::CountShards>(), store_rule<wire::ReadStates>(),
+      store_rule<wire::ReadRange>(), store_rule<wire::ReadLedger>(), rule<wire::ListHeld, list_held>(),
       rule<wire::StartQuery, start_query<wire::StartQuery>>(),
       rule<wire::PointQuery, start_query<wire::PointQuery>>(),
       // What a push compares itself with.
       store_rule<wire::ReadManifest>(), store_rule<wire::ReadFingerprints>(),
 
-      store_rule<wire::Coordinate, Right::write>(), rule<wire::MergeStates, merge_states>(),
-      rule<wire::StartPush, start_push>(), rule<wire::TryPushTerms, may_try_push>(),
-      rule<wire::PollPush, poll_push>(), rule<wire::Change, change>()};
+      store_rule<wire::PollHistory, Right::write>(), store_rule<wire::Coordinate, Right::write>(),
+      rule<wire::MergeStates, merge_states>(), rule<wire::StartPush, start_push>(),
+      rule<wire::TryPushTerms, may_try_push>(), rule<wire::PollPush, poll_push>(),
+      rule<wire::Change, change>()};
 
   if (token.allows(Right::admin, whole_cluster)) return {};
   const Caller caller{token, catalog, envelope};

@@ -218,10 +218,26 @@ std::size_t nodes_on_host_of(const ClusterConfig& config, NodeId node) {
 Result<> read_root(const toml::table& root, ClusterConfig& config) {
   SHOAL_LET(format, read_number(root, "format", 1, 1'000'000));
   if (format > format_version) return newer_format("configuration", *format, format_version);
-  SHOAL_TRY(
-      check_keys(root, {"format", "cluster", "id", "dir", "partitions", "fetch_rate", "scrub_rate", "memory",
-                        "search_memory", "nodes", "zones", "delay", "tls", "tls_names", "bind", "connections",
-                        "idle_timeout", "redis_default_store", "redis_non_atomic_multi"}));
+  SHOAL_TRY(check_keys(root, {"format",
+                              "cluster",
+                              "id",
+                              "dir",
+                              "partitions",
+                              "fetch_rate",
+                              "scrub_rate",
+                              "memory",
+                              "search_memory",
+                              "history_cache",
+                              "nodes",
+                              "zones",
+                              "delay",
+                              "tls",
+                              "tls_names",
+                              "bind",
+                              "connections",
+                              "idle_timeout",
+                              "redis_default_store",
+                              "redis_non_atomic_multi"}));
   SHOAL_TRY(read_gateways(root, config));
   SHOAL_TRY(read_text(root, "cluster", config.cluster));
   SHOAL_TRY(read_text(root, "dir", config.dir));
@@ -231,6 +247,7 @@ Result<> read_root(const toml::table& root, ClusterConfig& config) {
   config.partitions = partitions.value_or(partitions_default);
   SHOAL_TRY(read_size(root, "fetch_rate", config.fetch_rate));
   SHOAL_TRY(read_size(root, "scrub_rate", config.scrub_rate));
+  SHOAL_TRY(read_size(root, "history_cache", config.history_cache));
   SHOAL_TRY(read_memory(root, config));
   const toml::array* nodes = root.get_as<toml::array>("nodes");
   if (nodes == nullptr || !nodes->is_array_of_tables()) {
@@ -265,6 +282,7 @@ Result<> ClusterConfig::write() const {
   if (scrub_rate) root.insert("scrub_rate", static_cast<std::int64_t>(*scrub_rate));
   if (memory) root.insert("memory", static_cast<std::int64_t>(*memory));
   if (search_memory) root.insert("search_memory", static_cast<std::int64_t>(*search_memory));
+  if (history_cache) root.insert("history_cache", static_cast<std::int64_t>(*history_cache));
   if (delay) root.insert("delay", write_delay(*delay));
   if (!tls.empty()) root.insert("tls", tls);
   for (const std::string& name : tls_names)
@@ -322,6 +340,7 @@ NodeSettings ClusterConfig::settings(NodeId node) const {
       .memory_bytes = budget.total(),
       .shards = std::clamp(std::thread::hardware_concurrency(), 1U, 16U)};
   settings.scrub_rate = scrub_rate.value_or(settings.scrub_rate);
+  settings.history_cache_bytes = history_cache.value_or(settings.history_cache_bytes);
   settings.delay = delay;
   if (const auto own = nodes.find(node); own != nodes.end()) {
     settings.redis_address = own->second.redis;

@@ -35,6 +35,7 @@ struct ClusterConfig {
   /// For each node. By default the nodes on one host divide a share of what it allows.
   std::optional<std::uint64_t> memory;
   std::optional<std::uint64_t> search_memory;
+  std::optional<std::uint64_t> history_cache;
   std::optional<AnswerDelay> delay;
   /// The folder of certificates, relative to the file. With one, every gateway needs TLS and a token.
   std::string tls;

@@ -2,11 +2,13 @@
 
 #include <algorithm>
 #include <shoal/errors.hpp>
+#include <thread>
 
 #include "actors/catalog/node_context.hpp"
 #include "actors/kit/lists.hpp"
 #include "runtime/client/tables/device_changes.hpp"
 #include "runtime/process/ask_nodes.hpp"
+#include "storage/base/backoff.hpp"
 
 namespace shoal {
 namespace {
@@ -76,6 +78,22 @@ void write_device_details(wire::DeviceDetails::Builder out, OperationContext& co
   write_device_work(out, ask_nodes(context.session().runtime(), state.cluster, up, show, scheduler_patience));
 }
 
+/// Gives the nodes time to delete the history that was on a device, since they forget it with the device.
+void await_discarded_copies(OperationContext& context, const std::string& device) {
+  const Time limit = from_now(context.session().timeout() / 2);
+  for (Backoff backoff(10ms, 200ms); context.check_wanted(); std::this_thread::sleep_for(backoff.next())) {
+    const CatalogPointer catalog = context.node().catalog.get();
+    if (!catalog) return;
+    const auto left = std::ranges::find(catalog->discarded_copies, device, &DeviceCopy::device);
+    if (left == catalog->discarded_copies.end()) return;
+    if (from_now({}) < limit) continue;
+    return context.node().settings.log(
+        Severity::warning,
+        fmt::format("the device {} has not deleted {}. If it is dropped, delete that by hand", quote(device),
+                    left->folder));
+  }
+}
+
 }  // namespace
 
 Answer<wire::AddDevice> serve_add_device(OperationContext& context, const Message<wire::AddDevice>& request) {
@@ -110,6 +128,7 @@ Answer<wire::ShowDevice> serve_show_device(OperationContext& context,
 
 Answer<wire::DropDevice> serve_drop_device(OperationContext& context,
                                            const Message<wire::DropDevice>& request) {
+  await_discarded_copies(context, request->getDevice());
   SHOAL_TRY(drop_device(context.session(), request->getDevice(), context.id()));
   return Message<wire::DropDevice::Reply>::build([&](wire::DropDevice::Reply::Builder out) {
     out.setName(request->getDevice());

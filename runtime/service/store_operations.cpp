@@ -11,6 +11,7 @@
 #include "actors/kit/failures.hpp"
 #include "runtime/client/feature_gate.hpp"
 #include "runtime/client/form_wait.hpp"
+#include "runtime/client/history_wait.hpp"
 #include "runtime/client/pushes/file_job.hpp"
 #include "runtime/process/ask_nodes.hpp"
 #include "runtime/service/rebalance_follower.hpp"
@@ -88,6 +89,10 @@ Answer<wire::SetStore> await_store_settings(OperationContext& context, const std
   if (settings.hasReplication() && store->writable) SHOAL_TRY(await_rebalance(context));
   if (settings.getForms() != 0) SHOAL_TRY(await_live_forms(context, name, changed.catalog->epoch));
   if (settings.hasSampleRates()) SHOAL_TRY(await_sample_rates(context, name));
+  if (settings.getKeep() != 0 || settings.getHistory() == wire::Settings::Switch::ON) {
+    JobReporter reporter(context.observer());
+    await_history(steps_with(context.client()), reporter, name, changed.catalog->epoch);
+  }
   SHOAL_LET(state, context.session().describe());
   SHOAL_LET(facts, gather_store_facts(context.session(), state, name, false));
   return Message<wire::SetStore::Reply>::build([&](auto out) { write_store_info(out.initInfo(), facts); });

@@ -5,14 +5,15 @@
 #include "actors/catalog/writable_rules.hpp"
 #include "runtime/client/version_diff.hpp"
 #include "runtime/client/version_info.hpp"
+#include "runtime/service/recall_operation.hpp"
 
 namespace shoal {
 namespace {
 
 template <class T>
-Answer<T> change_live_version(OperationContext& context, const Message<T>& request,
-                              const std::function<void(wire::Change::Builder)>& fill) {
-  SHOAL_LET(version, context.session().change(as_view(request->getStore()), fill, context.id()));
+Answer<T> serve_live_version(OperationContext& context, const Message<T>& request, std::uint64_t wanted,
+                             bool force) {
+  SHOAL_LET(version, change_live_version(context, request->getStore(), wanted, force));
   return Message<typename T::Reply>::build([&](auto out) {
     out.setStore(request->getStore());
     out.setVersion(version);
@@ -51,12 +52,11 @@ Answer<wire::ListVersions> serve_list_versions(OperationContext& context,
 
 Answer<wire::Swap> serve_swap(OperationContext& context, const Message<wire::Swap>& request) {
   if (request->getVersion() == 0) return invalid("version is missing.\nName it, as in `version=2`.");
-  return change_live_version(context, request,
-                             [&](wire::Change::Builder out) { out.setSwap(request->getVersion()); });
+  return serve_live_version(context, request, request->getVersion(), request->getForce());
 }
 
 Answer<wire::Rollback> serve_rollback(OperationContext& context, const Message<wire::Rollback>& request) {
-  return change_live_version(context, request, [](wire::Change::Builder out) { out.setRollback(); });
+  return serve_live_version(context, request, 0, false);
 }
 
 Answer<wire::Diff> serve_diff(OperationContext& context, const Message<wire::Diff>& request) {

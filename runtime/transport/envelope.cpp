@@ -4,6 +4,7 @@
 #include <shoal/cold.capnp.h>
 #include <shoal/consensus.capnp.h>
 #include <shoal/hedging.capnp.h>
+#include <shoal/history.capnp.h>
 #include <shoal/point_query.capnp.h>
 #include <shoal/rebalance.capnp.h>
 #include <shoal/replication.capnp.h>
@@ -49,18 +50,20 @@ std::unordered_map<std::uint64_t, Kind> kinds_of() {
 
 /// Null for a kind that is only sent within a process.
 const Kind* find_kind(std::uint64_t kind) {
-  static const auto known = kinds_of<
-      wire::Get, wire::Scan, wire::Search, wire::Extract, wire::SearchShards, wire::ExtractPiece,
-      wire::SurveyRows, wire::ReadRows, wire::ShowShards, wire::Describe, wire::ReadKeys, wire::ReadPage,
-      wire::Heartbeat, wire::Greeting, wire::Change, wire::Prepare, wire::Accept, wire::Learn,
-      wire::StartPush, wire::PollPush, wire::ReadManifest, wire::ReadFingerprints, wire::DerivePartition,
-      wire::ReadUpload, wire::CheckPush, wire::TryPushTerms, wire::StageVersion, wire::ListHeld,
-      wire::ReadFile, wire::ReportDamage, wire::ReadRemains, wire::Verify, wire::ShowProblems, wire::Write,
-      wire::Coordinate, wire::ReadStates, wire::MergeStates, wire::ReadRange, wire::ReadLedger,
-      wire::ReadBranches, wire::PushHints, wire::Repair, wire::PlanRebalance, wire::ShowRebalance,
-      wire::ReportMoves, wire::TakeOver, wire::Withdraw, wire::ShowReads, wire::PutObject, wire::ReadObject,
-      wire::ListObjects, wire::RemoveObjects, wire::WantSegments, wire::NextSegment, wire::ForgetSegments,
-      wire::ShowScheduler, wire::StartQuery, wire::PollQuery, wire::EndQuery, wire::PointQuery, wire::Call>();
+  static const auto known =
+      kinds_of<wire::Get, wire::Scan, wire::Search, wire::Extract, wire::SearchShards, wire::ExtractPiece,
+               wire::SurveyRows, wire::ReadRows, wire::ShowShards, wire::CountShards, wire::Describe,
+               wire::ReadKeys, wire::ReadPage, wire::Heartbeat, wire::Greeting, wire::Change, wire::Prepare,
+               wire::Accept, wire::Learn, wire::StartPush, wire::PollPush, wire::ReadManifest,
+               wire::ReadFingerprints, wire::DerivePartition, wire::ReadUpload, wire::CheckPush,
+               wire::TryPushTerms, wire::StageVersion, wire::ListHeld, wire::ReadFile, wire::ReportDamage,
+               wire::ReadRemains, wire::Verify, wire::ShowProblems, wire::Write, wire::Coordinate,
+               wire::ReadStates, wire::MergeStates, wire::ReadRange, wire::ReadLedger, wire::ReadBranches,
+               wire::PushHints, wire::Repair, wire::PlanRebalance, wire::ShowRebalance, wire::ReportMoves,
+               wire::TakeOver, wire::Withdraw, wire::ShowReads, wire::PutObject, wire::ReadObject,
+               wire::ListObjects, wire::RemoveObjects, wire::WantSegments, wire::NextSegment,
+               wire::ForgetSegments, wire::ShowScheduler, wire::StartQuery, wire::PollQuery, wire::EndQuery,
+               wire::PointQuery, wire::BorrowPartition, wire::ReadClock, wire::PollHistory, wire::Call>();
   static const Kind admitted_call{check_for<wire::AdmittedCall>, check_for<wire::Call::Reply>};
   if (kind == capnp::typeId<wire::AdmittedCall>()) return &admitted_call;
   const auto found = known.find(kind);

@@ -65,7 +65,7 @@ Result<Exit> run_versions(const Arguments& arguments, Target& target) {
 
 template <class T>
 Result<Exit> make_version_live(const Arguments& arguments, Target& target, const Message<T>& request) {
-  SHOAL_LET(reply, tell_if_unchanged(target.call(request)));
+  SHOAL_LET(reply, tell_if_unchanged(target.call(request, show_job())));
   arguments.has("json")
       ? print_reply(*reply)
       : print(fmt::format("Version {} of {} is live.\n", reply->getVersion(), arguments.operands[0]));
@@ -77,6 +77,7 @@ Result<Exit> run_swap(const Arguments& arguments, Target& target) {
   return make_version_live(arguments, target, Message<wire::Swap>::build([&](wire::Swap::Builder out) {
                              out.setStore(arguments.operands[0]);
                              out.setVersion(version);
+                             out.setForce(arguments.has("force"));
                            }));
 }
 
@@ -97,7 +98,13 @@ std::vector<Command> version_commands() {
        {},
        run_versions,
        {"ListVersions"}},
-      {"swap", "STORE VERSION", "Make a kept version live", "shoal swap vendors 2", {}, run_swap, {"Swap"}},
+      {"swap",
+       "STORE VERSION",
+       "Make a kept version live, even one that is in history",
+       "shoal swap vendors 2",
+       {{"force", "", "Allow a version from history whose later writes may have been reclaimed"}},
+       run_swap,
+       {"Swap"}},
       {"rollback",
        "STORE",
        "Return to the version that was live before this one",

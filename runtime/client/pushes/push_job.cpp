@@ -12,6 +12,7 @@
 #include "actors/catalog/version_rules.hpp"
 #include "runtime/client/feature_gate.hpp"
 #include "runtime/client/form_wait.hpp"
+#include "runtime/client/history_wait.hpp"
 #include "runtime/client/push_base.hpp"
 #include "runtime/client/pushes/push_as_of.hpp"
 #include "runtime/client/pushes/push_options.hpp"
@@ -42,6 +43,7 @@ class Pushing {
     if (!pushed && !has_sent_) return pushed.error().with_outcome(Error::Outcome::not_applied);
     if (!pushed) return pushed;
     SHOAL_TRY(finish_forms((*pushed)->getVersion()));
+    if (planned_.history_policy) await_history(job_.steps, job_.reporter, terms_.store, epoch_);
     return pushed;
   }
 
@@ -181,18 +183,12 @@ class Pushing {
 
   Result<PushBase> require_base() const {
     SHOAL_LET(store, state_.catalog->find_store(terms_.store));
-    if (store->writable && form_to_build(planned_) != FormKind::lookup) {
+    const Version* live = store->find_version(store->live);
+    if (!store->has_versions() || (live != nullptr && live->generation != 0)) {
       return invalid("{} takes writes, so it needs no incremental push.\n`Load` and deletes change it.",
                      terms_.store);
     }
     SHOAL_LET(base, read_base());
-    if (!base && store->live != 0) {
-      return invalid(
-                 "`incremental` changes the lookup form, which version {} of {} lacks.\nPush all the "
-                 "records, or first run `SetStore {} forms=lookup`.",
-                 store->live, terms_.store, terms_.store)
-          .with_reason("no_lookup_form");
-    }
     if (!base) {
       return invalid("{} has no live version to change.\n`Swap` makes one live.", terms_.store)
           .with_reason("no_live_version");
