@@ -11,12 +11,6 @@
 namespace shoal {
 namespace {
 
-bool lacks_wanted_form(const Store& store, std::uint64_t number, FormKind kind) {
-  const Version* version = store.find_version(number);
-  return version != nullptr && !version->forms.empty() && version->find_form(kind) == nullptr &&
-         wanted_forms(store, *version).contains(kind);
-}
-
 Result<> begin_form(const Catalog& catalog, Store& store, wire::Change::FormStep::Reader step) {
   SHOAL_TRY(require_feature(catalog, Feature::forms));
   const auto begun = step.getPending();
@@ -58,6 +52,12 @@ std::set<FormKind> wanted_forms(const Store& store, const Version& version) {
 bool has_wanted_forms(const Store& store, const Version& version) {
   return std::ranges::all_of(wanted_forms(store, version),
                              [&](FormKind kind) { return version.find_form(kind) != nullptr; });
+}
+
+bool lacks_wanted_form(const Store& store, std::uint64_t number, FormKind kind) {
+  const Version* version = store.find_version(number);
+  return version != nullptr && !version->forms.empty() && version->find_form(kind) == nullptr &&
+         wanted_forms(store, *version).contains(kind);
 }
 
 BuildLayout layout_for(const Version& version, FormKind kind) {

@@ -15,6 +15,8 @@ inline constexpr std::string_view accepted_losses_document = "accepted-losses";
 /// Those that the version is to have on the ring.
 std::set<FormKind> wanted_forms(const Store& store, const Version& version);
 bool has_wanted_forms(const Store& store, const Version& version);
+/// Whether that form is to be built. A version that has none to build it from lacks none.
+bool lacks_wanted_form(const Store& store, std::uint64_t number, FormKind kind);
 
 /// The layout that a form of that kind has in that version.
 BuildLayout layout_for(const Version& version, FormKind kind);

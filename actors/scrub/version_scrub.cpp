@@ -10,7 +10,7 @@
 namespace shoal {
 namespace {
 
-/// The files of one version. It holds no version open, so that one can be deleted at any time.
+/// The files of one form of a version. It holds no version open, so that one can be deleted at any time.
 class VersionScrub {
  public:
   VersionScrub(Actor& actor, const NodeContext& node, const Pace& pace, Message<wire::VersionName> name)
@@ -93,14 +93,8 @@ class VersionScrub {
 std::vector<Message<wire::VersionName>> committed_versions(const OpenVersions& open_versions) {
   std::vector<Message<wire::VersionName>> names;
   for (const auto& store : open_versions.stores) {
-    for (const auto& version : store.second) {
-      if (!version.second->committed || !version.second->build) continue;
-      names.push_back(Message<wire::VersionName>::build([&](wire::VersionName::Builder out) {
-        out.setStore(store.first);
-        out.setStoreId(version.second->store_id);
-        out.setNumber(version.first);
-        out.setBuild(version.second->build->id);
-      }));
+    for (const auto& [number, form] : store.second) {
+      if (form->committed && !form->is_dropped && form->build) names.push_back(form->name());
     }
   }
   return names;

@@ -4,13 +4,15 @@
 #include "actors/kit/condition.hpp"
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
-#include "actors/replication/local_shards.hpp"
+#include "actors/replication/open_replicas.hpp"
 #include "actors/shards/freshness.hpp"
+#include "actors/shards/live_shards.hpp"
 #include "actors/shards/protocols.hpp"
 #include "actors/shards/shard_queues.hpp"
 #include "storage/base/limits.hpp"
 #include "storage/forms/search/index/index_memory.hpp"
 #include "storage/forms/search/layer_policy.hpp"
+#include "storage/forms/search/segments/segment_set.hpp"
 
 namespace shoal {
 namespace {
@@ -21,7 +23,8 @@ constexpr Duration sample_interval = 11ms;
 constexpr Duration failure_pause = 2s;
 
 struct WatchedStore {
-  WritableStore store;
+  /// Only if the search form has writes of its own, whose freshness is then kept too.
+  std::optional<WritableStore> store;
   std::shared_ptr<StoreShards> shards;
   /// Of the samples since the policy's last step.
   std::vector<double> queue_sums;
@@ -36,6 +39,12 @@ struct ShardSurvey {
 
 std::uint64_t shard_id(std::uint64_t generation, std::uint32_t partition) {
   return generation * partitions_max + partition;
+}
+
+/// Null unless the store's live version has one.
+const Form* live_search_form(const Store& store) {
+  const Version* live = store.find_version(store.live);
+  return live != nullptr ? live->find_form(FormKind::search) : nullptr;
 }
 
 class RateKeeper final : public LayerKeeper {
@@ -53,14 +62,21 @@ class RateKeeper final : public LayerKeeper {
   }
 
   Reply<wire::ShowShards> handle(Message<wire::ShowShards> request, Time deadline) override {
-    SHOAL_CO_LET(replica, co_await LocalReplica::await(*this, node_, request->getRoute(), deadline));
     if (!node_.open_versions.get())
       SHOAL_CO_TRY(co_await call(node_.local(), Message<wire::AwaitReady>(), deadline));
+    LocalReplica replica{{node_.catalog.get(), as_view(request->getRoute().getStore())}};
+    if (request->getRoute().getGeneration() != 0) {
+      SHOAL_CO_LET(opened, co_await LocalReplica::await(*this, node_, request->getRoute(), deadline));
+      replica = opened;
+    } else {
+      SHOAL_CO_LET(store, replica.catalog->find_store(replica.name));
+      replica.store = store;
+    }
     const auto turn = co_await showing_.take();
     const Result<> last_change = last_change_;
-    const SearchableShard::Visibility visibility{environment().unix_ms(), replica.settings().last_write_wins};
+    const UnixMs unix_ms = environment().unix_ms();
     auto shown = co_await blocking(
-        Workload::urgent, [&] { return show(replica, request->getCountRecords(), visibility, last_change); });
+        Workload::urgent, [&] { return show(replica, request->getCountRecords(), unix_ms, last_change); });
     co_return shown;
   }
 
@@ -69,14 +85,22 @@ class RateKeeper final : public LayerKeeper {
     catalog_ = node_.catalog.get();
     std::map<std::uint64_t, WatchedStore> watched;
     const auto published = std::make_shared<SearchableStores>();
+    const auto add = [&](std::uint64_t key, const Store& store) -> WatchedStore& {
+      WatchedStore& entry = watched[key] = std::move(watched_[key]);
+      if (!entry.shards) entry.shards = std::make_shared<StoreShards>(store.placement->size());
+      entry.queue_sums.resize(store.placement->size());
+      published->emplace(key, entry.shards);
+      return entry;
+    };
     for (const WritableStore& store : WritableStore::all(catalog_)) {
-      if (!store.store->has_writes_per_version()) continue;
-      const std::uint64_t generation = store.settings().generation;
-      WatchedStore& entry = watched[generation] = std::move(watched_[generation]);
-      entry.store = store;
-      if (!entry.shards) entry.shards = std::make_shared<StoreShards>(store.partitions());
-      entry.queue_sums.resize(store.partitions());
-      published->emplace(generation, entry.shards);
+      if (store.store->has_writes_per_version()) add(store.settings().generation, *store.store).store = store;
+    }
+    if (catalog_) {
+      for (const auto& [name, store] : catalog_->stores) {
+        const Form* form = live_search_form(store);
+        if (form != nullptr && !(store.writable && watched.contains(store.writable->generation)))
+          add(search_form_key(store.id), store).shards->build = form->build;
+      }
     }
     watched_.swap(watched);
     node_.searchable.set(published);
@@ -95,7 +119,7 @@ class RateKeeper final : public LayerKeeper {
         }
         ++store.samples;
         if (store.shards->was_asked.exchange(false)) busy_until = now() + LayerPolicy::period;
-        freshness_.keep(store.store, store.shards);
+        if (store.store) freshness_.keep(*store.store, store.shards);
       }
       co_await changed_.wait(
           watched_.empty() ? never : now() + (now() < busy_until ? sample_interval : LayerPolicy::period));
@@ -150,64 +174,70 @@ class RateKeeper final : public LayerKeeper {
     co_return outcome;
   }
 
-  /// Calls `visit` with each shard that the node can serve.
-  template <class Visit>
-  void visit_shards(const LocalReplica& replica, const Visit& visit) const {
-    for (std::uint32_t partition = 0; partition < replica.partitions(); ++partition) {
-      const std::vector<NodeId>& nodes = replica.replicas(partition);
-      const auto place = std::ranges::find(nodes, node_.settings.id);
-      if (place == nodes.end()) continue;
-      if (const auto shard = open_shard(node_, replica, partition))
-        visit(partition, *shard, replica.store->pinned_rate(place - nodes.begin()));
-    }
+  /// What the store's gauges are listed under.
+  std::uint64_t key_of(const Store& store) const {
+    const bool has_own_writes = store.writable && find_shards(node_, store.writable->generation);
+    return has_own_writes ? store.writable->generation : search_form_key(store.id);
+  }
+
+  LiveShards live_shards(const LocalReplica& replica, UnixMs unix_ms) const {
+    StoreShard::Writes writes;
+    if (replica.data) writes = {replica.data, replica.visibility(replica.store->live, unix_ms)};
+    return {node_, replica.name, *replica.store, std::move(writes)};
   }
 
   ShardSurvey survey_shards(const CatalogPointer& catalog) const {
     ShardSurvey survey;
     for (const auto& [name, store] : catalog->stores) {
-      if (!store.has_writes_per_version() || !store.writable) continue;
-      const auto replica = LocalReplica::find(node_, WritableStore{catalog, name, &store});
-      const auto shards = find_shards(node_, store.writable->generation);
-      if (!replica || !shards) continue;
-      favour_live_base(node_, *replica);
-      visit_shards(*replica,
-                   [&](std::uint32_t partition, const SearchableShard& shard, std::uint32_t pinned_rate) {
-                     SegmentSet segments = shard.segments();
-                     LayerPolicy::Shard seen{shard_id(replica->settings().generation, partition), 0,
-                                             segments.sample_rate(), pinned_rate};
-                     shards->gauges[partition].sample_rate = seen.rate;
-                     if (segments.all.empty()) return;
-                     for (std::size_t level = 0; level < seen.sizes.size(); ++level)
-                       seen.sizes[level] = segments.bytes_at(1U << level);
-                     survey.shards.push_back(seen);
-                     survey.segments[seen.id] = std::move(segments);
-                   });
+      const std::uint64_t key = key_of(store);
+      const auto shards = find_shards(node_, key);
+      if (!shards) continue;
+      Result<LocalReplica> replica = LocalReplica{{catalog, name, &store}};
+      if (key != search_form_key(store.id))
+        replica = LocalReplica::find(node_, WritableStore{catalog, name, &store});
+      if (!replica) continue;
+      const LiveShards live = live_shards(*replica, 0);
+      live.favour_in_memory();
+      for (const auto& [partition, pinned_rate] : live.pinned_rates()) {
+        const auto shard = live.open_indexed(partition);
+        if (!shard) continue;
+        SegmentSet segments = shard->segments();
+        LayerPolicy::Shard seen{shard_id(key, partition), 0, segments.sample_rate(), pinned_rate};
+        shards->gauges[partition].sample_rate = seen.rate;
+        if (segments.all.empty()) continue;
+        for (std::size_t level = 0; level < seen.sizes.size(); ++level)
+          seen.sizes[level] = segments.bytes_at(1U << level);
+        survey.shards.push_back(seen);
+        survey.segments[seen.id] = std::move(segments);
+      }
     }
     return survey;
   }
 
-  Answer<wire::ShowShards> show(const LocalReplica& replica, bool counts,
-                                SearchableShard::Visibility visibility, const Result<>& last_change) const {
-    if (!replica.store->has_writes_per_version()) return invalid("{} is not searchable", replica.name);
-    const auto shards = find_shards(node_, replica.settings().generation);
+  Answer<wire::ShowShards> show(const LocalReplica& replica, bool counts, UnixMs unix_ms,
+                                const Result<>& last_change) const {
+    const auto shards = find_shards(node_, key_of(*replica.store));
+    const LiveShards live = live_shards(replica, unix_ms);
     std::vector<Message<wire::ShowShards::Shard>> shown;
-    visit_shards(
-        replica, [&](std::uint32_t partition, const SearchableShard& shard, std::uint32_t pinned_rate) {
-          const auto records =
-              counts ? shard.count_records(pushed_records(node_, replica, partition), visibility) : 0;
-          if (!records) return void(report_damage(node_, replica, partition, records.error()));
-          const SegmentSet segments = shard.segments();
-          const std::uint32_t resting_rate = pinned_rate != 0 ? pinned_rate : sample_rate_default;
-          shown.push_back(Message<wire::ShowShards::Shard>::build([&](wire::ShowShards::Shard::Builder out) {
-            out.initLoad().setPartition(partition);
-            out.getLoad().setQueueLength(shards ? shards->gauges[partition].queue_length.load() : 0);
-            out.getLoad().setSampleRate(segments.all.empty() ? resting_rate : segments.sample_rate());
-            out.setBytes(shard.bytes());
-            out.setRequests(shards ? shards->gauges[partition].requests.load() : 0);
-            out.setRecords(*records);
-            out.setSettled(pinned_rate == 0 || segments.all_have_rate(pinned_rate));
-          }));
-        });
+    for (const auto& entry : live.pinned_rates()) {
+      const std::uint32_t partition = entry.first;
+      const std::uint32_t pinned_rate = entry.second;
+      const auto shard = live.open_indexed(partition);
+      if (!shard) continue;
+      const auto records = counts ? live.count_records(partition) : 0;
+      if (!records) continue;
+      const SegmentSet segments = shard->segments();
+      const std::uint32_t resting_rate = pinned_rate != 0 ? pinned_rate : sample_rate_default;
+      shown.push_back(Message<wire::ShowShards::Shard>::build([&](wire::ShowShards::Shard::Builder out) {
+        out.initLoad().setPartition(partition);
+        out.getLoad().setQueueLength(shards ? shards->gauges[partition].queue_length.load() : 0);
+        out.getLoad().setSampleRate(segments.all.empty() ? resting_rate : segments.sample_rate());
+        out.setBytes(shard->indexed_bytes());
+        out.setRequests(shards ? shards->gauges[partition].requests.load() : 0);
+        out.setRecords(*records);
+        out.setSettled(pinned_rate == 0 || segments.all_have_rate(pinned_rate));
+      }));
+    }
     return Message<wire::ShowShards::Reply>::build([&](wire::ShowShards::Reply::Builder out) {
       auto list = out.initShards(shown.size());
       for (unsigned index = 0; index < shown.size(); ++index) list.setWithCaveats(index, *shown[index]);
@@ -220,7 +250,7 @@ class RateKeeper final : public LayerKeeper {
   IndexMemory::Grant index_memory_{node_.settings.search_memory_bytes};
   Freshness freshness_{*this, node_};
   CatalogPointer catalog_;
-  /// By generation.
+  /// By generation, or by search_form_key().
   std::map<std::uint64_t, WatchedStore> watched_;
   Result<> last_change_;
   Condition changed_{*this};

@@ -56,8 +56,19 @@ class QueueCounter final : public Mailbox {
   }
 
   template <class Body>
+  std::shared_ptr<StoreShards> shards_of(Body request) const {
+    auto shards = find_shards(node_, request.getRoute().getGeneration());
+    if constexpr (requires { request.getBase().getStoreId(); }) {
+      if (shards) return shards;
+      shards = find_shards(node_, search_form_key(request.getBase().getStoreId()));
+      if (shards && shards->build != request.getBase().getBuild()) return nullptr;
+    }
+    return shards;
+  }
+
+  template <class Body>
   void count(Request& envelope, Body request) const {
-    const auto shards = find_shards(node_, request.getRoute().getGeneration());
+    const auto shards = shards_of(request);
     if (!shards) return;
     Partitions partitions = partitions_of(request, shards->gauges.size());
     std::ranges::sort(partitions);

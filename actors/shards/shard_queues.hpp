@@ -9,7 +9,7 @@
 
 namespace shoal {
 
-/// What a node's actors share about its shards of one version of a searchable store. Safe across threads.
+/// What a node's actors share about its shards of one store's search form. Safe across threads.
 struct StoreShards {
   struct Gauge {
     /// Requests that have arrived and have not been answered.
@@ -25,6 +25,8 @@ struct StoreShards {
 
   std::vector<Gauge> gauges;
   std::atomic<bool> was_asked = false;
+  /// Of the live search form, if these go by search_form_key(). Reads of other forms are not counted.
+  std::atomic<std::uint64_t> build = 0;
   /// Past this time the node may have been away for long enough to miss a write.
   std::atomic<Time> current_until = Time::min();
   /// The batch during which the node was away, if that has not ended, and the fence that it has caught up
@@ -57,6 +59,11 @@ struct StoreShards {
     }
   }
 };
+
+/// It stands in place of a generation for a store whose search form has no writes of its own.
+constexpr std::uint64_t search_form_key(std::uint64_t store_id) {
+  return store_id | std::uint64_t{1} << 44;
+}
 
 /// By generation.
 struct SearchableStores : std::map<std::uint64_t, std::shared_ptr<StoreShards>> {};

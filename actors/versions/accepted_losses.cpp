@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "actors/catalog/form_rules.hpp"
 #include "actors/kit/lists.hpp"
 #include "storage/base/sealed.hpp"
 
@@ -11,7 +12,10 @@ namespace shoal {
 namespace {
 
 constexpr SealedFormat losses_format{"SHOALLOS", 1, "list of accepted losses"};
-constexpr std::string_view losses_document = "accepted-losses";
+
+AcceptedLosses::key_type loss_key(std::uint64_t store_id, const Version& version, std::uint64_t build) {
+  return {store_id, version.number, build == version.build ? 0 : build};
+}
 
 void write_amended_chunk(wire::Manifest::Chunk::Builder out, const ChunkSummary& chunk) {
   out.setRecords(chunk.records);
@@ -31,8 +35,9 @@ std::string encode_losses(const AcceptedLosses& losses) {
                 for (const auto& [version, amendments] : losses) {
                   for (const auto& [partition, chunks] : amendments) {
                     auto out = list[index++];
-                    out.setStoreId(version.first);
-                    out.setVersion(version.second);
+                    out.setStoreId(std::get<0>(version));
+                    out.setVersion(std::get<1>(version));
+                    out.setBuild(std::get<2>(version));
                     out.setNumber(partition);
                     fill_list(out.initChunks(chunks.size()), chunks, write_amended_chunk);
                   }
@@ -44,7 +49,8 @@ Result<AcceptedLosses> decode_losses(std::string_view bytes) {
   SHOAL_LET(stored, unseal<wire::AcceptedLosses>(losses_format, bytes));
   AcceptedLosses losses;
   for (const auto partition : stored->getPartitions()) {
-    auto& chunks = losses[{partition.getStoreId(), partition.getVersion()}][partition.getNumber()];
+    auto& chunks =
+        losses[{partition.getStoreId(), partition.getVersion(), partition.getBuild()}][partition.getNumber()];
     for (const auto chunk : partition.getChunks()) {
       chunks.push_back({chunk.getRecords(),
                         {chunk.getData().getBytes(), chunk.getData().getChecksum()},
@@ -57,8 +63,14 @@ Result<AcceptedLosses> decode_losses(std::string_view bytes) {
 
 }  // namespace
 
+Amendments amendments_of(const AcceptedLosses& losses, std::uint64_t store_id, const Version& version,
+                         const Form& form) {
+  const auto found = losses.find(loss_key(store_id, version, form.build));
+  return found == losses.end() ? Amendments() : found->second;
+}
+
 Result<AcceptedLosses> read_accepted_losses(const Catalog& catalog) {
-  const auto document = catalog.documents.find(losses_document);
+  const auto document = catalog.documents.find(accepted_losses_document);
   if (document == catalog.documents.end()) return AcceptedLosses();
   try {
     return decode_losses(document->second.content);
@@ -68,20 +80,30 @@ Result<AcceptedLosses> read_accepted_losses(const Catalog& catalog) {
 }
 
 Result<Message<wire::Change>> record_accepted_loss(const Catalog& catalog, wire::VersionName::Reader version,
-                                                   const Amendments& amendments, std::uint64_t change_id) {
-  SHOAL_LET(losses, read_accepted_losses(catalog));
-  for (const auto& [partition, chunks] : amendments)
-    losses[{version.getStoreId(), version.getNumber()}][partition] = chunks;
-  std::erase_if(losses, [&](const auto& loss) {
-    return std::ranges::none_of(catalog.stores, [&](const auto& store) {
-      return store.second.id == loss.first.first && store.second.find_version(loss.first.second) != nullptr;
-    });
-  });
-  const auto former = catalog.documents.find(losses_document);
+                                                   const std::map<std::uint64_t, Amendments>& by_build,
+                                                   std::uint64_t change_id) {
+  SHOAL_LET(earlier, read_accepted_losses(catalog));
+  AcceptedLosses losses;
+  for (const auto& [name, store] : catalog.stores) {
+    for (const Version& kept : store.versions) {
+      const bool is_amended = store.id == version.getStoreId() && kept.number == version.getNumber();
+      if (is_amended && !std::ranges::all_of(by_build, [&](const auto& entry) {
+            return std::ranges::count(kept.forms, entry.first, &Form::build) > 0;
+          }))
+        return make_error(ErrorCode::stale, "the version's forms have changed meanwhile. Try again.");
+      for (const Form& form : kept.forms) {
+        Amendments amendments =
+            is_amended && by_build.contains(form.build) ? by_build.at(form.build) : Amendments();
+        amendments.merge(amendments_of(earlier, store.id, kept, form));
+        if (!amendments.empty()) losses[loss_key(store.id, kept, form.build)] = std::move(amendments);
+      }
+    }
+  }
+  const auto former = catalog.documents.find(accepted_losses_document);
   return Message<wire::Change>::build([&](wire::Change::Builder out) {
     out.setId(change_id);
     auto document = out.initPutDocument();
-    document.setName(std::string(losses_document));
+    document.setName(std::string(accepted_losses_document));
     document.setRevision(former == catalog.documents.end() ? 0 : former->second.revision);
     document.setContent(as_data(encode_losses(losses)));
   });

@@ -30,7 +30,11 @@ class Derivation {
       return base.error();
     }
     manifest_ = (*base)->build->manifest;
-    if (manifest_.searchable() || patches.getPartitions().size() != manifest_.partitions.size() ||
+    // The replicas make a base of another form into the lookup form first, and then no partition stays as it
+    // is.
+    const bool is_remade = manifest_.kind() != FormKind::lookup;
+    manifest_.layout = BuildLayout::chunks;
+    if (patches.getPartitions().size() != manifest_.partitions.size() ||
         (*base)->build->id != start_->getTerms().getBase()) {
       return invalid("the patches do not fit their base");
     }
@@ -38,7 +42,9 @@ class Derivation {
     for (std::uint32_t partition = 0; partition < manifest_.partitions.size(); ++partition) {
       if (patches.getPartitions()[partition].getWhole())
         return invalid("partition {} has no patch", partition);
-      if (patches.getPartitions()[partition].getBytes() > 0) failures_[partition] = 0;
+      if (patches.getPartitions()[partition].getBytes() > 0 ||
+          (is_remade && !manifest_.partitions[partition].empty()))
+        failures_[partition] = 0;
     }
     return {};
   }

@@ -17,10 +17,11 @@ class RemoteBuild;
 
 struct FetchSource {
   enum class Kind {
-    peer,    ///< A node that holds the partition.
-    folder,  ///< A build that this node can read for itself.
-    upload,  ///< A pushing client, through its coordinator.
-    remote,  ///< A build at a URL.
+    peer,     ///< A node that holds the partition.
+    folder,   ///< A build that this node can read for itself.
+    upload,   ///< A pushing client, through its coordinator.
+    remote,   ///< A build at a URL.
+    history,  ///< A device, through this node's borrower.
   };
 
   Kind kind = Kind::peer;

@@ -1,3 +1,5 @@
+#include <shoal/history.capnp.h>
+
 #include <shoal/errors.hpp>
 #include "actors/versions/fetch_plan.hpp"
 #include "actors/versions/incoming_file.hpp"
@@ -131,6 +133,18 @@ class Transfer final : public Fetcher {
       if (!bytes) co_return bytes.error();
       const auto owner = std::make_shared<const std::string>(*std::move(bytes));
       co_return Block{owner, *owner};
+    }
+    if (source.kind == FetchSource::Kind::history) {
+      const auto request = Message<wire::ReadBorrowed>::build([&](wire::ReadBorrowed::Builder out) {
+        out.setVersion(*plan_.version);
+        out.setPartition(range.getPartition());
+        out.setChunk(range.getChunk());
+        out.setIsIndex(range.getIsIndex());
+        out.setOffset(range.getOffset());
+        out.setLength(range.getLength());
+      });
+      const auto block = co_await call(node_.local(), request, now() + block_timeout);
+      co_return Block::from(block);
     }
     if (source.kind == FetchSource::Kind::upload) {
       const auto request = Message<wire::ReadUpload>::build([&](auto out) {

@@ -4,13 +4,14 @@
 #include <shoal/text.hpp>
 #include "actors/versions/incoming_file.hpp"
 #include "actors/versions/version_folder.hpp"
+#include "storage/forms/columns/records/columns_salvage.hpp"
 #include "storage/forms/lookup/file_check.hpp"
 #include "storage/forms/lookup/splice.hpp"
 
 namespace shoal {
 namespace {
 
-const std::string salvaged_suffix = ".salvaged";
+const std::string salvaged_ending(salvaged_suffix);
 const std::string set_aside_suffix = ".damaged";
 
 Result<> sync_path(const std::string& path) {
@@ -40,12 +41,12 @@ Result<> set_aside(const std::string& path) {
 
 }  // namespace
 
-PartitionMender::PartitionMender(Actor& actor, const NodeContext& node, FetchPlan plan, bool is_searchable,
-                                 std::function<Result<>()> go_on)
+PartitionMender::PartitionMender(Actor& actor, const NodeContext& node, FetchPlan plan,
+                                 std::shared_ptr<const Build> build, std::function<Result<>()> go_on)
     : actor_(actor),
       node_(node),
       plan_(std::move(plan)),
-      is_searchable_(is_searchable),
+      build_(std::move(build)),
       go_on_(std::move(go_on)),
       scratch_(scratch_path(plan_.folder, std::to_string(plan_.partition))) {
   for (const ChunkSummary& chunk : plan_.chunks) records_ += chunk.records;
@@ -57,7 +58,7 @@ Task<Result<>> PartitionMender::examine() {
     const std::string index = path_of(chunk, true);
     SHOAL_CO_TRY(co_await check(data, summary_of(chunk, false)));
     SHOAL_CO_TRY(co_await check(index, summary_of(chunk, true)));
-    if (!is_searchable_) continue;
+    if (!build_->manifest.searchable()) continue;
     SHOAL_CO_TRY(
         co_await actor_.blocking(Workload::bulk, [&] { return check_layers(data, BadLayers::remove); }));
   }
@@ -86,10 +87,14 @@ Task<Result<std::uint64_t>> PartitionMender::mend_chunk(std::uint32_t chunk) {
   const auto lost = co_await actor_.blocking(Workload::bulk, [&]() -> Result<std::uint64_t> {
     std::uint64_t intact = 0;
     const auto rebuild = [&](const ChunkRemains& remains) -> Result<bool> {
-      if (is_searchable_ || remains.data_paths.empty()) return false;
+      const BuildLayout layout = build_->manifest.layout;
+      if (remains.data_paths.empty() || (layout != BuildLayout::chunks && layout != BuildLayout::columns))
+        return false;
       SHOAL_TRY(make_folder(scratch_));
-      SHOAL_LET(rebuilt, rewrite_chunk(remains, scratch_ + "/data", scratch_ + "/index", summary.stamp,
-                                       remains.directory));
+      SHOAL_LET(rebuilt, layout == BuildLayout::columns
+                             ? rewrite_columns_chunk(remains, scratch_ + "/data", scratch_ + "/index")
+                             : rewrite_chunk(remains, scratch_ + "/data", scratch_ + "/index", summary.stamp,
+                                             remains.directory));
       intact = rebuilt.records;
       if (rebuilt != summary) return false;
       SHOAL_LET(has_data, install_if_whole(scratch_ + "/data", path_of(chunk, false), summary.data));
@@ -125,11 +130,40 @@ Result<bool> PartitionMender::restore(std::uint32_t chunk, bool is_index, const 
   return install_if_whole(draft, path, summary_of(chunk, is_index));
 }
 
+Task<Result<bool>> PartitionMender::remake(const std::shared_ptr<Throttle>& throttle) {
+  const auto open_versions = node_.open_versions.get();
+  if (!open_versions) co_return false;
+  FormWork work(actor_, node_, throttle);
+  bool is_whole = false;
+  const std::function<Result<>()> job = [&]() -> Result<> {
+    SHOAL_LET(is_remade, remake_from_other_form(work, *open_versions, {plan_.folder, build_, plan_.replica},
+                                                plan_.partition, scratch_));
+    is_whole = is_remade;
+    for (std::uint32_t chunk = 0; is_whole && chunk < plan_.chunks.size(); ++chunk) {
+      for (const bool is_index : {false, true}) {
+        const std::string draft =
+            fmt::format("{}/{}", scratch_, ChunkFileName{plan_.partition, 0, chunk, is_index}.text());
+        SHOAL_LET(is_installed,
+                  install_if_whole(draft, path_of(chunk, is_index), summary_of(chunk, is_index)));
+        is_whole = is_whole && is_installed;
+      }
+    }
+    return {};
+  };
+  const auto remade = co_await work.run(job);
+  co_await remove_scratch();
+  if (!remade) co_return remade.error();
+  co_return is_whole;
+}
+
 Task<Result<std::vector<ChunkSummary>>> PartitionMender::salvage() {
   doubt_.reset();
   if (plan_.chunks.empty()) co_return plan_.chunks;
   SHOAL_CO_TRY(co_await actor_.blocking(Workload::bulk, [&] { return make_folder(plan_.folder); }));
-  auto work = is_searchable_ ? salvage_segments() : salvage_records();
+  const BuildLayout layout = build_->manifest.layout;
+  auto work = layout == BuildLayout::chunks    ? salvage_records()
+              : layout == BuildLayout::columns ? salvage_pages()
+                                               : salvage_segments();
   const auto chunks = co_await work;
   co_await remove_scratch();
   SHOAL_CO_TRY(co_await actor_.blocking(Workload::bulk, [&] { return sync_folder(plan_.folder); }));
@@ -154,8 +188,8 @@ Task<Result<std::vector<ChunkSummary>>> PartitionMender::salvage_records() {
   for (std::uint32_t chunk = 0; intact > 0 && chunk < all.size(); ++chunk) {
     SHOAL_CO_TRY(go_on_());
     SHOAL_CO_LET(written, co_await actor_.blocking(Workload::bulk, [&]() -> Result<ChunkSummary> {
-      const std::string data = path_of(chunk, false) + salvaged_suffix;
-      const std::string index = path_of(chunk, true) + salvaged_suffix;
+      const std::string data = path_of(chunk, false) + salvaged_ending;
+      const std::string index = path_of(chunk, true) + salvaged_ending;
       // With a new stamp, no byte of the old files passes for one of the new.
       const std::uint64_t stamp = scramble(all[chunk].summary.stamp + intact);
       SHOAL_LET(summary,
@@ -167,6 +201,26 @@ Task<Result<std::vector<ChunkSummary>>> PartitionMender::salvage_records() {
     chunks.push_back(written);
   }
   co_return chunks;
+}
+
+Task<Result<std::vector<ChunkSummary>>> PartitionMender::salvage_pages() {
+  std::vector<ChunkSummary> kept;
+  for (std::uint32_t chunk = 0; chunk < plan_.chunks.size(); ++chunk) {
+    SHOAL_CO_LET(data, co_await gather(chunk, false));
+    if (doubt_) co_return *doubt_;
+    if (data.paths.empty()) continue;
+    SHOAL_CO_TRY(co_await actor_.blocking(Workload::bulk, [&]() -> Result<> {
+      if (!data.has_whole) SHOAL_TRY(set_aside(path_of(chunk, false)));
+      const std::string data_path = path_of(kept.size(), false) + salvaged_ending;
+      const std::string index_path = path_of(kept.size(), true) + salvaged_ending;
+      SHOAL_LET(summary, rewrite_columns_chunk(chunk_remains(chunk, data, {}), data_path, index_path));
+      for (const std::string& path : {data_path, index_path})
+        SHOAL_TRY(summary.records > 0 ? sync_path(path) : remove_path(path));
+      if (summary.records > 0) kept.push_back(summary);
+      return {};
+    }));
+  }
+  co_return kept;
 }
 
 Task<Result<std::vector<ChunkSummary>>> PartitionMender::salvage_segments() {
@@ -182,7 +236,7 @@ Task<Result<std::vector<ChunkSummary>>> PartitionMender::salvage_segments() {
     SHOAL_CO_TRY(co_await actor_.blocking(Workload::bulk, [&]() -> Result<> {
       for (const bool is_index : {false, true}) {
         const std::string path = path_of(chunk, is_index);
-        SHOAL_TRY(is_whole ? link_anew(path, path_of(kept.size(), is_index) + salvaged_suffix)
+        SHOAL_TRY(is_whole ? link_anew(path, path_of(kept.size(), is_index) + salvaged_ending)
                            : set_aside(path));
       }
       return {};
@@ -197,9 +251,9 @@ Task<Result<>> PartitionMender::adopt_salvaged() {
     for (std::uint32_t chunk = 0; chunk < plan_.chunks.size(); ++chunk) {
       for (const bool is_index : {false, true}) {
         const std::string path = path_of(chunk, is_index);
-        SHOAL_LET(is_adopted, install_if_whole(path + salvaged_suffix, path, summary_of(chunk, is_index)));
+        SHOAL_LET(is_adopted, install_if_whole(path + salvaged_ending, path, summary_of(chunk, is_index)));
         // Renaming one name of a file to another leaves both.
-        if (is_adopted) SHOAL_TRY(remove_path(path + salvaged_suffix));
+        if (is_adopted) SHOAL_TRY(remove_path(path + salvaged_ending));
       }
     }
     return {};

@@ -4,8 +4,10 @@
 
 #include <shoal/errors.hpp>
 #include "actors/kit/actor_group.hpp"
+#include "actors/versions/form_work.hpp"
 #include "actors/versions/incoming_file.hpp"
 #include "storage/forms/lookup/patcher.hpp"
+#include "storage/forms/open_partition.hpp"
 
 namespace shoal {
 namespace {
@@ -116,11 +118,14 @@ Task<Result<PatchCache::Base>> PatchCache::open_base(const Patch& patch) {
   const auto open_versions = node_.open_versions.get();
   if (!open_versions) co_return make_error(ErrorCode::unavailable, "it is starting");
   const auto found = open_versions->find(*patch.base);
-  const std::shared_ptr<const HeldVersion> version = found ? *found : nullptr;
-  if (!version || version->build->manifest.searchable() || patch.partition >= version->partitions.size() ||
-      !version->partitions[patch.partition]) {
+  std::shared_ptr<const HeldVersion> version = found ? *found : nullptr;
+  if (!version || !version->holds(patch.partition)) {
     co_return make_error(ErrorCode::failed, "it does not hold partition {} of version {}", patch.partition,
                          patch.base->getNumber());
+  }
+  if (version->kind() != FormKind::lookup) {
+    SHOAL_CO_LET(remade, co_await as_lookup_form(patch, *version));
+    version = remade;
   }
   // A map of its own, so that the pages which it touches are given up when it is done.
   const auto partition = co_await actor_.blocking(Workload::bulk, [&] {
@@ -129,6 +134,37 @@ Task<Result<PatchCache::Base>> PatchCache::open_base(const Patch& patch) {
   });
   if (!partition) co_return report(patch, partition.error());
   co_return Base{version, *partition};
+}
+
+Task<Result<std::shared_ptr<const HeldVersion>>> PatchCache::as_lookup_form(const Patch& patch,
+                                                                            const HeldVersion& other) {
+  const Manifest& source = other.build->manifest;
+  Manifest manifest;
+  manifest.partitions.resize(source.partitions.size());
+  const auto remade = std::make_shared<HeldVersion>();
+  remade->folder = fmt::format("{}/base-{}", folder(patch.push), patch.partition);
+  if (!pushes_.at(patch.push).remade.contains(patch.partition)) {
+    const auto turn = co_await remakes_.take();
+    FormWork work(actor_, node_, throttle_);
+    std::vector<ChunkSummary> chunks;
+    const std::function<Result<>()> job = [&]() -> Result<> {
+      SHOAL_LET(reader, open_partition(other.folder, source, patch.partition,
+                                       other.partitions[patch.partition]->replica, other.build->decoder));
+      SHOAL_LET(written,
+                write_form_partition({&reader, 1}, work.terms(manifest, patch.partition), remade->folder));
+      chunks = std::move(written);
+      return {};
+    };
+    const auto done = co_await work.run(job);
+    if (!done) co_return report(patch, done.error());
+    pushes_.at(patch.push).remade[patch.partition] = std::move(chunks);
+  }
+  manifest.partitions[patch.partition] = pushes_.at(patch.push).remade.at(patch.partition);
+  SHOAL_CO_LET(build, Build::parse(encode_manifest(manifest)));
+  remade->build = build;
+  remade->partitions.resize(manifest.partitions.size());
+  remade->partitions[patch.partition] = std::make_shared<HeldPartition>(0);
+  co_return std::shared_ptr<const HeldVersion>(remade);
 }
 
 Error PatchCache::report(const Patch& patch, const Error& error) const {

@@ -34,9 +34,9 @@ class PatchCache {
   /// Told of the bytes that are done. An error ends the work.
   using Progress = std::function<Result<>(std::uint64_t bytes)>;
 
-  /// `throttle` is the node's.
-  PatchCache(Actor& keeper, const NodeContext& node, std::shared_ptr<Throttle> throttle)
-      : actor_(keeper), node_(node), throttle_(std::move(throttle)) {}
+  /// `throttle` is the node's. `remakes` is held to write a partition from another form.
+  PatchCache(Actor& keeper, const NodeContext& node, std::shared_ptr<Throttle> throttle, Semaphore& remakes)
+      : actor_(keeper), node_(node), throttle_(std::move(throttle)), remakes_(remakes) {}
 
   /// Holds a folder for each push. What a node finds there when it starts is of no use.
   std::string root() const { return node_.settings.folder + "/patches"; }
@@ -60,6 +60,8 @@ class PatchCache {
     std::multiset<std::uint32_t> in_use;
     /// The outcome of each derivation that has begun.
     std::map<std::uint32_t, std::optional<Result<std::string>>> derived;
+    /// The chunks of each partition that has been made into the lookup form.
+    std::map<std::uint32_t, std::vector<ChunkSummary>> remade;
     std::shared_ptr<Throttle> throttle;
   };
   class Use;
@@ -70,6 +72,10 @@ class PatchCache {
   };
 
   Task<Result<Base>> open_base(const Patch& patch);
+  /// A patch applies only to the lookup form. This makes that of the partition, for as long as the push
+  /// lasts.
+  Task<Result<std::shared_ptr<const HeldVersion>>> as_lookup_form(const Patch& patch,
+                                                                  const HeldVersion& other);
   /// Gives the file's path, which is empty for a patch with no steps.
   Task<Result<std::string>> fetch(const Patch& patch, const Progress& progress);
   Task<Result<>> write_files(const Patch& patch, const Base& base, const FetchPlan& target,
@@ -83,6 +89,7 @@ class PatchCache {
   Actor& actor_;
   const NodeContext& node_;
   std::shared_ptr<Throttle> throttle_;
+  Semaphore& remakes_;
   std::map<PushName, Push> pushes_;
   Condition derived_{actor_};
 };

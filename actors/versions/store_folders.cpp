@@ -3,29 +3,28 @@
 #include <unistd.h>
 
 #include <shoal/errors.hpp>
-#include "actors/versions/version_folder.hpp"
 #include "storage/base/file.hpp"
 
 namespace shoal {
 
-std::map<std::string, std::vector<std::uint64_t>> list_store_folders(const std::string& stores_folder) {
-  std::map<std::string, std::vector<std::uint64_t>> found;
+std::map<std::string, std::vector<FormFolder>> list_store_folders(const std::string& stores_folder) {
+  std::map<std::string, std::vector<FormFolder>> found;
   const auto stores = list_folder(stores_folder);
   if (!stores) return found;
   for (const std::string& store : *stores) {
     const auto names = list_folder(fmt::format("{}/{}", stores_folder, store));
     if (!names) continue;
-    std::vector<std::uint64_t>& numbers = found[store];
+    std::vector<FormFolder>& folders = found[store];
     for (const std::string& name : *names) {
-      if (const auto number = parse_version_folder_name(name)) numbers.push_back(*number);
+      if (const auto folder = FormFolder::parse(name)) folders.push_back(*folder);
     }
   }
   return found;
 }
 
-Result<> link_latest(const std::string& store_folder, std::uint64_t live) {
+Result<> link_latest(const std::string& store_folder, const FormFolder& live) {
   const std::string link = store_folder + "/latest";
-  const std::string target = version_folder_name(live);
+  const std::string target = live.name();
   std::string current(target.size() + 1, '\0');
   current.resize(std::max<ssize_t>(0, readlink(link.c_str(), current.data(), current.size())));
   if (current == target) return {};

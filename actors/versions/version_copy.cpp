@@ -2,6 +2,8 @@
 
 #include "actors/versions/version_copy.hpp"
 
+#include <shoal/history.capnp.h>
+
 #include <algorithm>
 
 #include <shoal/errors.hpp>
@@ -26,14 +28,21 @@ constexpr unsigned failures_borne = 3;
 
 }  // namespace
 
-VersionCopy::VersionCopy(CopyShop& shop, std::string store, std::uint64_t number)
-    : shop_(shop), store_(std::move(store)), number_(number), wake_(shop.actor) {
-  state_.folder =
-      fmt::format("{}/{}/{}", shop.node.settings.stores_folder(), store_, version_folder_name(number));
+VersionCopy::VersionCopy(CopyShop& shop, std::string store, FormFolder form)
+    : shop_(shop), store_(std::move(store)), form_(form), wake_(shop.actor) {
+  reset_state("it has not fetched the version");
 }
 
-void VersionCopy::aim(std::optional<Goal> goal) {
-  if (!goal || goal->committed || !has_goal(goal->build)) staging_.reset();
+void VersionCopy::reset_state(std::string problem) {
+  state_ = {.store = store_,
+            .number = form_.number,
+            .folder = fmt::format("{}/{}/{}", shop_.node.settings.stores_folder(), store_, form_.name()),
+            .is_pushed_kind = !form_.added,
+            .problem = {ErrorCode::unavailable, std::move(problem)}};
+}
+
+void VersionCopy::aim(std::optional<CopyGoal> goal) {
+  if (!goal || !goal->is_staged() || !has_goal(goal->build)) staging_.reset();
   if (goal_ && goal_->urgent && goal && !goal->urgent) unmap();
   goal_ = std::move(goal);
   verified_.clear();
@@ -67,9 +76,11 @@ Task<Time> VersionCopy::advance() {
     if (fetching_.empty()) co_await load();
     co_return never;
   }
-  if (state_.store_id != goal_->store_id || state_.committed != goal_->committed || !held_) {
+  if (state_.store_id != goal_->store_id || state_.committed != is_committed() || state_.is_dropped ||
+      !held_) {
+    state_.is_dropped = false;
     state_.store_id = goal_->store_id;
-    state_.committed = goal_->committed;
+    state_.committed = is_committed();
     publish();
   }
   if (state_.build && is_manifest_suspect_) {
@@ -86,11 +97,12 @@ Task<Time> VersionCopy::advance() {
     const Time release_due = co_await release_surplus();
     co_return std::min(due, release_due);
   }
-  if (!goal_->committed && !staging_) co_return never;
+  if (goal_->is_staged() && !staging_) co_return never;
   if (build_retry_.at <= shop_.actor.now()) {
     const auto obtained = co_await obtain_build();
     if (!obtained) note_failure(obtained.error(), build_retry_);
     if (!obtained) build_retry_.back_off(shop_.actor.now());
+    if (!is_committed()) build_retry_.backoff.shorten_to(500ms);
   }
   co_return build_retry_.at;
 }
@@ -98,7 +110,7 @@ Task<Time> VersionCopy::advance() {
 Task<> VersionCopy::load() {
   const std::uint64_t id = goal_->build;
   loaded_ = id;
-  state_ = {.folder = state_.folder, .problem = {ErrorCode::unavailable, "it has not fetched the version"}};
+  reset_state("it has not fetched the version");
   replicas_.clear();
   suspects_.clear();
   routine_.clear();
@@ -123,7 +135,7 @@ Task<> VersionCopy::load() {
 
 Task<Result<>> VersionCopy::obtain_build() {
   Result<std::shared_ptr<const Build>> build = invalid("the push did not bring its manifest");
-  if (goal_->committed) {
+  if (is_committed()) {
     build = co_await copy_build_from_peers();
     if (!build) build = co_await mend_manifest(shop_.actor, shop_.node, name(), state_.folder);
     if (!build && build.error().code == ErrorCode::damaged) {
@@ -132,6 +144,9 @@ Task<Result<>> VersionCopy::obtain_build() {
           make_error(ErrorCode::damaged, "{} is damaged or missing", metadata_path(state_.folder));
       publish();
     }
+  } else if (goal_->stage == CopyGoal::Stage::recalled) {
+    build = co_await copy_build_from_peers();
+    if (!build) build = co_await copy_build_from_device();
   } else if (staging_->order->hasManifest()) {
     build = Build::parse(std::string(as_view(staging_->order->getManifest())));
   }
@@ -160,9 +175,16 @@ Task<Result<std::shared_ptr<const Build>>> VersionCopy::copy_build_from_peers() 
   for (const auto& [id, peer] : *peers) {
     if (id == shop_.node.settings.id || shop_.node.is_down(id)) continue;
     const auto reply = co_await shop_.actor.call(*peer.mailbox, request, shop_.actor.now() + 2s);
-    if (reply) co_return Build::parse(std::string(as_view((*reply)->getManifest())));
+    if (reply && checksum(as_view((*reply)->getManifest())) == loaded_)
+      co_return Build::parse(std::string(as_view((*reply)->getManifest())));
   }
   co_return make_error(ErrorCode::unavailable, "no node that is up has its manifest");
+}
+
+Task<Result<std::shared_ptr<const Build>>> VersionCopy::copy_build_from_device() {
+  const auto request = Message<wire::ReadStoredManifest>::build([&](auto out) { out.setVersion(*name()); });
+  SHOAL_CO_LET(reply, co_await shop_.actor.call(shop_.node.local(), request, shop_.actor.now() + 5s));
+  co_return Build::parse(std::string(as_view(reply->getManifest())));
 }
 
 Task<Result<>> VersionCopy::take_stock(std::shared_ptr<const Build> build, bool trusted) {
@@ -231,7 +253,11 @@ void VersionCopy::amend() {
 
 Task<Time> VersionCopy::retire() {
   const Time now = shop_.actor.now();
+  if (state_.committed && !std::exchange(state_.is_dropped, true)) publish();
   if (!fetching_.empty()) co_return never;
+  // This may be the only copy that a lost partition of the other forms could be made from.
+  const bool may_have_been_committed = state_.committed || loaded_ == 0;
+  if (may_have_been_committed && shop_.version_lacks_files({store_, form_})) co_return now + retired_idle;
   if (state_.committed && state_.build && !hurried_) {
     if (retired_ && now < next_look_) co_return next_look_;
     const bool in_use = state_.build->was_read.exchange(false) || !retired_;
@@ -241,7 +267,7 @@ Task<Time> VersionCopy::retire() {
   }
   loaded_ = 0;
   faults_.clear();
-  state_ = {.folder = state_.folder, .problem = {ErrorCode::unavailable, "it has deleted the version"}};
+  reset_state("it has deleted the version");
   publish();
   const auto removed =
       co_await shop_.actor.blocking(Workload::bulk, [&] { return remove_version_folder(state_.folder); });
@@ -271,7 +297,7 @@ void VersionCopy::verify(std::uint32_t partition) {
 }
 
 void VersionCopy::retry_now() {
-  if (!goal_ || !goal_->committed) return;
+  if (!is_committed()) return;
   retries_.clear();
   for (std::uint32_t partition = 0; partition < state_.partitions.size(); ++partition) {
     if (has_goal(loaded_) && !is_sound(partition) && place(partition))
@@ -282,7 +308,7 @@ void VersionCopy::retry_now() {
 }
 
 bool VersionCopy::has_untried_work() const {
-  if (!goal_ || !goal_->committed) return false;
+  if (!is_committed()) return false;
   if (loaded_ != goal_->build) return true;
   if (!state_.build) return build_retry_.at == Time::min();
   if (is_manifest_suspect_ || amendments_ != goal_->amendments) return true;
@@ -290,6 +316,15 @@ bool VersionCopy::has_untried_work() const {
     if (is_sound(partition) || !place(partition) || is_stolen(partition)) continue;
     const auto retry = retries_.find(partition);
     if (retry == retries_.end() || retry->second.at == Time::min()) return true;
+  }
+  return false;
+}
+
+bool VersionCopy::lacks_files() const {
+  if (!is_committed()) return false;
+  const bool is_stocked = state_.build && loaded_ == goal_->build;
+  for (std::uint32_t partition = 0; partition < goal_->placement->size(); ++partition) {
+    if (place(partition) && !is_stolen(partition) && !(is_stocked && is_sound(partition))) return true;
   }
   return false;
 }
@@ -307,7 +342,7 @@ void VersionCopy::hurry() {
 }
 
 Result<> VersionCopy::stage(const Message<wire::StageVersion>& order) {
-  if (goal_->committed) return {};
+  if (!goal_->is_staged()) return {};
   if (!staging_ || staging_->order->getPush() != order->getPush()) {
     staging_ = {.throttle = std::make_shared<Throttle>(order->getRate())};
     if (!is_folder_url(as_view(order->getFolder())))
@@ -370,7 +405,7 @@ void VersionCopy::write_staging(wire::StageVersion::Reply::Builder out) const {
 }
 
 void VersionCopy::count_work(OpenVersions& open_versions) const {
-  if (!goal_ || !goal_->committed) return;
+  if (!is_committed()) return;
   faults_.list(open_versions.problems);
   const CatalogPointer catalog = shop_.node.catalog.get();
   const auto is_lost = [&](NodeId node) { return catalog->is_lost(node); };
@@ -388,8 +423,8 @@ void VersionCopy::count_work(OpenVersions& open_versions) const {
       if (retry.is_held_nowhere) continue;
       ++open_versions.arriving;
       if (retry.failures < failures_borne) continue;
-      open_versions.arrival_failure = fmt::format("cannot fetch partition {} of version {} of {}: {}",
-                                                  partition, number_, store_, retry.failure);
+      open_versions.arrival_failure =
+          fmt::format("cannot fetch {} of {}: {}", describe(partition), store_, retry.failure);
     }
   }
 }
@@ -411,7 +446,7 @@ Message<wire::VersionName> VersionCopy::name() const {
   return Message<wire::VersionName>::build([&](wire::VersionName::Builder out) {
     out.setStore(store_);
     out.setStoreId(state_.store_id);
-    out.setNumber(number_);
+    out.setNumber(form_.number);
     out.setBuild(loaded_);
   });
 }
@@ -432,6 +467,7 @@ void VersionCopy::stir() {
 }
 
 void VersionCopy::publish() {
+  state_.damaged = faults_.damaged();
   state_.lost = faults_.lost();
   held_ = std::make_shared<const HeldVersion>(state_);
   shop_.on_change();

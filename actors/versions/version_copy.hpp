@@ -6,51 +6,44 @@
 #include "actors/versions/patch_cache.hpp"
 #include "actors/versions/protocols.hpp"
 #include "actors/versions/version_faults.hpp"
-#include "actors/versions/version_folder.hpp"
+#include "actors/versions/version_goals.hpp"
 #include "storage/base/backoff.hpp"
 
 namespace shoal {
 
 /// What the version copies of one node share.
 struct CopyShop {
-  CopyShop(Actor& keeper, const NodeContext& context, std::function<void()> changed)
+  CopyShop(Actor& keeper, const NodeContext& context, std::function<void()> changed,
+           std::function<bool(const CopyKey&)> lacks)
       : actor(keeper),
         node(context),
         on_change(std::move(changed)),
+        version_lacks_files(std::move(lacks)),
         throttle(std::make_shared<Throttle>(context.settings.fetch_rate)) {}
 
   Actor& actor;
   const NodeContext& node;
   /// Called when what a copy can serve, or whether it is busy, has changed.
   std::function<void()> on_change;
+  /// Whether the node lacks files of a form that the catalog lists for that folder's version.
+  std::function<bool(const CopyKey&)> version_lacks_files;
   std::shared_ptr<Throttle> throttle;
   Semaphore transfers{actor, 8};
+  /// Held to write a partition from another form, which takes much memory.
+  Semaphore remakes{actor};
   /// Held to create or remove a store's folder.
   Semaphore store_folders{actor};
-  PatchCache patches{actor, node, throttle};
+  PatchCache patches{actor, node, throttle, remakes};
 };
 
-/// One `STORE/version-N` folder, and the work that brings it to what the catalog wants there.
+/// The folder of one form of a version, and the work that brings it to what the catalog wants there.
 class VersionCopy {
  public:
-  struct Goal {
-    std::uint64_t store_id = 0;
-    std::uint64_t build = 0;
-    std::shared_ptr<const Placement> placement;
-    bool committed = false;
-    /// Live, or being pushed.
-    bool urgent = false;
-    /// On the other side of a batch, if that differs.
-    std::shared_ptr<const Placement> other_placement;
-    /// Whether partitions that it holds only on the other side are fetched now.
-    bool steals = false;
-    Amendments amendments;
-  };
+  VersionCopy(CopyShop& shop, std::string store, FormFolder form);
 
-  VersionCopy(CopyShop& shop, std::string store, std::uint64_t number);
-
-  /// With no goal the folder is deleted, once reads of it have stopped.
-  void aim(std::optional<Goal> goal);
+  /// With no goal the folder is deleted, once reads of it have stopped and the forms that replace it are
+  /// here.
+  void aim(std::optional<CopyGoal> goal);
   /// Works towards the goal, and returns when there is none and the folder is gone.
   Task<> run();
 
@@ -61,7 +54,13 @@ class VersionCopy {
   void count_work(OpenVersions& open_versions) const;
   /// Whether it has work in hand, other than waiting to try again.
   bool busy() const { return stirred_ || working_ || !fetching_.empty(); }
+  bool has_goal() const { return goal_.has_value(); }
   bool has_goal(std::uint64_t build) const { return goal_ && goal_->build == build; }
+  bool is_committed() const { return goal_ && goal_->is_committed(); }
+  /// Whether it is committed, and has yet to be given a sound copy of some partition.
+  bool lacks_files() const;
+  Message<wire::VersionName> name() const;
+  std::string describe(std::uint32_t partition) const { return faults_.place(partition); }
 
   /// The partitions that it should hold, holds and has no doubt about.
   std::vector<std::uint32_t> sound_partitions() const;
@@ -76,13 +75,18 @@ class VersionCopy {
   void retry_now();
   /// Whether it has yet to try for something since then.
   bool has_untried_work() const;
-  /// Gives up the lost records of the partitions that this node is the first replica of, and says what they
-  /// were. A flat or manifest-less version is left as it is.
-  Task<Result<std::vector<std::string>>> accept_loss();
+  bool has_lost_data() const { return !faults_.lost().empty(); }
+  /// The lost partitions that this node is the first replica of. One replica decides what is left, so that
+  /// two never disagree. A flat or manifest-less version has none.
+  std::set<std::uint32_t> losses_to_decide() const;
+  /// Writes what is left of a partition. Gives nothing if it is sound or the manifest is lost, and fails if
+  /// it may yet be healed.
+  Task<Result<std::optional<SalvagedForm>>> salvage(std::uint32_t partition);
+  std::optional<FormFiles> sound_files(std::uint32_t partition) const;
   /// Deletes without waiting for reads.
   void hurry();
 
-  /// Says what to fetch of a version that is being pushed. Gives any error that should end the push.
+  /// Says what to fetch of a form that is being pushed or built. Gives any error that should end that.
   Result<> stage(const Message<wire::StageVersion>& order);
   bool staging_done() const;
   void write_staging(wire::StageVersion::Reply::Builder out) const;
@@ -123,8 +127,11 @@ class VersionCopy {
   Task<Time> advance();
   Task<Time> retire();
   Task<> load();
+  /// Forgets all that the folder has.
+  void reset_state(std::string problem);
   Task<Result<>> obtain_build();
   Task<Result<std::shared_ptr<const Build>>> copy_build_from_peers();
+  Task<Result<std::shared_ptr<const Build>>> copy_build_from_device();
   Task<Result<>> take_stock(std::shared_ptr<const Build> build, bool trusted);
   Task<> check_manifest();
   /// Brings the build in line with the goal's amendments.
@@ -137,7 +144,8 @@ class VersionCopy {
   Task<> examine(FetchPlan& plan);
   /// After a fetch has failed: whether there is more to be had by putting copies together.
   bool may_mend(const FetchPlan& plan, const Error& failure);
-  /// Fails with `damaged` if records are lost.
+  /// Puts copies together, or else makes the files from another form. Fails with `damaged` if records are
+  /// lost.
   Task<Result<>> mend(const FetchPlan& plan);
   PartitionMender mender_for(const FetchPlan& plan);
   /// Makes the files from a patch, if the push has one. Fails only if they cannot be fetched instead.
@@ -149,11 +157,10 @@ class VersionCopy {
   std::optional<std::uint32_t> place(std::uint32_t partition) const;
   /// Whether it has one only on the other side.
   bool is_stolen(std::uint32_t partition) const;
-  /// That a searchable partition starts with.
+  /// That a partition of the search form starts with.
   std::uint32_t sample_rate(std::uint32_t partition) const;
   bool holds(std::uint32_t partition) const { return state_.partitions[partition] != nullptr; }
   bool is_sound(std::uint32_t partition) const { return holds(partition) && !suspects_.contains(partition); }
-  Message<wire::VersionName> name() const;
   void note_failure(const Error& error, Retry& retry);
   /// Gives up the maps of a version that is no longer live, as its readers finish.
   void unmap();
@@ -162,8 +169,8 @@ class VersionCopy {
 
   CopyShop& shop_;
   const std::string store_;
-  const std::uint64_t number_;
-  std::optional<Goal> goal_;
+  const FormFolder form_;
+  std::optional<CopyGoal> goal_;
   std::optional<Staging> staging_;
   Condition wake_;
   bool stirred_ = true;
@@ -182,7 +189,7 @@ class VersionCopy {
   std::set<std::uint32_t> routine_;
   std::set<std::uint32_t> verified_;
   bool is_manifest_suspect_ = false;
-  VersionFaults faults_{shop_.node, store_, number_};
+  VersionFaults faults_{shop_.node, store_, form_};
   /// Those that `state_.build` has.
   Amendments amendments_;
   /// Partitions whose files are out of date since an amendment, which is not damage.

@@ -4,11 +4,9 @@
 #include <algorithm>
 
 #include <shoal/errors.hpp>
-#include <shoal/text.hpp>
 #include "actors/catalog/catalog.hpp"
 #include "actors/kit/actor_group.hpp"
 #include "actors/kit/lists.hpp"
-#include "actors/versions/accepted_losses.hpp"
 #include "actors/versions/version_copy.hpp"
 #include "storage/forms/search/sample_rate.hpp"
 #include "storage/forms/search/segments/searchable_partition.hpp"
@@ -22,12 +20,15 @@ constexpr Duration release_retry = 250ms;
 constexpr Duration lost_retry = 10min;
 /// After mending has failed, the next try waits this many times as long as it took.
 constexpr int mend_rest_factor = 20;
+/// One replica reads a recalled partition from the device. Another does once it has failed this often to copy
+/// it from that one.
+constexpr unsigned recall_failures_borne = 40;
 
 }  // namespace
 
 Time VersionCopy::start_transfers() {
   const Time now = shop_.actor.now();
-  if (!goal_->committed && (!staging_ || staging_->failure || now > staging_->expires)) return never;
+  if (goal_->is_staged() && (!staging_ || staging_->failure || now > staging_->expires)) return never;
   const std::size_t transfers_max = goal_->urgent ? 4 : 1;
   Time due = never;
   for (std::uint32_t partition = 0; partition < state_.partitions.size() && fetching_.size() < transfers_max;
@@ -65,6 +66,11 @@ std::vector<FetchSource> VersionCopy::sources(std::uint32_t partition) const {
   if (staging_ && staging_->from_source.contains(partition)) {
     if (staging_->remote) return {{.kind = FetchSource::Kind::remote, .remote = staging_->remote}};
     const auto& order = staging_->order;
+    if (goal_->stage == CopyGoal::Stage::drafted) {
+      return {{.kind = FetchSource::Kind::folder,
+               .folder = fmt::format("{}/{}", as_view(order->getFolder()), partition),
+               .disposable = true}};
+    }
     if (order->getFolder().size() > 0)
       sources.push_back({.kind = FetchSource::Kind::folder,
                          .folder = order->getFolder(),
@@ -84,11 +90,18 @@ std::vector<FetchSource> VersionCopy::sources(std::uint32_t partition) const {
       peers, {}, [&](NodeId peer) { return std::pair(catalog->ring.distance(zone, peer), stays(peer)); });
   // After the replicas have changed, only a former one may have the files.
   for (const auto& [peer, peer_zone] : catalog->ring.nodes) {
-    if (goal_->committed && std::ranges::count(peers, peer) == 0) peers.push_back(peer);
+    if (is_committed() && std::ranges::count(peers, peer) == 0) peers.push_back(peer);
   }
   for (const NodeId peer : peers) {
     if (peer != node.settings.id && !node.is_down(peer)) sources.push_back({.node = peer});
   }
+  if (goal_->stage != CopyGoal::Stage::recalled) return sources;
+  const std::vector<NodeId>& replicas = (*goal_->placement)[partition];
+  const auto first = std::ranges::find_if(replicas, [&](NodeId replica) { return !node.is_down(replica); });
+  const auto retry = retries_.find(partition);
+  if (first == replicas.end() || *first == node.settings.id ||
+      (retry != retries_.end() && retry->second.failures >= recall_failures_borne))
+    sources.push_back({.kind = FetchSource::Kind::history});
   return sources;
 }
 
@@ -134,7 +147,7 @@ Task<> VersionCopy::transfer(FetchPlan plan) {
         });
     retries_[partition].back_off(shop_.actor.now());
     retries_[partition].at = std::max(retries_[partition].at, rest_until);
-    if (staging_ || goal_->steals) retries_[partition].backoff.shorten_to(500ms);
+    if (!is_committed() || goal_->steals) retries_[partition].backoff.shorten_to(500ms);
   }
   stir();
 }
@@ -185,8 +198,8 @@ Task<Result<>> VersionCopy::fetch(FetchPlan plan) {
       SHOAL_LET(segments, fetched.open_searchable(partition));
       return segments->segments().set_sample_rate(rate);
     }
-    SHOAL_LET(opened, fetched.open(partition));
-    opened->preload_index();
+    SHOAL_LET(opened, fetched.reader(partition));
+    if (const auto* chunks = dynamic_cast<const Partition*>(opened.get())) chunks->preload_index();
     return {};
   }));
   // A process can have only so many maps, so the files are mapped again only if they are read.
@@ -199,7 +212,7 @@ PartitionMender VersionCopy::mender_for(const FetchPlan& plan) {
     if (has_goal(loaded_) && place(partition)) return {};
     return make_error(ErrorCode::stale, "the partition is no longer wanted");
   };
-  return {shop_.actor, shop_.node, plan, state_.build->manifest.searchable(), go_on};
+  return {shop_.actor, shop_.node, plan, state_.build, go_on};
 }
 
 Task<> VersionCopy::examine(FetchPlan& plan) {
@@ -219,7 +232,7 @@ Task<> VersionCopy::examine(FetchPlan& plan) {
 }
 
 bool VersionCopy::may_mend(const FetchPlan& plan, const Error& failure) {
-  if (!has_goal(loaded_) || !goal_->committed || !place(plan.partition) || is_stolen(plan.partition))
+  if (!has_goal(loaded_) || !is_committed() || !place(plan.partition) || is_stolen(plan.partition))
     return false;
   if (failure.code == ErrorCode::stale || failure.code == ErrorCode::disk_full) return false;
   return std::exchange(retries_[plan.partition].wants_verdict, false) || suspects_.contains(plan.partition) ||
@@ -230,7 +243,14 @@ Task<Result<>> VersionCopy::mend(const FetchPlan& plan) {
   const auto turn = co_await shop_.transfers.take();
   PartitionMender mender = mender_for(plan);
   auto mended = co_await mender.mend();
-  if (mended || mended.error().code != ErrorCode::damaged) co_return mended;
+  if (mended || mended.error().code == ErrorCode::stale || mended.error().code == ErrorCode::disk_full)
+    co_return mended;
+  {
+    const auto remaking = co_await shop_.remakes.take();
+    SHOAL_CO_LET(is_remade, co_await mender.remake(shop_.throttle));
+    if (is_remade) co_return {};
+  }
+  if (mended.error().code != ErrorCode::damaged) co_return mended;
   const bool is_flat = state_.build->manifest.layout == BuildLayout::flat;
   faults_.lose(plan.partition,
                is_flat ? "no node has a good copy, and a flat store cannot have a hole. Push again"
@@ -239,34 +259,36 @@ Task<Result<>> VersionCopy::mend(const FetchPlan& plan) {
   co_return mended;
 }
 
-Task<Result<std::vector<std::string>>> VersionCopy::accept_loss() {
-  std::vector<std::string> accepted;
-  const std::set<std::uint32_t> lost = faults_.lost();
-  for (const std::uint32_t partition : lost) {
-    while (fetching_.contains(partition)) co_await shop_.actor.sleep(50ms);
-    if (!has_goal(loaded_) || !state_.build || state_.build->manifest.layout == BuildLayout::flat) break;
-    // One replica decides what is left, so that two never disagree.
-    if (!faults_.has(partition) || (*goal_->placement)[partition].front() != shop_.node.settings.id) continue;
-    const FetchPlan plan = plan_fetch(partition);
-    const std::uint64_t records = state_.build->manifest.partition_records(partition);
-    PartitionMender mender = mender_for(plan);
-    fetching_[partition] = 0;
-    const auto chunks = co_await mender.salvage();
-    fetching_.erase(partition);
-    stir();
-    if (!chunks) co_return chunks.error();
-    const Amendments amendment{{partition, *chunks}};
-    SHOAL_CO_LET(change, record_accepted_loss(*shop_.node.catalog.get(), *plan.version, amendment,
-                                              shop_.actor.environment().random()));
-    SHOAL_CO_TRY(co_await shop_.actor.call(shop_.node.local(), change, shop_.actor.now() + 10s));
-    std::uint64_t kept = 0;
-    for (const ChunkSummary& chunk : *chunks) kept += chunk.records;
-    accepted.push_back(fmt::format("{}: gave up {} of the {} records in {}", store_,
-                                   format_count(records - kept), format_count(records),
-                                   faults_.place(partition)));
-    shop_.node.settings.log(Severity::warning, accepted.back());
-  }
-  co_return accepted;
+std::set<std::uint32_t> VersionCopy::losses_to_decide() const {
+  if (!has_goal(loaded_) || !state_.build || state_.build->manifest.layout == BuildLayout::flat) return {};
+  std::set<std::uint32_t> lost = faults_.lost();
+  std::erase_if(lost, [&](std::uint32_t partition) {
+    return partition == manifest_partition ||
+           (*goal_->placement)[partition].front() != shop_.node.settings.id;
+  });
+  return lost;
+}
+
+Task<Result<std::optional<SalvagedForm>>> VersionCopy::salvage(std::uint32_t partition) {
+  while (fetching_.contains(partition)) co_await shop_.actor.sleep(50ms);
+  if (!has_goal(loaded_) || !state_.build || is_sound(partition)) co_return std::optional<SalvagedForm>();
+  if (!faults_.lost().contains(partition))
+    co_return make_error(ErrorCode::unavailable, "{} may yet be healed. Try again.", describe(partition));
+  const FetchPlan plan = plan_fetch(partition);
+  std::optional<SalvagedForm> salvaged = SalvagedForm{{state_.folder, state_.build, plan.replica}};
+  PartitionMender mender = mender_for(plan);
+  fetching_[partition] = 0;
+  const auto chunks = co_await mender.salvage();
+  fetching_.erase(partition);
+  stir();
+  if (!chunks) co_return chunks.error();
+  salvaged->chunks = *chunks;
+  co_return salvaged;
+}
+
+std::optional<FormFiles> VersionCopy::sound_files(std::uint32_t partition) const {
+  if (!has_goal(loaded_) || !state_.build || !is_sound(partition)) return std::nullopt;
+  return FormFiles{state_.folder, state_.build, state_.partitions[partition]->replica};
 }
 
 Task<Result<>> VersionCopy::try_patch(const FetchPlan& plan, const PatchCache::Progress& progress) {
@@ -303,8 +325,7 @@ Task<Result<>> VersionCopy::try_patch(const FetchPlan& plan, const PatchCache::P
 std::uint32_t VersionCopy::sample_rate(std::uint32_t partition) const {
   const CatalogPointer catalog = shop_.node.catalog.get();
   const auto store = catalog->stores.find(store_);
-  if (!has_goal(loaded_) || store == catalog->stores.end() || !store->second.has_writes_per_version())
-    return sample_rate_default;
+  if (!has_goal(loaded_) || store == catalog->stores.end()) return sample_rate_default;
   const std::uint32_t pinned = store->second.pinned_rate(place(partition).value_or(0));
   return pinned != 0 ? pinned : sample_rate_default;
 }
@@ -314,7 +335,7 @@ Task<Time> VersionCopy::release_surplus() {
   std::set<std::uint32_t> surplus;
   std::set<NodeId> owners;
   for (const auto& [partition, replica] : replicas_) {
-    if (!goal_->committed || place(partition) || fetching_.contains(partition)) continue;
+    if (!is_committed() || place(partition) || fetching_.contains(partition)) continue;
     surplus.insert(partition);
     owners.insert((*placement)[partition].begin(), (*placement)[partition].end());
   }

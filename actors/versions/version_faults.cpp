@@ -5,8 +5,15 @@
 #include "actors/catalog/cold_catalog.hpp"
 #include "actors/catalog/damage_log.hpp"
 #include "actors/devices/ring_objects.hpp"
+#include "storage/forms/lookup/form_names.hpp"
 
 namespace shoal {
+
+std::set<std::uint32_t> VersionFaults::damaged() const {
+  std::set<std::uint32_t> partitions;
+  for (const auto& [partition, fault] : faults_) partitions.insert(partition);
+  return partitions;
+}
 
 std::set<std::uint32_t> VersionFaults::lost() const {
   std::set<std::uint32_t> partitions;
@@ -48,8 +55,9 @@ void VersionFaults::list(std::vector<Problem>& problems) const {
 }
 
 std::string VersionFaults::place(std::uint32_t partition) const {
-  const std::string whole =
-      is_hidden_store(store_) ? "a part of the table" : fmt::format("version {}", number_);
+  std::string whole =
+      is_hidden_store(store_) ? "a part of the table" : fmt::format("version {}", folder_.number);
+  if (folder_.added) whole = fmt::format("the {} form of {}", name_of(*folder_.added), whole);
   if (partition == manifest_partition) return "the manifest of " + whole;
   return fmt::format("partition {} of {}", partition, whole);
 }

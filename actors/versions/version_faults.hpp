@@ -1,18 +1,19 @@
 #pragma once
 
 #include "actors/catalog/node_context.hpp"
-#include "actors/versions/open_versions.hpp"
+#include "actors/versions/version_folder.hpp"
 
 namespace shoal {
 
-/// The damage that is known in one version's folder and not yet healed. It logs each change once.
+/// The damage that is known in one form's folder and not yet healed. It logs each change once.
 /// Wherever a partition is named, `manifest_partition` stands for the manifest.
 class VersionFaults {
  public:
-  VersionFaults(const NodeContext& node, std::string store, std::uint64_t number)
-      : node_(node), store_(std::move(store)), number_(number) {}
+  VersionFaults(const NodeContext& node, std::string store, FormFolder folder)
+      : node_(node), store_(std::move(store)), folder_(folder) {}
 
   bool has(std::uint32_t partition) const { return faults_.contains(partition); }
+  std::set<std::uint32_t> damaged() const;
   std::set<std::uint32_t> lost() const;
 
   void found(std::uint32_t partition, const std::string& detail);
@@ -24,7 +25,7 @@ class VersionFaults {
   void clear() { faults_.clear(); }
 
   void list(std::vector<Problem>& problems) const;
-  /// "partition 3 of version 2"
+  /// "partition 3 of version 2", or "partition 3 of the columns form of version 2"
   std::string place(std::uint32_t partition) const;
 
  private:
@@ -38,7 +39,7 @@ class VersionFaults {
 
   const NodeContext& node_;
   std::string store_;
-  std::uint64_t number_;
+  FormFolder folder_;
   std::map<std::uint32_t, Fault> faults_;
 };
 

@@ -5,6 +5,7 @@
 #include "actors/versions/incoming_file.hpp"
 #include "storage/base/checksum.hpp"
 #include "storage/base/file.hpp"
+#include "storage/forms/lookup/form_names.hpp"
 #include "storage/forms/lookup/patch.hpp"
 #include "storage/forms/search/index/section_file.hpp"
 #include "storage/forms/search/sample_rate.hpp"
@@ -20,6 +21,10 @@ std::string path_in(const std::string& folder, std::string_view name) {
   return fmt::format("{}/{}", folder, name);
 }
 
+std::vector<FormFolder> folders_numbered(std::uint64_t number) {
+  return {{number}, {number, FormKind::lookup}, {number, FormKind::columns}, {number, FormKind::search}};
+}
+
 /// The chunk that a file is, is to become, or is a layer of.
 std::optional<ChunkFileName> parse_chunk_of(std::string_view name) {
   if (name.ends_with(IncomingFile::suffix)) name.remove_suffix(IncomingFile::suffix.size());
@@ -28,14 +33,31 @@ std::optional<ChunkFileName> parse_chunk_of(std::string_view name) {
 
 }  // namespace
 
-std::string version_folder_name(std::uint64_t number) {
-  return fmt::format("{}{}", folder_prefix, number);
+std::string FormFolder::name() const {
+  return added ? fmt::format("{}{}.{}", folder_prefix, number, name_of(*added))
+               : fmt::format("{}{}", folder_prefix, number);
 }
 
-std::optional<std::uint64_t> parse_version_folder_name(std::string_view name) {
+std::optional<FormFolder> FormFolder::parse(std::string_view name) {
   if (!name.starts_with(folder_prefix)) return std::nullopt;
-  const auto number = parse_count(name.substr(folder_prefix.size()));
-  return number && version_folder_name(*number) == name ? number : std::nullopt;
+  const std::string_view rest = name.substr(folder_prefix.size());
+  const auto number = parse_count(rest.substr(0, rest.find('.')));
+  if (!number) return std::nullopt;
+  for (const FormFolder& folder : folders_numbered(*number)) {
+    if (folder.name() == name) return folder;
+  }
+  return std::nullopt;
+}
+
+std::vector<std::string> other_form_folders(const std::string& folder) {
+  std::vector<std::string> others;
+  const auto own = FormFolder::parse(std::string_view(folder).substr(folder.rfind('/') + 1));
+  if (!own) return others;
+  for (const FormFolder& other : folders_numbered(own->number)) {
+    std::string path = path_in(parent_path(folder), other.name());
+    if (other != *own && is_folder(path)) others.push_back(std::move(path));
+  }
+  return others;
 }
 
 std::string metadata_path(const std::string& folder) {

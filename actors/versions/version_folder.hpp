@@ -9,12 +9,26 @@
 
 namespace shoal {
 
-// The files of `STORE/version-N`. Every call here blocks.
+// The files of one form of a version. Every call here that is given a path blocks.
 
 inline constexpr std::size_t block_bytes_max = std::size_t{1} << 20;
 
-std::string version_folder_name(std::uint64_t number);
-std::optional<std::uint64_t> parse_version_folder_name(std::string_view name);
+/// For files that hold what is left of a partition, until the catalog lists them.
+inline constexpr std::string_view salvaged_suffix = ".salvaged";
+
+/// `version-N` has the kind of form that was pushed, and `version-N.KIND` any other.
+struct FormFolder {
+  std::uint64_t number = 0;
+  std::optional<FormKind> added;
+
+  std::string name() const;
+  /// Accepts only what name() writes.
+  static std::optional<FormFolder> parse(std::string_view name);
+  auto operator<=>(const FormFolder&) const = default;
+};
+
+/// The folders beside this one that have other forms of its version.
+std::vector<std::string> other_form_folders(const std::string& folder);
 
 std::string metadata_path(const std::string& folder);
 /// A folder for drafts, which does not outlast the work that it is for.

@@ -1,11 +1,12 @@
+#include <shoal/history.capnp.h>
+
 #include <algorithm>
 
 #include <shoal/errors.hpp>
 #include "actors/catalog/catalog.hpp"
 #include "actors/kit/lists.hpp"
-#include "actors/versions/accepted_losses.hpp"
 #include "actors/versions/store_folders.hpp"
-#include "actors/versions/version_copy.hpp"
+#include "actors/versions/version_losses.hpp"
 #include "storage/base/file.hpp"
 #include "storage/forms/lookup/fingerprints.hpp"
 
@@ -15,38 +16,23 @@ namespace {
 /// How long a StageVersion is held before it is answered with the progress so far.
 constexpr Duration stage_poll = 200ms;
 
-using CopyKey = std::pair<std::string, std::uint64_t>;
-
-std::map<CopyKey, VersionCopy::Goal> goals_in(const Catalog& catalog) {
-  std::map<CopyKey, VersionCopy::Goal> goals;
-  const bool steals = catalog.batch() && catalog.batch()->stage == Rebalance::Batch::Stage::copying &&
-                      !catalog.rebalance->paused;
-  // Without the list, salvaged files only count as damaged.
-  auto listed = read_accepted_losses(catalog);
-  AcceptedLosses losses = listed ? *std::move(listed) : AcceptedLosses();
-  for (const auto& [name, store] : catalog.stores) {
-    for (const Version& version : store.versions) {
-      goals[{name, version.number}] = {
-          store.id,
-          version.build,
-          store.placement,
-          true,
-          version.number == store.live,
-          store.other_side.empty() ? nullptr : store.other_side.front().placement,
-          steals,
-          losses[{store.id, version.number}]};
-    }
-    if (const auto& pending = store.pending) {
-      goals[{name, pending->version.number}] = {store.id, pending->version.build, pending->placement, false,
-                                                true};
-    }
-  }
-  return goals;
+/// The folder that a store's `latest` link is to name. Its number is 0 if there is none.
+FormFolder live_folder(const Catalog& catalog, const std::string& name) {
+  const auto store = catalog.stores.find(name);
+  const Version* live =
+      store == catalog.stores.end() ? nullptr : store->second.find_version(store->second.live);
+  if (live == nullptr) return {};
+  const bool has_pushed_kind = live->forms.empty() || live->find_form(kind_of(live->layout)) != nullptr;
+  return has_pushed_kind ? FormFolder{live->number} : folder_of(*live, live->forms.front().kind());
 }
 
 class Keeper final : public VersionKeeper {
  public:
-  explicit Keeper(NodeContext& node) : node_(node), shop_(*this, node, [this] { note_change(); }) {}
+  explicit Keeper(NodeContext& node)
+      : node_(node),
+        shop_(
+            *this, node, [this] { note_change(); }, [this](const CopyKey& key) { return lacks_files(key); }) {
+  }
 
   void on_start() override { start(publish_changes()); }
 
@@ -54,7 +40,7 @@ class Keeper final : public VersionKeeper {
     const auto turn = co_await following_.take();
     // A node with a new disk may have heard an old catalog, and must not delete by it.
     const bool may_sweep = !swept_ && node_.standing;
-    std::map<std::string, std::vector<std::uint64_t>> on_disk;
+    std::map<std::string, std::vector<FormFolder>> on_disk;
     if (may_sweep) {
       on_disk = co_await blocking(Workload::urgent, [&] {
         if (path_exists(shop_.patches.root())) (void)remove_path(shop_.patches.root());
@@ -104,9 +90,11 @@ class Keeper final : public VersionKeeper {
   }
 
   Reply<wire::ListHeld> handle(Message<wire::ListHeld> request, Time /*deadline*/) override {
-    const auto version = find_held(request->getVersion());
+    const auto name = request->getVerify().size() > 0 ? request.part(request->getVersion())
+                                                      : with_kept_form(request.part(request->getVersion()));
+    const auto version = find_held(*name);
     if (!version && (request->getWithManifest() || !node_.open_versions.get())) co_return version.error();
-    SHOAL_CO_LET(copy, find_copy(request->getVersion()));
+    SHOAL_CO_LET(copy, find_copy(*name));
     for (const std::uint32_t partition : request->getVerify()) copy->verify(partition);
     co_return Message<wire::ListHeld::Reply>::build([&](auto out) {
       out.setHeld(as_list(request->getVerify().size() > 0 ? copy->sound_partitions()
@@ -115,7 +103,15 @@ class Keeper final : public VersionKeeper {
     });
   }
 
-  Reply<wire::ReadManifest> handle(Message<wire::ReadManifest> request, Time /*deadline*/) override {
+  Reply<wire::ReadManifest> handle(Message<wire::ReadManifest> request, Time deadline) override {
+    if (const Version* kept = find_kept(request->getVersion());
+        kept != nullptr && kept->is_only_on_device()) {
+      const auto read =
+          Message<wire::ReadStoredManifest>::build([&](auto out) { out.setVersion(request->getVersion()); });
+      SHOAL_CO_LET(stored, co_await call(node_.local(), read, deadline));
+      co_return Message<wire::ReadManifest::Reply>::build(
+          [&](auto out) { out.setManifest(stored->getManifest()); });
+    }
     SHOAL_CO_LET(version, find_held(request->getVersion()));
     co_return Message<wire::ReadManifest::Reply>::build(
         [&](auto out) { out.setManifest(as_data(version->build->manifest_bytes)); });
@@ -193,10 +189,15 @@ class Keeper final : public VersionKeeper {
     // Only what is lost at this moment is given up.
     co_await heal();
     std::vector<std::string> accepted;
-    const auto copies = copies_;
-    for (const auto& [key, copy] : copies) {
-      if (key.first != as_view(request->getStore())) continue;
-      SHOAL_CO_LET(given_up, co_await copy->accept_loss());
+    const std::string store = request->getStore();
+    std::set<std::uint64_t> numbers;
+    for (const auto& [key, copy] : copies_) {
+      if (key.first == store && copy->has_lost_data()) numbers.insert(key.second.number);
+    }
+    for (const std::uint64_t number : numbers) {
+      Copies forms = copies_of(store, number);
+      std::erase_if(forms, [](const auto& form) { return !form->is_committed(); });
+      SHOAL_CO_LET(given_up, co_await accept_version_loss(shop_, store, forms));
       accepted.insert(accepted.end(), given_up.begin(), given_up.end());
     }
     while (catalog_ != node_.catalog.get()) co_await published_.wait(now() + stage_poll);
@@ -208,19 +209,64 @@ class Keeper final : public VersionKeeper {
   }
 
  private:
+  using Copies = std::vector<std::shared_ptr<VersionCopy>>;
+
   Task<> heal() {
-    const auto copies = copies_;
-    for (const auto& [key, copy] : copies) copy->retry_now();
-    for (const auto& [key, copy] : copies) {
+    Copies copies;
+    copies.reserve(copies_.size());
+    for (const auto& [key, copy] : copies_) copies.push_back(copy);
+    co_await retry(copies);
+    // What seemed lost can be made from another form, once that has been healed itself.
+    copies.clear();
+    for (const auto& [key, copy] : copies_) {
+      if (copy->has_lost_data() && copies_of(key.first, key.second.number).size() > 1) copies.push_back(copy);
+    }
+    co_await retry(copies);
+  }
+
+  Task<> retry(const Copies& copies) {
+    for (const auto& copy : copies) copy->retry_now();
+    for (const auto& copy : copies) {
       while (copy->has_untried_work()) co_await published_.wait();
     }
     publish();
   }
 
+  Copies copies_of(const std::string& store, std::uint64_t number) const {
+    Copies forms;
+    for (auto copy = copies_.lower_bound({store, {number}});
+         copy != copies_.end() && copy->first.first == store && copy->first.second.number == number; ++copy)
+      forms.push_back(copy->second);
+    return forms;
+  }
+
+  bool lacks_files(const CopyKey& key) const {
+    return std::ranges::any_of(copies_of(key.first, key.second.number),
+                               [](const auto& form) { return form->lacks_files(); });
+  }
+
   Result<std::shared_ptr<VersionCopy>> find_copy(wire::VersionName::Reader name) const {
-    const auto found = copies_.find({name.getStore(), name.getNumber()});
-    if (found != copies_.end() && found->second->has_goal(name.getBuild())) return found->second;
+    for (const auto& copy : copies_of(name.getStore(), name.getNumber())) {
+      if (copy->has_goal(name.getBuild())) return copy;
+    }
     return make_error(ErrorCode::unavailable, "the version is not in its catalog");
+  }
+
+  const Version* find_kept(wire::VersionName::Reader name) const {
+    if (!catalog_) return nullptr;
+    const auto store = catalog_->stores.find(as_view(name.getStore()));
+    return store == catalog_->stores.end() ? nullptr : store->second.find_version(name.getNumber());
+  }
+
+  /// Release 0.1 names a version by the build that was pushed, even when only other forms are left.
+  Message<wire::VersionName> with_kept_form(const Message<wire::VersionName>& name) const {
+    const Version* version = find_copy(*name) ? nullptr : find_kept(*name);
+    if (version == nullptr || version->build != name->getBuild() || version->forms.empty()) return name;
+    return Message<wire::VersionName>::build([&](wire::VersionName::Builder out) {
+      out.setStore(name->getStore());
+      out.setNumber(version->number);
+      out.setBuild(version->forms.front().build);
+    });
   }
 
   Result<std::shared_ptr<const HeldVersion>> find_held(wire::VersionName::Reader name) const {
@@ -229,28 +275,32 @@ class Keeper final : public VersionKeeper {
     return open_versions->find(name);
   }
 
-  void aim_copies(const std::map<std::string, std::vector<std::uint64_t>>& on_disk) {
+  void aim_copies(const std::map<std::string, std::vector<FormFolder>>& on_disk) {
     const auto goals = goals_in(*catalog_);
     std::set<CopyKey> keys;
     for (const auto& [key, goal] : goals) keys.insert(key);
     for (const auto& [key, copy] : copies_) keys.insert(key);
-    for (const auto& [store, numbers] : on_disk) {
-      links_.emplace(store, 0);
-      for (const std::uint64_t number : numbers) keys.emplace(store, number);
+    for (const auto& [store, folders] : on_disk) {
+      links_.try_emplace(store);
+      for (const FormFolder& folder : folders) keys.emplace(store, folder);
     }
+    std::vector<CopyKey> added;
     for (const CopyKey& key : keys) {
       std::shared_ptr<VersionCopy>& copy = copies_[key];
-      const bool is_new = !copy;
-      if (is_new) copy = std::make_shared<VersionCopy>(shop_, key.first, key.second);
+      if (!copy) {
+        copy = std::make_shared<VersionCopy>(shop_, key.first, key.second);
+        added.push_back(key);
+      }
       const auto goal = goals.find(key);
       copy->aim(goal == goals.end() ? std::nullopt : std::optional(goal->second));
-      if (is_new) start(tend(key, copy));
     }
+    // Only now, since a form that is not wanted looks at the goals of the others.
+    for (const CopyKey& key : added) start(tend(key, copies_.at(key)));
     note_change();
   }
 
   Task<> tend(CopyKey key, std::shared_ptr<VersionCopy> copy) {
-    links_.emplace(key.first, 0);
+    links_.try_emplace(key.first);
     co_await copy->run();
     copies_.erase(key);
     note_change();
@@ -261,16 +311,15 @@ class Keeper final : public VersionKeeper {
   /// Makes each `latest` follow the catalog, and removes the folders of stores that are gone.
   Task<> tidy_stores() {
     const auto turn = co_await shop_.store_folders.take();
-    const std::map<std::string, std::uint64_t> links = links_;
+    const std::map<std::string, FormFolder> links = links_;
     for (const auto& [name, linked] : links) {
       const std::string folder = fmt::format("{}/{}", node_.settings.stores_folder(), name);
-      const auto store = catalog_->stores.find(name);
-      const std::uint64_t live = store == catalog_->stores.end() ? 0 : store->second.live;
-      const auto copy = copies_.lower_bound({name, 0});
+      const FormFolder live = live_folder(*catalog_, name);
+      const auto copy = copies_.lower_bound({name, {}});
       const bool unused = copy == copies_.end() || copy->first.first != name;
       if (live == linked && !unused) continue;
       const auto tidied = co_await blocking(Workload::urgent, [&] {
-        return live != 0 ? link_latest(folder, live) : remove_store_folder(folder);
+        return live.number != 0 ? link_latest(folder, live) : remove_store_folder(folder);
       });
       if (!tidied) node_.settings.log(Severity::warning, tidied.error().message);
       if (tidied) links_[name] = live;
@@ -297,8 +346,8 @@ class Keeper final : public VersionKeeper {
     auto open_versions = std::make_shared<OpenVersions>();
     open_versions->epoch = catalog_->epoch;
     for (const auto& [key, copy] : copies_) {
-      if (!copy->held() && !node_.open_versions.get()) return;
-      if (copy->held()) open_versions->stores[key.first].emplace(key.second, copy->held());
+      if (!copy->held() && copy->has_goal() && !node_.open_versions.get()) return;
+      if (copy->held()) open_versions->stores[key.first].emplace(key.second.number, copy->held());
       copy->count_work(*open_versions);
     }
     node_.open_versions.set(std::move(open_versions));
@@ -308,8 +357,8 @@ class Keeper final : public VersionKeeper {
   CopyShop shop_;
   CatalogPointer catalog_;
   std::map<CopyKey, std::shared_ptr<VersionCopy>> copies_;
-  /// Each store that may have a folder, and the version that its link is known to name.
-  std::map<std::string, std::uint64_t> links_;
+  /// Each store that may have a folder, and the one that its link is known to name.
+  std::map<std::string, FormFolder> links_;
   Semaphore following_{*this};
   Semaphore reading_{*this, 8};
   Semaphore accepting_{*this};

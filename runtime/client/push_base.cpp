@@ -32,7 +32,7 @@ Answer<T> ask_holders(NodeCalls& calls, const std::vector<NodeId>& holders, cons
 Result<std::optional<PushBase>> PushBase::find(Session& session, const ClusterState& state,
                                                const std::string& store) {
   const auto found = state.catalog->find_store(store);
-  const Version* live = found && !(*found)->writable ? (*found)->find_version((*found)->live) : nullptr;
+  const Version* live = found ? (*found)->find_version((*found)->live) : nullptr;
   if (live == nullptr) return std::optional<PushBase>();
   SHOAL_LET(base, read(session, state, store, *live));
   return std::optional(std::move(base));
@@ -41,12 +41,16 @@ Result<std::optional<PushBase>> PushBase::find(Session& session, const ClusterSt
 Result<PushBase> PushBase::read(Session& session, const ClusterState& state, const std::string& store,
                                 const Version& version) {
   SHOAL_LET(found, state.catalog->find_store(store));
+  // Forms are in order of kind, so the lookup form comes first.
+  const Form form = version.is_only_on_device() ? *version.retirement->stored
+                    : version.forms.empty()     ? version.pushed_form()
+                                                : version.forms.front();
   const auto request = Message<wire::ReadManifest>::build([&](wire::ReadManifest::Builder out) {
     auto named = out.initVersion();
     named.setStore(store);
     named.setStoreId(found->id);
     named.setNumber(version.number);
-    named.setBuild(version.build);
+    named.setBuild(form.build);
   });
   std::vector<NodeId> nodes;
   nodes.reserve(state.addresses.size());
@@ -72,9 +76,9 @@ Result<std::optional<PatchSet>> PushBase::compare(
   SHOAL_LET(wanted, decode_manifest(bytes));
   SHOAL_LET(store, state.catalog->find_store(as_view(name->getStore())));
   const auto partitions = static_cast<std::uint32_t>(wanted.partitions.size());
-  if (wanted.searchable() || partitions != manifest.partitions.size() ||
-      wanted.compressed != manifest.compressed || wanted.dictionary != manifest.dictionary ||
-      wanted.schema != manifest.schema) {
+  if (wanted.kind() != FormKind::lookup || manifest.kind() != FormKind::lookup ||
+      partitions != manifest.partitions.size() || wanted.compressed != manifest.compressed ||
+      wanted.dictionary != manifest.dictionary || wanted.schema != manifest.schema) {
     return std::optional<PatchSet>();
   }
 

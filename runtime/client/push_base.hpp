@@ -23,12 +23,12 @@ struct PatchSet {
   std::vector<std::optional<FileSummary>> files;
 };
 
-/// The live version of a read-only store, as what a push starts from.
+/// The live version, as what a push starts from. It is the lookup form, if the version has that.
 struct PushBase {
   Message<wire::VersionName> name;
   Manifest manifest;
 
-  /// Nothing if the store has no live version, or takes writes.
+  /// Nothing if the store has no live version.
   static Result<std::optional<PushBase>> find(Session& session, const ClusterState& state,
                                               const std::string& store);
 
