@@ -51,7 +51,11 @@ std::optional<PushedBase> base_of(const Store& store) {
 
 struct Coordinator::Write final : CommitQueue::Entry {
   Write(const NodeContext& node, Message<wire::Coordinate> request, WritableStore store)
-      : node(node), request(std::move(request)), store(std::move(store)) {}
+      : node(node),
+        request(std::move(request)),
+        store(std::move(store)),
+        base(base_of(*this->store.store)),
+        awaits_all(this->store.store->has_writes_per_version()) {}
 
   Result<> admit() override {
     SHOAL_TRY(LocalReplica::find(node, request->getRoute()));
@@ -72,7 +76,7 @@ struct Coordinator::Write final : CommitQueue::Entry {
     }
     // Where each version has its own writes, a pushed record is the state that a key begins with.
     std::vector<std::uint32_t> unwritten;
-    for (std::uint32_t index = 0; store.store->has_writes_per_version() && index < keys.size(); ++index) {
+    for (std::uint32_t index = 0; !base && store.store->live != 0 && index < keys.size(); ++index) {
       if (before[index].empty()) unwritten.push_back(index);
     }
     SHOAL_LET(pushed, read_live_records(node, store, keys, unwritten));
@@ -80,7 +84,7 @@ struct Coordinator::Write final : CommitQueue::Entry {
                             time,
                             store.settings().last_write_wins,
                             &transaction.last_dot(),
-                            base_of(*store.store)};
+                            base};
     for (std::size_t index = 0; index < keys.size(); ++index) {
       const auto applied = pushed[index] ? apply_to(index, state_of_pushed(*pushed[index]), stamp)
                                          : apply_to(index, before[index], stamp);
@@ -134,6 +138,9 @@ struct Coordinator::Write final : CommitQueue::Entry {
   const NodeContext& node;
   Message<wire::Coordinate> request;
   WritableStore store;
+  std::optional<PushedBase> base;
+  /// Whether it waits for every replica that is up, since any one of them answers searches unchecked.
+  bool awaits_all;
   QuorumSize reads;
   QuorumSize writes;
   UnixMs time = 0;
@@ -201,7 +208,7 @@ Result<std::shared_ptr<Coordinator::Write>> Coordinator::prepare(const Message<w
                                                                  const LocalReplica& replica) {
   auto write = std::make_shared<Write>(node_, request, replica);
   // It may have missed a version, and would then put the write on the one before.
-  if (replica.store->is_hybrid() && actor_.now() > node_.awake_until.load())
+  if (write->base && actor_.now() > node_.awake_until.load())
     return make_error(ErrorCode::unavailable, "it is catching up after a pause");
   if (replica.store->is_flat()) return is_flat(replica.name);
   SHOAL_TRY(check_takes_writes(*replica.catalog, replica.name, *replica.store));
@@ -291,7 +298,7 @@ std::shared_ptr<Coordinator::Copying> Coordinator::begin_copying(const std::shar
   tracker.count(node_.settings.id);
   for (std::size_t batch = tracker.widen({replicas_max}); batch < tracker.batches().size(); ++batch) {
     const NodeId peer = tracker.batches()[batch].node;
-    if (side.store->has_writes_per_version() && !node_.is_down(peer)) copying->awaited.insert(peer);
+    if (write->awaits_all && !node_.is_down(peer)) copying->awaited.insert(peer);
     actor_.start(copy(copying, batch, deadline));
   }
   return copying;
@@ -313,8 +320,7 @@ Task<Result<>> Coordinator::await_copies(std::shared_ptr<Copying> copying, Time 
       co_return make_error(ErrorCode::timeout, "a replica that answers searches has yet to store it");
   }
   // A replica that is up and has refused the copy would answer searches without it.
-  if (copying->write->store.store->has_writes_per_version() && tracker.is_stale())
-    co_return tracker.shortfall(copying->need);
+  if (copying->write->awaits_all && tracker.is_stale()) co_return tracker.shortfall(copying->need);
   co_return {};
 }
 

@@ -72,13 +72,11 @@ bool was_reclaimed(const KeyState& state, const Testimony& testimony, const Writ
   return testimony.witnesses >= sources_needed(*store.store) && !std::ranges::all_of(state.siblings, is_seen);
 }
 
-/// Whether states that were chosen under one catalog may be erased under a later one.
-bool may_erase(const Store& before, const Store& after, const StatePage& page) {
-  if (!after.is_hybrid()) return !before.is_hybrid();
-  return before.is_hybrid() && std::ranges::all_of(page.states, [&](std::string_view state) {
-           const auto newest = newest_sibling(state);
-           return newest && (!*newest || (*newest)->written < after.writable->absorbed);
-         });
+bool is_before(const StatePage& page, UnixMs time) {
+  return std::ranges::all_of(page.states, [&](std::string_view state) {
+    const auto newest = newest_sibling(state);
+    return newest && (!*newest || (*newest)->written < time);
+  });
 }
 
 }  // namespace
@@ -140,7 +138,12 @@ Task<Result<bool>> KeyEraser::reclaim() {
       Backoff backoff = moved_fence_backoff;
       for (int tries = 1;; ++tries) {
         const auto fenced = WritableStore::with_generation(node_.catalog.get(), store_.settings().generation);
-        if (!fenced || !may_erase(store, *fenced->store, page)) co_return false;
+        // Meanwhile the store may have come to take pushes, or a push with an earlier as-of time may have
+        // begun.
+        if (!fenced || fenced->store->has_versions() != store.has_versions() ||
+            (absorbs && !is_before(page, fenced->settings().absorbed))) {
+          co_return false;
+        }
         const auto request = fenced->merge_request(page.keys, page.states, true);
         const auto erased = co_await ask(node, request);
         if (erased && node == self_) totals_.reclaimed += (*erased)->getChanged();

@@ -155,14 +155,12 @@ class Mender final : public Repairer {
   bool was_swept(const WritableStore& store) {
     std::erase_if(swept_, [&](const auto& entry) { return now() >= entry.second.until; });
     const auto found = swept_.find(store.settings().generation);
-    return found != swept_.end() && store.store->is_hybrid() &&
-           found->second.horizon == reclaim_horizon(*store.store);
+    return found != swept_.end() && found->second.horizon == reclaim_horizon(*store.store);
   }
 
   void note_swept(const WritableStore& store, UnixMs began) {
-    if (!store.store->is_hybrid()) return;
     const UnixMs horizon = reclaim_horizon(*store.store);
-    if (horizon + receipt_life_ms < began)
+    if (horizon != 0 && horizon + receipt_life_ms < began)
       swept_[store.settings().generation] = {horizon, now() + sweep_interval};
   }
 

@@ -2,7 +2,7 @@
 
 #include "actors/catalog/checkpoint.hpp"
 #include "actors/replication/open_replicas.hpp"
-#include "actors/replication/replica_folders.hpp"
+#include "storage/writes/engines/built_ins.hpp"
 #include "storage/writes/engines/rocks_database.hpp"
 
 namespace shoal {
@@ -22,7 +22,7 @@ Result<> checkpoint_replicas(const NodeContext& node, bool is_clean_stop) {
     recorded.is_whole = replica->gaps(node.settings.id).empty();
     // A replica that had lost writes has stored that fact by now.
     recorded.commits = std::min(recorded.commits, commits);
-    if (is_durable(node, store) && !store.store->has_writes_per_version()) {
+    if (is_built_in_rocksdb(*node.settings.extensions, store.settings().engine)) {
       shared_commits[store.settings().generation] = commits;
     } else if (recorded.commits < commits && replica->data->pad_log()) {
       recorded.commits = commits;

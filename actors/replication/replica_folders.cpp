@@ -5,6 +5,7 @@
 #include <shoal/text.hpp>
 #include "actors/catalog/checkpoint.hpp"
 #include "actors/catalog/damage_log.hpp"
+#include "actors/catalog/searchable_rules.hpp"
 #include "storage/base/file.hpp"
 #include "storage/base/sealed.hpp"
 #include "storage/writes/engines/built_ins.hpp"
@@ -28,11 +29,14 @@ Result<std::uint64_t> read_opened(const NodeSettings& node) {
   return (*opened)->getGeneration();
 }
 
+bool has_indexed_engine(const WritableStore& store) {
+  return store.settings().engine == searchable_engine;
+}
+
 }  // namespace
 
 bool is_durable(const NodeContext& node, const WritableStore& store) {
-  return store.store->has_writes_per_version() ||
-         is_built_in_rocksdb(*node.settings.extensions, store.settings().engine);
+  return has_indexed_engine(store) || is_built_in_rocksdb(*node.settings.extensions, store.settings().engine);
 }
 
 Result<> ReplicaFolders::load(const Catalog& catalog) {
@@ -70,7 +74,7 @@ Result<std::unique_ptr<Engine>> ReplicaFolders::open_engine(const WritableStore&
                                                             const std::string& folder, bool salvages) const {
   SHOAL_LET(named, find_engine(*node_.settings.extensions, store.settings().engine));
   SHOAL_TRY(make_folder(folder));
-  if (!store.store->has_writes_per_version()) return (*named)(folder);
+  if (!has_indexed_engine(store)) return (*named)(folder);
   const Version* base = store.store->find_version(store.store->live);
   const FieldRule rule =
       base != nullptr && base->layout == BuildLayout::lines ? FieldRule::whole : FieldRule::members;
@@ -120,7 +124,7 @@ Result<Salvaged> ReplicaFolders::copy_to_draft(const WritableStore& store,
   SHOAL_LET(draft, open_engine(store, folder.draft()));
   // An application's engine reports what it cannot read. A searchable one passes over it.
   const SalvageTerms terms =
-      salvage_terms(node_, store, environment_.random(), remains && !store.store->has_writes_per_version());
+      salvage_terms(node_, store, environment_.random(), remains && !has_indexed_engine(store));
   SHOAL_LET(nothing, open_memory_engine({}));
   return salvage_replica(remains ? **remains : *nothing, *draft, terms);
 }

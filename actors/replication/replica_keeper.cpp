@@ -89,15 +89,14 @@ class Keeper final : public ReplicaKeeper {
     }
   }
 
-  /// Null unless that replica is open, and its store is hybrid and lacks a good filter of its keys.
+  /// Null unless that replica is open, lies over a pushed version, and lacks a good filter of its keys.
   std::shared_ptr<ReplicaData> find_unfiltered(std::uint64_t generation) const {
-    const auto store = stores_.find(generation);
+    const auto found = stores_.find(generation);
     const auto data = open_.by_generation.find(generation);
-    if (store == stores_.end() || !store->second.store->is_hybrid() || data == open_.by_generation.end() ||
-        !data->second || !(*data->second)->needs_filter()) {
-      return nullptr;
-    }
-    return *data->second;
+    if (found == stores_.end() || data == open_.by_generation.end() || !data->second) return nullptr;
+    const Store& store = *found->second.store;
+    return shares_writes(store.find_version(store.live)) && (*data->second)->needs_filter() ? *data->second
+                                                                                            : nullptr;
   }
 
   /// A replica is held for one step at a time, so that it can be closed between any two.

@@ -43,8 +43,7 @@ SharedReplicas::SharedReplicas(const NodeContext& node, Environment& environment
     : node_(node), environment_(environment), folder_(node.settings.replicas_folder() + "/shared") {}
 
 bool SharedReplicas::is_for(const WritableStore& store) const {
-  return !store.store->has_writes_per_version() &&
-         is_built_in_rocksdb(*node_.settings.extensions, store.settings().engine);
+  return is_built_in_rocksdb(*node_.settings.extensions, store.settings().engine);
 }
 
 RocksDatabase::Settings SharedReplicas::settings() const {

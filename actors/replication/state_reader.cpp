@@ -85,7 +85,8 @@ class StatesRead {
         replica_(replica),
         request_(request),
         time_(time),
-        are_per_version_(replica.store->has_writes_per_version()),
+        are_per_version_(replica.store->live != 0 &&
+                         !shares_writes(replica.store->find_version(replica.store->live))),
         version_(replica.store->find_version(are_per_version_ ? replica.store->live : request.getVersion())),
         pushed_(node) {}
 
@@ -301,13 +302,12 @@ class Reader final : public StateReader {
     auto known = from_list<std::vector<std::uint64_t>>(request.getKnown());
     std::ranges::sort(known);
     const UnixMs time = environment().unix_ms();
-    const auto horizon =
-        replica.store->is_hybrid() ? std::optional(reclaim_horizon(*replica.store)) : std::nullopt;
+    const UnixMs horizon = reclaim_horizon(*replica.store);
     const auto is_wanted = [&](std::string_view key, std::string_view state) {
       if (!request.getReclaimable())
         return known.empty() || !std::ranges::binary_search(known, fingerprint(key, state));
       const auto decoded = KeyState::decode(state);
-      return decoded && (horizon ? decoded->is_absorbed(*horizon, time) : decoded->is_reclaimable(time));
+      return decoded && (horizon != 0 ? decoded->is_absorbed(horizon, time) : decoded->is_reclaimable(time));
     };
     Pile keys;
     Pile states;

@@ -13,7 +13,7 @@ Result<FoundRecords> FoundRecords::of_states(const WritableStore& store, const K
   FoundRecords found{FoundValues(keys.size())};
   found.details_.resize(keys.size());
   const Visibility visibility = store.visibility(version, time);
-  const std::uint64_t named_version = store.store->is_hybrid() ? version : 0;
+  const std::uint64_t named_version = shares_writes(store.store->find_version(version)) ? version : 0;
   for (std::size_t index = 0; index < keys.size(); ++index) {
     SHOAL_LET(state, KeyState::decode(states[index]));
     SHOAL_LET(shown, overlay(state, visibility, pushed.empty() ? std::nullopt : pushed[index], found.made_));

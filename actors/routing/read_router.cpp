@@ -122,7 +122,7 @@ Result<> choose_version(ReadRouter::Read& read) {
 /// Whether a shard can answer alone, from its pushed records and its replica of the writes.
 bool needs_one_replica(const ReadRouter::Read& read) {
   if (!read.sees_writes) return true;
-  if (!read.store->is_hybrid() || read.number == 0) return false;
+  if (!shares_writes(read.version)) return false;
   const auto need = read.writable().reads(read.reads);
   return need && need->replicas == 1 && need->zones <= 1;
 }
@@ -325,7 +325,7 @@ Reply<wire::GetPacked> ReadRouter::read_quorum(const Read& read, const Keys& key
   const WritableStore store = read.writable();
   SHOAL_CO_LET(need, store.reads(read.reads));
   QuorumRead quorum(actor_, view_, store, keys);
-  if (store.store->is_hybrid() && read.number != 0) quorum.want_pushed(read.number);
+  if (shares_writes(read.version)) quorum.want_pushed(read.number);
   const ReadTerms terms = read.terms(ReadKind::lookup);
   SHOAL_CO_TRY(co_await quorum.ask(need, false, terms));
   if (!quorum.tracker().meets(need)) co_return quorum.tracker().shortfall(need);

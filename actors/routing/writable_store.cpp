@@ -48,8 +48,7 @@ std::vector<WritableStore> WritableStore::all(const CatalogPointer& catalog) {
 }
 
 Visibility WritableStore::visibility(std::uint64_t version, UnixMs now) const {
-  return {store->is_hybrid() ? store->writes_shown_from(store->find_version(version)) : 0, now,
-          settings().last_write_wins};
+  return {store->writes_shown_from(store->find_version(version)), now, settings().last_write_wins};
 }
 
 bool WritableStore::is_replica(NodeId node, std::uint32_t partition) const {

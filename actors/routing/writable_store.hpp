@@ -55,6 +55,11 @@ struct WritableStore {
   }
 };
 
+/// Whether the store's one layer of writes lies over that version, which may be null, and not one of its own.
+inline bool shares_writes(const Version* version) {
+  return version != nullptr && version->generation == 0;
+}
+
 /// How many of a partition's replicas have, between them, all that was acknowledged.
 std::uint32_t sources_needed(const Store& store);
 

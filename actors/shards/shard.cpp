@@ -183,7 +183,7 @@ class Reader final : public Shard {
     auto source = check(request.getRoute(), deadline);
     if (!source || request.getAsPushed()) return source;
     const Store* store = source->store;
-    const bool has_writes = store != nullptr && store->is_hybrid();
+    const bool has_writes = store != nullptr && store->writable;
     source->fence = request.getFence();
     if (source->fence != 0) {
       const bool is_behind = source->catalog->epoch < source->fence;
