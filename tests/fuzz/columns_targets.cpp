@@ -1,5 +1,5 @@
-// The files of the columns form and of tables on the ring. Checksums are made right, so that what they guard
-// is reached.
+// The files of the columns form and of tables on the ring, and a query's filters. Checksums are made right,
+// so that what they guard is reached.
 
 #include <shoal/text.hpp>
 
@@ -10,6 +10,9 @@
 #include "storage/forms/columns/records/page_sieve.hpp"
 #include "storage/forms/columns/records/record_restorer.hpp"
 #include "storage/forms/columns/table_files.hpp"
+#include "storage/sql/bind/planner.hpp"
+#include "storage/sql/expr/evaluate.hpp"
+#include "storage/sql/plan/expr_codec.hpp"
 #include "tests/fuzz/fuzz_target.hpp"
 #include "tests/fuzz/resealed.hpp"
 
@@ -168,11 +171,49 @@ std::vector<std::string> table_index_seeds(const std::string& folder) {
   return {*read_file(folder + "/0_0_0.index", 1 << 20)};
 }
 
+const std::vector<TableColumn> filtered_columns{
+    {"_key", text_type}, {"n", integer_type},   {"d", decimal_type(2)}, {"r", real_type},
+    {"day", date_type},  {"t", timestamp_type}, {"b", boolean_type},    {"_value", text_type}};
+
+/// Filters that a replica accepts are run, since that is what their types must be right for.
+bool run_filters(std::string_view bytes, const std::string& /*folder*/) {
+  std::map<ColumnId, SqlType> types;
+  RowBatch rows{3};
+  for (const TableColumn& column : filtered_columns) {
+    ColumnBuilder values(column.type, types.size());
+    for (const SqlValue& value : {SqlValue(), SqlValue{1, 1.5, "12"}, null_value}) values.add(value);
+    rows.columns.emplace_back(values.finish()).id = types.size();
+    types.emplace(types.size(), column.type);
+  }
+  const auto filters = decode_filters(resealed(bytes), types);
+  if (!filters) return false;
+  const auto budget = QueryLimits{.memory_bytes = 0}.make_expression_budget();
+  const ExpressionBudget::Scope scope(*budget);
+  (void)filter_batch(rows, *filters, {0});
+  return true;
+}
+
+std::vector<std::string> filter_seeds(const std::string& /*folder*/) {
+  const auto store = std::make_shared<const QueriedStore>(QueriedStore{"s", filtered_columns});
+  std::vector<std::string> seeds;
+  for (const char* condition :
+       {"n IN (1, 2) OR d * d / 3 > r", "upper(_value) LIKE '%a_' AND NOT b",
+        "round(d, 1)::text = left(_key, n)",
+        "CASE WHEN b THEN day + 1 ELSE coalesce(t::date, day) END IS NULL", "date_trunc('day', t) > day"}) {
+    const auto plan = ParsedQuery::parse(std::string("SELECT *, _value FROM s WHERE ") + condition)
+                          ->plan([](const std::string&) { return ColdTablePointer(); },
+                                 [&](const std::string&) { return store; }, 0, {});
+    seeds.push_back(encode_filters(plan->blocks.front()->relations.front().scan.filters));
+  }
+  return seeds;
+}
+
 }  // namespace
 
 std::vector<FuzzTarget> columns_targets() {
   return {{"columns", columns_seeds, run_columns},
           {"record_values", record_value_seeds, run_record_values},
+          {"filters", filter_seeds, run_filters},
           {"table_index", table_index_seeds, run_table_index}};
 }
 
