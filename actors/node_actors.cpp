@@ -8,6 +8,7 @@
 #include "actors/consensus/protocols.hpp"
 #include "actors/consensus/vote_file.hpp"
 #include "actors/devices/protocols.hpp"
+#include "actors/forms/protocols.hpp"
 #include "actors/history/borrowed_partitions.hpp"
 #include "actors/history/protocols.hpp"
 #include "actors/kit/mailboxes.hpp"
@@ -97,6 +98,7 @@ Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, 
   add({group.spawn(make_catalog_keeper(context, std::move(vote)))});
   add({group.spawn(make_version_keeper(context))});
   add({group.spawn(make_push_coordinator(context))});
+  add({group.spawn(make_form_builder(context))});
   add(one_a_core(make_state_reader, Executor::reader_thread), shard_queue_max, true);
   add(one_a_core(make_searcher, Executor::yielding_thread), shard_queue_max, true);
   const auto surveys = std::make_shared<PartitionSurveys>();
