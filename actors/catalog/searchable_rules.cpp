@@ -56,13 +56,6 @@ Result<> set_sample_rates(const Ring& ring, Store& store, wire::Settings::Reader
   return {};
 }
 
-Error is_not_searchable(std::string_view name) {
-  return invalid(
-      "{} is not searchable.\n`Push OTHER FILE searchable=true` and `CreateStore OTHER engine=searchable` "
-      "make stores that are.",
-      name);
-}
-
 Error was_not_made_searchable(std::string_view name) {
   return invalid(
       "{0} is not searchable, and that part of a store's kind never changes.\n`SetStore {0} "

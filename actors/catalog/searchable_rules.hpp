@@ -21,7 +21,6 @@ std::uint32_t partitions_of(const Ring& ring, const Store& store);
 
 Result<> set_sample_rates(const Ring& ring, Store& store, wire::Settings::Reader settings);
 
-Error is_not_searchable(std::string_view name);
 Error was_not_made_searchable(std::string_view name);
 Error is_flat(std::string_view name);
 

@@ -22,7 +22,7 @@ using Delayer = Protocol<wire::Pause>;
 std::unique_ptr<Delayer> make_delayer();
 
 /// Scans and searches this node's shards, a page at a time, so that other requests get their turns between.
-using Searcher = Protocol<wire::SearchShards, wire::ExtractPiece, wire::CountShards, wire::ReadPage>;
+using Searcher = Protocol<wire::SearchShards, wire::ExtractPiece, wire::ReadPage>;
 std::unique_ptr<Searcher> make_searcher(const NodeContext& node);
 
 /// Owns the state of this node's searchable shards: their sample rates, which follow their queues within the

@@ -131,9 +131,7 @@ std::unique_ptr<ReadBarrier> RoutedShards::make_barrier() const {
       *actor_, *node_, WritableStore{target_.catalog, target_.name, target_.store}, writes_.data);
 }
 
-Task<RoutedShards::Refusals> RoutedShards::pass_barrier(std::vector<std::uint32_t> partitions,
-                                                        Time deadline) {
-  deadline = std::min(deadline, deadline_);
+Task<RoutedShards::Refusals> RoutedShards::pass_barrier(std::vector<std::uint32_t> partitions) {
   Refusals refusals;
   if (!needs_barrier()) co_return refusals;
   std::erase_if(partitions, [&](std::uint32_t partition) {
@@ -142,8 +140,8 @@ Task<RoutedShards::Refusals> RoutedShards::pass_barrier(std::vector<std::uint32_
     return !whole;
   });
   const auto barrier = make_barrier();
-  co_await barrier->gather(partitions, deadline);
-  const Time limit = shortly_before(deadline, actor_->now());
+  co_await barrier->gather(partitions, deadline_);
+  const Time limit = shortly_before(deadline_, actor_->now());
   for (const std::uint32_t partition : partitions) {
     if (const auto is_level = barrier->is_level(partition); is_level && *is_level) continue;
     Result<std::uint64_t> reached = 0;
@@ -187,13 +185,6 @@ Task<Result<StoreShard>> RoutedShards::open(std::uint32_t partition, std::vector
   // It may have been recalled meanwhile.
   if (!form || form->build->id != target_.pin.build) co_return open_on_ring(partition);
   co_return open_in(form, partition);
-}
-
-std::pair<std::uint64_t, std::uint64_t> RoutedShards::pushed_size(std::uint32_t partition) const {
-  const auto form = find_form();
-  if (!form || !*form || partition >= (*form)->build->manifest.partitions.size()) return {};
-  const Manifest& manifest = (*form)->build->manifest;
-  return {manifest.partition_records(partition), manifest.partition_bytes(partition)};
 }
 
 Error RoutedShards::noted(std::uint32_t partition, Error error) const {

@@ -38,7 +38,7 @@ class RoutedShards {
   std::unique_ptr<ReadBarrier> make_barrier() const;
   /// Brings these partitions every write that has been acknowledged, and gives those for which it could not.
   /// A read needs this once for each partition, on each node that it reads that partition from.
-  Task<Refusals> pass_barrier(std::vector<std::uint32_t> partitions, Time deadline = never);
+  Task<Refusals> pass_barrier(std::vector<std::uint32_t> partitions);
 
   /// As open(), for a version that is not borrowed.
   Result<StoreShard> open_on_ring(std::uint32_t partition) const;
@@ -51,8 +51,6 @@ class RoutedShards {
   /// Call it after reading a page. Fails with `stale` if writes may have been reclaimed or handed over under
   /// it.
   Result<> check_unchanged() const;
-  /// The pushed records and bytes of a partition whose form is on the ring.
-  std::pair<std::uint64_t, std::uint64_t> pushed_size(std::uint32_t partition) const;
 
   /// For an error from a shard, which it gives back. After damage, the partition's files are verified.
   Error noted(std::uint32_t partition, Error error) const;

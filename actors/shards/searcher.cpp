@@ -1,6 +1,5 @@
 #include <shoal/errors.hpp>
 #include "actors/history/borrow.hpp"
-#include "actors/kit/lists.hpp"
 #include "actors/routing/search_codec.hpp"
 #include "actors/shards/early_page.hpp"
 #include "actors/shards/protocols.hpp"
@@ -16,38 +15,12 @@ constexpr std::uint32_t extract_bytes_max = std::uint32_t{1} << 20;
 /// For barriers and devices. The page then goes out with what it has, well before the router would give the
 /// node up, and the next one goes on waiting.
 constexpr Duration page_wait_max = 200ms;
-/// A count goes on without a quorum, as a read-write store's does.
-constexpr Duration count_barrier_wait = 1s;
 
 std::vector<std::uint32_t> partitions_among(const ShardPlaces& places) {
   std::vector<std::uint32_t> partitions;
   partitions.reserve(places.size());
   for (const auto& entry : places) partitions.push_back(entry.first);
   return partitions;
-}
-
-Answer<wire::CountShards> count_shards(const RoutedShards& shards,
-                                       const std::vector<std::uint32_t>& partitions) {
-  std::vector<std::tuple<std::uint32_t, std::uint64_t, std::uint64_t>> counted;
-  for (const std::uint32_t partition : partitions) {
-    const auto shard = shards.open_on_ring(partition);
-    if (!shard) continue;
-    const auto [pushed_records, pushed_bytes] = shards.pushed_size(partition);
-    if (const auto records = shard->count_records(pushed_records)) {
-      counted.emplace_back(partition, *records, pushed_bytes + shard->written().bytes);
-    } else {
-      (void)shards.noted(partition, records.error());
-    }
-  }
-  SHOAL_TRY(shards.check_unchanged());
-  return Message<wire::CountShards::Reply>::build([&](wire::CountShards::Reply::Builder out) {
-    fill_list(out.initShards(counted.size()), counted,
-              [](wire::ShowShards::Shard::Builder shard, const auto& count) {
-                shard.initLoad().setPartition(std::get<0>(count));
-                shard.setRecords(std::get<1>(count));
-                shard.setBytes(std::get<2>(count));
-              });
-  });
 }
 
 class ShardReader final : public Searcher {
@@ -88,22 +61,6 @@ class ShardReader final : public Searcher {
     const wire::ShardBase::Reader implied;
     SHOAL_CO_LET(shards, co_await RoutedShards::await(*this, node_, request->getRoute(), implied, deadline));
     co_return extract(shards, *request);
-  }
-
-  Reply<wire::CountShards> handle(Message<wire::CountShards> request, Time deadline) override {
-    const Time limit = std::min(deadline, now() + count_barrier_wait);
-    auto found =
-        co_await RoutedShards::await(*this, node_, request->getRoute(), request->getBase(), deadline);
-    if (!found) co_return found.error();
-    const Placement& placement = *found->target().store->placement;
-    std::vector<std::uint32_t> partitions;
-    for (std::uint32_t partition = 0; partition < placement.size(); ++partition) {
-      if (std::ranges::count(placement[partition], node_.settings.id) > 0) partitions.push_back(partition);
-    }
-    auto passing = found->pass_barrier(partitions, limit);
-    (void)co_await passing;
-    auto counts = co_await blocking(Workload::yielding, [&] { return count_shards(*found, partitions); });
-    co_return counts;
   }
 
   Reply<wire::ReadPage> handle(Message<wire::ReadPage> request, Time deadline) override {
@@ -158,7 +115,8 @@ class ShardReader final : public Searcher {
       if (!is_waiting && !page.is_full()) {
         auto opening = shards.open(partition, upcoming, 0, pause);
         const Result<StoreShard> shard = co_await opening;
-        is_waiting = !shard && shard.error().reason == being_borrowed;
+        is_waiting =
+            !shard && (shard.error().reason == being_borrowed || shard.error().reason == being_restored);
         if (!is_waiting) {
           SHOAL_CO_TRY(page.add(partition, shard, std::move(progress)));
           continue;

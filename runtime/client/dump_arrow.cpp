@@ -19,7 +19,10 @@ namespace {
 /// Reads a store's records a page at a time, and decodes them.
 class DumpScan {
  public:
-  explicit DumpScan(DumpRequest request) : request_(std::move(request)) {}
+  explicit DumpScan(DumpRequest request) : request_(std::move(request)) {
+    // A second pass names the version that the first one found.
+    request_.with_writes |= request_.version == 0;
+  }
   DumpScan(const DumpScan&) = delete;
   DumpScan& operator=(const DumpScan&) = delete;
 
@@ -32,7 +35,7 @@ class DumpScan {
       SHOAL_LET(store, state.catalog->find_store(request_.store));
       SHOAL_LET(columns, find_columns(session, state, request_.store, request_.version));
       columns_ = std::move(columns);
-      takes_writes_ = store->writable.has_value();
+      takes_writes_ = (*page_)->hasDetails();
       schemas_.emplace(request_.store, *store, [this] { return newest_catalog(); });
       list_value_types(*store);
       return {};
@@ -58,7 +61,7 @@ class DumpScan {
   }
 
   Result<> rewind() {
-    pager_ = scan_pages(request_.store, request_.version, "dump");
+    pager_ = scan_pages(request_.store, request_.version, "dump", 0, request_.with_writes);
     return read_page();
   }
 
@@ -100,7 +103,7 @@ class DumpScan {
   }
 
   DumpRequest request_;
-  Pager<wire::Scan> pager_ = scan_pages(request_.store, request_.version, "dump");
+  Pager<wire::Scan> pager_ = scan_pages(request_.store, request_.version, "dump", 0, request_.with_writes);
   bool takes_writes_ = false;
   std::optional<RecordColumns> columns_;
   std::optional<FollowedSchemas> schemas_;

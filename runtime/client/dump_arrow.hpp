@@ -16,6 +16,8 @@ struct DumpRequest {
   std::uint64_t version = 0;
   /// With `raw`, the columns are the key and the value's bytes.
   ValueForm form = ValueForm::json;
+  /// As in a Scan.
+  bool with_writes = false;
   /// Hears of columns that cannot have their recorded types, and of siblings that are left out.
   std::function<void(const std::string&)> warn = [](const std::string&) {};
 };

@@ -139,7 +139,7 @@ Result<> StoreView::get(const std::vector<std::string>& keys, const Visit& visit
 
 Result<bool> StoreView::scan_page(const Visit& visit) {
   State& state = *state_;
-  if (!state.scan) state.scan = scan_pages(state.name, state.pin.version, "dump");
+  if (!state.scan) state.scan = scan_pages(state.name, state.pin.version, "dump", 0, state.pin.with_writes);
   if (!state.scan->has_more()) return false;
   SHOAL_LET(read, state.next_page(*state.scan));
   const wire::Scan::Reply::Reader page = *read;
@@ -158,7 +158,8 @@ Result<bool> StoreView::scan_page(const Visit& visit) {
 Result<Message<wire::SavedRows>> StoreView::dump_to_file(const std::string& path,
                                                          const JobObserver& observer) {
   SHOAL_TRY(check_output_file(path));
-  DumpRequest request{state_->steps, state_->name, state_->pin.version, state_->options.form};
+  DumpRequest request{state_->steps, state_->name, state_->pin.version, state_->options.form,
+                      state_->pin.with_writes};
   if (observer.on_notice) request.warn = observer.on_notice;
   SHOAL_LET(source, open_dump(std::move(request)));
   SHOAL_LET(rows, write_output_file(*source, path));
@@ -170,7 +171,7 @@ Result<Message<wire::SavedRows>> StoreView::dump_to_file(const std::string& path
 
 Result<std::uint64_t> StoreView::search(const Query& query, wire::Search::Want want, std::uint64_t limit,
                                         const std::function<bool(wire::Search::Reply::Reader)>& visit) {
-  auto pager = search_pages(state_->name, query, want, limit, state_->pin.version);
+  auto pager = search_pages(state_->name, query, want, limit, state_->pin.version, state_->pin.with_writes);
   while (pager.has_more()) {
     SHOAL_LET(page, state_->next_page(pager));
     if (!visit(*page)) break;

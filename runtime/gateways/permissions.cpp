@@ -180,8 +180,8 @@ Result<> admit(const Token& token, const Catalog& catalog, Request& envelope) {
 
       store_rule<wire::GetPacked>(), store_rule<wire::ReadKeys>(), store_rule<wire::ReadPage>(),
       store_rule<wire::ReadFile>(), store_rule<wire::SearchShards>(), store_rule<wire::ExtractPiece>(),
-      store_rule<wire::ShowShards>(), store_rule<wire::CountShards>(), store_rule<wire::ReadStates>(),
-      store_rule<wire::ReadRange>(), store_rule<wire::ReadLedger>(), rule<wire::ListHeld, list_held>(),
+      store_rule<wire::ShowShards>(), store_rule<wire::ReadStates>(), store_rule<wire::ReadRange>(),
+      store_rule<wire::ReadLedger>(), rule<wire::ListHeld, list_held>(),
       rule<wire::StartQuery, start_query<wire::StartQuery>>(),
       rule<wire::PointQuery, start_query<wire::PointQuery>>(),
       // What a push compares itself with.

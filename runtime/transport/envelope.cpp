@@ -52,18 +52,18 @@ std::unordered_map<std::uint64_t, Kind> kinds_of() {
 const Kind* find_kind(std::uint64_t kind) {
   static const auto known =
       kinds_of<wire::Get, wire::Scan, wire::Search, wire::Extract, wire::SearchShards, wire::ExtractPiece,
-               wire::SurveyRows, wire::ReadRows, wire::ShowShards, wire::CountShards, wire::Describe,
-               wire::ReadKeys, wire::ReadPage, wire::Heartbeat, wire::Greeting, wire::Change, wire::Prepare,
-               wire::Accept, wire::Learn, wire::StartPush, wire::PollPush, wire::ReadManifest,
-               wire::ReadFingerprints, wire::DerivePartition, wire::ReadUpload, wire::CheckPush,
-               wire::TryPushTerms, wire::StageVersion, wire::ListHeld, wire::ReadFile, wire::ReportDamage,
-               wire::ReadRemains, wire::Verify, wire::ShowProblems, wire::Write, wire::Coordinate,
-               wire::ReadStates, wire::MergeStates, wire::ReadRange, wire::ReadLedger, wire::ReadBranches,
-               wire::PushHints, wire::Repair, wire::PlanRebalance, wire::ShowRebalance, wire::ReportMoves,
-               wire::TakeOver, wire::Withdraw, wire::ShowReads, wire::PutObject, wire::ReadObject,
-               wire::ListObjects, wire::RemoveObjects, wire::WantSegments, wire::NextSegment,
-               wire::ForgetSegments, wire::ShowScheduler, wire::StartQuery, wire::PollQuery, wire::EndQuery,
-               wire::PointQuery, wire::BorrowPartition, wire::ReadClock, wire::PollHistory, wire::Call>();
+               wire::SurveyRows, wire::ReadRows, wire::ShowShards, wire::Describe, wire::ReadKeys,
+               wire::ReadPage, wire::Heartbeat, wire::Greeting, wire::Change, wire::Prepare, wire::Accept,
+               wire::Learn, wire::StartPush, wire::PollPush, wire::ReadManifest, wire::ReadFingerprints,
+               wire::DerivePartition, wire::ReadUpload, wire::CheckPush, wire::TryPushTerms,
+               wire::StageVersion, wire::ListHeld, wire::ReadFile, wire::ReportDamage, wire::ReadRemains,
+               wire::Verify, wire::ShowProblems, wire::Write, wire::Coordinate, wire::ReadStates,
+               wire::MergeStates, wire::ReadRange, wire::ReadLedger, wire::ReadBranches, wire::PushHints,
+               wire::Repair, wire::PlanRebalance, wire::ShowRebalance, wire::ReportMoves, wire::TakeOver,
+               wire::Withdraw, wire::ShowReads, wire::PutObject, wire::ReadObject, wire::ListObjects,
+               wire::RemoveObjects, wire::WantSegments, wire::NextSegment, wire::ForgetSegments,
+               wire::ShowScheduler, wire::StartQuery, wire::PollQuery, wire::EndQuery, wire::PointQuery,
+               wire::BorrowPartition, wire::ReadClock, wire::PollHistory, wire::Call>();
   static const Kind admitted_call{check_for<wire::AdmittedCall>, check_for<wire::Call::Reply>};
   if (kind == capnp::typeId<wire::AdmittedCall>()) return &admitted_call;
   const auto found = known.find(kind);

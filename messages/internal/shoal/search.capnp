@@ -105,17 +105,6 @@ struct ExtractPiece {
   }
 }
 
-struct CountShards {
-  # The records that each of the node's shards shows, and its bytes. Shards that it cannot count are left out.
-
-  route @0 :ReplicaRoute;
-  base @1 :ShardBase;
-
-  struct Reply {
-    shards @0 :List(ShowShards.Shard);
-  }
-}
-
 struct ShowShards {
   route @0 :ReplicaRoute;
   countRecords @1 :Bool;

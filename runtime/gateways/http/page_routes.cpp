@@ -63,7 +63,8 @@ Task<Result<>> search_store(HttpExchange& exchange) {
     auto answer = co_await exchange.ask(request);
     SHOAL_CO_LET(page, pager.take(std::move(answer)));
     exchange.set_version(page->getVersion());
-    if (only_counts) continue;
+    // Until something is sent, a mistyped field can still be answered with its status.
+    if (only_counts || (page->getCount() == 0 && pager.has_more())) continue;
     std::string lines = co_await exchange.compute(bytes_in(*page), [&] { return bodies.matches(*page); });
     SHOAL_CO_TRY(co_await exchange.stream(std::move(lines), !pager.has_more()));
   }
