@@ -39,7 +39,7 @@ target_link_libraries(shoal_storage PUBLIC $<BUILD_INTERFACE:shoal_coverage>)
 target_link_options(shoal_coverage INTERFACE LINKER:--wrap=__sanitizer_cov_trace_pc)
 
 # A fixed seed and count, so that a run takes a few seconds and finds the same each time.
-foreach(target resp http frames reader stored patch searchable columns record_values filters table_index rows)
+foreach(target resp http frames reader stored patch searchable columns filters table_index rows)
   add_test(NAME fuzz_${target} COMMAND fuzz ${target} -seed=1 -runs=20000 -max_len=2048 -timeout=60 -verbosity=0)
   set_tests_properties(fuzz_${target} PROPERTIES LABELS fuzz TIMEOUT 900)
 endforeach()

@@ -38,7 +38,7 @@ Result<RecordPage> page_in_memory(std::string bytes) {
   return RecordPage::open(std::make_shared<const ColumnsData>(0, std::move(bytes)), 0);
 }
 
-bool run_record_values(std::string_view bytes, const std::string& /*folder*/) {
+bool round_trip_lines(std::string_view bytes) {
   const std::vector<StoredRecord> records = records_of_lines(bytes);
   if (records.empty()) return false;
   FieldNames names;
@@ -56,10 +56,6 @@ bool run_record_values(std::string_view bytes, const std::string& /*folder*/) {
             "a search misses no record");
   }
   return true;
-}
-
-std::vector<std::string> record_value_seeds(const std::string& /*folder*/) {
-  return {std::string(columns_lines), "not JSON\n{}\n{\"a\":1,\"a\":2}"};
 }
 
 /// Of a page whose stamp is 0.
@@ -133,14 +129,17 @@ bool read_columns_with_index(std::string_view bytes, const std::string& folder) 
 
 bool run_columns(std::string_view bytes, const std::string& folder) {
   if (bytes.empty()) return false;
-  return bytes[0] % 4 == 0 ? read_columns_with_index(bytes.substr(1), folder)
-                           : read_record_page(bytes.substr(1));
+  const unsigned kind = static_cast<unsigned char>(bytes[0]) % 4;
+  bytes.remove_prefix(1);
+  if (kind == 0) return read_columns_with_index(bytes, folder);
+  return kind == 2 ? round_trip_lines(bytes) : read_record_page(bytes);
 }
 
 std::vector<std::string> columns_seeds(const std::string& folder) {
   columns_manifest(folder);
   std::vector<std::string> seeds{'\4' + *read_file(folder + "/0_0_0.index", 1 << 20)};
-  for (const std::string& lines : record_value_seeds(folder)) {
+  for (const std::string_view lines : {columns_lines, {"not JSON\n{}\n{\"a\":1,\"a\":2}"}}) {
+    seeds.push_back('\2' + std::string(lines));
     FieldNames names;
     seeds.push_back('\1' + encode_record_page(records_of_lines(lines), {}, names));
   }
@@ -212,7 +211,6 @@ std::vector<std::string> filter_seeds(const std::string& /*folder*/) {
 
 std::vector<FuzzTarget> columns_targets() {
   return {{"columns", columns_seeds, run_columns},
-          {"record_values", record_value_seeds, run_record_values},
           {"filters", filter_seeds, run_filters},
           {"table_index", table_index_seeds, run_table_index}};
 }

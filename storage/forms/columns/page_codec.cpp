@@ -262,6 +262,8 @@ Result<Column> decode_page(std::string_view page, SqlType type, std::size_t rows
   std::shared_ptr<void> plain;
   if (const bool is_compressed = header.plain_bytes != page.size();
       is_compressed || type.is(TypeKind::text)) {
+    if (is_compressed && ZSTD_getFrameContentSize(page.data(), page.size()) != header.plain_bytes)
+      return malformed();
     plain = allocate_bytes(header.plain_bytes);
     if (!is_compressed) page.copy(static_cast<char*>(plain.get()), page.size());
     if (is_compressed && !decompress(page, plain.get(), header.plain_bytes)) return malformed();
