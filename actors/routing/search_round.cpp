@@ -183,7 +183,7 @@ SearchRound::SearchRound(Actor& actor, ClusterView& view, QueueBoard& board, Rea
       salt_(actor.environment().random()) {}
 
 QueueBoard::ShardName SearchRound::shard(NodeId node, std::uint32_t partition) const {
-  return {target_.pin.generation, node, partition};
+  return {target_.pin.build != 0 ? target_.pin.build : target_.pin.generation, node, partition};
 }
 
 void SearchRound::note_loads(NodeId node, capnp::List<wire::ShardLoad>::Reader loads) {

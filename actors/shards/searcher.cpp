@@ -129,7 +129,13 @@ class ShardReader final : public Searcher {
 
   template <class Builder>
   void write_loads(const RoutedShards& shards, Builder out, const std::vector<std::uint32_t>& own) const {
-    if (const auto queues = find_shards(node_, shards.target().pin.generation)) queues->write_loads(out, own);
+    const ShardPin& pin = shards.target().pin;
+    auto queues = find_shards(node_, pin.generation);
+    if (!queues) {
+      queues = find_shards(node_, search_form_key(pin.store_id));
+      if (!queues || queues->build != pin.build) return;
+    }
+    queues->write_loads(out, own);
   }
 
   Answer<wire::ExtractPiece> extract(const RoutedShards& shards, wire::ExtractPiece::Reader request) const {
