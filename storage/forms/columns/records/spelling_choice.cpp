@@ -106,7 +106,13 @@ class SpellingContest {
 
   void enter_those_of(const std::vector<std::string_view>& examples) {
     for (const std::string_view example : examples) {
-      for (const FieldSpelling& spelling : likely_spellings(example)) enter(spelling);
+      for (FieldSpelling spelling : likely_spellings(example)) {
+        enter(spelling);
+        // 2.0 shows how zeros are written, and 0.25 how many digits there may be.
+        if (spelling.notation != best_.notation) continue;
+        spelling.scale = std::max(spelling.scale, best_.scale);
+        enter(spelling);
+      }
     }
   }
 

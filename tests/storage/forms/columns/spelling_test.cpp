@@ -79,6 +79,13 @@ BOOST_AUTO_TEST_CASE(one_odd_value_among_many_changes_the_spelling_only_if_all_t
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_rare_round_number_shows_how_zeros_are_written) {
+  std::vector<std::string> values(1000, "0.25");
+  std::fill_n(values.begin(), 300, "1.5");
+  values[998] = "2.0";
+  BOOST_TEST(ColumnsBuild(records_of_field(values)).first_page().fields().front().exceptions == 0U);
+}
+
 BOOST_AUTO_TEST_CASE(a_page_tells_typed_values_from_exceptions_nulls_and_whole_values) {
   Pairs pairs = records_of_field({"2.5", "null", "", "-0.0", "-7.25", "3.0"});
   pairs.emplace_back("6", R"({"v":1,"v":2})");
