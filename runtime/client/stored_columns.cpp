@@ -102,6 +102,9 @@ Result<std::optional<Error>> LoadedColumns::finish(Session& session, const std::
     SHOAL_LET(state, session.describe());
     SHOAL_LET(store, state.catalog->find_store(store_));
     if (!store->writable) return invalid("{} was replaced during the load", store_);
+    // Writes that outlast the live version cannot speak for its types, so the load counts as plain puts.
+    const Version* live = store->find_version(store->live);
+    if (live != nullptr && live->generation == 0) return std::optional<Error>();
     SHOAL_LET(earlier, read_columns(session, state, store_, 0));
     const std::uint64_t generation = store->writable->generation;
     const Catalog::Document* document = loaded_columns(*state.catalog, store_, generation);
