@@ -1,6 +1,7 @@
 #include "runtime/gateways/permissions.hpp"
 
 #include <shoal/cold.capnp.h>
+#include <shoal/forms.capnp.h>
 #include <shoal/hedging.capnp.h>
 #include <shoal/history.capnp.h>
 #include <shoal/point_query.capnp.h>
@@ -181,7 +182,7 @@ Result<> admit(const Token& token, const Catalog& catalog, Request& envelope) {
       store_rule<wire::GetPacked>(), store_rule<wire::ReadKeys>(), store_rule<wire::ReadPage>(),
       store_rule<wire::ReadFile>(), store_rule<wire::SearchShards>(), store_rule<wire::ExtractPiece>(),
       store_rule<wire::ShowShards>(), store_rule<wire::ReadStates>(), store_rule<wire::ReadRange>(),
-      store_rule<wire::ReadLedger>(), rule<wire::ListHeld, list_held>(),
+      store_rule<wire::ReadLedger>(), store_rule<wire::PollForms>(), rule<wire::ListHeld, list_held>(),
       rule<wire::StartQuery, start_query<wire::StartQuery>>(),
       rule<wire::PointQuery, start_query<wire::PointQuery>>(),
       // What a push compares itself with.

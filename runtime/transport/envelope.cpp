@@ -3,6 +3,7 @@
 #include <capnp/serialize.h>
 #include <shoal/cold.capnp.h>
 #include <shoal/consensus.capnp.h>
+#include <shoal/forms.capnp.h>
 #include <shoal/hedging.capnp.h>
 #include <shoal/history.capnp.h>
 #include <shoal/point_query.capnp.h>
@@ -56,14 +57,15 @@ const Kind* find_kind(std::uint64_t kind) {
                wire::ReadPage, wire::Heartbeat, wire::Greeting, wire::Change, wire::Prepare, wire::Accept,
                wire::Learn, wire::StartPush, wire::PollPush, wire::ReadManifest, wire::ReadFingerprints,
                wire::DerivePartition, wire::ReadUpload, wire::CheckPush, wire::TryPushTerms,
-               wire::StageVersion, wire::ListHeld, wire::ReadFile, wire::ReportDamage, wire::ReadRemains,
-               wire::Verify, wire::ShowProblems, wire::Write, wire::Coordinate, wire::ReadStates,
-               wire::MergeStates, wire::ReadRange, wire::ReadLedger, wire::ReadBranches, wire::PushHints,
-               wire::Repair, wire::PlanRebalance, wire::ShowRebalance, wire::ReportMoves, wire::TakeOver,
-               wire::Withdraw, wire::ShowReads, wire::PutObject, wire::ReadObject, wire::ListObjects,
-               wire::RemoveObjects, wire::WantSegments, wire::NextSegment, wire::ForgetSegments,
-               wire::ShowScheduler, wire::StartQuery, wire::PollQuery, wire::EndQuery, wire::PointQuery,
-               wire::BorrowPartition, wire::ReadClock, wire::PollHistory, wire::Call>();
+               wire::StageVersion, wire::ListHeld, wire::ReadFile, wire::ReportDamage, wire::PollForms,
+               wire::SampleValues, wire::DraftPartition, wire::ReadRemains, wire::Verify, wire::ShowProblems,
+               wire::Write, wire::Coordinate, wire::ReadStates, wire::MergeStates, wire::ReadRange,
+               wire::ReadLedger, wire::ReadBranches, wire::PushHints, wire::Repair, wire::PlanRebalance,
+               wire::ShowRebalance, wire::ReportMoves, wire::TakeOver, wire::Withdraw, wire::ShowReads,
+               wire::PutObject, wire::ReadObject, wire::ListObjects, wire::RemoveObjects, wire::WantSegments,
+               wire::NextSegment, wire::ForgetSegments, wire::ShowScheduler, wire::StartQuery,
+               wire::PollQuery, wire::EndQuery, wire::PointQuery, wire::BorrowPartition, wire::ReadClock,
+               wire::PollHistory, wire::Call>();
   static const Kind admitted_call{check_for<wire::AdmittedCall>, check_for<wire::Call::Reply>};
   if (kind == capnp::typeId<wire::AdmittedCall>()) return &admitted_call;
   const auto found = known.find(kind);
