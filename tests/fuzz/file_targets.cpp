@@ -16,6 +16,8 @@
 #include "storage/json/raw_json.hpp"
 #include "storage/writes/key_state.hpp"
 #include "storage/writes/ledger.hpp"
+#include "storage/writes/merge_log.hpp"
+#include "storage/writes/overlay.hpp"
 #include "tests/fuzz/fuzz_target.hpp"
 #include "tests/fuzz/resealed.hpp"
 
@@ -72,6 +74,8 @@ bool read_key_state(std::string_view bytes) {
   if (!state) return false;
   const std::string again = state->encode();
   require(static_cast<bool>(KeyState::decode(again)), "a state that was read can be stored again");
+  std::deque<std::string> made;
+  (void)overlay(*state, {5, 10}, R"({"a":{"b":1}})", made);
   state->merge(KeyState(*state));
   return true;
 }
@@ -167,6 +171,10 @@ std::vector<std::string> stored_seeds(const std::string& folder) {
   KeyState state;
   state.add(Sibling{.dot = {5, 1}, .written = 9, .expires = 99, .request = {3}, .value = "v"});
   state.add(Sibling{.dot = {6, 2}, .written = 8, .request = {4}, .parent = Dot{6, 1}});
+  MergeLog log = *MergeLog::after(&state.siblings.front());
+  log.add(R"({"a":{"b":null,"c\n":[1]},"d":2})", 10, 0);
+  const std::string merges = log.encode();
+  state.add(Sibling{.dot = {7, 3}, .written = 10, .request = {5}, .value = merges, .has_merges = true});
   state.add(WriteReceipt{{7, 1}, 9});
   std::vector<std::string> seeds = {built("manifest"),
                                     encode_table(table),
