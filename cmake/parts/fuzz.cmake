@@ -6,7 +6,8 @@ endif()
 
 # Every build has a compile command for it, for the linter.
 add_executable(fuzz EXCLUDE_FROM_ALL tests/fuzz/main.cpp tests/fuzz/gateway_targets.cpp tests/fuzz/file_targets.cpp
-               tests/fuzz/search_targets.cpp tests/fuzz/columns_targets.cpp tests/fuzz/row_targets.cpp)
+               tests/fuzz/search_targets.cpp tests/fuzz/columns_targets.cpp tests/fuzz/row_targets.cpp
+               tests/fuzz/history_targets.cpp)
 add_library(shoal_coverage STATIC EXCLUDE_FROM_ALL tests/fuzz/coverage.cpp)
 shoal_target(fuzz)
 set_target_properties(fuzz PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
@@ -26,7 +27,8 @@ add_dependencies(in_process_tests fuzz)
 # Only the parsers report their coverage, so that the other tests stay quick.
 file(GLOB_RECURSE parsers CONFIGURE_DEPENDS storage/ingest/*.cpp storage/json/*.cpp
      storage/forms/columns/records/*.cpp storage/forms/columns/table_files.cpp storage/rows/*.cpp)
-list(APPEND parsers storage/base/sealed.cpp storage/base/unicode.cpp storage/forms/lookup/manifest.cpp storage/forms/lookup/chunk.cpp
+list(APPEND parsers actors/history/copy_layout.cpp
+     storage/base/sealed.cpp storage/base/unicode.cpp storage/forms/lookup/manifest.cpp storage/forms/lookup/chunk.cpp
      storage/forms/columns/cold_table.cpp storage/forms/columns/page_codec.cpp storage/writes/key_state.cpp
      storage/forms/lookup/patch.cpp storage/forms/search/index/section_file.cpp storage/forms/search/segments/outline.cpp
      storage/forms/search/segments/record_segment.cpp storage/writes/searchable/write_log.cpp

@@ -19,6 +19,7 @@ std::vector<FuzzTarget> file_targets();
 std::vector<FuzzTarget> search_targets();
 std::vector<FuzzTarget> columns_targets();
 std::vector<FuzzTarget> row_targets();
+std::vector<FuzzTarget> history_targets();
 
 /// Ends the run, so that libFuzzer keeps the input, unless it holds.
 void require(bool holds, const char* what);

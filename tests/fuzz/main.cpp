@@ -56,7 +56,8 @@ void put_file(const std::string& path, std::string_view bytes) {
 int main(int count, char** words) {
   using namespace shoal::testing;
   std::string names;
-  for (const auto family : {gateway_targets, file_targets, search_targets, columns_targets, row_targets}) {
+  for (const auto family :
+       {gateway_targets, file_targets, search_targets, columns_targets, row_targets, history_targets}) {
     for (const FuzzTarget& target : family()) {
       names.append(" ").append(target.name);
       chosen = target;
