@@ -19,6 +19,7 @@ Flag credentials_flag() {
 std::vector<Flag> standalone_flags() {
   return joined(build_flags(),
                 {{"partitions", "N", "As many as the cluster has; by default 64, or 8 if it is searchable"},
+                 {"form", "lookup|search|columns", "The one form to build; by default lookup"},
                  {"scratch", "FOLDER", "Where to build what is then copied; by default $TMPDIR or /var/tmp"},
                  credentials_flag()});
 }
@@ -27,6 +28,7 @@ Result<Message<wire::BuildRequest>> parse_build_request(const Arguments& argumen
   return parse_request<wire::BuildRequest>([&](wire::BuildRequest::Builder out) -> Result<> {
     out.setFolder(arguments.operands.front());
     out.setCredentials(arguments.text("credentials"));
+    out.setForm(arguments.text("form"));
     SHOAL_LET(partitions, arguments.number("partitions", 1, std::numeric_limits<std::uint32_t>::max()));
     out.setPartitions(partitions.value_or(0));
     return parse_build_flags(arguments, out);

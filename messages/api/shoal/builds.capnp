@@ -27,6 +27,9 @@ struct BuildRequest {
 
   partitions @7 :UInt32;
   # As many as the cluster has. 0 means 64, or 8 if it is searchable.
+
+  form @8 :Text;
+  # lookup, which is the default, search or columns. The store that it is pushed to must have that form.
 }
 
 struct BegunBuild {

@@ -5,16 +5,36 @@
 
 #include "runtime/client/pushes/build_step.hpp"
 #include "storage/build/build_destination.hpp"
+#include "storage/forms/lookup/form_names.hpp"
 #include "storage/objects/object_store.hpp"
 
 namespace shoal {
 namespace {
 
+Result<BuildLayout> layout_of_form(wire::BuildRequest::Reader request) {
+  const auto forms = parse_forms(as_view(request.getForm()));
+  if (!forms || forms->size() != 1) {
+    return invalid(
+               "{} is not one form.\nGive lookup, search or columns. The nodes make a store's other forms.",
+               quote(as_view(request.getForm())))
+        .with_reason("unknown_form");
+  }
+  if (forms->contains(FormKind::search)) return BuildLayout::records;
+  if (request.getBuilding().getSearchable())
+    return invalid("`searchable` builds the search form.\nLeave out `form` or `searchable`.");
+  return forms->contains(FormKind::columns) ? BuildLayout::columns : BuildLayout::chunks;
+}
+
 Result<BuildStep> standalone_step(FileJob& job, wire::BuildRequest::Reader request) {
   SHOAL_LET(step, BuildStep::of(job, request));
   if (request.getPartitions() > partitions_max)
     return invalid("`partitions` is from 1 to {}, not {}", partitions_max, request.getPartitions());
-  const bool is_searchable = step.build.layout != BuildLayout::chunks;
+  if (request.getForm().size() > 0) {
+    SHOAL_LET(layout, layout_of_form(request));
+    step.build.layout = layout;
+  }
+  // Only a searchable store has a count of partitions of its own.
+  const bool is_searchable = request.getBuilding().getSearchable();
   step.build.partitions = is_searchable ? searchable_partitions_default : partitions_default;
   if (request.getPartitions() != 0) step.build.partitions = request.getPartitions();
   return step;

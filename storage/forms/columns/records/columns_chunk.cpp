@@ -9,8 +9,8 @@
 namespace shoal {
 namespace {
 
-constexpr std::string_view columns_data_tag = "SHOALCOL";
-constexpr std::string_view columns_index_tag = "SHOALCOX";
+constexpr std::string_view columns_data_tag = "SHOALPAG";
+constexpr std::string_view columns_index_tag = "SHOALPIX";
 
 std::string columns_header(std::string_view tag, std::uint64_t stamp) {
   std::string header(tag);
