@@ -16,7 +16,8 @@ namespace shoal {
 class QueueBoard {
  public:
   struct ShardName {
-    std::uint64_t generation = 0;
+    /// The build of the form, or else the generation of the writes.
+    std::uint64_t data = 0;
     NodeId node = 0;
     std::uint32_t partition = 0;
 

@@ -218,11 +218,11 @@ class Names(unittest.TestCase):
         shoal.run("store", "create", "carts")
         shoal.run("push", "flat", write_lines([{"id": 1}]), "--format", "flat", "--searchable")
         for name, explanation in (
-            ("prises", "there is no table or store 'prises'. Did you mean 'prices'?"),
-            ("store.prises", "there is no store 'prises'. Did you mean 'prices'?"),
+            ("prises", 'there is no table or store "prises". Did you mean "prices"?'),
+            ("store.prises", 'there is no store "prises". Did you mean "prices"?'),
             ('"prices@9"', "prices has no version 9"),
             ('"prices@1"', "version 1 of prices is not kept any more"),
-            ('"prices@last"', "'last' is not a version's number"),
+            ('"prices@last"', '"last" is not a version'),
             ('"carts@1"', "carts has no versions"),
             ("flat", "flat is a flat store"),
         ):
@@ -251,7 +251,7 @@ class Names(unittest.TestCase):
                 answer = gateway.curl("/v1/sql", "-H", f"Authorization: Bearer {token}", body=query.encode())
                 self.assertEqual(answer.status, status, query)
                 done = reader.attempt("sql", query)
-                self.assertEqual("no read right to 'secret'" in done.stderr, status == 403, done.stderr)
+                self.assertEqual('no read right to "secret"' in done.stderr, status == 403, done.stderr)
                 self.assertEqual(done.returncode == 0, status == 200)
 
 

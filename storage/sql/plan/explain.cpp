@@ -69,7 +69,8 @@ class Explanation {
       reach = fmt::format("{} key{}", scan.keys.size(), scan.keys.size() == 1 ? "" : "s");
     } else if (scan.path == StorePath::search) {
       verb = "search";
-      reach = fmt::format("{} in {}", quote(scan.search_text), scan.columns[scan.search_column].name);
+      reach = fmt::format("{} in {}", describe(*constant_expr(text_type, {.text = scan.search_text})),
+                          scan.columns[scan.search_column].name);
     }
     lines_.push_back(fmt::format("  {} store {}{}: {}, {} of {} columns, {}", verb, store.name,
                                  relation.name == store.name ? "" : " AS " + relation.name, reach,

@@ -181,7 +181,7 @@ BOOST_AUTO_TEST_CASE(the_outline_of_a_page_is_enough_if_earlier_pages_were_alike
   Model pushed;
   for (int row = 0; row < 50; ++row) {
     pushed[std::to_string(row)] = fmt::format(
-        R"({{"n":{0},"price":"{0}.{1}0","at":"2024-01-31T09:00:0{1}Z","ok":true,"s":"word {0}","tags":[]}})",
+        R"({{"n":{0},"price":"{0}.{1}{1}","at":"2024-01-31T09:00:0{1}Z","ok":true,"s":"word {0}","tags":[]}})",
         row, row % 10);
   }
   TestStore store(pushed);

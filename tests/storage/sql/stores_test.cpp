@@ -41,7 +41,7 @@ BOOST_FIXTURE_TEST_CASE(a_schema_names_the_store_whatever_else_has_its_name, Peo
   const std::string with = "WITH blobs AS (SELECT 1 AS one) ";
   BOOST_TEST(answer(with + "SELECT count(*) FROM blobs") == "1");
   BOOST_TEST(answer(with + "SELECT count(blobs._key) FROM store.blobs") == "2");
-  BOOST_TEST(answer("SELECT 1 FROM store.visits").ends_with("there is no store 'visits'"));
+  BOOST_TEST(answer("SELECT 1 FROM store.visits").ends_with("there is no store \"visits\""));
   BOOST_TEST(answer("SELECT 1 FROM public.blobs").find("schemas are not supported") != std::string::npos);
 }
 
@@ -95,7 +95,7 @@ BOOST_FIXTURE_TEST_CASE(like_searches_for_its_longest_text, People) {
 
 BOOST_FIXTURE_TEST_CASE(a_filter_that_may_fail_stays_behind_a_guard_that_is_too_large_to_send, People) {
   BOOST_TEST(access("name FROM people WHERE age <> 0 AND 90 / age = 45")
-                 .ends_with("on the replicas, where age <> 0 AND 90 / age = 45"));
+                 .ends_with("on the replicas, where age <> 0 AND (90 / age) = 45"));
   std::string guard = "age = 1";
   for (int age = 2; age < 200; ++age) guard += fmt::format(" OR age = {}", age);
   const std::string rest = "count(*) FROM people WHERE (" + guard + ") AND 90 / age = 45 AND name <> ''";
