@@ -4,7 +4,6 @@
 
 #include "actors/catalog/cold_catalog.hpp"
 #include "actors/catalog/damage_log.hpp"
-#include "actors/devices/ring_objects.hpp"
 #include "storage/forms/lookup/form_names.hpp"
 
 namespace shoal {

@@ -26,8 +26,11 @@ struct FormScene : Scene {
   }
 
   void await_forms() {
-    const auto has_them = [&](const Version& version) { return kinds_of_version(version.number) == store().forms; };
-    BOOST_TEST_REQUIRE(world.run_until([&] { return std::ranges::all_of(store().versions, has_them); }, 10min));
+    const auto has_them = [&](const Version& version) {
+      return kinds_of_version(version.number) == store().forms;
+    };
+    BOOST_TEST_REQUIRE(
+        world.run_until([&] { return std::ranges::all_of(store().versions, has_them); }, 10min));
   }
 
   Message<wire::PollForms::Reply> poll(NodeId node) {
@@ -50,7 +53,8 @@ struct FormScene : Scene {
   }
 };
 
-/// Crashes, cuts and restarts while the store changes its forms. Gives the number of reads that were answered.
+/// Crashes, cuts and restarts while the store changes its forms. Gives the number of reads that were
+/// answered.
 unsigned run_form_storm(FormScene& scene) {
   World& world = scene.world;
   unsigned answered = 0;

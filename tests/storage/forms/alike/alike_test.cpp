@@ -23,7 +23,8 @@ std::vector<BuildOptions> every_form(const Pairs& pairs, std::uint32_t partition
     sample.sizes.push_back(value.size());
   }
   std::vector<BuildOptions> forms(
-      4, {.partitions = partitions, .threads = 1, .durable = false, .segment_symbols = tested_segment_symbols});
+      4,
+      {.partitions = partitions, .threads = 1, .durable = false, .segment_symbols = tested_segment_symbols});
   forms[1].compress = true;
   forms[1].dictionary = train_dictionary(sample.values, sample.sizes);
   forms[2].layout = rule == FieldRule::whole ? BuildLayout::lines : BuildLayout::records;
@@ -40,7 +41,8 @@ struct BuiltForm {
   }
 
   /// Scans, or with a `matcher` searches.
-  Model read(std::uint64_t step, const Matcher* matcher = nullptr, FieldRule rule = FieldRule::members) const {
+  Model read(std::uint64_t step, const Matcher* matcher = nullptr,
+             FieldRule rule = FieldRule::members) const {
     Model found;
     for (const Reader& reader : readers) {
       for (PartitionReader::Cursor cursor = 0; cursor;) {
@@ -108,10 +110,12 @@ Pairs pairs_for(std::uint64_t seed, RandomRecords& random) {
 }
 
 Query random_query(RandomRecords& random, FieldRule rule) {
-  Query query{
-      random.one_of({"a", "k", "1", "ab", "ж", "\"", "/", "é", "-0", "2021", "true", "null", "0.", "}", "name"}),
-      rule == FieldRule::whole ? "" : random.one_of({"", "", "name", "NAME", "a", "a.b", "x.list", "nowhere"}),
-      static_cast<Query::Match>(random.below(4)), random.below(2) == 0};
+  Query query{random.one_of({"a", "k", "1", "ab", "ж", "\"", "/", "é", "-0", "2021", "true", "null", "0.",
+                             "}", "name"}),
+              rule == FieldRule::whole
+                  ? ""
+                  : random.one_of({"", "", "name", "NAME", "a", "a.b", "x.list", "nowhere"}),
+              static_cast<Query::Match>(random.below(4)), random.below(2) == 0};
   if (query.match == Query::Match::regex) query.text = random.one_of({"^$", "^a.*b$", "\\d\\.\\d", "ж|K$"});
   return query;
 }
@@ -176,10 +180,12 @@ BOOST_AUTO_TEST_CASE(a_form_that_is_made_from_any_other_has_the_files_of_a_build
     RandomRecords random(seed);
     const Pairs pairs = pairs_for(seed, random);
     std::deque<BuiltForm> forms;
-    for (const BuildOptions& options : every_form(pairs, 2, seed % 4 == 3 ? FieldRule::whole : FieldRule::members))
+    for (const BuildOptions& options :
+         every_form(pairs, 2, seed % 4 == 3 ? FieldRule::whole : FieldRule::members))
       forms.emplace_back(pairs, options);
     for (std::size_t pair = 0; pair < forms.size() * forms.size(); ++pair) {
-      BOOST_TEST_INFO_SCOPE("seed " << seed << ", form " << pair / forms.size() << " to " << pair % forms.size());
+      BOOST_TEST_INFO_SCOPE("seed " << seed << ", form " << pair / forms.size() << " to "
+                                    << pair % forms.size());
       const BuiltForm& from = forms[pair / forms.size()];
       const Manifest& wanted = forms[pair % forms.size()].manifest;
       for (std::uint32_t partition = 0; partition < 2; ++partition) {
@@ -200,7 +206,8 @@ BOOST_AUTO_TEST_CASE(what_is_left_of_several_forms_is_united) {
   const BuiltForm all(pairs, forms[0]);
   const TempFolder scratch(TempFolder::Medium::memory);
   const std::vector<Reader> sources{first.readers[0], none.readers[0], last.readers[0]};
-  BOOST_TEST((must(write_form_partition(sources, {all.manifest}, scratch / "made")) == all.manifest.partitions[0]));
+  BOOST_TEST(
+      (must(write_form_partition(sources, {all.manifest}, scratch / "made")) == all.manifest.partitions[0]));
 }
 
 BOOST_AUTO_TEST_CASE(a_damaged_source_or_a_refusal_to_go_on_makes_no_form) {
