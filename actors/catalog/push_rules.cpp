@@ -183,9 +183,10 @@ Result<std::uint64_t> begin_push(Catalog& catalog, wire::Change::BeginPush::Read
   if (holder != nullptr && holder->push != terms.getId() && holder->push != begin.getTakeOver())
     return make_error(ErrorCode::busy, "another push to {} is under way", name);
 
-  Store& store = catalog.stores.try_emplace(name, Store{.id = catalog.epoch}).first->second;
+  const auto [entry, is_added] = catalog.stores.try_emplace(name);
+  Store& store = entry->second;
   if (is_new) {
-    const std::uint64_t id = store.id;
+    const std::uint64_t id = is_added ? catalog.epoch : store.id;
     store = preset_for_push(catalog, terms, version.layout);
     store.id = id;
     store.partitions = planned.partitions;

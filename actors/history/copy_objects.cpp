@@ -39,14 +39,13 @@ Task<Result<AnyMessage>> CopyObjects::ask(const Request& request, Duration patie
     homes.mailbox().post({request.kind, request.body, deadline, answers.await_call(answer, deadline)});
     // A device may be slow, so the wait is long, but only while its node is up.
     Error failure{ErrorCode::timeout, "it is down"};
-    do {
+    for (bool is_waiting = true; is_waiting;) {
       answers.expect(tick, actor_->now() + 1s);
       const auto arrival = co_await answers;
-      if (arrival.tag == tick) continue;
-      if (arrival.answer) co_return arrival.answer;
-      failure = arrival.answer.error();
-      break;
-    } while (!node_->is_down(homes.current()));
+      if (arrival.tag == answer && arrival.answer) co_return arrival.answer;
+      if (arrival.tag == answer) failure = arrival.answer.error();
+      is_waiting = arrival.tag == tick && !node_->is_down(homes.current());
+    }
     SHOAL_CO_LET(pause, homes.record_failure(failure, actor_->now()));
     // A node whose catalog is behind says `stale`, and is asked again.
     co_await actor_->sleep(std::max<Duration>(pause, 20ms));

@@ -27,12 +27,13 @@ Result<const Version*> version_after_at(const Store& store, std::string_view nam
       .with_reason("version_gone");
 }
 
+/// `suffix` is empty, or the @ and what follows it.
 Result<NamedStore> name_store(const CatalogPointer& catalog, const std::string& name,
-                              std::optional<std::string_view> digits) {
+                              std::string_view suffix) {
   const Store& store = catalog->stores.find(name)->second;
   NamedStore named{name, name, catalog, &store, store.find_version(store.live), store.writable.has_value()};
-  if (digits) {
-    SHOAL_LET(version, version_after_at(store, name, *digits));
+  if (!suffix.empty()) {
+    SHOAL_LET(version, version_after_at(store, name, suffix.substr(1)));
     named.shown = fmt::format("{}@{}", name, version->number);
     named.version = version;
     named.sees_writes = version->generation != 0;
@@ -120,8 +121,7 @@ Result<QueryNames::Meaning> QueryNames::find(const ParsedQuery::Name& written) c
   }
   if (store.empty()) return unknown(whole.substr(0, at), written.is_store || at != std::string_view::npos);
   if (!may_read(store)) return lacks_right(Right::read, store);
-  const auto digits = at == std::string_view::npos ? std::nullopt : std::optional(whole.substr(at + 1));
-  SHOAL_LET(named, name_store(catalog_, store, digits));
+  SHOAL_LET(named, name_store(catalog_, store, whole.substr(std::min(at, whole.size()))));
   return Meaning(std::move(named));
 }
 

@@ -209,7 +209,8 @@ class Pushing {
     SHOAL_LET(manifest, decode_manifest(as_view(whole.start->getManifest())));
     if (terms_.searchable && !manifest.searchable())
       return invalid("the build in {} is not searchable.\nBuild it again with `searchable`.", folder);
-    if (!terms_.force) SHOAL_TRY(check_size(terms_.store, {}, manifest.records()));
+    const Store without_versions;
+    if (!terms_.force) SHOAL_TRY(check_size(terms_.store, without_versions, manifest.records()));
     // The coordinator checks this too, unless it is itself too old to know.
     if (!manifest.columns.empty()) {
       SHOAL_TRY(run_step(job_.steps, [&](Session& session) {
