@@ -44,9 +44,10 @@ shoal_test(runtime unit shoal_runtime)
 shoal_test(simulation simulation shoal_runtime)
 shoal_precompile(simulation_tests <boost/test/unit_test.hpp>)
 # Those that run RocksDB are slow under the sanitizers, so they are an entry that can run beside the rest.
-set_property(TEST simulation PROPERTY ENVIRONMENT BOOST_TEST_RUN_FILTERS=!disk_storms:!gaps)
+set_property(TEST simulation PROPERTY ENVIRONMENT BOOST_TEST_RUN_FILTERS=!disk_storms:!gaps:!hybrid_storms)
 add_test(NAME simulation_disks COMMAND simulation_tests --report_level=short --run_test=disk_storms:gaps)
-set_tests_properties(simulation_disks PROPERTIES LABELS simulation TIMEOUT 900)
+add_test(NAME simulation_hybrid COMMAND simulation_tests --report_level=short --run_test=hybrid_storms)
+set_tests_properties(simulation_disks simulation_hybrid PROPERTIES LABELS simulation TIMEOUT 900)
 
 find_package(nlohmann_json REQUIRED)
 shoal_test(cluster cluster shoal_runtime nlohmann_json::nlohmann_json)

@@ -31,8 +31,8 @@ Error StoredCopy::failed(const NodeContext& node, std::uint32_t partition, const
   if (error.code != ErrorCode::damaged)
     return {error.code, what + "\nTry again once that is mended.", "history_unreadable"};
   node.borrowed->note_damage({id, partition}, error.summary());
-  return {error.code, what + "\nRestore the version's objects from a backup of the device.",
-          "history_damaged"};
+  return Error{error.code, what + "\nRestore the version's objects from a backup of the device."}.with_reason(
+      "history_damaged");
 }
 
 Error StoredCopy::on_its_way(bool is_restoring) const {

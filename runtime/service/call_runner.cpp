@@ -13,6 +13,8 @@ namespace shoal {
 namespace {
 
 constexpr std::size_t running_jobs_max = 64;
+/// Beyond those, so that a node which is full of jobs still rolls back.
+constexpr std::size_t swap_jobs_reserve = 64;
 constexpr unsigned running_quick_calls_max = 16;
 constexpr std::size_t quick_calls_max = 1024;
 /// A job that ends this soon is answered like any other operation.
@@ -111,7 +113,8 @@ Result<JobTable::Pointer> CallRunner::begin(const IncomingCall& call) {
   const Operation& operation = *call.opened.operation;
   auto job = std::make_shared<JobRecord>();
   if (operation.kind == Operation::Kind::job) {
-    if (jobs_.running_jobs() >= running_jobs_max) return too_many_calls(running_jobs_max, "jobs");
+    const std::size_t limit = running_jobs_max + (operation.changes_live_version() ? swap_jobs_reserve : 0);
+    if (jobs_.running_jobs() >= limit) return too_many_calls(limit, "jobs");
     SHOAL_LET(id, make_owned_id(node_.settings.id));
     job->id = id;
   } else if (quick_calls_ >= quick_calls_max) {

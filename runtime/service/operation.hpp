@@ -46,6 +46,8 @@ struct Operation {
 
   /// "CreateStore"
   std::string_view name() const;
+  /// A job that is one change to the catalog, unless it must first bring a version back from history.
+  bool changes_live_version() const { return name() == "Swap" || name() == "Rollback"; }
 };
 
 /// Every operation that the service offers.

@@ -2,14 +2,13 @@
 
 #include <shoal/jobs.capnp.h>
 #include <shoal/service.capnp.h>
-#include <shoal/stores.capnp.h>
 
 namespace shoal {
 namespace {
 
 wire::RouteCall::Effect effect_of_call(const OpenedCall& call) {
   // Each of these jobs ends in one change to the catalog, whose receipt any node can find.
-  if (call.is<wire::Swap>() || call.is<wire::Rollback>()) return wire::RouteCall::Effect::ONCE;
+  if (call.operation->changes_live_version()) return wire::RouteCall::Effect::ONCE;
   switch (call.operation->kind) {
     case Operation::Kind::read:
       return wire::RouteCall::Effect::NONE;

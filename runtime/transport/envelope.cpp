@@ -13,6 +13,7 @@
 #include <shoal/scrub.capnp.h>
 #include <shoal/search.capnp.h>
 #include <shoal/service.capnp.h>
+#include <shoal/table_files.capnp.h>
 #include <shoal/transfer.capnp.h>
 
 #include <algorithm>
@@ -65,7 +66,7 @@ const Kind* find_kind(std::uint64_t kind) {
                wire::PutObject, wire::ReadObject, wire::ListObjects, wire::RemoveObjects, wire::WantSegments,
                wire::NextSegment, wire::ForgetSegments, wire::ShowScheduler, wire::StartQuery,
                wire::PollQuery, wire::EndQuery, wire::PointQuery, wire::BorrowPartition, wire::ReadClock,
-               wire::PollHistory, wire::Call>();
+               wire::PollHistory, wire::ReadTableFile, wire::Call>();
   static const Kind admitted_call{check_for<wire::AdmittedCall>, check_for<wire::Call::Reply>};
   if (kind == capnp::typeId<wire::AdmittedCall>()) return &admitted_call;
   const auto found = known.find(kind);

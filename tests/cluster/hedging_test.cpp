@@ -107,7 +107,8 @@ BOOST_FIXTURE_TEST_CASE(bench_sends_its_mix_and_leaves_the_records_alone, Hedged
   BOOST_TEST(output({"search", "t", "old", "--count"}) == "400\n");
 
   BOOST_TEST(exits(run({"bench", "s", "--mix", "put"}), 2, "read-only"));
-  BOOST_TEST(exits(run({"bench", "w", "--mix", "search"}), 2, "searchable"));
+  BOOST_TEST(
+      json({"bench", "w", "--mix", "search", "--rate", "100", "--duration", "200ms"})["done"].number() == 20);
   BOOST_TEST(exits(run({"bench", "s", "--mix", "got=1"}), 2, "get=90,put=10"));
   BOOST_TEST(exits(run({"bench", "s", "--rate", "0"}), 2, "--rate"));
   output({"store", "create", "empty"});

@@ -147,7 +147,7 @@ BOOST_AUTO_TEST_CASE(bad_usage_says_what_to_do) {
   BOOST_TEST(exits(run({"search", "people", "(", "--regex"}), 2, "not a regular expression"));
   BOOST_TEST(exits(run({"search", "people", "x", "--regex", "--exact"}), 2, "exclude each other"));
   BOOST_TEST(exits(run({"search", "people", std::string(20'000, 'x')}), 2, "16 KiB"));
-  BOOST_TEST(exits(run({"search", "plain", "x"}), 2, "not searchable"));
+  BOOST_TEST(exits(run({"search", "plain", "x", "--field", "cty"}), 2, "cty"));
   BOOST_TEST(exits(run({"extract", "people", "0", "1"}), 2, "holds records"));
   BOOST_TEST(exits(run({"store", "set", "people", "sample-rate=3"}), 2, "power of two"));
   BOOST_TEST(exits(run({"store", "set", "people", "sample-rate=8,64"}), 2, "one for each replica"));

@@ -26,11 +26,7 @@ class Columns(unittest.TestCase):
         self.assertEqual(list(self.shoal.json("store", "show", "logs")["form_bytes"]), ["columns"])
         self.assertEqual(self.shoal.run("get", "logs", 7).stdout, f"{self.lines[7]}\n")
         self.assertEqual(self.shoal.attempt("get", "logs", ROWS).returncode, 1)
-        dumped = map(json.loads, self.shoal.run("dump", "logs").stdout.splitlines())
-        self.assertEqual(
-            {each["key"]: each["value"] for each in dumped},
-            {str(number): record(number) for number in range(ROWS)},
-        )
+        self.assertEqual(sorted(self.shoal.run("dump", "logs").stdout.splitlines()), sorted(self.lines))
         found = self.shoal.run("search", "logs", "é 3", "--count").stdout
         self.assertEqual(int(found), len(range(3, ROWS, 7)))
         rows = self.shoal.sql("SELECT sum(id), max(at) FROM logs").rows

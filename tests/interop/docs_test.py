@@ -122,8 +122,11 @@ class Reference(unittest.TestCase):
     def test_the_reasons_that_are_listed_are_those_that_are_given(self) -> None:
         call, member = r"with_reason\(\s*", r'\{\s*ErrorCode::\w+,[^;]*?[")],\s*(?="\w+"(?:\}|,\s*Error::))'
         given = found_in_code(rf'(?:{call}|{member})"(\w+)"', *BELOW_THE_COMMAND)
+        # A constant of its own name is a reason too. Some of those pass only between nodes.
+        constants = found_in_code(r'constexpr std::string_view (\w+) = "\1"', *BELOW_THE_COMMAND)
         section = (DOCS / "reference/errors.md").read_text().split("## Reasons")[1].split("\n## ")[0]
         listed = set(re.findall(r"\w+", " ".join(re.findall(r"^\| (`[^|]+)", section, re.MULTILINE))))
+        given |= constants & listed
         self.assertEqual(listed, given)
         compared = found_in_code(r'reason [=!]= "(\w+)"', "apps", *BELOW_THE_COMMAND)
         self.assertEqual(compared - given, set())

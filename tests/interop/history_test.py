@@ -51,7 +51,7 @@ class HistoryTest(unittest.TestCase):
 
     def dump(self, *flags: object) -> Records:
         lines = map(json.loads, self.shoal.run("dump", "s", "--json", *flags).stdout.splitlines())
-        return {line["key"]: json.loads(line["value"]) for line in lines}
+        return {line["key"]: line["value"] for line in lines}
 
     def objects(self, pattern: str = "*") -> list[Path]:
         return sorted(path for path in self.vault.rglob(pattern) if path.is_file())
@@ -203,6 +203,8 @@ class ClusterTest(HistoryTest):
         self.keep_history()
         for number in range(2, 6):
             self.push(night(number))
+        # Until the nodes have deleted their files, a swap would use those.
+        eventually(lambda: not any(self.on_the_nodes(version) for version in range(1, 5)))
         faults = {
             1: ("piece-000000", True),
             2: ("piece-000000", False),

@@ -87,7 +87,7 @@ class BadInputTest(unittest.TestCase):
             ("POST", "/v1/stores/items/get", b"{", 400, "invalid", "not JSON"),
             ("POST", "/v1/stores/items/get", b"[" * 9999 + b"]" * 9999, 400, "invalid", "512"),
             ("POST", "/v1/stores/items/get", json.dumps([""] * 65_537).encode(), 413, "too_large", "65"),
-            ("GET", "/v1/stores/items/search?q=x", None, 400, "invalid", "searchable"),
+            ("GET", "/v1/stores/items/search?q=x&field=color", None, 400, "invalid", "color"),
             ("GET", "/v1/stores/names/search", None, 400, "invalid", "q is missing"),
             ("GET", "/v1/stores/names/search?q=(&match=regex", None, 400, "invalid", "missing )"),
             ("GET", "/v1/stores/names/search?q=x&field=color", None, 400, "invalid", "colour"),

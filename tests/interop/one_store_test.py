@@ -167,7 +167,7 @@ class OneStoreTest(unittest.TestCase):
             expected = {key: record for key, record in self.model.records().items() if key not in changing}
 
         lines = map(json.loads, self.shoal.run("dump", "vendors", "--json").stdout.splitlines())
-        dumped = [(line["key"], json.loads(line["value"])) for line in lines if line["key"] not in changing]
+        dumped = [(line["key"], line["value"]) for line in lines if line["key"] not in changing]
         self.assertEqual(len(dumped), len(expected))
         self.assertTrue(
             dict(dumped) == expected, [each for each in dumped if expected.get(each[0]) != each[1]]

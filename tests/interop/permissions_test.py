@@ -83,10 +83,10 @@ OPERATIONS = {
 # The requests of Shoal's own protocol. All others are for nodes, and admins of the whole cluster.
 NATIVE = {
     "any": "Describe ShowReads ShowRebalance ShowProblems Withdraw StartQuery PollQuery EndQuery PollPush "
-    "Call",
+    "PointQuery Call",
     "read": "Get Scan Search Extract ReadKeys ReadPage ReadFile ListHeld SearchShards ExtractPiece "
-    "ShowShards ReadStates ReadRange ReadLedger ReadManifest ReadFingerprints",
-    "write": "Write Coordinate MergeStates StartPush TryPushTerms",
+    "ShowShards ReadStates ReadRange ReadLedger ReadManifest ReadFingerprints PollForms",
+    "write": "Write Coordinate MergeStates StartPush TryPushTerms PollHistory",
 }
 
 folder: Path

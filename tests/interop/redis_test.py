@@ -186,7 +186,7 @@ class BadInput(unittest.TestCase):
             (("SET", "w:a", 1, "EX", 2**62), b"invalid expire time"),
             (("INCRBY", "w:a", "1.5"), b"not an integer"),
             (("SELECT", 1), b"only database 0"),
-            (("SEARCH", "items", "x"), b"searchable"),
+            (("SEARCH", "nowhere", "x"), b"no store"),
             (("HELLO", 4), b"NOPROTO"),
         ]:
             error, pong, rest = exchange(resp(*words) + resp("PING")).split(b"\r\n")

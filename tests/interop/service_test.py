@@ -141,6 +141,25 @@ class Calls(OnCluster):
         self.assertEqual(sorted(ids), list(range(WIDE_ROWS)))
         self.assertEqual(self.state_of(job), "succeeded")
 
+    def test_a_node_that_is_full_of_jobs_still_rolls_back(self) -> None:
+        for name in ("good", "bad"):
+            self.shoal.run("push", "urgent", self.file(f"1,{name}\n"), "--key", "id")
+        node = self.connect(0)
+        fields = {"keys": {"key": "id"}, "rate": 1}
+        jobs: list[str] = []
+        try:
+            with self.assertRaises(ShoalError) as caught:
+                while len(jobs) <= 64:
+                    store = f"crawling{len(jobs)}"
+                    upload = node.upload(self.file("1,slow\n"), store)
+                    jobs.append(node.begin("Push", fields | {"store": store, "uploads": [upload]}, detach=True).job)
+            self.assertEqual(caught.exception.code, "busy")
+            self.assertEqual(node.call("Rollback", store="urgent")["version"], 1)
+        finally:
+            for job in jobs:
+                node.call("CancelJob", job=job)
+            wait_until(lambda: all(each["state"] != "running" for each in node.call("ListJobs")["jobs"]))
+
     def test_the_command_shows_progress_and_cancels(self) -> None:
         node = self.connect(1)
         upload = node.upload(self.folder / "wide.csv", "slow")

@@ -77,7 +77,8 @@ class Settings(StoreCase):
         self.assertEqual(self.name("forms", 7), "second 7")
         self.assertRegex(self.shoal.run("store", "show", "forms").stdout, r"Forms: search \S+.*, columns \d")
         self.assertIn("search,columns", self.shoal.run("versions", "forms").stdout)
-        self.assertIn("lookup form", self.refused_push("forms", "--incremental"))
+        self.push("forms", "third", "--incremental")
+        self.assertEqual(self.name("forms", 7), "third 7")
 
     def test_compression_stays_with_the_store(self) -> None:
         path = self.folder / "long.csv"
@@ -216,8 +217,8 @@ class Moves(StoreCase):
         cls.start(3)
 
     def check(self) -> None:
-        dumped = dict(line.split("\t") for line in self.shoal.run("dump", "moved").stdout.splitlines())
-        names = {key: json.loads(value)["name"] for key, value in dumped.items()}
+        dumped = map(json.loads, self.shoal.run("dump", "moved", "--json").stdout.splitlines())
+        names = {line["key"]: line["value"]["name"] for line in dumped}
         self.assertEqual(names, {str(n): "written" if n % 3 == 0 else f"second {n}" for n in range(ROWS)})
         self.assertEqual(self.shoal.sql('SELECT count(*) FROM "moved@1"').rows, [[str(ROWS)]])
         eventually(lambda: all(shard["ready"] for shard in self.show("moved")["shards"]))
@@ -234,14 +235,14 @@ class Moves(StoreCase):
 
         os.kill(self.nodes()[2]["pid"], signal.SIGKILL)
         eventually(lambda: not self.nodes()[2]["up"])
-        self.assertIn("moved", self.refusal("cluster", "remove", 2, "--yes"))
+        self.assertIn("moved", self.refusal("cluster", "remove-node", 2, "--yes"))
         self.shoal.run("cluster", "start")
 
         self.assertEqual(self.shoal.json("store", "set", "moved", "replicas=2")["replicas"], 2)
         self.check()
         os.kill(self.nodes()[2]["pid"], signal.SIGKILL)
         eventually(lambda: not self.nodes()[2]["up"])
-        self.shoal.run("cluster", "remove", 2, "--yes")
+        self.shoal.run("cluster", "remove-node", 2, "--yes")
         self.check()
         self.assertEqual({shard["node"] for shard in self.show("moved")["shards"]}, {0, 1})
 

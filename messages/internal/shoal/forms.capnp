@@ -1,5 +1,5 @@
 @0xb6e2d94c71a05f83;
-# Building a version's other forms on the nodes. See docs/internals/forms.md.
+# Building a version's other forms on the nodes. See docs/internals/architecture.md.
 
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("shoal::wire");

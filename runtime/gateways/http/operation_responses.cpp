@@ -138,9 +138,8 @@ bool is_page_of_lines(capnp::StructSchema page) {
 }
 
 std::vector<capnp::StructSchema::Field> version_field(const Operation& operation) {
-  const bool changes_live_version = operation.name() == "Swap" || operation.name() == "Rollback";
   if (operation.permission.scope != Permission::Scope::store ||
-      (operation.kind == Operation::Kind::job && !changes_live_version))
+      (operation.kind == Operation::Kind::job && !operation.changes_live_version()))
     return {};
   for (const capnp::StructSchema::Field field : operation.reply.getFields()) {
     const auto name = field.getProto().getName();

@@ -59,6 +59,7 @@ class ModelledStore {
       apply(any_key(), count % 4 == 0 ? KeyUpdate() : KeyUpdate{.values = {{R"({"old":"red"})"}}}, count + 1);
   }
 
+  bool has_search_form() const { return makeup_.form == BuildLayout::records; }
   std::string any_key() { return std::to_string(random() % all_keys); }
 
   std::string record() {
@@ -309,7 +310,9 @@ BOOST_AUTO_TEST_CASE(a_survey_finds_a_field_that_one_write_has_and_lists_the_oth
       };
       store.page_through(SearchPage::Want::keys, survey,
                          [](const SearchPage& page) { BOOST_TEST(page.matches == 0U); });
-      BOOST_TEST(names.may_have(field) == (field == "rare"));
+      // The search form keeps a value with an unusual escape whole, and does not know its fields' names.
+      BOOST_TEST(names.has_more == store.has_search_form());
+      BOOST_TEST(names.may_have(field) == (field == "rare" || names.has_more));
       BOOST_TEST(names.names.contains("size"));
     }
   });

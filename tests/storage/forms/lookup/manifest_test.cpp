@@ -79,7 +79,7 @@ BOOST_AUTO_TEST_CASE(only_a_manifest_with_columns_has_the_format_that_they_need)
 
 BOOST_AUTO_TEST_CASE(a_newer_manifest_is_refused_and_not_called_damaged) {
   std::string bytes = encode_manifest(sample());
-  bytes[8] = 5;
+  bytes[8] = 6;
   BOOST_CHECK(must_fail(decode_manifest(resealed(bytes))).code == ErrorCode::failed);
 }
 
