@@ -79,6 +79,18 @@ void shed_forms(Store& store, Version& version) {
   if (store.pending_form && store.pending_form->version == version.number) store.pending_form.reset();
 }
 
+/// A removal looks for stored versions when it begins, so none may be put in its way afterwards.
+Result<> check_device_stays(const Catalog& catalog, std::string_view name) {
+  if (!catalog.rebalance || name == default_device) return {};
+  SHOAL_LET(device, find_device(catalog, name));
+  const auto stays = [&](NodeId node) { return catalog.rebalance->future.nodes.contains(node); };
+  if (std::ranges::any_of(homes_of(*device, catalog.ring), stays)) return {};
+  return make_error(ErrorCode::failed,
+                    "every node that has the folders of the device {} is being removed.\nSet `history` to "
+                    "another device.",
+                    quote(name));
+}
+
 Result<> begin_copy(const Catalog& catalog, const Store& store, Version& version, NodeId mover) {
   Retirement& retirement = *version.retirement;
   if (version.is_in_history() || retirement.device == default_device) return outdated_step();
@@ -235,8 +247,10 @@ Result<> take_history_step(Catalog& catalog, std::string_view name, HistoryStep:
   Retirement& retirement = *version->retirement;
   switch (step.getStep()) {
     case HistoryStep::Step::BEGIN:
+      SHOAL_TRY(check_device_stays(catalog, retirement.device));
       return begin_copy(catalog, store, *version, step.getNode());
     case HistoryStep::Step::STORED:
+      SHOAL_TRY(check_device_stays(catalog, retirement.device));
       return record_stored(store, *version, step);
     case HistoryStep::Step::RECALL:
       if (!version->is_in_history() || retirement.recaller) return outdated_step();
@@ -302,8 +316,8 @@ Result<> check_device_has_no_history(const Catalog& catalog, std::string_view de
     }
     if (std::ranges::none_of(store.versions, is_on_it)) continue;
     return invalid(
-               "the device {} has versions of {}\nLet them expire with `SetStore {} history_days=1`, or drop "
-               "the store.",
+               "the device {} has versions of {}\nWait until they expire, or drop the store. `SetStore {} "
+               "history_days=N` hastens that, but for all of the store's history, on every device.",
                quote(device), name, name)
         .with_reason("device_in_use");
   }

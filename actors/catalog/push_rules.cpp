@@ -123,6 +123,8 @@ Result<> check_layout(const Catalog& catalog, std::string_view name, const Store
     return store.forms.size() == 1 ? Result<>() : flat_has_one_form(name);
   }
   if (layout == BuildLayout::chunks || (store.forms.contains(kind) && layout != BuildLayout::flat)) return {};
+  if (layout == BuildLayout::flat && !catalog.find_store(name))
+    return invalid("flat data has no records, so only a searchable store can hold it.\nAdd `searchable`.");
   if (kind == FormKind::search) return was_not_made_searchable(name);
   return invalid("the build is in the {} form, which {} does not have.\nAdd it to `forms`.", name_of(kind),
                  name);

@@ -7,6 +7,7 @@
 #include "actors/devices/ring_objects.hpp"
 #include "actors/kit/condition.hpp"
 #include "actors/kit/mailboxes.hpp"
+#include "storage/base/file.hpp"
 #include "storage/base/limits.hpp"
 
 namespace shoal {
@@ -84,6 +85,15 @@ Result<> check_may_remove(const CatalogPointer& catalog, wire::ObjectPlace::Read
   return make_error(ErrorCode::stale, "{} is not a discarded copy", quote(folder));
 }
 
+/// A put would make the folder anew, under a disk that is not mounted, and the ring's copy would then go.
+Result<> check_is_mounted(wire::ObjectPlace::Reader place) {
+  const auto urls = place.getDevice().getUrls();
+  if (urls.size() == 0) return {};
+  const std::string root = urls[place.getGroup() < urls.size() ? place.getGroup() : 0];
+  if (!is_folder_url(root) || is_folder(root)) return {};
+  return make_error(ErrorCode::failed, "the folder {} is missing. Is its disk mounted?", root);
+}
+
 class DeviceKeeperActor final : public DeviceKeeper {
  public:
   explicit DeviceKeeperActor(const NodeContext& node) : node_(node) {}
@@ -92,6 +102,8 @@ class DeviceKeeperActor final : public DeviceKeeper {
     const auto place = request->getPlace();
     const auto turn = co_await semaphore_.take();
     SHOAL_CO_TRY(check_may_put(node_.catalog.get(), place));
+    if (is_of_history(place))
+      SHOAL_CO_TRY(co_await blocking(Workload::query, [&] { return check_is_mounted(place); }));
     const auto stores = stores_for(place.getDevice());
     SHOAL_CO_TRY(co_await blocking(Workload::query, [&] { return put_object(*stores, *request); }));
     // The copy may have been discarded and deleted meanwhile, and then nothing else knows of the object.

@@ -1,7 +1,9 @@
 #include "actors/guards/held_writes.hpp"
 
 #include <algorithm>
+#include <numeric>
 #include <shoal/errors.hpp>
+#include <shoal/text.hpp>
 
 #include "actors/catalog/as_of.hpp"
 #include "actors/catalog/hybrid_rules.hpp"
@@ -38,8 +40,8 @@ LossWording wording_of_loss(const WritableStore& store, WriteLoss loss) {
   if (loss == WriteLoss::end_of_hybrid) {
     return {fmt::format("ceasing to be hybrid would drop any writes that {} has", store.name),
             invalid("{0} has writes, which it would lose by ceasing to be hybrid.\nPush versions that "
-                    "include them, with "
-                    "`as_of`. The writes are reclaimed once every kept version does.",
+                    "include them, with `as_of`. The writes are reclaimed once every kept version does. A "
+                    "version in history holds them back for 30 days.",
                     store.name)
                 .with_reason("has_writes"),
             ""};
@@ -70,7 +72,8 @@ Error may_have_lost_writes(const LossWording& wording, const WritableStore& stor
 
 /// A delete counts if there is a pushed record that it may hide.
 bool counts_writes(const WritableStore& store, wire::ReadLedger::Reply::Reader ledger) {
-  for (const std::uint64_t count : store.store->live != 0 ? ledger.getStates() : ledger.getRecords()) {
+  const bool has_pushed = store.store->is_hybrid() ? !store.store->versions.empty() : store.store->live != 0;
+  for (const std::uint64_t count : has_pushed ? ledger.getStates() : ledger.getRecords()) {
     if (count > 0) return true;
   }
   return false;
@@ -98,6 +101,24 @@ Task<Result<>> await_admitted_writes(Actor& actor, const NodeContext& node, cons
     if (!arrival.answer) co_return may_hold_writes(wording, arrival.tag, arrival.answer.error());
   }
   co_return {};
+}
+
+using Ledgers = std::vector<Message<wire::ReadLedger::Reply>>;
+
+/// Those of the nodes that answer at once.
+Task<Ledgers> glance_at_ledgers(Actor& actor, const NodeContext& node, const WritableStore& store) {
+  const auto request = store.ledger_request();
+  Answers answers(actor);
+  for (const NodeId holder : possible_holders(store)) {
+    if (!node.is_down(holder))
+      answers.ask(holder, node.node(holder), request, actor.now() + ledger_glance_timeout);
+  }
+  Ledgers ledgers;
+  while (answers.left() > 0) {
+    const auto arrival = co_await answers;
+    if (const auto ledger = with_type<wire::ReadLedger::Reply>(arrival.answer)) ledgers.push_back(*ledger);
+  }
+  co_return ledgers;
 }
 
 }  // namespace
@@ -134,23 +155,35 @@ Task<Result<>> check_needs_no_as_of(Actor& actor, const NodeContext& node, Catal
                                     std::string_view name) {
   const auto store = WritableStore::find(catalog, name);
   if (!store) co_return {};
-  const auto request = store->ledger_request();
-  Answers answers(actor);
-  for (const NodeId holder : possible_holders(*store)) {
-    if (!node.is_down(holder))
-      answers.ask(holder, node.node(holder), request, actor.now() + ledger_glance_timeout);
+  const Ledgers ledgers = co_await glance_at_ledgers(actor, node, *store);
+  if (std::ranges::none_of(ledgers, [&](const auto& ledger) { return counts_writes(*store, *ledger); }))
+    co_return {};
+  co_return invalid(
+      "{} has writes, and the push does not say whether its records include them.\nGive `as_of` the time "
+      "up to which they do, such as `as_of=now`. To have the writes go on showing, add `keep_writes`.",
+      name)
+      .with_reason("needs_as_of");
+}
+
+Task<Result<>> check_size_against_writes(Actor& actor, const NodeContext& node, wire::PushTerms::Reader terms,
+                                         std::uint64_t records) {
+  const auto store = WritableStore::find(node.catalog.get(), as_view(terms.getStore()));
+  if (!store || store->store->live != 0 || terms.getAsOf() == 0 || terms.getForce()) co_return {};
+  const Ledgers ledgers = co_await glance_at_ledgers(actor, node, *store);
+  std::vector<std::uint64_t> counts(store->partitions());
+  for (const auto& ledger : ledgers) {
+    const auto own = ledger->getRecords();
+    for (std::uint32_t partition = 0; partition < std::min<std::size_t>(own.size(), counts.size());
+         ++partition)
+      counts[partition] = std::max(counts[partition], own[partition]);
   }
-  while (answers.left() > 0) {
-    const auto arrival = co_await answers;
-    const auto ledger = with_type<wire::ReadLedger::Reply>(arrival.answer);
-    if (!ledger || !counts_writes(*store, **ledger)) continue;
-    co_return invalid(
-        "{} has writes, and the push does not say whether its records include them.\nGive `as_of` the time "
-        "up to which they do, such as `as_of=now`. To have the writes go on showing, add `keep_writes`.",
-        name)
-        .with_reason("needs_as_of");
-  }
-  co_return {};
+  const std::uint64_t written = std::reduce(counts.begin(), counts.end());
+  if (records * 2 >= written) co_return {};
+  co_return invalid(
+      "the push has {} record{}, under half of the {} that were written to {}. It would replace them, and no "
+      "rollback could bring them back.\nIf that is meant, add `force`. To keep them, push with "
+      "`keep_writes`.",
+      format_count(records), records == 1 ? "" : "s", format_count(written), store->name);
 }
 
 Task<Result<>> check_push_against_writes(Actor& actor, const NodeContext& node,

@@ -26,7 +26,11 @@ Task<Result<>> check_no_writes_to_lose(Actor& actor, const NodeContext& node, Ca
 Task<Result<>> check_needs_no_as_of(Actor& actor, const NodeContext& node, CatalogPointer catalog,
                                     std::string_view name);
 
-/// Both of those, as far as they apply to a push with these terms, and that its as-of time has passed.
+/// As check_size(), for a first version that would absorb a store's written records.
+Task<Result<>> check_size_against_writes(Actor& actor, const NodeContext& node, wire::PushTerms::Reader terms,
+                                         std::uint64_t records);
+
+/// The first two, as far as they apply to a push with these terms, and that its as-of time has passed.
 Task<Result<>> check_push_against_writes(Actor& actor, const NodeContext& node,
                                          wire::PushTerms::Reader terms);
 

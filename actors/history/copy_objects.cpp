@@ -32,7 +32,9 @@ void CopyObjects::write_place(wire::ObjectPlace::Builder out, std::string_view n
 }
 
 Task<Result<AnyMessage>> CopyObjects::ask(const Request& request, Duration patience) const {
-  enum Tag : std::size_t { answer, tick };
+  // A local enum in a coroutine can crash GCC 12.
+  constexpr std::size_t answer = 0;
+  constexpr std::size_t tick = 1;
   for (DeviceHomes homes(*node_, device_);;) {
     Answers answers(*actor_);
     const Time deadline = actor_->now() + patience;

@@ -107,7 +107,7 @@ class HistoryKeeperActor final : public HistoryKeeper {
     SHOAL_CO_LET(store, catalog->find_store(as_view(request->getStore())));
     const RetiredName name{request->getStore(), store->id, request->getVersion()};
     if (name.find(*catalog) != nullptr) recall_leases_[{name.store_id, name.version}] = now() + recall_lease;
-    auto reply = co_await advance_recall(*this, node_, name);
+    auto reply = co_await advance_recall(*this, node_, name, request->getForce());
     co_return reply;
   }
 

@@ -22,7 +22,8 @@ struct RecallSurvey {
   std::optional<std::pair<std::uint32_t, NodeId>> next;
 };
 
-Result<RecallSurvey> judge_recall(const Placement& placement, const RecalledPartitions& recalled) {
+Result<RecallSurvey> judge_recall(const Placement& placement, const RecalledPartitions& recalled,
+                                  bool force) {
   RecallSurvey survey;
   for (std::uint32_t partition = 0; partition < placement.size(); ++partition) {
     std::vector<NodeId> up = placement[partition];
@@ -33,6 +34,14 @@ Result<RecallSurvey> judge_recall(const Placement& placement, const RecalledPart
                         "down.\n`ShowCluster` shows which nodes are up.",
                         partition)
           .with_reason("history_unreadable");
+    }
+    if (up.size() == 1 && placement[partition].size() > 1 && !force) {
+      return make_error(ErrorCode::failed,
+                        "only one replica of partition {} is up, and the device's copy is deleted once the "
+                        "version is live.\nStart the other nodes, or accept a single copy by giving `Swap` "
+                        "`force`.",
+                        partition)
+          .with_reason("too_few_copies");
     }
     const auto has_it = [&](NodeId node) { return recalled.at(node).contains(partition); };
     survey.held += std::ranges::all_of(up, has_it) ? 1 : 0;
@@ -74,7 +83,8 @@ Message<wire::RecallVersion::Reply> recall_reply(const Store& store, std::uint32
 
 }  // namespace
 
-Reply<wire::RecallVersion> advance_recall(Actor& actor, const NodeContext& node, RetiredName name) {
+Reply<wire::RecallVersion> advance_recall(Actor& actor, const NodeContext& node, RetiredName name,
+                                          bool force) {
   using Step = wire::Change::HistoryStep::Step;
   const CatalogPointer catalog = node.catalog.get();
   const Version* version = name.find(*catalog);
@@ -96,7 +106,7 @@ Reply<wire::RecallVersion> advance_recall(Actor& actor, const NodeContext& node,
   // Going live discards the device's copy, so this is asked up to the last moment.
   const auto form = name.with_build(retirement.stored->build);
   const RecalledPartitions recalled = co_await list_recalled(actor, node, *store.placement, form);
-  SHOAL_CO_LET(survey, judge_recall(*store.placement, recalled));
+  SHOAL_CO_LET(survey, judge_recall(*store.placement, recalled, force));
   if (survey.held == partitions && version->is_only_on_device()) {
     const auto change = history_change(actor, node, name, Step::RETURNED);
     SHOAL_CO_TRY(co_await commit_history_change(actor, node, change));

@@ -183,6 +183,8 @@ Result<Duration> PartitionRun::note_exhaustion(const ReadTarget& target, Time no
   Duration wait{};
   for (const NodeId id : (*target.store->placement)[left_.front()]) {
     const Error& error = failures_.at(id);
+    // Every replica reads the same object, and its own message has the remedy.
+    if (error.reason == "history_damaged") return error;
     reasons.push_back(fmt::format("node {}: {}", id, error.message));
     codes.insert(error.code);
     if (is_transient(error))

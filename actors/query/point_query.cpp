@@ -24,7 +24,7 @@ QueryLimits point_limits() {
 }
 
 std::optional<PointPlan> plan_point(const CatalogPointer& catalog, SurveyCache& surveys,
-                                    wire::PointQuery::Reader request, std::int64_t now_us) {
+                                    wire::PointQuery::Reader request, Time now, std::int64_t now_us) {
   const std::string_view sql = as_view(request.getSql());
   if (!catalog || catalog->epoch < request.getEpoch() || !may_be_point_query(sql)) return {};
   const auto query = ParsedQuery::parse(std::string(sql));
@@ -32,7 +32,7 @@ std::optional<PointPlan> plan_point(const CatalogPointer& catalog, SurveyCache& 
   auto meaning = QueryNames(catalog, readable_by(request)).find(query->names().front());
   NamedStore* store = meaning ? std::get_if<NamedStore>(&*meaning) : nullptr;
   if (store == nullptr || (store->version != nullptr && store->version->is_only_on_device())) return {};
-  const StoreColumnsPointer columns = surveys.find(*store);
+  const StoreColumnsPointer columns = surveys.find(*store, now);
   if (!columns) return {};
   auto plan = query->plan([](const std::string&) { return ColdTablePointer(); },
                           [&](const std::string&) { return describe_store(*store, *columns); }, now_us,
@@ -74,7 +74,7 @@ Result<Message<wire::PointQuery::Reply>> finish_point(PointPlan& point,
 Reply<wire::PointQuery> answer_point_query(Actor& actor, const NodeContext& node, SurveyCache& surveys,
                                            Message<wire::PointQuery> request, Time deadline) {
   const auto now_us = static_cast<std::int64_t>(actor.environment().unix_ms()) * 1000;
-  std::optional<PointPlan> point = plan_point(node.catalog.get(), surveys, *request, now_us);
+  std::optional<PointPlan> point = plan_point(node.catalog.get(), surveys, *request, actor.now(), now_us);
   if (!point) co_return Message<wire::PointQuery::Reply>();
   // A get of the live version finds out if this node has missed a swap.
   const auto get = point->lookup.request(point->names_version);

@@ -34,13 +34,16 @@ Task<> QuerySources::survey(bool may_doubt) {
   for (auto& entry : stores_) {
     StoreSource& source = entry.second;
     const NamedStore& store = source.visit->store;
-    StoreColumnsPointer columns = may_doubt || !store.sees_writes ? caches_.surveys.find(store) : nullptr;
+    const Time began = actor_.now();
+    StoreColumnsPointer columns =
+        may_doubt || !store.sees_writes ? caches_.surveys.find(store, began) : nullptr;
     source.doubted = store.sees_writes ? columns : nullptr;
     if (!columns) {
       if (const auto allowed = require_feature(*store.catalog, Feature::reads_everywhere); !allowed) {
         source.queried = allowed.error();
         continue;
       }
+      caches_.surveys.renew(store, began);
       auto surveying = reads_.survey(source.visit, caches_.surveys.find_pushed(store));
       const auto surveyed = co_await surveying;
       if (!surveyed) {
@@ -48,7 +51,7 @@ Task<> QuerySources::survey(bool may_doubt) {
         continue;
       }
       columns = *surveyed;
-      caches_.surveys.keep(store, columns);
+      caches_.surveys.keep(store, columns, began, actor_.now());
     }
     source.queried = describe_store(store, *columns);
   }

@@ -8,6 +8,9 @@ namespace {
 
 constexpr std::size_t surveys_max = 256;
 constexpr std::size_t survey_bytes_max = std::size_t{16} << 20;
+constexpr Duration survey_life_min = 1s;
+/// A survey lasts this many times as long as it took, which bounds the share of time spent surveying.
+constexpr int survey_life_factor = 20;
 
 std::string describe_reads(const NamedStore& store, StorePath path) {
   const auto choice = store.version != nullptr ? choose_form(*store.version, purpose_of(path)) : std::nullopt;
@@ -57,12 +60,18 @@ SurveyCache::Key::Key(const NamedStore& store)
       schemas(store.store->schemas.size()),
       generation(store.sees_writes ? store.store->writable->generation : 0) {}
 
-StoreColumnsPointer SurveyCache::find(const NamedStore& store) {
+StoreColumnsPointer SurveyCache::find(const NamedStore& store, Time now) {
   const std::lock_guard lock(mutex_);
   const auto found = std::ranges::find(kept_, Key(store), &Kept::key);
-  if (found == kept_.end()) return nullptr;
+  if (found == kept_.end() || (store.sees_writes && now >= found->expires)) return nullptr;
   kept_.splice(kept_.begin(), kept_, found);
   return found->columns;
+}
+
+void SurveyCache::renew(const NamedStore& store, Time now) {
+  const std::lock_guard lock(mutex_);
+  const auto found = std::ranges::find(kept_, Key(store), &Kept::key);
+  if (found != kept_.end() && now >= found->expires) found->expires = now + found->life;
 }
 
 StoreColumnsPointer SurveyCache::find_pushed(const NamedStore& store) {
@@ -75,13 +84,14 @@ StoreColumnsPointer SurveyCache::find_pushed(const NamedStore& store) {
   return nullptr;
 }
 
-void SurveyCache::keep(const NamedStore& store, StoreColumnsPointer columns) {
+void SurveyCache::keep(const NamedStore& store, StoreColumnsPointer columns, Time began, Time now) {
   const Key key(store);
+  const Duration life = std::max<Duration>(survey_life_min, survey_life_factor * (now - began));
   const std::size_t own_bytes =
       columns->pushed.bytes() + columns->whole.bytes() + columns->columns.size() * sizeof(TableColumn);
   const std::lock_guard lock(mutex_);
   kept_.remove_if([&](const Kept& kept) { return kept.key == key; });
-  kept_.push_front({key, std::move(columns), own_bytes});
+  kept_.push_front({key, std::move(columns), own_bytes, life, now + life});
   std::size_t bytes = 0;
   for (const Kept& kept : kept_) bytes += kept.bytes;
   while (kept_.size() > surveys_max || (kept_.size() > 1 && bytes > survey_bytes_max)) {

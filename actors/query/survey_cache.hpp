@@ -3,6 +3,7 @@
 #include <list>
 #include <mutex>
 
+#include "actors/kit/request.hpp"
 #include "actors/query/query_names.hpp"
 #include "storage/rows/store_survey.hpp"
 
@@ -28,14 +29,17 @@ using StoreColumnsPointer = std::shared_ptr<const StoreColumns>;
 QueriedStorePointer describe_store(const NamedStore& store, const StoreColumns& columns);
 
 /// The columns that a node's queries have found lately. What was pushed never changes, but the writes may
-/// have changed since. Safe across threads.
+/// have changed since, so columns that count writes last only for a while. Safe across threads.
 class SurveyCache {
  public:
-  /// Null if there are none.
-  StoreColumnsPointer find(const NamedStore& store);
+  /// Null if there are none, or if they have expired.
+  StoreColumnsPointer find(const NamedStore& store, Time now);
+  /// Lets expired ones last once more, so that only the caller waits for the survey that replaces them.
+  void renew(const NamedStore& store, Time now);
   /// Any whose `pushed` is right for the store.
   StoreColumnsPointer find_pushed(const NamedStore& store);
-  void keep(const NamedStore& store, StoreColumnsPointer columns);
+  /// Of a survey that ran from `began` until `now`.
+  void keep(const NamedStore& store, StoreColumnsPointer columns, Time began, Time now);
 
  private:
   struct Key {
@@ -52,6 +56,8 @@ class SurveyCache {
     Key key;
     StoreColumnsPointer columns;
     std::size_t bytes;
+    Duration life;
+    Time expires;
   };
 
   std::mutex mutex_;

@@ -96,6 +96,8 @@ Error ReplicaChoice::exhausted(std::uint32_t partition) const {
   std::set<ErrorCode> codes;
   for (const NodeId node : placement_[partition]) {
     const Error& error = *failure(node, partition);
+    // Every replica reads the same object, and its own message has the remedy.
+    if (error.reason == "history_damaged") return error;
     reasons.push_back(fmt::format("node {}: {}", node, error.message));
     codes.insert(error.code);
   }

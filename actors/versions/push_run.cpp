@@ -82,6 +82,7 @@ Task<Result<std::uint64_t>> PushRun::run() {
     SHOAL_CO_TRY(co_await await_feature(actor_, node_, Feature::typed_columns));
   // This spares the transfer of a version that the commit's guard would refuse.
   SHOAL_CO_TRY(co_await check_push_against_writes(actor_, node_, terms));
+  SHOAL_CO_TRY(co_await check_size_against_writes(actor_, node_, terms, build_->manifest.records()));
   for (int turn = 0; turn < turns_max; ++turn) {
     Result<> ready = co_await take_turn();
     if (ready) ready = co_await stage();

@@ -9,6 +9,7 @@
 #include <shoal/errors.hpp>
 #include "actors/catalog/catalog.hpp"
 #include "actors/kit/lists.hpp"
+#include "storage/base/file.hpp"
 #include "storage/build/remote_build.hpp"
 #include "storage/forms/lookup/file_check.hpp"
 #include "storage/objects/object_store.hpp"
@@ -92,6 +93,13 @@ Task<Time> VersionCopy::advance() {
     if (!fetching_.empty()) co_return never;
     amend();
   }
+  if (has_earlier_build_ && is_committed() && !shop_.version_lacks_files({store_, form_})) {
+    has_earlier_build_ = false;
+    (void)co_await shop_.actor.blocking(Workload::bulk,
+                                        [&] { return remove_path(earlier_build_path(state_.folder)); });
+    stir();
+    co_return never;
+  }
   if (state_.build) {
     const Time due = start_transfers();
     const Time release_due = co_await release_surplus();
@@ -117,8 +125,11 @@ Task<> VersionCopy::load() {
   superseded_.clear();
   faults_.clear();
   if (held_) publish();
+  const auto other = goal_->stage == CopyGoal::Stage::pushed ? OtherBuild::remove : OtherBuild::set_aside;
   const auto build =
-      co_await shop_.actor.blocking(Workload::urgent, [&] { return load_build(state_.folder, id); });
+      co_await shop_.actor.blocking(Workload::urgent, [&] { return load_build(state_.folder, id, other); });
+  has_earlier_build_ = co_await shop_.actor.blocking(
+      Workload::urgent, [&] { return is_folder(earlier_build_path(state_.folder)); });
   Result<> loaded = build ? Result<>() : build.error();
   if (build && *build) loaded = co_await take_stock(*build, true);
   if (!loaded) {
@@ -256,7 +267,7 @@ Task<Time> VersionCopy::retire() {
   if (state_.committed && !std::exchange(state_.is_dropped, true)) publish();
   if (!fetching_.empty()) co_return never;
   // This may be the only copy that a lost partition of the other forms could be made from.
-  const bool may_have_been_committed = state_.committed || loaded_ == 0;
+  const bool may_have_been_committed = state_.committed || loaded_ == 0 || has_earlier_build_;
   if (may_have_been_committed && shop_.version_lacks_files({store_, form_})) co_return now + retired_idle;
   if (state_.committed && state_.build && !hurried_) {
     if (retired_ && now < next_look_) co_return next_look_;

@@ -189,6 +189,7 @@ class VersionCopy {
   std::set<std::uint32_t> routine_;
   std::set<std::uint32_t> verified_;
   bool is_manifest_suspect_ = false;
+  bool has_earlier_build_ = false;
   VersionFaults faults_{shop_.node, store_, form_};
   /// Those that `state_.build` has.
   Amendments amendments_;

@@ -1,5 +1,6 @@
 #include "actors/versions/version_folder.hpp"
 
+#include <algorithm>
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
 #include "actors/versions/incoming_file.hpp"
@@ -15,6 +16,7 @@ namespace {
 
 constexpr std::string_view folder_prefix = "version-";
 constexpr std::string_view metadata_name = ".metadata";
+constexpr std::string_view earlier_build_name = ".earlier";
 constexpr std::string_view scratch_prefix = ".mending-";
 
 std::string path_in(const std::string& folder, std::string_view name) {
@@ -29,6 +31,23 @@ std::vector<FormFolder> folders_numbered(std::uint64_t number) {
 std::optional<ChunkFileName> parse_chunk_of(std::string_view name) {
   if (name.ends_with(IncomingFile::suffix)) name.remove_suffix(IncomingFile::suffix.size());
   return ChunkFileName::parse(name.substr(0, name.find(layer_file_infix)));
+}
+
+/// The manifest goes last, so that a move that was cut off is taken up again.
+Result<> set_build_aside(const std::string& folder) {
+  const std::string earlier = earlier_build_path(folder);
+  // One that is still there is the more complete of the two.
+  const bool has_room = !path_exists(metadata_path(earlier));
+  SHOAL_TRY(make_folder(earlier));
+  SHOAL_LET(names, list_folder(folder));
+  std::erase(names, earlier_build_name);
+  std::ranges::partition(names, [](const std::string& name) { return name != metadata_name; });
+  for (const std::string& name : names) {
+    if (name == metadata_name) SHOAL_TRY(sync_folder(folder));
+    const std::string path = path_in(folder, name);
+    SHOAL_TRY(has_room ? rename_path(path, path_in(earlier, name)) : remove_path(path));
+  }
+  return sync_folder(earlier);
 }
 
 }  // namespace
@@ -55,6 +74,7 @@ std::vector<std::string> other_form_folders(const std::string& folder) {
   if (!own) return others;
   for (const FormFolder& other : folders_numbered(own->number)) {
     std::string path = path_in(parent_path(folder), other.name());
+    if (is_folder(earlier_build_path(path))) others.push_back(earlier_build_path(path));
     if (other != *own && is_folder(path)) others.push_back(std::move(path));
   }
   return others;
@@ -64,17 +84,22 @@ std::string metadata_path(const std::string& folder) {
   return path_in(folder, metadata_name);
 }
 
+std::string earlier_build_path(const std::string& folder) {
+  return path_in(folder, earlier_build_name);
+}
+
 std::string scratch_path(const std::string& folder, std::string_view name) {
   return fmt::format("{}/{}{}", folder, scratch_prefix, name);
 }
 
-Result<std::shared_ptr<const Build>> load_build(const std::string& folder, std::uint64_t build_id) {
+Result<std::shared_ptr<const Build>> load_build(const std::string& folder, std::uint64_t build_id,
+                                                OtherBuild other) {
   const std::string path = metadata_path(folder);
   if (!path_exists(path)) return std::shared_ptr<const Build>();
   SHOAL_LET(bytes, read_file(path, manifest_bytes_max));
   if (checksum(bytes) == build_id) return Build::parse(std::move(bytes));
   if (!decode_manifest(bytes)) return make_error(ErrorCode::damaged, "{} is damaged", path);
-  SHOAL_TRY(remove_version_folder(folder));
+  SHOAL_TRY(other == OtherBuild::remove ? remove_version_folder(folder) : set_build_aside(folder));
   return std::shared_ptr<const Build>();
 }
 

@@ -27,16 +27,22 @@ struct FormFolder {
   auto operator<=>(const FormFolder&) const = default;
 };
 
-/// The folders beside this one that have other forms of its version.
+/// The folders beside this one that have other forms of its version, and any earlier builds.
 std::vector<std::string> other_form_folders(const std::string& folder);
 
 std::string metadata_path(const std::string& folder);
 /// A folder for drafts, which does not outlast the work that it is for.
 std::string scratch_path(const std::string& folder, std::string_view name);
 
-/// The folder's manifest, if it is that build's; null if the folder has none. A folder of another build is
-/// deleted.
-Result<std::shared_ptr<const Build>> load_build(const std::string& folder, std::uint64_t build_id);
+/// A form that is dropped and built again may come out as another build, in the same folder. A node that
+/// was away keeps the earlier one here until it has the new one, since that may be the only copy left.
+std::string earlier_build_path(const std::string& folder);
+
+enum class OtherBuild : std::uint8_t { remove, set_aside };
+
+/// The folder's manifest, if it is that build's; null if the folder has none, or had another build.
+Result<std::shared_ptr<const Build>> load_build(const std::string& folder, std::uint64_t build_id,
+                                                OtherBuild other);
 Result<> save_build(const std::string& folder, const Build& build);
 
 struct FolderContents {

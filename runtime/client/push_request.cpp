@@ -43,8 +43,9 @@ void PushRequest::shape_build(const Ring& ring, const Store& planned, BuildOptio
       break;
     case FormKind::search:
       options.layout = BuildLayout::records;
-      // The nodes compress a lookup form when they make it. With none, the builder refuses to.
-      options.compress = options.compress && !planned.forms.contains(FormKind::lookup);
+      options.indexes_lines = planned.has_writes_per_version();
+      // The nodes compress a lookup form when they make it. For a searchable store, the builder refuses to.
+      options.compress = options.compress && planned.has_writes_per_version() && planned.forms.size() == 1;
       break;
     case FormKind::columns:
       options.layout = BuildLayout::columns;

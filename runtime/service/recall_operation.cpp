@@ -51,11 +51,12 @@ Result<bool> step_recall(OperationContext& context, JobReporter& reporter,
 }
 
 Result<> recall_version(OperationContext& context, JobReporter& reporter, const std::string& store,
-                        std::uint64_t version, std::uint64_t epoch) {
+                        std::uint64_t version, std::uint64_t epoch, bool force) {
   const auto request = Message<wire::RecallVersion>::build([&](wire::RecallVersion::Builder out) {
     out.setStore(store);
     out.setVersion(version);
     out.setEpoch(epoch);
+    out.setForce(force);
   });
   Time last_answered = from_now({});
   for (Backoff backoff(5ms, 200ms);; std::this_thread::sleep_for(backoff.next())) {
@@ -74,11 +75,11 @@ Result<> recall_version(OperationContext& context, JobReporter& reporter, const 
 
 /// Makes a version in history fit to go live. `version` is as in change_live_version().
 Result<> prepare_from_history(OperationContext& context, JobReporter& reporter, const std::string& name,
-                              std::uint64_t version, bool forgoes_writes) {
+                              std::uint64_t version, bool force, bool forgoes_writes) {
   SHOAL_LET(state, context.session().describe());
   SHOAL_LET(store, state.catalog->find_store(name));
   if (version == 0 && !store->history.empty()) version = store->history.back();
-  SHOAL_TRY(recall_version(context, reporter, name, version, state.catalog->epoch));
+  SHOAL_TRY(recall_version(context, reporter, name, version, state.catalog->epoch, force));
   if (!forgoes_writes) return {};
   const auto forgone = context.session().change(name, [&](wire::Change::Builder out) {
     auto step = out.initHistoryStep();
@@ -109,7 +110,7 @@ Result<std::uint64_t> change_live_version(OperationContext& context, const std::
     if (live || recalls == recalls_max) return live;
     const bool forgoes_writes = force && live.error().reason == writes_reclaimed;
     if (live.error().reason != in_history && !forgoes_writes) return live;
-    const Result<> prepared = prepare_from_history(context, reporter, store, version, forgoes_writes);
+    const Result<> prepared = prepare_from_history(context, reporter, store, version, force, forgoes_writes);
     if (!prepared) return prepared.error().with_outcome(Error::Outcome::not_applied);
   }
 }

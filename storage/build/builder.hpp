@@ -18,6 +18,9 @@ struct BuildOptions {
   DuplicatePolicy on_duplicate = DuplicatePolicy::refuse;
   bool compress = false;
   BuildLayout layout = BuildLayout::chunks;
+  /// Whether a file of lines is indexed as lines, which have no fields. Only a searchable store does that: in
+  /// any other, what a search matches must not depend on the form that was pushed.
+  bool indexes_lines = true;
   /// The whole build's heap stays under this, however large the input. Values of 1 MiB or more need 129 MiB
   /// of it, and a few buffers have a least size, so a small limit may be passed.
   std::uint64_t memory_bytes_max = std::uint64_t{384} << 20;

@@ -14,7 +14,7 @@ Result<BuildReport> build_from_files(const std::vector<std::string>& paths, cons
     SHOAL_LET(opened, open_serialized_records(paths, reading, choose_schema));
     const auto& records = opened.records;
     options.schema = opened.schema;
-    if (searchable && records->gives_lines()) options.layout = BuildLayout::lines;
+    if (searchable && options.indexes_lines && records->gives_lines()) options.layout = BuildLayout::lines;
     return build_chunks(*records, folder, options);
   }
   if (!searchable)

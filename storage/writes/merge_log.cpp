@@ -54,6 +54,7 @@ bool read_fields(FieldReader& in, LoggedFields& fields, std::size_t depth) {
   for (std::uint64_t left = in.count(); left > 0 && in.ok(); --left) {
     MergeLog::Field& field = fields.emplace_back();
     const std::uint64_t flags = in.varint();
+    if ((flags & ~(field_has_value | field_is_merged | field_has_escapes)) != 0) return false;
     field.written_name = in.bytes(in.varint());
     if (field.written_name.size() < 2) return false;
     field.name = (flags & field_has_escapes) != 0 ? in.bytes(in.varint()) : unquoted(field.written_name);
@@ -132,6 +133,8 @@ Result<MergeLog> MergeLog::after(const Sibling* sibling) {
   }
   FieldReader in(sibling->value.value_or(""));
   const std::uint64_t flags = in.varint();
+  if ((flags & ~(log_has_start | log_has_start_value)) != 0)
+    return Error{ErrorCode::failed, "a stored record's merges are in the format of a newer release"};
   log.expiry_written_ = in.varint();
   if ((flags & log_has_start) != 0) {
     log.start_ = Start{in.varint(), in.varint()};

@@ -117,7 +117,8 @@ BOOST_AUTO_TEST_CASE(a_newer_catalog_is_refused_and_left_alone) {
   const TempFolder folder;
   must(load_vote(settings_in(folder, 3), listed_disk));
   std::string bytes = must(read_file(folder / "catalog", 1000));
-  ++bytes[8];
+  // Two bits away from the present one, or it would pass for a flipped bit.
+  bytes[8] = 7;
   folder.write("catalog", bytes);
   BOOST_TEST(contains(must_fail(load_vote(settings_in(folder, 3), new_disk)).message, "newer release"));
   BOOST_TEST(must(read_file(folder / "catalog", 1000)) == bytes);

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import tempfile
@@ -100,6 +101,13 @@ class WithNoServer(FormsCase):
         self.shoal.run("store", "set", "log", "forms=search,columns,lookup")
         self.assertEqual(self.shoal.run("search", "log", "level", "--count").stdout, "1\n")
 
+    def test_lines_are_searched_alike_whichever_form_was_pushed(self) -> None:
+        lines = self.file(['{"level":"warn"}', "plain"])
+        for form in ALL_FORMS:
+            self.shoal.run("push", form, lines, "--format", "lines", "--forms", form, "--compress", "zstd")
+            self.assertEqual(self.shoal.run("search", form, "warn", "--field", "level").stdout, "1\n")
+            self.assertEqual(self.shoal.attempt("search", form, "level").returncode, 1)
+
 
 class OnThreeNodes(FormsCase):
     def setUp(self) -> None:
@@ -152,6 +160,19 @@ class OnThreeNodes(FormsCase):
         eventually(lambda: self.forms() == [["columns"]])
         self.assertIn(written, [path.stat().st_mtime_ns for path in self.files("version-1.columns/*.data")])
         self.check()
+
+    def test_a_node_that_was_away_keeps_an_earlier_build_until_it_has_the_new_one(self) -> None:
+        self.push("--replicas", 2)
+        pids = [node["pid"] for node in self.shoal.json("cluster", "status")["nodes"]]
+        os.kill(pids[2], signal.SIGKILL)
+        self.set_forms("columns")
+        self.shoal.run("store", "set", "items", "forms=lookup", "compress=zstd")
+        os.kill(pids[1], signal.SIGKILL)
+        shutil.rmtree(self.shoal.folder / "node-1/stores")
+        eventually(lambda: self.shoal.attempt("cluster", "start").returncode == 0)
+        eventually(lambda: self.verify()[0] == 0)
+        self.check()
+        eventually(lambda: not self.files("*/.earlier"))
 
     def test_a_command_fails_if_the_form_cannot_be_built_and_the_old_form_stays(self) -> None:
         self.push()

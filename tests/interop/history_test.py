@@ -172,8 +172,8 @@ class ClusterTest(HistoryTest):
         self.check_every_read(1, 2)
         self.assertGreater(self.shoal.bytes_read_from("vault"), verified)
         self.check_every_read(1, 2)
-        # Each of a partition's two replicas borrows it at most once.
-        self.assertLessEqual(self.shoal.bytes_read_from("vault"), 3 * verified)
+        # Each of a partition's three replicas borrows it at most once.
+        self.assertLessEqual(self.shoal.bytes_read_from("vault"), 4 * verified)
 
         nodes = self.shoal.json("cluster", "status")["nodes"]
         os.kill(nodes[1]["pid"], signal.SIGKILL)
@@ -185,16 +185,25 @@ class ClusterTest(HistoryTest):
         eventually(lambda: len(self.objects("index")) == 2 and self.versions()[3] == "vault")
         self.shoal.run("cluster", "verify")
 
+    def test_a_version_does_not_come_back_as_a_single_copy_unless_forced(self) -> None:
+        self.keep_history("--replicas", 2)
+        self.push(night(2))
+        os.kill(self.shoal.json("cluster", "status")["nodes"][2]["pid"], signal.SIGKILL)
+        self.assertIn("only one replica of partition", self.refusal("swap", "s", 1))
+        self.assertEqual(self.versions()[1], "vault")
+        self.shoal.run("swap", "s", 1, "--force")
+        self.assertEqual(self.dump(), night(1))
+
     def test_a_failing_device_is_a_problem_and_loses_nothing(self) -> None:
         self.keep_history()
+        # As if its disk were not mounted.
         shutil.rmtree(self.vault)
-        self.vault.touch()
         self.assertIn("version 1 of s has yet to move", self.push(night(2)))
         self.assertIn("version 1 cannot move to history", self.problems())
         self.assertEqual(self.versions(), {1: None, 2: None})
         self.assertEqual(self.dump("--version", 1), night(1))
 
-        self.vault.unlink()
+        self.vault.mkdir()
         self.assertEqual(self.push(night(3)), "")
         self.assertEqual(self.versions(), {1: "vault", 2: "vault", 3: None})
         self.assertEqual(self.problems(), "")
@@ -222,12 +231,25 @@ class ClusterTest(HistoryTest):
                     self.assertIn(
                         f"version {version} of s cannot be read from the device", self.refusal(*words)
                     )
+                    self.assertNotIn("cluster verify", self.refusal(*words))
                 self.assertIn(f"version {version} is damaged on the device", self.problems())
                 self.assertEqual(self.dump(), night(5))
                 path.write_bytes(good)
         eventually(lambda: self.shoal.attempt("dump", "s", "--version", 4).returncode == 0)
         for version in faults:
             self.assertEqual(self.dump("--version", version), night(version))
+
+
+class RemovalTest(HistoryTest):
+    def test_no_version_moves_to_a_device_that_is_leaving_with_its_node(self) -> None:
+        with self.shoal.nodes(1, "--partitions", 8):
+            self.keep_history("--replicas", 1)
+            for _ in range(2):
+                self.shoal.run("cluster", "add-node")
+            self.shoal.run("cluster", "remove-node", 0, "--rate", 100, "--no-wait")
+            self.shoal.run("cluster", "rebalance", "--pause")
+            self.assertIn("is being removed", self.push(night(2)))
+            self.assertEqual(self.objects(), [])
 
 
 class CacheTest(HistoryTest):

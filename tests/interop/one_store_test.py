@@ -175,7 +175,7 @@ class OneStoreTest(unittest.TestCase):
 
         for key in ("00000C", "000393", "FFFFFE"):
             found = self.shoal.attempt("get", "vendors", key)
-            self.assertEqual(json.loads(found.stdout or "null"), expected.get(key), found.stderr)
+            self.assertEqual(json.loads(found.stdout.strip() or "null"), expected.get(key), found.stderr)
 
         matching = sorted(key for key, record in expected.items() if "Cisco" in record.get("name", ""))
         searched = self.shoal.run("search", "vendors", "Cisco", "--field", "name").stdout.split()

@@ -145,14 +145,11 @@ class Calls(OnCluster):
         for name in ("good", "bad"):
             self.shoal.run("push", "urgent", self.file(f"1,{name}\n"), "--key", "id")
         node = self.connect(0)
-        fields = {"keys": {"key": "id"}, "rate": 1}
         jobs: list[str] = []
         try:
             with self.assertRaises(ShoalError) as caught:
                 while len(jobs) <= 64:
-                    store = f"crawling{len(jobs)}"
-                    upload = node.upload(self.file("1,slow\n"), store)
-                    jobs.append(node.begin("Push", fields | {"store": store, "uploads": [upload]}, detach=True).job)
+                    jobs.append(node.begin("Sql", WIDE_QUERY, detach=True).job)
             self.assertEqual(caught.exception.code, "busy")
             self.assertEqual(node.call("Rollback", store="urgent")["version"], 1)
         finally:

@@ -196,6 +196,23 @@ class Settings(StoreCase):
         self.assertEqual(self.shoal.json("store", "set", "carts", "hybrid=off")["kind"], "read-write")
         self.assertEqual(self.name("carts", 1), "corrected")
 
+    def test_a_small_first_version_does_not_replace_written_records_unless_forced(self) -> None:
+        self.shoal.run("store", "create", "loaded")
+        self.shoal.run("load", "loaded", self.rows("loaded"), "--key", "id")
+        small = self.folder / "small.csv"
+        small.write_text("id,name\n1,small\n")
+        push = ("push", "loaded", small, "--key", "id", "--hybrid", "--as-of", "now")
+        self.assertIn("under half", self.refusal(*push))
+        self.assertEqual(self.name("loaded", 7), "loaded 7")
+        self.shoal.run(*push, "--force")
+        self.assertEqual(self.show("loaded")["records"], 1)
+
+    def test_a_delete_counts_as_a_write_before_any_version_is_live(self) -> None:
+        self.shoal.run("store", "create", "staged", "--hybrid")
+        self.push("staged", "first", "--no-swap")
+        self.shoal.run("delete", "staged", 1)
+        self.assertIn("has writes", self.refusal("store", "set", "staged", "hybrid=off"))
+
     def test_a_store_stays_hybrid_while_it_has_a_write_to_lose(self) -> None:
         self.push("prices", "first")
         self.shoal.run("store", "set", "prices", "hybrid=on")
@@ -235,14 +252,14 @@ class Moves(StoreCase):
 
         os.kill(self.nodes()[2]["pid"], signal.SIGKILL)
         eventually(lambda: not self.nodes()[2]["up"])
-        self.assertIn("moved", self.refusal("cluster", "remove-node", 2, "--yes"))
+        self.assertIn("moved", self.refusal("cluster", "remove-node", 2))
         self.shoal.run("cluster", "start")
 
         self.assertEqual(self.shoal.json("store", "set", "moved", "replicas=2")["replicas"], 2)
         self.check()
         os.kill(self.nodes()[2]["pid"], signal.SIGKILL)
         eventually(lambda: not self.nodes()[2]["up"])
-        self.shoal.run("cluster", "remove-node", 2, "--yes")
+        self.shoal.run("cluster", "remove-node", 2)
         self.check()
         self.assertEqual({shard["node"] for shard in self.show("moved")["shards"]}, {0, 1})
 

@@ -179,6 +179,13 @@ class Answers(unittest.TestCase):
         self.assertEqual(rows("SELECT sum(size) FROM shapes"), [["10"]])
         self.assertEqual(rows('SELECT sum(size) FROM "shapes@1"'), [["19"]])
 
+    def test_a_point_query_comes_to_see_the_columns_of_other_keys(self) -> None:
+        push("widened", [{"id": 1, "n": 1}], "--hybrid")
+        query = "SELECT n FROM widened WHERE _key = '1'"
+        self.assertEqual([rows(query), rows(query)], [[["1"]]] * 2)
+        shoal.run("put", "widened", 2, '{"n":2.5}')
+        eventually(lambda: rows(query) == [["1.0"]])
+
     def test_a_typed_key_is_looked_up_by_its_text(self) -> None:
         cities = [{"id": number, "people": number * 2} for number in range(600)]
         push("typed", cities, "--key-schema", "int64", "--schema", '{"people":"int32"}')

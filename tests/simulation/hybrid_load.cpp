@@ -115,11 +115,13 @@ void HybridLoad::operate(bool may_push) {
                             committed_as_of_ = as_of.value_or(committed_as_of_);
                             ++counts["push"];
                           });
-  } else if (percent < 55) {
+  } else if (percent < 52) {
     await_change(scene_.user->rollback(), "rollback");
-  } else if (percent < 75) {
-    const Version& version = versions[world.pick(versions.size())];
-    version.is_in_history() ? recall(version.number, connect(operator_), world.now() + 20s)
+  } else if (percent < 80) {
+    const auto retired = std::ranges::find_if(versions, &Version::is_in_history);
+    const Version& version =
+        retired != versions.end() && world.chance(0.6) ? *retired : versions[world.pick(versions.size())];
+    version.is_in_history() ? recall(version.number, world.pick(scene_.size()), world.now() + 20s)
                             : swap(version.number, "swap");
   } else {
     await_change(scene_.set_forms(read_form_bits(1 + world.pick(7))), "forms");
@@ -138,13 +140,15 @@ void HybridLoad::swap(std::uint64_t version, const char* what) {
   await_change(operator_.client->change([&](wire::Change::Builder out) { out.setSwap(version); }), what);
 }
 
-void HybridLoad::recall(std::uint64_t version, const std::shared_ptr<Mailbox>& node, Time limit) {
+void HybridLoad::recall(std::uint64_t version, NodeId node, Time limit) {
+  // Only a node's own service asks it for this.
+  if (!scene_.is_up(node)) return;
   const auto request = Message<wire::RecallVersion>::build([&](wire::RecallVersion::Builder out) {
     out.setStore("s");
     out.setVersion(version);
     out.setEpoch(epoch_);
   });
-  await<wire::RecallVersion>(operator_, operator_.client->send(request, node.get()),
+  await<wire::RecallVersion>(operator_, operator_.client->send(request, &scene_.context(node).local()),
                              [=, this](const Answer<wire::RecallVersion>& answer) {
                                if (answer && (*answer)->getReady()) return swap(version, "recall");
                                if (answer && scene_.world.now() < limit) recall(version, node, limit);

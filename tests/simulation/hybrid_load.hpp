@@ -62,7 +62,7 @@ class HybridLoad {
   void await_change(Later<wire::Change> change, const char* what);
   void swap(std::uint64_t version, const char* what);
   /// Swaps to a version in history, unless it is not back by `limit`.
-  void recall(std::uint64_t version, const std::shared_ptr<Mailbox>& node, Time limit);
+  void recall(std::uint64_t version, NodeId node, Time limit);
 
   void write(User& user, std::size_t key);
   void send_write(User& user, std::size_t key, const LoggedWrite& write, bool expires, std::uint64_t id,

@@ -1,5 +1,7 @@
 #include "tests/simulation/world.hpp"
 
+#include <shoal/cold.capnp.h>
+
 #include <caf/actor_system.hpp>
 #include <caf/actor_system_config.hpp>
 #include <caf/scheduler/test_coordinator.hpp>
@@ -147,7 +149,9 @@ void World::send(const std::string& from, const std::string& to, Request request
     return after(latency(), [reply_to] {
       reply_to.send(Error{ErrorCode::unavailable, "Connection refused"});
     });
-  for (int copies = chance(weather.duplicate) ? 2 : 1; copies > 0; --copies) {
+  // A duplicate stands for a retry, and a query whose poll fails is started again instead.
+  const bool is_repeated = chance(weather.duplicate) && request.kind != capnp::typeId<wire::PollQuery>();
+  for (int copies = is_repeated ? 2 : 1; copies > 0; --copies) {
     after(latency(), [=, this] { deliver(from, to, frame, reply_to); });
   }
 }

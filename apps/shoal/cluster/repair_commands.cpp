@@ -36,7 +36,7 @@ std::vector<Command> repair_commands() {
   return {
       {"cluster repair",
        "",
-       "Make the replicas of every read-write store equal, and reclaim deleted and expired keys",
+       "Make the replicas of all written data equal, and reclaim deleted, expired and absorbed keys",
        "shoal cluster repair",
        {},
        run_repair,

@@ -47,7 +47,7 @@ std::vector<Command> load_commands() {
       {"replace", "", "Number a file's lines from 1, and write over those with the same numbers"}};
   return {{"load",
            "STORE FILE...",
-           "Write the records of files, local or at a URL, to a read-write store",
+           "Write the records of files, local or at a URL, to a store that takes writes",
            "shoal load carts carts.csv --key user\nshoal dump carts --json | shoal load copy -",
            joined(joined(record_flags(), own), write_quorum_flags()),
            load,

@@ -110,7 +110,7 @@ std::vector<Command> write_commands() {
   return {
       {"put",
        "STORE KEY VALUE",
-       "Write a key of a read-write store; VALUE - reads standard input",
+       "Write a key of a store that takes writes; VALUE - reads standard input",
        "shoal put carts alice '[\"tea\"]'\nshoal put carts alice '\"milk\"' --transform append",
        joined({{"ttl", "TIME", "Have the value expire, as in 90s or 12h"},
                {"transform", "NAME",
@@ -119,7 +119,7 @@ std::vector<Command> write_commands() {
               flags),
        run_put,
        {"Write"}},
-      {"delete", "STORE KEY...", "Delete keys of a read-write store; - reads keys from standard input",
+      {"delete", "STORE KEY...", "Delete keys of a store that takes writes; - reads keys from standard input",
        "shoal delete carts alice bob", flags, run_delete},
   };
 }

@@ -110,7 +110,7 @@ std::vector<Command> sql_commands() {
   return {
       {"sql",
        "[QUERY]",
-       "Run a SELECT on tables",
+       "Run a SELECT on stores and tables",
        "shoal sql 'SELECT \"Organization Name\", count(*) FROM vendors GROUP BY 1 ORDER BY 2 DESC LIMIT 5'\n"
        "shoal sql 'SELECT * FROM vendors' --output vendors.parquet",
        {{"file", "FILE", "Read the query from a file, or - for standard input"},

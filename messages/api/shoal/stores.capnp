@@ -270,6 +270,7 @@ struct Swap {
 
   force @2 :Bool;
   # Allows a version from history whose later writes may have been reclaimed. It goes live without them.
+  # It also allows one that would have a single copy, because nodes are down.
 
   struct Reply {
     store @0 :Text;

@@ -85,6 +85,9 @@ struct RecallVersion {
   version @1 :UInt64;
   epoch @2 :UInt64;
 
+  force @3 :Bool;
+  # Even if only one replica of some partition is up, of several.
+
   struct Reply {
     ready @0 :Bool;
     # It can be made live.

@@ -32,6 +32,7 @@ Result<BuildStep> standalone_step(FileJob& job, wire::BuildRequest::Reader reque
   if (request.getForm().size() > 0) {
     SHOAL_LET(layout, layout_of_form(request));
     step.build.layout = layout;
+    step.build.indexes_lines = request.getBuilding().getSearchable();
   }
   // Only a searchable store has a count of partitions of its own.
   const bool is_searchable = request.getBuilding().getSearchable();

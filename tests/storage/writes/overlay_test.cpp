@@ -303,6 +303,16 @@ BOOST_AUTO_TEST_CASE(only_a_replica_with_merges_has_the_newer_format) {
   BOOST_TEST(must(Ledger::decode(ledger.encode())).has_merges());
 }
 
+BOOST_AUTO_TEST_CASE(merges_of_a_newer_format_are_refused) {
+  merge(R"({"a":1})", now + 10);
+  KeyState state = must(KeyState::decode(bytes));
+  std::string newer(*state.siblings[0].value);
+  newer[0] |= 4;
+  state.siblings[0].value = newer;
+  std::deque<std::string> made;
+  BOOST_TEST(must_fail(overlay(state, {0, now}, "{}", made)).message.ends_with("a newer release"));
+}
+
 BOOST_AUTO_TEST_CASE(merges_that_are_cut_short_are_damaged) {
   merge(R"({"a":{"b":[1],"c\n":null},"d":2})", now + 10);
   const KeyState whole = must(KeyState::decode(bytes));
