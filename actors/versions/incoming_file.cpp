@@ -46,10 +46,17 @@ Result<std::optional<IncomingFile>> IncomingFile::open(const std::string& path, 
 void IncomingFile::try_link(const std::string& original, const std::string& path, FileSummary expected) {
   // Not the partial name, since what is found there after a crash may be written to.
   const std::string linked = path + ".linked";
-  if (path_exists(path) || !remove_path(linked) || !link_file(original, linked)) return;
+  // After a failed sync the cache may show bytes that the disk lacks, and a second sync would succeed.
+  const std::string unsynced_mark = original + ".unsynced";
+  if (path_exists(path) || path_exists(unsynced_mark) || !remove_path(linked) || !link_file(original, linked))
+    return;
   auto file = File::open(linked, File::Mode::read);
-  if (file && is_whole(linked, expected, true) && file->sync() && rename_path(linked, path)) {
-    (void)remove_path(path + std::string(suffix));
+  if (file && is_whole(linked, expected, true)) {
+    if (!file->sync()) {
+      (void)File::open(unsynced_mark, File::Mode::replace);
+    } else if (rename_path(linked, path)) {
+      (void)remove_path(path + std::string(suffix));
+    }
   }
   (void)remove_path(linked);
 }

@@ -18,7 +18,7 @@ class IncomingFile {
   static Result<std::optional<IncomingFile>> open(const std::string& path, FileSummary expected, bool verify);
 
   /// Gives `original` the name `path` too, verified and on disk, if it is right and on the same file system.
-  /// Otherwise it leaves everything as it was.
+  /// Otherwise `path` stays as it was. A file that has once failed to sync is never linked.
   static void try_link(const std::string& original, const std::string& path, FileSummary expected);
 
   std::uint64_t received() const { return received_; }

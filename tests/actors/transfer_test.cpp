@@ -59,6 +59,16 @@ BOOST_FIXTURE_TEST_CASE(a_file_is_linked_only_if_it_is_right_and_the_original_is
   BOOST_TEST(!open(true));
 }
 
+BOOST_FIXTURE_TEST_CASE(a_file_that_has_failed_to_sync_is_never_linked, Download) {
+  const std::string original = folder.write("original", content);
+  const FileSummary expected{content.size(), checksum(content)};
+  set_disk_fault([](DiskCall call, const std::string&) { return call == DiskCall::sync ? EIO : 0; });
+  IncomingFile::try_link(original, folder / "file", expected);
+  set_disk_fault({});
+  IncomingFile::try_link(original, folder / "file", expected);
+  BOOST_TEST(!path_exists(folder / "file"));
+}
+
 BOOST_AUTO_TEST_CASE(one_replica_fetches_from_the_source_and_the_others_wait_for_it) {
   const Placement placement = {{0, 1}, {1, 2}};
   auto plan = StagingPlan::make(placement, {{2, {1}}}, {});
