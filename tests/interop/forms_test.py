@@ -90,14 +90,18 @@ class WithNoServer(FormsCase):
         self.assertEqual(list(self.shoal.folder.glob("*/drafts/*")), [])
 
     def test_a_lookup_form_that_the_node_builds_is_compressed_if_the_store_says_so(self) -> None:
-        self.records = {key: value[:-1] + f',"note":"{"the same words " * 20}"}}' for key, value in self.records.items()}
+        self.records = {
+            key: value[:-1] + f',"note":"{"the same words " * 20}"}}' for key, value in self.records.items()
+        }
         self.push("--forms", "columns")
         self.shoal.run("store", "set", "items", "compress=zstd", "forms=lookup")
         self.assertLess(self.shoal.json("store", "show", "items")["bytes"], 150 * ROWS)
         self.check()
 
     def test_lines_stay_lines(self) -> None:
-        self.shoal.run("push", "log", self.file(['{"level":"warn"}', "plain"]), "--format", "lines", "--searchable")
+        self.shoal.run(
+            "push", "log", self.file(['{"level":"warn"}', "plain"]), "--format", "lines", "--searchable"
+        )
         self.shoal.run("store", "set", "log", "forms=search,columns,lookup")
         self.assertEqual(self.shoal.run("search", "log", "level", "--count").stdout, "1\n")
 

@@ -32,7 +32,8 @@ SERIALIZED = [
 # Together they pass the size at which a searchable store's writes become a segment.
 LARGE = {f"k{number}": f"<{number}>" + "x" * 1_000_000 for number in range(10)}
 # A device has an absolute path. This one follows the folder, for a command that runs in it.
-VAULT = "/proc/self/cwd/vault"
+# The command takes off one scheme, and the other keeps it from resolving the link.
+VAULT = "file://file:///proc/self/cwd/vault"
 FLAT = b"one \x00\xff two one\n" * 50
 TYPED_ROWS = pa.table(
     {

@@ -195,7 +195,8 @@ class StoreModelTest(ReleasesTest):
             return {tag for content in contents for tag in re.findall(rb"SHOAL[A-Z]{3}", content)}
 
         sources = (file for part in ("storage", "actors", "runtime") for file in (ROOT / part).rglob("*.?pp"))
-        defined = tags(sources)
+        # A query's filters pass between nodes, and are never stored.
+        defined = tags(sources) - {b"SHOALFLT"}
         self.assertIn(b"SHOALMAN", defined)
         self.assertEqual(defined - tags(self.shoal.folder.rglob("*")) - tags(GOLDEN.glob("*/**/*")), set())
 
