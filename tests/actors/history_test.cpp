@@ -128,7 +128,7 @@ struct Archive {
     add_form(number, BuildLayout::chunks);
   }
 
-  Result<> swap(std::uint64_t number) {
+  Result<> swap_to(std::uint64_t number) {
     return change([&](wire::Change::Builder out) { out.setSwap(number); });
   }
   void absorb() {
@@ -185,15 +185,15 @@ BOOST_AUTO_TEST_CASE(a_version_goes_live_only_once_it_is_back_with_the_stores_fo
   push();
   move(1);
   const std::string copy = folder(1);
-  BOOST_TEST(must_fail(swap(1)).reason == in_history);
+  BOOST_TEST(must_fail(swap_to(1)).reason == in_history);
   BOOST_TEST(must_fail(change([](auto out) { out.setRollback(); })).reason == in_history);
   must(step(Retire::RECALL, 1));
   must(step(Retire::RETURNED, 1));
-  BOOST_TEST(must_fail(swap(1)).reason == in_history);
+  BOOST_TEST(must_fail(swap_to(1)).reason == in_history);
   add_form(1, BuildLayout::chunks);
   BOOST_TEST(!has_discarded(copy));
 
-  must(swap(1));
+  must(swap_to(1));
   BOOST_TEST(has_discarded(copy));
   BOOST_TEST(!version(1).retirement);
   BOOST_TEST(version(2).retirement.has_value());
@@ -204,9 +204,9 @@ BOOST_AUTO_TEST_CASE(a_swap_overtakes_a_move) {
   add_form(1, BuildLayout::columns);
   must(step(Retire::BEGIN, 1));
   const std::uint64_t copy = version(1).retirement->copy;
-  must(swap(1));
+  must(swap_to(1));
   BOOST_TEST(catalog->discarded_copies.size() == 1U);
-  must(swap(2));
+  must(swap_to(2));
   add_form(1, BuildLayout::columns);
   BOOST_TEST((must_fail(step(Retire::STORED, 1, 0, first_night, copy)).code == ErrorCode::conflict));
 }
@@ -281,9 +281,9 @@ BOOST_AUTO_TEST_CASE(history_holds_back_writes_for_thirty_days_and_then_a_swap_m
   // Version 2 has not moved, so it still has all its writes.
   BOOST_TEST(store().writable->absorbed == 2000U);
   recall(1);
-  BOOST_TEST(must_fail(swap(1)).reason == writes_reclaimed);
+  BOOST_TEST(must_fail(swap_to(1)).reason == writes_reclaimed);
   must(step(Retire::FORGO_WRITES, 1));
-  must(swap(1));
+  must(swap_to(1));
   BOOST_TEST(version(1).as_of == 2000U);
 }
 

@@ -199,9 +199,10 @@ std::vector<std::string> filter_seeds(const std::string& /*folder*/) {
        {"n IN (1, 2) OR d * d / 3 > r", "upper(_value) LIKE '%a_' AND NOT b",
         "round(d, 1)::text = left(_key, n)",
         "CASE WHEN b THEN day + 1 ELSE coalesce(t::date, day) END IS NULL", "date_trunc('day', t) > day"}) {
-    const auto plan = ParsedQuery::parse(std::string("SELECT *, _value FROM s WHERE ") + condition)
-                          ->plan([](const std::string&) { return ColdTablePointer(); },
-                                 [&](const std::string&) { return store; }, 0, {});
+    const auto plan =
+        ParsedQuery::parse(std::string("SELECT *, _value FROM s WHERE ") + condition)
+            ->plan([](const std::string&) { return ColdTablePointer(); },
+                   [&](const std::string&) { return Result<QueriedStorePointer>(store); }, 0, {});
     seeds.push_back(encode_filters(plan->blocks.front()->relations.front().scan.filters));
   }
   return seeds;

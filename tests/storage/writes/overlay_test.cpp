@@ -72,7 +72,7 @@ struct HybridKey {
     const PushedVersion& version = versions.at(number);
     const Visibility visibility{std::max(version.as_of, absorbed), now};
     std::deque<std::string> made;
-    const std::string value = told(must(overlay_newest(bytes, visibility, version.record, made)));
+    std::string value = told(must(overlay_newest(bytes, visibility, version.record, made)));
     const PushedRole role = must(role_of_pushed(bytes, visibility));
     if (role == PushedRole::shown) BOOST_TEST_REQUIRE(value == told(version.record));
     if (role == PushedRole::hidden)
