@@ -143,7 +143,8 @@ class OnThreeNodes(FormsCase):
         eventually(lambda: not self.files("*.search") and not list(self.shoal.folder.glob("*/drafts/*")))
 
     def test_a_build_keeps_to_the_rate_and_outlasts_its_command_and_every_node(self) -> None:
-        self.push()
+        # With one replica, the same node drafts a partition after the restart.
+        self.push("--replicas", 1)
         self.shoal.run("cluster", "stop")
         config = self.shoal.folder / "cluster.toml"
         config.write_text('fetch_rate = "20KB"\n' + config.read_text())

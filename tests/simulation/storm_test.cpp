@@ -32,7 +32,7 @@ class StormTraffic {
 
   std::vector<std::uint64_t> acknowledged;
   /// Changes that were refused outright, and so must never take effect.
-  std::vector<std::uint64_t> refused;
+  std::map<std::uint64_t, std::string> refused;
   std::size_t reads = 0;
 
  private:
@@ -86,7 +86,8 @@ class StormTraffic {
   template <class T>
   void note(const User& user, const Result<T>& outcome) {
     if (outcome) acknowledged.push_back(user.change_id);
-    if (!outcome && outcome.error().code == ErrorCode::unavailable) refused.push_back(user.change_id);
+    if (!outcome && outcome.error().code == ErrorCode::unavailable)
+      refused.emplace(user.change_id, outcome.error().message);
   }
 
   SimCluster& cluster_;
@@ -150,8 +151,8 @@ Totals run_storm(std::uint64_t seed, std::size_t nodes, bool reshapes = false) {
   for (const auto& [change, count] : applied) BOOST_TEST(count == 1, "a change was applied twice");
   for (const std::uint64_t change : workload.acknowledged)
     BOOST_TEST(applied[change] == 1, "an acknowledged change was lost");
-  for (const std::uint64_t change : workload.refused)
-    BOOST_TEST(applied[change] == 0, "a refused change took effect");
+  for (const auto& [change, refusal] : workload.refused)
+    BOOST_TEST(applied[change] == 0, "a refused change took effect: " << refusal);
   check_recovery(cluster);
   return {workload.acknowledged.size(), workload.reads, cluster.latest().receipts.back().change};
 }

@@ -1,5 +1,6 @@
 #include "tests/simulation/world.hpp"
 
+#include <shoal/catalog.capnp.h>
 #include <shoal/cold.capnp.h>
 
 #include <caf/actor_system.hpp>
@@ -15,6 +16,13 @@ Frame as_frame(const std::string& bytes) {
   Frame frame{Frame::Bytes(static_cast<char*>(std::malloc(bytes.size()))), bytes.size()};
   bytes.copy(frame.bytes.get(), bytes.size());
   return frame;
+}
+
+ReplyTo doubting_refusals(const ReplyTo& sender) {
+  return ReplyTo::calling([sender](const Result<AnyMessage>& answer) {
+    if (answer || answer.error().code != ErrorCode::unavailable) return sender.send(answer);
+    sender.send(Error{ErrorCode::timeout, answer.error().message});
+  });
 }
 
 struct Config final : caf::actor_system_config {
@@ -151,8 +159,11 @@ void World::send(const std::string& from, const std::string& to, Request request
     });
   // A duplicate stands for a retry, and a query whose poll fails is started again instead.
   const bool is_repeated = chance(weather.duplicate) && request.kind != capnp::typeId<wire::PollQuery>();
+  // One copy of a change may be refused while the other takes effect. A caller that retries knows that.
+  const bool is_in_doubt = is_repeated && request.kind == capnp::typeId<wire::Change>();
+  const ReplyTo sender = is_in_doubt ? doubting_refusals(reply_to) : reply_to;
   for (int copies = is_repeated ? 2 : 1; copies > 0; --copies) {
-    after(latency(), [=, this] { deliver(from, to, frame, reply_to); });
+    after(latency(), [=, this] { deliver(from, to, frame, sender); });
   }
 }
 
