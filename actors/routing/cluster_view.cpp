@@ -167,11 +167,13 @@ std::uint32_t ClusterView::rank(NodeId node) {
     const bool is_silent = watch != nullptr && watch->is_suspect() && actor_.now() >= watch->silent_time();
     return member.distance + (is_silent ? silence_penalty : 0);
   }
+  // A probe may take up a catalog that no longer has the member.
+  const std::uint32_t doubted = member.distance + doubt_penalty;
   if (member.probe_at <= actor_.now()) {
     member.probe_at = never;
     actor_.start(probe(node));
   }
-  return member.distance + doubt_penalty;
+  return doubted;
 }
 
 bool ClusterView::has_failed(NodeId node) {
@@ -194,7 +196,10 @@ std::vector<NodeId> ClusterView::ranked() {
   for (const auto& member : members_) nodes.push_back(member.first);
   std::ranges::rotate(nodes,
                       nodes.begin() + actor_.environment().random() % std::max<std::size_t>(nodes.size(), 1));
-  std::ranges::stable_sort(nodes, {}, [&](NodeId node) { return rank(node); });
+  // Asked once for each, since asking can change the members.
+  std::map<NodeId, std::uint32_t> ranks;
+  for (const NodeId node : nodes) ranks[node] = rank(node);
+  std::ranges::stable_sort(nodes, {}, [&](NodeId node) { return ranks.at(node); });
   return nodes;
 }
 
@@ -208,7 +213,9 @@ void ClusterView::doubt(NodeId node, bool is_only_slow) {
 }
 
 Task<> ClusterView::probe(NodeId node) {
-  const auto reply = co_await actor_.call(mailbox(node), describe(epoch()), actor_.now() + probe_interval);
+  // Asking for the epoch can change the members, so it comes before the mailbox is looked up.
+  const auto request = describe(epoch());
+  const auto reply = co_await actor_.call(mailbox(node), request, actor_.now() + probe_interval);
   const bool answers = reply && adopt(**reply);
   if (!members_.contains(node)) co_return;
   members_[node].in_doubt = !answers;

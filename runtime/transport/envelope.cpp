@@ -101,7 +101,9 @@ Result<Message<Root>> decode(Frame frame) {
     // Pointers that share their targets could make a small message huge. Once that is ruled out, reads need
     // no limit.
     capnp::FlatArrayMessageReader limited(words, {2 * words.size(), 32});
-    limited.getRoot<capnp::AnyStruct>().totalSize();
+    // A message that has a capability, even in a field that nothing reads, cannot be copied.
+    if (limited.getRoot<capnp::AnyStruct>().totalSize().capCount != 0)
+      return invalid("the message is malformed: it has a capability");
     const auto parsed = std::make_shared<Parsed>(std::move(frame), words);
     return Message<Root>(parsed, parsed->reader.template getRoot<Root>());
   });

@@ -54,6 +54,14 @@ std::string get_frame(const std::vector<std::string>& keys) {
 
 BOOST_AUTO_TEST_SUITE(transport)
 
+BOOST_AUTO_TEST_CASE(a_capability_is_refused_even_where_nothing_reads_it) {
+  constexpr std::uint32_t pointers = 32;
+  std::vector<std::uint32_t> halves{0, 1 + pointers, 0, pointers << 16};
+  halves.resize(halves.size() + std::size_t{2} * (pointers - 1));
+  halves.insert(halves.end(), {3, 0});
+  BOOST_TEST(must_fail(receive(words(halves))).message.ends_with("it has a capability"));
+}
+
 BOOST_AUTO_TEST_CASE(frames_come_out_whole_however_the_stream_is_cut) {
   std::vector<std::string> sent;
   std::string stream;

@@ -170,28 +170,9 @@ Result<Column> read_step_values(wire::RowFilters::Step::Reader step, SqlType typ
   return pages.empty() ? Column() : join_batches(pages).columns.front();
 }
 
-}  // namespace
-
-bool can_encode_filter(const Expr& filter) {
-  return filter.type == boolean_type && is_sound_throughout(filter);
-}
-
-std::string encode_filters(const Exprs& filters) {
-  if (filters.empty()) return {};
-  std::vector<const Expr*> steps;
-  for (const ExprPointer& filter : filters) list_steps(*filter, steps);
-  const auto message = Message<wire::RowFilters>::build([&](wire::RowFilters::Builder out) {
-    auto list = out.initSteps(steps.size());
-    for (unsigned index = 0; index < list.size(); ++index) write_step(list[index], *steps[index]);
-  });
-  return seal(filters_format, *message);
-}
-
-Result<Exprs> decode_filters(std::string_view bytes, const std::map<ColumnId, SqlType>& columns) {
+Result<Exprs> read_filters(wire::RowFilters::Reader filters, const std::map<ColumnId, SqlType>& columns) {
   Exprs stack;
-  if (bytes.empty()) return stack;
-  SHOAL_LET(message, unseal<wire::RowFilters>(filters_format, bytes));
-  for (const auto step : message->getSteps()) {
+  for (const auto step : filters.getSteps()) {
     if (step.getOperands() > stack.size()) return unsound_filters();
     const auto operands = stack.end() - step.getOperands();
     Expr expr{.op = static_cast<ExprOp>(step.getOp()),
@@ -212,6 +193,33 @@ Result<Exprs> decode_filters(std::string_view bytes, const std::map<ColumnId, Sq
   if (!std::ranges::all_of(stack, [](const ExprPointer& filter) { return filter->type == boolean_type; }))
     return unsound_filters();
   return stack;
+}
+
+}  // namespace
+
+bool can_encode_filter(const Expr& filter) {
+  return filter.type == boolean_type && is_sound_throughout(filter);
+}
+
+std::string encode_filters(const Exprs& filters) {
+  if (filters.empty()) return {};
+  std::vector<const Expr*> steps;
+  for (const ExprPointer& filter : filters) list_steps(*filter, steps);
+  const auto message = Message<wire::RowFilters>::build([&](wire::RowFilters::Builder out) {
+    auto list = out.initSteps(steps.size());
+    for (unsigned index = 0; index < list.size(); ++index) write_step(list[index], *steps[index]);
+  });
+  return seal(filters_format, *message);
+}
+
+Result<Exprs> decode_filters(std::string_view bytes, const std::map<ColumnId, SqlType>& columns) {
+  if (bytes.empty()) return Exprs();
+  SHOAL_LET(message, unseal<wire::RowFilters>(filters_format, bytes));
+  try {
+    return read_filters(*message, columns);
+  } catch (const kj::Exception&) {
+    return unsound_filters();
+  }
 }
 
 }  // namespace shoal
