@@ -125,6 +125,8 @@ Result<> ObjectParser::parse(std::string_view text) {
     state.compact.resize(room);
   }
   text.copy(state.padded.data(), text.size());
+  // When brackets are left open, simdjson reads on into the padding, where an earlier text must not show.
+  std::fill_n(state.padded.data() + text.size(), simdjson::SIMDJSON_PADDING, ' ');
   state.fields.clear();
 
   Walk walk;

@@ -243,6 +243,14 @@ BOOST_AUTO_TEST_CASE(large_writes_to_one_page_come_in_bounded_steps) {
   for (const RowPage& page : pages) BOOST_TEST(page.bytes < 3 * value_bytes);
 }
 
+BOOST_AUTO_TEST_CASE(a_record_that_is_cut_short_is_no_json_whatever_was_parsed_before) {
+  const std::string whole = R"({"n":1,"x":[{},{"y":[[],[2]]},{}],"z":{}})";
+  for (std::size_t size = 0; size < whole.size(); ++size) {
+    must(check_json(whole));
+    BOOST_TEST(!check_json(whole.substr(0, size)), whole.substr(0, size));
+  }
+}
+
 BOOST_AUTO_TEST_SUITE_END()
 
 }  // namespace shoal::testing
