@@ -246,10 +246,13 @@ class RemovalTest(HistoryTest):
             self.keep_history("--replicas", 1)
             for _ in range(2):
                 self.shoal.run("cluster", "add-node")
+            # The move is held up until the removal has begun, and that is too slow to end.
+            shutil.rmtree(self.vault)
+            self.assertIn("version 1 of s has yet to move", self.push(night(2)))
             self.shoal.run("cluster", "remove-node", 0, "--rate", 100, "--no-wait")
-            self.shoal.run("cluster", "rebalance", "--pause")
-            self.assertIn("is being removed", self.push(night(2)))
-            self.assertEqual(self.objects(), [])
+            self.vault.mkdir()
+            eventually(lambda: "is being removed" in self.problems())
+            self.assertEqual(self.versions(), {1: None, 2: None})
 
 
 class CacheTest(HistoryTest):
