@@ -46,6 +46,9 @@ Result<> CommitQueue::store(ReplicaData& data, const Entries& entries) {
     if (entry->outcome_) continue;
     if (auto applied = entry->apply(transaction); !applied) entry->outcome_ = std::move(applied);
   }
+  for (const auto& entry : entries) {
+    if (!entry->outcome_ && entry->on_lent && transaction.lend_dots()) entry->on_lent->send(AnyMessage());
+  }
   auto committed = transaction.commit();
   for (const auto& entry : entries) entry->in_doubt = !committed && !entry->outcome_;
   return committed;

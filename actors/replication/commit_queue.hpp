@@ -2,6 +2,7 @@
 
 #include "actors/kit/condition.hpp"
 #include "actors/replication/open_replicas.hpp"
+#include "storage/writes/replica_transaction.hpp"
 
 namespace shoal {
 
@@ -22,6 +23,9 @@ class CommitQueue {
 
     /// Whether a failure was the sync's, so that the change may have been stored.
     bool in_doubt = false;
+    /// If set, it is called once the change has been applied and before it is synced, provided that its dots
+    /// may be lent to peers meanwhile.
+    std::optional<ReplyTo> on_lent;
 
    private:
     friend class CommitQueue;

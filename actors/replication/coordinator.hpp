@@ -5,11 +5,13 @@
 
 namespace shoal {
 
+class CoordinatedWrite;
+
 /// Carries out the writes that this node is asked to coordinate.
 ///
-/// It reads a quorum, so that the write replaces what has been acknowledged. Then it applies the write on its
-/// own disk, which puts a key's writes in one order and uses up the dot before any peer sees it. Then it
-/// copies the result to the other replicas, and leaves hints for those that miss it.
+/// It reads a quorum, so that the write replaces what has been acknowledged. Then it applies the write to its
+/// own replica, which puts a key's writes in one order. It copies the result to the other replicas, for a put
+/// or a delete while its own disk syncs, and leaves hints for those that miss it.
 class Coordinator {
  public:
   Coordinator(Actor& actor, const NodeContext& node, CommitQueue& commits)
@@ -21,15 +23,18 @@ class Coordinator {
   Task<> finish(Time deadline);
 
  private:
-  struct Write;
+  using Write = CoordinatedWrite;
+  class Hints;
   struct Copying;
+  struct Spreading;
 
-  Result<std::shared_ptr<Write>> prepare(const Message<wire::Coordinate>& request,
-                                         const LocalReplica& replica);
   Task<Result<>> read_quorum(Write& write, Time deadline);
-  Task<Result<>> copy_to_quorum(std::shared_ptr<Write> write, Time deadline);
-  std::shared_ptr<Copying> begin_copying(const std::shared_ptr<Write>& write, const WritableStore& side,
-                                         std::vector<std::uint32_t> items, QuorumSize need, Time deadline);
+  Task<> spread_while_syncing(std::shared_ptr<Spreading> spreading);
+  /// Sends the copies, unless they have been sent.
+  void spread(Spreading& spreading);
+  std::shared_ptr<Copying> begin_copying(const Spreading& spreading, const WritableStore& side,
+                                         std::vector<std::uint32_t> items, QuorumSize need);
+  Task<Result<>> await_quorums(std::shared_ptr<Spreading> spreading);
   Task<Result<>> await_copies(std::shared_ptr<Copying> copying, Time deadline);
   Task<> copy(std::shared_ptr<Copying> copying, std::size_t batch_number, Time deadline);
 

@@ -89,9 +89,15 @@ struct Merge final : CommitQueue::Entry {
     Keys states;
     SHOAL_TRY(unpack_keys(request->getKeys(), keys));
     SHOAL_TRY(unpack_states(request->getStates(), keys.size(), states));
+    std::vector<KeyDigest> digests(keys.size());
+    digests_of(keys, digests);
+    SHOAL_LET(edits, transaction.edit(keys, digests));
     for (std::size_t index = 0; index < keys.size(); ++index) {
-      SHOAL_LET(stored, transaction.edit(keys[index], digest_of(keys[index]).ring));
-      SHOAL_TRY(request->getErase() ? erase(*stored, states[index]) : merge(*stored, states[index]));
+      const std::string_view stored = edits[index]->state();
+      SHOAL_LET(next, request->getErase() ? erase(stored, states[index]) : merge(stored, states[index]));
+      if (next == stored) continue;
+      SHOAL_TRY(transaction.set(*edits[index], next));
+      ++changed;
     }
     transaction.note_fence(request->getRoute().getFence());
     if (request->getWriter() != transaction.last_dot().writer) return {};
@@ -101,27 +107,28 @@ struct Merge final : CommitQueue::Entry {
     return {};
   }
 
-  Result<> merge(std::string& stored, std::string_view sent) {
-    if (stored == sent) return {};
-    SHOAL_LET(state, KeyState::decode(stored));
-    SHOAL_LET(other, KeyState::decode(sent));
+  /// What it gives lasts until the next call.
+  Result<std::string_view> merge(std::string_view stored, std::string_view sent) {
+    if (stored == sent) return stored;
+    SHOAL_TRY(state.assign(stored));
+    SHOAL_TRY(other.assign(sent));
     state.merge(other);
-    std::string merged = state.encode();
-    changed += merged != stored ? 1 : 0;
-    stored = std::move(merged);
-    return {};
+    merged.clear();
+    state.append_encoded(merged);
+    return std::string_view(merged);
   }
 
-  Result<> erase(std::string& stored, std::string_view sent) {
-    if (stored != sent) return {};
-    stored.clear();
-    ++changed;
-    return {};
+  static Result<std::string_view> erase(std::string_view stored, std::string_view sent) {
+    return stored == sent ? std::string_view() : stored;
   }
 
   const NodeContext& node;
   Message<wire::MergeStates> request;
   std::uint64_t changed = 0;
+  // Kept from key to key, for their room.
+  KeyState state;
+  KeyState other;
+  std::string merged;
 };
 
 class Writer final : public Replica {

@@ -17,6 +17,7 @@ Result<> checkpoint_replicas(const NodeContext& node, bool is_clean_stop) {
   for (const WritableStore& store : WritableStore::all(catalog)) {
     const auto replica = LocalReplica::find(node, store);
     if (!replica) continue;
+    if (is_clean_stop) (void)replica->data->stop_lending();
     const std::uint64_t commits = replica->data->ledger()->commits;
     Checkpoint::Replica& recorded = written.replicas[store.settings().generation];
     recorded.is_whole = replica->gaps(node.settings.id).empty();

@@ -9,6 +9,7 @@
 #include "actors/replication/pushed_records.hpp"
 #include "actors/routing/state_page.hpp"
 #include "storage/base/memory_budget.hpp"
+#include "storage/base/packed_strings.hpp"
 #include "storage/ring/key_digest.hpp"
 
 namespace shoal {
@@ -20,41 +21,13 @@ constexpr std::size_t page_keys_max = 8192;
 /// Bounds the time that a page takes when most keys are left out.
 constexpr std::size_t page_visits_max = 100'000;
 
-/// Byte strings, end to end.
-class Pile {
- public:
-  void add(std::string_view item) {
-    bytes_ += item;
-    sizes_.push_back(item.size());
-  }
+std::size_t listed_bytes(const PackedStrings& strings) {
+  return strings.bytes().size() + strings.size() * sizeof(std::uint32_t);
+}
 
-  std::size_t bytes() const { return bytes_.size() + sizes_.size() * sizeof(std::uint32_t); }
-  std::size_t size() const { return sizes_.size(); }
-
-  Keys items() const {
-    Keys views;
-    for (std::size_t start = 0; const std::uint32_t size : sizes_)
-      views.emplace_back(&bytes_[std::exchange(start, start + size)], size);
-    return views;
-  }
-
-  void write(wire::Packed::Builder out) const {
-    out.setSizes(as_list(sizes_));
-    out.setBytes(as_data(bytes_));
-  }
-
- private:
-  std::string bytes_;
-  std::vector<std::uint32_t> sizes_;
-};
-
-Result<> strip_values(std::string& state) {
-  SHOAL_LET(decoded, KeyState::decode(state));
-  for (Sibling& sibling : decoded.siblings) {
-    if (sibling.value) sibling.value = "";
-  }
-  state = decoded.encode();
-  return {};
+void write_packed(wire::Packed::Builder out, const PackedStrings& strings) {
+  out.setSizes(as_list(strings.sizes()));
+  out.setBytes(as_data(strings.bytes()));
 }
 
 /// Where a scan must not go: it would miss keys, or give ones that may have been deleted long ago.
@@ -100,23 +73,26 @@ class StatesRead {
     digests_of(keys, digests);
     bytes_max_ =
         keys.size() > 1 ? std::min(states_bytes_max, node_.memory->read_bytes_max()) : states_bytes_max;
-    std::string state;
-    for (std::uint32_t place = 0; place < keys.size(); ++place) {
-      const std::uint32_t ring = digests[place].ring;
-      const std::uint32_t partition = digests[place].partition(replica_.partitions());
-      if (ledger->partitions[partition].filled && ledger->holes.contains(ring)) return replica_.in_hole();
+    for (const KeyDigest& digest : digests) {
+      if (ledger->holes.empty()) break;
+      if (ledger->partitions[digest.partition(replica_.partitions())].filled &&
+          ledger->holes.contains(digest.ring))
+        return replica_.in_hole();
+    }
+    const bool is_bare = request_.getBare();
+    states_.reserve(keys.size(), usual_state_bytes);
+    const auto take = [&](std::size_t place, std::string_view state) -> Result<> {
       // The reader would merge in what may have been deleted long ago, and pass it on.
-      state.clear();
-      if (!ledger->doubts(partition, ring)) SHOAL_TRY(replica_.data->read(keys[place], ring, state));
+      if (ledger->doubts(digests[place].partition(replica_.partitions()), digests[place].ring)) state = {};
       SHOAL_LET(is_wanted, wants_pushed(place, state));
       if (is_wanted) {
         pushed_places_.push_back(place);
         pushed_keys_.push_back(keys[place]);
         pushed_digests_.push_back(digests[place]);
       }
-      if (request_.getBare()) SHOAL_TRY(strip_values(state));
-      SHOAL_TRY(add(state));
-    }
+      return is_bare ? add_bare(state) : add(state);
+    };
+    SHOAL_TRY(replica_.data->read_many(keys, digests, take));
     if (!pushed_places_.empty()) name_ = name_of_version(replica_, version_->number);
     return {};
   }
@@ -134,7 +110,7 @@ class StatesRead {
     auto outcome = pushed_.read(*name_, pushed_keys_, pushed_digests_);
     if (are_per_version_)
       return outcome && !pushed_.refusals.empty() ? pushed_.refusals.begin()->second : outcome;
-    if (!outcome || states_.bytes() + packed_bytes(pushed_.values) > bytes_max_) pushed_places_.clear();
+    if (!outcome || listed_bytes(states_) + packed_bytes(pushed_.values) > bytes_max_) pushed_places_.clear();
     return {};
   }
 
@@ -142,13 +118,14 @@ class StatesRead {
     if (are_per_version_ && !pushed_places_.empty()) SHOAL_TRY(add_pushed_as_states());
     const bool sends_pushed = !are_per_version_ && !pushed_places_.empty();
     const auto fill = [&](wire::ReadStates::Reply::Builder out) {
-      states_.write(out.initStates());
+      write_packed(out.initStates(), states_);
       out.setUnfilled(as_list(unfilled_));
       out.setNowUnixMs(time_);
       if (sends_pushed) write_pushed(out);
     };
     return Message<wire::ReadStates::Reply>::build(
-        fill, states_.bytes() + 128 + (sends_pushed ? packed_bytes(pushed_.values) + 5 * states_.size() : 0));
+        fill,
+        listed_bytes(states_) + 128 + (sends_pushed ? packed_bytes(pushed_.values) + 5 * states_.size() : 0));
   }
 
  private:
@@ -163,9 +140,18 @@ class StatesRead {
   }
 
   Result<> add(std::string_view state) {
-    if (states_.bytes() + state.size() > bytes_max_) return too_many_value_bytes();
+    if (listed_bytes(states_) + state.size() > bytes_max_) return too_many_value_bytes();
     states_.add(state);
     return {};
+  }
+
+  Result<> add_bare(std::string_view state) {
+    SHOAL_TRY(decoded_.assign(state));
+    for (Sibling& sibling : decoded_.siblings) {
+      if (sibling.value) sibling.value = "";
+    }
+    states_.add_written([&](std::string& out) { decoded_.append_encoded(out); });
+    return listed_bytes(states_) > bytes_max_ ? too_many_value_bytes() : Result<>();
   }
 
   FoundValues records() const {
@@ -177,8 +163,8 @@ class StatesRead {
 
   Result<> add_pushed_as_states() {
     const FoundValues pushed = records();
-    const Pile written = std::exchange(states_, {});
-    const Keys stored = written.items();
+    const PackedStrings written = std::exchange(states_, {});
+    const Keys stored = written.views();
     for (std::size_t place = 0; place < stored.size(); ++place)
       SHOAL_TRY(pushed[place] ? add(state_of_pushed(*pushed[place])) : add(stored[place]));
     return {};
@@ -202,7 +188,8 @@ class StatesRead {
   const Version* version_;
   std::vector<std::uint32_t> unfilled_;
   std::size_t bytes_max_ = 0;
-  Pile states_;
+  PackedStrings states_;
+  KeyState decoded_;
 
   Message<wire::VersionName> name_;
   std::vector<std::uint32_t> pushed_places_;
@@ -309,14 +296,14 @@ class Reader final : public StateReader {
       const auto decoded = KeyState::decode(state);
       return decoded && (horizon != 0 ? decoded->is_absorbed(horizon, time) : decoded->is_reclaimable(time));
     };
-    Pile keys;
-    Pile states;
+    PackedStrings keys;
+    PackedStrings states;
     std::string resume;
     bool is_cut_short = false;
     std::size_t visits = 0;
     const auto visit = [&](std::string_view key, std::uint32_t /*ring*/, std::string_view state) {
-      is_cut_short = keys.bytes() + states.bytes() >= page_bytes_max || keys.size() >= page_keys_max ||
-                     ++visits > page_visits_max;
+      is_cut_short = listed_bytes(keys) + listed_bytes(states) >= page_bytes_max ||
+                     keys.size() >= page_keys_max || ++visits > page_visits_max;
       if (is_cut_short) return false;
       resume.assign(key).push_back('\0');
       if (!is_wanted(key, state)) return true;
@@ -338,13 +325,13 @@ class Reader final : public StateReader {
       is_cut_short = true;
     }
     const auto fill = [&](wire::ReadRange::Reply::Builder out) {
-      keys.write(out.initKeys());
-      states.write(out.initStates());
+      write_packed(out.initKeys(), keys);
+      write_packed(out.initStates(), states);
       if (is_cut_short) out.setResume(as_data(resume));
       out.setUnfilled(as_list(unfilled));
       out.setNowUnixMs(time);
     };
-    return Message<wire::ReadRange::Reply>::build(fill, keys.bytes() + states.bytes() + 256);
+    return Message<wire::ReadRange::Reply>::build(fill, listed_bytes(keys) + listed_bytes(states) + 256);
   }
 
   const NodeContext& node_;

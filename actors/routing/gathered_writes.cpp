@@ -1,104 +1,157 @@
 #include "actors/routing/gathered_writes.hpp"
 
+#include <tsl/robin_map.h>
+
 #include "actors/routing/write_request.hpp"
+#include "storage/ring/key_digest.hpp"
 
 namespace shoal {
 namespace {
 
 /// One can be synced while the next travels.
 constexpr unsigned under_way_max = 2;
-constexpr std::size_t batch_keys_max = 512;
+constexpr std::size_t batch_writes_max = 512;
 constexpr std::size_t batch_bytes_max = std::size_t{256} << 10;
+/// What an update takes in a message, beside its key and its value.
+constexpr std::size_t update_bytes = 80;
 /// A batch ends at its first write's deadline, so it takes none that has much longer.
 constexpr Duration deadline_spread_max = 100ms;
 
-bool is_plain(wire::Write::Reader write) {
-  if (write.getUpdates().size() != 1 || write.getId() != 0 || write.hasReads() || write.hasWrites())
-    return false;
-  const auto update = write.getUpdates()[0];
-  return (update.isDelete() || (update.isPut() && update.getPut().size() < batch_bytes_max)) &&
-         !update.hasContext() && !update.hasOlder() && check_write(write);
-}
-
-std::string_view key_in(const Message<wire::Write>& request) {
-  return as_view(request->getUpdates()[0].getKey());
-}
-
 }  // namespace
 
-Reply<wire::Write> GatheredWrites::write(Message<wire::Write> request, CatalogPointer catalog,
-                                         Time deadline) {
-  const auto store =
-      catalog && is_plain(*request) ? WritableStore::find(catalog, as_view(request->getStore())) : Error{};
-  if (!store) {
-    auto answer = co_await send_(request, deadline);
-    co_return answer;
-  }
-  const std::vector<NodeId>& replicas = store->replicas(store->partitions_of({key_in(request)}).front());
-  const auto queue = queues_.try_emplace({store->store->id, replicas}).first;
-  Answers answers(actor_);
-  join(queue->second, request, deadline, answers.await_call(0, deadline == never ? never : deadline + 1s));
-  send_due(queue);
-  const auto arrival = co_await answers;
-  co_return with_type<wire::Write::Reply>(arrival.answer);
+std::optional<PlainWrite> PlainWrite::of(wire::Write::Reader request) {
+  if (request.getUpdates().size() != 1 || request.getId() != 0 || request.hasReads() || request.hasWrites())
+    return std::nullopt;
+  const auto update = request.getUpdates()[0];
+  const bool is_put = update.isPut() && update.getPut().size() < value_bytes_max;
+  if ((!is_put && !update.isDelete()) || update.hasContext() || update.hasOlder() || !check_write(request))
+    return std::nullopt;
+  return PlainWrite{as_view(update.getKey()), is_put ? std::optional(as_view(update.getPut())) : std::nullopt,
+                    update.getTtlMs(), update.getExpiresUnixMs()};
 }
 
-void GatheredWrites::join(Queue& queue, const Message<wire::Write>& request, Time deadline, ReplyTo waiter) {
-  const Batch* last = queue.waiting.empty() ? nullptr : &queue.waiting.back();
-  const bool fits = last != nullptr && last->keys.size() < batch_keys_max && last->bytes < batch_bytes_max &&
-                    !last->keys.contains(key_in(request)) && deadline >= last->deadline &&
-                    deadline - last->deadline < deadline_spread_max;
-  Batch& batch = fits ? queue.waiting.back() : queue.waiting.emplace_back(Batch{.deadline = deadline});
-  batch.requests.push_back(request);
-  batch.waiters.push_back(std::move(waiter));
-  batch.keys.insert(key_in(request));
-  batch.bytes += request->totalSize().wordCount * sizeof(capnp::word);
-}
-
-/// Only the batch that is still filling ever waits.
-void GatheredWrites::send_due(Queues::iterator queue) {
-  std::deque<Batch>& waiting = queue->second.waiting;
-  // This call counts as under way too, so that the queue outlasts a batch that fails at once.
-  ++queue->second.under_way;
-  while (!waiting.empty()) {
-    const unsigned batches_under_way = queue->second.under_way - 1;
-    const bool is_still_filling = waiting.size() == 1;
-    if (is_still_filling && batches_under_way >= under_way_max) break;
-    Batch batch = std::move(waiting.front());
-    waiting.pop_front();
-    ++queue->second.under_way;
-    actor_.start(send(queue, std::move(batch)));
-  }
-  if (--queue->second.under_way == 0) queues_.erase(queue);
-}
-
-Task<> GatheredWrites::send_alone(Message<wire::Write> request, ReplyTo waiter, Time deadline) {
-  const auto answer = co_await send_(request, deadline);
-  waiter.send(answer ? Result<AnyMessage>(erase_type(*answer)) : answer.error());
-}
-
-Task<> GatheredWrites::send(Queues::iterator queue, Batch batch) {
-  const auto fill = [&](wire::Write::Builder out) {
-    out.setStore(batch.requests.front()->getStore());
-    auto updates = out.initUpdates(batch.requests.size());
-    for (unsigned index = 0; index < updates.size(); ++index)
-      updates.setWithCaveats(index, batch.requests[index]->getUpdates()[0]);
+struct GatheredWrites::Batch {
+  struct Update {
+    /// Where the key is in `bytes`. The value follows it.
+    std::size_t start = 0;
+    std::size_t key_bytes = 0;
+    std::optional<std::size_t> value_bytes;
+    std::uint64_t ttl_ms = 0;
+    std::uint64_t expires_unix_ms = 0;
   };
-  const auto request =
-      batch.requests.size() == 1 ? batch.requests.front() : Message<wire::Write>::build(fill, batch.bytes);
-  const auto answer = co_await send_(request, batch.deadline);
-  // None was applied, and a key that is lost must not fail the ones that merely travelled with it.
-  const bool may_be_another_s =
-      !answer && answer.error().code == ErrorCode::damaged && batch.requests.size() > 1;
-  for (std::size_t index = 0; index < batch.waiters.size(); ++index) {
-    if (may_be_another_s) {
-      actor_.start(send_alone(batch.requests[index], batch.waiters[index], batch.deadline));
-    } else {
-      batch.waiters[index].send(answer ? Result<AnyMessage>(erase_type(*answer)) : answer.error());
+
+  struct Waiter {
+    std::shared_ptr<Receiver> receiver;
+    std::uint64_t tag = 0;
+    std::size_t update = 0;
+  };
+
+  std::string_view key_of(const Update& update) const { return {&bytes[update.start], update.key_bytes}; }
+
+  /// Gives the place of its update, or nothing if it has no room for the write.
+  std::optional<std::size_t> add(const PlainWrite& write, Time write_deadline) {
+    if (waiters.size() >= batch_writes_max || bytes.size() >= batch_bytes_max || write_deadline < deadline ||
+        write_deadline - deadline >= deadline_spread_max)
+      return std::nullopt;
+    const auto [known, is_new] = places.try_emplace(std::hash<std::string_view>()(write.key), updates.size());
+    if (!is_new && key_of(updates[known->second]) != write.key) return std::nullopt;
+    (is_new ? updates.emplace_back() : updates[known->second]) = {
+        bytes.size(), write.key.size(), write.value ? std::optional(write.value->size()) : std::nullopt,
+        write.ttl_ms, write.expires_unix_ms};
+    bytes.append(write.key).append(write.value.value_or(""));
+    return known->second;
+  }
+
+  Message<wire::Write> request(std::size_t first, std::size_t count) const {
+    const auto fill = [&](wire::Write::Builder out) {
+      out.setStore(store);
+      auto list = out.initUpdates(count);
+      for (unsigned index = 0; index < count; ++index) {
+        const Update& update = updates[first + index];
+        auto one = list[index];
+        one.setKey(as_data(key_of(update)));
+        if (update.value_bytes) {
+          one.setPut(as_data({bytes.data() + update.start + update.key_bytes, *update.value_bytes}));
+        } else {
+          one.setDelete();
+        }
+        one.setTtlMs(update.ttl_ms);
+        one.setExpiresUnixMs(update.expires_unix_ms);
+      }
+    };
+    return Message<wire::Write>::build(fill, (bytes.size() / updates.size() + update_bytes) * count + 256);
+  }
+
+  /// Tells the waiters for those updates.
+  void answer(std::size_t first, std::size_t count, const Result<>& outcome) const {
+    for (const Waiter& waiter : waiters) {
+      if (waiter.update - first < count) waiter.receiver->on_written(waiter.tag, outcome);
     }
   }
+
+  std::string store;
+  Time deadline;
+  std::string bytes;
+  std::vector<Update> updates;
+  /// Of the updates, by their keys' hashes.
+  tsl::robin_map<std::size_t, std::size_t> places;
+  std::vector<Waiter> waiters;
+};
+
+void GatheredWrites::add(const WritableStore& store, const PlainWrite& write, Time deadline,
+                         std::shared_ptr<Receiver> receiver, std::uint64_t tag) {
+  const bool is_one_node = store.catalog->ring.nodes.size() == 1;
+  const std::vector<NodeId>& replicas =
+      store.replicas(is_one_node ? 0 : digest_of(write.key).partition(store.partitions()));
+  auto queue = queues_.find(std::tie(store.store->id, replicas));
+  if (queue == queues_.end()) queue = queues_.try_emplace({store.store->id, replicas}).first;
+  mark_due(queue);
+
+  auto& waiting = queue->second.waiting;
+  std::optional<std::size_t> place = waiting.empty() ? std::nullopt : waiting.back()->add(write, deadline);
+  if (!place) {
+    waiting.push_back(std::make_shared<Batch>(Batch{std::string(store.name), deadline}));
+    place = waiting.back()->add(write, deadline);
+  }
+  waiting.back()->waiters.push_back({std::move(receiver), tag, place.value()});
+}
+
+void GatheredWrites::mark_due(Queues::iterator queue) {
+  if (!std::exchange(queue->second.is_due, true)) due_.push_back(queue);
+}
+
+/// Only the batch that is still filling ever waits. A queue stays marked while it is sent from, so that it
+/// outlasts a batch that fails at once.
+void GatheredWrites::send_due() {
+  for (const Queues::iterator queue : std::exchange(due_, {})) {
+    auto& waiting = queue->second.waiting;
+    while (waiting.size() > 1 || (waiting.size() == 1 && queue->second.under_way < under_way_max)) {
+      const std::shared_ptr<Batch> batch = std::move(waiting.front());
+      waiting.pop_front();
+      ++queue->second.under_way;
+      send_(batch->request(0, batch->updates.size()), batch->deadline,
+            [this, queue, batch](const Result<>& outcome) { finish(queue, batch, outcome); });
+    }
+    queue->second.is_due = false;
+    if (queue->second.under_way == 0) queues_.erase(queue);
+  }
+}
+
+void GatheredWrites::finish(Queues::iterator queue, const std::shared_ptr<Batch>& batch,
+                            const Result<>& outcome) {
+  // The next batch goes first, so that the disk works while these are answered.
   --queue->second.under_way;
-  send_due(queue);
+  mark_due(queue);
+  send_due();
+
+  // None was applied, and a key that is lost must not fail the ones that merely travelled with it.
+  const bool may_be_another_s =
+      !outcome && outcome.error().code == ErrorCode::damaged && batch->updates.size() > 1;
+  if (!may_be_another_s) return batch->answer(0, batch->updates.size(), outcome);
+  for (std::size_t place = 0; place < batch->updates.size(); ++place) {
+    send_(batch->request(place, 1), batch->deadline,
+          [batch, place](const Result<>& own) { batch->answer(place, 1, own); });
+  }
 }
 
 }  // namespace shoal

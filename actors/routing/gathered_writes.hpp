@@ -1,49 +1,70 @@
 #pragma once
 
 #include <deque>
-#include <unordered_set>
 
-#include "actors/kit/actor.hpp"
+#include "actors/kit/request.hpp"
 #include "actors/routing/writable_store.hpp"
 
 namespace shoal {
 
-/// Joins plain puts and deletes that come while earlier ones are under way into one request, since a message
-/// costs far more than a key. Only keys with the same replicas are joined, so they succeed or fail together.
+/// A put or a delete of one key, with no context and the store's own quorums. It is within every limit.
+struct PlainWrite {
+  /// Larger values gain nothing from company.
+  static constexpr std::size_t value_bytes_max = std::size_t{256} << 10;
+
+  std::string_view key;
+  /// None for a delete.
+  std::optional<std::string_view> value;
+  std::uint64_t ttl_ms = 0;
+  std::uint64_t expires_unix_ms = 0;
+
+  /// Nothing unless the request is one. It refers to the message.
+  static std::optional<PlainWrite> of(wire::Write::Reader request);
+};
+
+/// Joins plain writes that come together, or while earlier ones are under way, into one request, since a
+/// message costs far more than a key. Only keys with the same replicas are joined, so they succeed or fail
+/// together. A write replaces one of the same key that is still waiting, as it would have once both were
+/// stored. For one thread.
 class GatheredWrites {
  public:
-  using Send = std::function<Reply<wire::Write>(Message<wire::Write>, Time deadline)>;
+  class Receiver {
+   public:
+    virtual ~Receiver() = default;
+    /// Called once for each write, never inside add().
+    virtual void on_written(std::uint64_t tag, const Result<>& outcome) = 0;
+  };
 
-  GatheredWrites(Actor& actor, Send send) : actor_(actor), send_(std::move(send)) {}
+  using Done = std::function<void(const Result<>& outcome)>;
+  /// Calls `done` on the same thread, perhaps at once, unless this is destroyed first.
+  using Send = std::function<void(Message<wire::Write> request, Time deadline, Done done)>;
 
-  /// Sends any write, by itself if it cannot be joined to others. `catalog` may be null.
-  Reply<wire::Write> write(Message<wire::Write> request, CatalogPointer catalog, Time deadline);
+  explicit GatheredWrites(Send send) : send_(std::move(send)) {}
+
+  /// The write is copied. Call send_due() once no more are at hand.
+  void add(const WritableStore& store, const PlainWrite& write, Time deadline,
+           std::shared_ptr<Receiver> receiver, std::uint64_t tag);
+  void send_due();
 
  private:
-  struct Batch {
-    std::vector<Message<wire::Write>> requests;
-    std::vector<ReplyTo> waiters;
-    std::unordered_set<std::string_view> keys;
-    std::size_t bytes = 0;
-    Time deadline;
-  };
+  struct Batch;
 
   struct Queue {
     unsigned under_way = 0;
-    std::deque<Batch> waiting;
+    /// Whether it is in `due_`.
+    bool is_due = false;
+    std::deque<std::shared_ptr<Batch>> waiting;
   };
 
   /// By store, and list of replicas.
-  using Queues = std::map<std::pair<std::uint64_t, std::vector<NodeId>>, Queue>;
+  using Queues = std::map<std::tuple<std::uint64_t, std::vector<NodeId>>, Queue, std::less<>>;
 
-  static void join(Queue& queue, const Message<wire::Write>& request, Time deadline, ReplyTo waiter);
-  void send_due(Queues::iterator queue);
-  Task<> send_alone(Message<wire::Write> request, ReplyTo waiter, Time deadline);
-  Task<> send(Queues::iterator queue, Batch batch);
+  void mark_due(Queues::iterator queue);
+  void finish(Queues::iterator queue, const std::shared_ptr<Batch>& batch, const Result<>& outcome);
 
-  Actor& actor_;
   Send send_;
   Queues queues_;
+  std::vector<Queues::iterator> due_;
 };
 
 }  // namespace shoal

@@ -1,5 +1,7 @@
 #include "actors/routing/write_request.hpp"
 
+#include <tsl/robin_set.h>
+
 #include <algorithm>
 
 #include <shoal/errors.hpp>
@@ -17,7 +19,7 @@ constexpr UnixMs expiry_max = 253'402'300'799'999;
 Result<std::size_t> check_update(wire::Write::Update::Reader update, bool is_alone) {
   if (!update.isPut() && !update.isDelete() && !update.isTransform())
     return invalid("this release does not know that kind of update");
-  const bool has_context = update.getContext().size() > 0;
+  const bool has_context = update.hasContext() && update.getContext().size() > 0;
   const bool expires = update.getTtlMs() != 0 || update.getExpiresUnixMs() != 0;
   if (update.getConditional() && !has_context)
     return invalid("a conditional write needs the context of a read");
@@ -64,16 +66,19 @@ Result<Keys> check_write(wire::Write::Reader write) {
   if (bytes > sibling_bytes_max)
     return make_error(ErrorCode::too_large, "a write is past the limit of 96 MiB. Send fewer keys at once.");
   if (keys.size() < 2) return keys;
-  Keys sorted = keys;
-  std::ranges::sort(sorted);
-  const auto twice = std::ranges::adjacent_find(sorted);
-  if (twice != sorted.end()) return invalid("the key {} is in the request twice", quote(*twice));
+  tsl::robin_set<std::string_view> distinct(2 * keys.size());
+  for (const std::string_view key : keys) {
+    if (!distinct.insert(key).second) return invalid("the key {} is in the request twice", quote(key));
+  }
   return keys;
 }
 
-Result<KeyUpdate> read_update(wire::Write::Update::Reader in, const WritableStore& store,
-                              const Extensions& extensions, UnixMs now) {
-  KeyUpdate update{.conditional = in.getConditional()};
+Result<> read_update(wire::Write::Update::Reader in, const WritableStore& store, const Extensions& extensions,
+                     UnixMs now, KeyUpdate& update) {
+  update.values.clear();
+  update.context.reset();
+  update.conditional = in.getConditional();
+  update.transform = nullptr;
   const UnixMs expires =
       in.getTtlMs() != 0 ? std::min(now + in.getTtlMs(), expiry_max) : in.getExpiresUnixMs();
   if (in.isPut()) update.values.push_back({as_view(in.getPut()), expires});
@@ -84,12 +89,12 @@ Result<KeyUpdate> read_update(wire::Write::Update::Reader in, const WritableStor
     update.transform = transform;
     update.values.push_back({as_view(in.getTransform().getArgument()), expires});
   }
-  if (in.getContext().size() > 0) {
+  if (in.hasContext() && in.getContext().size() > 0) {
     SHOAL_LET(context, ReadContext::decode(as_view(in.getContext()), store.settings().generation,
                                            as_view(in.getKey())));
     update.context = std::move(context);
   }
-  return update;
+  return {};
 }
 
 Error about_key(const Error& error, std::string_view key) {

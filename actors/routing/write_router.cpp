@@ -21,11 +21,24 @@ constexpr Duration write_outage_wait = 2s;
 /// Leaves each of a caller's own retries room for the router's.
 constexpr std::uint64_t attempts_per_retry = 1024;
 
+class GatheredWaiter final : public GatheredWrites::Receiver {
+ public:
+  explicit GatheredWaiter(ReplyTo reply_to) : reply_to_(std::move(reply_to)) {}
+
+  void on_written(std::uint64_t /*tag*/, const Result<>& outcome) override {
+    reply_to_.send(outcome ? Result<AnyMessage>(AnyMessage()) : outcome.error());
+  }
+
+ private:
+  ReplyTo reply_to_;
+};
+
 }  // namespace
 
 struct WriteRouter::Progress {
   Message<wire::Write> request;
   Keys keys;
+  std::size_t bytes = 0;
   RequestId id;
   std::vector<std::uint32_t> unsent;
   Message<wire::Write::Reply> answer;
@@ -53,7 +66,7 @@ struct WriteRouter::Progress {
       for (unsigned place = 0; place < items.size(); ++place)
         updates.setWithCaveats(place, request->getUpdates()[items[place]]);
     };
-    return store.request<wire::Coordinate>(fill, 512);
+    return store.request<wire::Coordinate>(fill, bytes / keys.size() * items.size() + 512);
   }
 
   /// Keeps the fullest account, which is a coordinator's own if any could be reached.
@@ -85,13 +98,33 @@ struct WriteRouter::Progress {
 };
 
 WriteRouter::WriteRouter(Actor& actor, ClusterView& view)
-    : actor_(actor), view_(view), gathered_(actor, [this](Message<wire::Write> request, Time deadline) {
-        return send(std::move(request), deadline);
+    : actor_(actor),
+      view_(view),
+      gathered_([this](Message<wire::Write> request, Time deadline, GatheredWrites::Done done) {
+        actor_.start(send_gathered(std::move(request), deadline, std::move(done)));
       }) {}
 
 Reply<wire::Write> WriteRouter::write(Message<wire::Write> request, std::uint64_t epoch_min, Time deadline) {
   epoch_min_ = epoch_min;
-  return gathered_.write(std::move(request), view_.catalog(), deadline);
+  const CatalogPointer catalog = view_.catalog();
+  const std::optional<PlainWrite> plain = PlainWrite::of(*request);
+  const auto store = catalog && plain ? WritableStore::find(catalog, as_view(request->getStore())) : Error{};
+  if (!store) {
+    auto answer = co_await send(request, deadline);
+    co_return answer;
+  }
+  Answers answers(actor_);
+  const auto waiter =
+      std::make_shared<GatheredWaiter>(answers.await_call(0, deadline == never ? never : deadline + 1s));
+  gathered_.add(*store, *plain, deadline, waiter, 0);
+  gathered_.send_due();
+  const auto arrival = co_await answers;
+  co_return with_type<wire::Write::Reply>(arrival.answer);
+}
+
+Task<> WriteRouter::send_gathered(Message<wire::Write> request, Time deadline, GatheredWrites::Done done) {
+  const auto answer = co_await send(request, deadline);
+  done(answer ? Result<>() : answer.error());
 }
 
 Reply<wire::Write> WriteRouter::send(Message<wire::Write> request, Time deadline) {
@@ -99,7 +132,7 @@ Reply<wire::Write> WriteRouter::send(Message<wire::Write> request, Time deadline
     co_return make_error(ErrorCode::busy,
                          "the write's time ran out behind earlier ones.\nIt was not applied.");
   SHOAL_CO_LET(keys, check_write(*request));
-  Progress write{request, std::move(keys)};
+  Progress write{request, std::move(keys), request->totalSize().wordCount * sizeof(capnp::word)};
   const bool has_own_id = request->getId() != 0;
   write.id =
       has_own_id
@@ -107,7 +140,7 @@ Reply<wire::Write> WriteRouter::send(Message<wire::Write> request, Time deadline
                       attempt_number(request->getRetries() * attempts_per_retry, request->getRetries() > 0)}
           : take_lane();
   write.may_be_applied = has_own_id && request->getRetries() > 0;
-  write.patience += 1ms * (request->totalSize().wordCount * sizeof(capnp::word) / slowest_bytes_per_ms);
+  write.patience += 1ms * (write.bytes / slowest_bytes_per_ms);
   write.unsent.resize(write.keys.size());
   std::iota(write.unsent.begin(), write.unsent.end(), 0);
 
@@ -169,9 +202,16 @@ Task<Result<WritableStore>> WriteRouter::find_store(std::string_view name, Time 
 Task<Result<>> WriteRouter::send_round(Progress& write, const WritableStore& store, Time deadline) {
   const auto partitions = store.partitions_of(write.keys);
   std::map<NodeId, std::vector<std::uint32_t>> batches;
+  const std::vector<NodeId>* last_replicas = nullptr;
+  std::vector<std::uint32_t>* chosen = nullptr;
   for (const std::uint32_t item : std::exchange(write.unsent, {})) {
-    const auto node = choose(write, store.replicas(partitions[item]));
-    (node ? batches[*node] : write.unsent).push_back(item);
+    const std::vector<NodeId>& replicas = store.replicas(partitions[item]);
+    if (last_replicas == nullptr || *last_replicas != replicas) {
+      const auto node = choose(write, replicas);
+      chosen = node ? &batches[*node] : &write.unsent;
+      last_replicas = &replicas;
+    }
+    chosen->push_back(item);
   }
   const Time limit =
       store.replicas(0).size() == 1 ? deadline : std::min(deadline, actor_.now() + write.patience);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/kit/actor.hpp"
 #include "actors/routing/cluster_view.hpp"
 #include "actors/routing/gathered_writes.hpp"
 #include "storage/writes/key_state.hpp"
@@ -19,6 +20,7 @@ class WriteRouter {
   struct Progress;
 
   Reply<wire::Write> send(Message<wire::Write> request, Time deadline);
+  Task<> send_gathered(Message<wire::Write> request, Time deadline, GatheredWrites::Done done);
   Task<Result<>> send_all(Progress& write, Time deadline);
   Task<Result<WritableStore>> find_store(std::string_view name, Time deadline);
   Task<Result<>> send_round(Progress& write, const WritableStore& store, Time deadline);

@@ -72,6 +72,10 @@ Disk::Outcome Disk::sync(Opened file) {
   return attempt([&] { return ::fsync(file.descriptor); });
 }
 
+Disk::Outcome Disk::sync_data(Opened file) {
+  return attempt([&] { return ::fdatasync(file.descriptor); });
+}
+
 Disk::Outcome Disk::lock(Opened file, int operation) {
   return attempt([&] { return ::flock(file.descriptor, operation); });
 }

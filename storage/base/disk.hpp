@@ -47,6 +47,8 @@ class Disk {
   virtual Outcome resize(Opened file, std::uint64_t bytes);
   /// For a folder, this makes its names durable.
   virtual Outcome sync(Opened file);
+  /// The same for a file's bytes and its size, but not its times.
+  virtual Outcome sync_data(Opened file);
   /// `operation` is that of flock(2).
   virtual Outcome lock(Opened file, int operation);
   /// Maps the file for reading. munmap(2) undoes it.

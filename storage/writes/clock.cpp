@@ -43,8 +43,12 @@ void Clock::write(std::string& out) const {
 
 Clock Clock::read(FieldReader& in) {
   Clock clock;
-  for (std::uint64_t left = in.count(); left > 0 && in.ok(); --left) clock.add({in.fixed(), in.varint()});
+  clock.add_written(in);
   return clock;
+}
+
+void Clock::add_written(FieldReader& in) {
+  for (std::uint64_t left = in.count(); left > 0 && in.ok(); --left) add({in.fixed(), in.varint()});
 }
 
 }  // namespace shoal

@@ -31,11 +31,14 @@ class Clock {
   /// In order of writer.
   const std::vector<Dot>& dots() const { return dots_; }
 
+  void clear() { dots_.clear(); }
   void add(Dot dot);
   void merge(const Clock& other);
 
   void write(std::string& out) const;
   static Clock read(FieldReader& in);
+  /// Adds the dots of a clock that was written.
+  void add_written(FieldReader& in);
 
   bool operator==(const Clock&) const = default;
 

@@ -1,11 +1,11 @@
 #pragma once
 
-#include <shoal/extensions.hpp>
+#include "storage/writes/batch_engine.hpp"
 
 namespace shoal {
 
 /// What Shoal's own stored engines add to an Engine, so that damage to them can be found and contained.
-class DurableEngine : public Engine {
+class DurableEngine : public BatchEngine {
  public:
   /// Reads the engine's file of that number, from 0, against its checksums and past every cache of its own.
   /// Gives its size, or nothing once there are no more. Fails with `damaged`. Safe beside writes.

@@ -1,8 +1,11 @@
 #include "storage/writes/key_state.hpp"
 
 #include <algorithm>
+#include <array>
 #include <tuple>
+#include <utility>
 
+#include <shoal/errors.hpp>
 #include "storage/writes/attempts.hpp"
 
 namespace shoal {
@@ -68,16 +71,52 @@ enum Flag : std::uint64_t {
 /// Writers are drawn at random, so none is this one.
 constexpr Dot dot_of_pushed{1, 1};
 
-void put_dot(std::string& out, Dot dot) {
-  put_fixed(out, dot.writer);
-  put_varint(out, dot.counter);
-}
+/// Appends fields to a string through a buffer, since appending each byte to it costs several times as much.
+class FieldWriter {
+ public:
+  explicit FieldWriter(std::string& out) : out_(out) {}
 
-void put_request(std::string& out, const RequestId& request) {
-  put_fixed(out, request.lane);
-  put_varint(out, request.sequence);
-  put_varint(out, request.attempt);
-}
+  void varint(std::uint64_t number) {
+    make_room();
+    for (; number >= 0x80; number >>= 7) *end_++ = static_cast<char>(number | 0x80);
+    *end_++ = static_cast<char>(number);
+  }
+
+  void fixed(std::uint64_t number) {
+    make_room();
+    end_ = std::copy_n(reinterpret_cast<const char*>(&number), sizeof number, end_);
+  }
+
+  void dot(Dot dot) {
+    fixed(dot.writer);
+    varint(dot.counter);
+  }
+
+  void request(const RequestId& request) {
+    fixed(request.lane);
+    varint(request.sequence);
+    varint(request.attempt);
+  }
+
+  void bytes(std::string_view bytes) {
+    varint(bytes.size());
+    flush();
+    out_ += bytes;
+  }
+
+  void flush() { out_.append(buffer_.data(), std::exchange(end_, buffer_.data()) - buffer_.data()); }
+
+ private:
+  static constexpr std::size_t field_bytes_max = 10;
+
+  void make_room() {
+    if (end_ + field_bytes_max > buffer_.data() + buffer_.size()) flush();
+  }
+
+  std::string& out_;
+  std::array<char, 128> buffer_;
+  char* end_ = buffer_.data();
+};
 
 RequestId read_request(FieldReader& in) {
   return {in.fixed(), in.varint(), in.varint()};
@@ -170,53 +209,75 @@ std::string KeyState::encode() const {
   std::size_t bytes = 16 + 20 * clock.dots().size() + 32 * receipts.size();
   for (const Sibling& sibling : siblings) bytes += 80 + sibling.value.value_or("").size();
   out.reserve(bytes);
-
-  // What a sibling already says is not stored again as a receipt, or in the clock.
-  std::vector<WriteReceipt> other_receipts = receipts;
-  put_varint(out, siblings.size());
-  for (const Sibling& sibling : siblings) {
-    const bool is_receipt = std::erase(other_receipts, WriteReceipt{sibling.request, sibling.written}) > 0;
-    put_varint(out, (sibling.value ? has_value : Flag{}) | (sibling.expires != 0 ? has_expiry : Flag{}) |
-                        (sibling.parent ? has_parent : Flag{}) | (is_receipt ? has_receipt : Flag{}) |
-                        (sibling.has_merges ? is_merge_log : Flag{}));
-    put_dot(out, sibling.dot);
-    put_varint(out, sibling.written);
-    put_request(out, sibling.request);
-    if (sibling.expires != 0) put_varint(out, sibling.expires);
-    if (sibling.parent) put_dot(out, *sibling.parent);
-    if (!sibling.value) continue;
-    put_varint(out, sibling.value->size());
-    out += *sibling.value;
-  }
-  Clock other_dots;
-  for (const Dot dot : clock.dots()) {
-    if (find(dot) == nullptr) other_dots.add(dot);
-  }
-  other_dots.write(out);
-  put_varint(out, other_receipts.size());
-  for (const WriteReceipt& receipt : other_receipts) {
-    put_request(out, receipt.request);
-    put_varint(out, receipt.written);
-  }
+  append_encoded(out);
   return out;
+}
+
+/// What a sibling already says is not stored again as a receipt, or in the clock.
+void KeyState::append_encoded(std::string& out) const {
+  if (clock.dots().empty()) return;
+  const auto sibling_of = [&](const WriteReceipt& receipt) {
+    return std::ranges::find(siblings, receipt, [](const Sibling& sibling) {
+      return WriteReceipt{sibling.request, sibling.written};
+    });
+  };
+  FieldWriter fields(out);
+  fields.varint(siblings.size());
+  for (const Sibling& sibling : siblings) {
+    const WriteReceipt own{sibling.request, sibling.written};
+    const bool is_receipt =
+        &*sibling_of(own) == &sibling && std::ranges::find(receipts, own) != receipts.end();
+    fields.varint((sibling.value ? has_value : Flag{}) | (sibling.expires != 0 ? has_expiry : Flag{}) |
+                  (sibling.parent ? has_parent : Flag{}) | (is_receipt ? has_receipt : Flag{}) |
+                  (sibling.has_merges ? is_merge_log : Flag{}));
+    fields.dot(sibling.dot);
+    fields.varint(sibling.written);
+    fields.request(sibling.request);
+    if (sibling.expires != 0) fields.varint(sibling.expires);
+    if (sibling.parent) fields.dot(*sibling.parent);
+    if (sibling.value) fields.bytes(*sibling.value);
+  }
+  const auto is_other_dot = [&](Dot dot) { return find(dot) == nullptr; };
+  fields.varint(std::ranges::count_if(clock.dots(), is_other_dot));
+  for (const Dot dot : clock.dots()) {
+    if (is_other_dot(dot)) fields.dot(dot);
+  }
+  const auto is_other_receipt = [&](const WriteReceipt& receipt) {
+    return sibling_of(receipt) == siblings.end();
+  };
+  fields.varint(std::ranges::count_if(receipts, is_other_receipt));
+  for (const WriteReceipt& receipt : receipts) {
+    if (!is_other_receipt(receipt)) continue;
+    fields.request(receipt.request);
+    fields.varint(receipt.written);
+  }
+  fields.flush();
 }
 
 Result<KeyState> KeyState::decode(std::string_view bytes) {
   KeyState state;
-  if (bytes.empty()) return state;
+  SHOAL_TRY(state.assign(bytes));
+  return state;
+}
+
+Result<> KeyState::assign(std::string_view bytes) {
+  clock.clear();
+  siblings.clear();
+  receipts.clear();
+  if (bytes.empty()) return {};
   FieldReader in(bytes);
   for (std::uint64_t left = in.count(); left > 0 && in.ok(); --left) {
-    Sibling& sibling = state.siblings.emplace_back();
+    Sibling& sibling = siblings.emplace_back();
     if ((read_sibling(in, sibling) & has_receipt) != 0)
-      state.receipts.push_back({sibling.request, sibling.written});
+      receipts.push_back({sibling.request, sibling.written});
   }
-  state.clock = Clock::read(in);
-  for (const Sibling& sibling : state.siblings) state.clock.add(sibling.dot);
+  clock.add_written(in);
+  for (const Sibling& sibling : siblings) clock.add(sibling.dot);
   for (std::uint64_t left = in.count(); left > 0 && in.ok(); --left)
-    state.receipts.push_back({read_request(in), in.varint()});
-  if (!in.finished() || state.receipts.size() > receipts_max) return malformed();
-  std::ranges::sort(state.receipts, {}, &WriteReceipt::request);
-  return state;
+    receipts.push_back({read_request(in), in.varint()});
+  if (!in.finished() || receipts.size() > receipts_max) return malformed();
+  if (receipts.size() > 1) std::ranges::sort(receipts, {}, &WriteReceipt::request);
+  return {};
 }
 
 Result<std::optional<std::string_view>> newest_value(std::string_view state, UnixMs now,

@@ -17,6 +17,8 @@ using UnixMs = std::uint64_t;
 inline constexpr std::chrono::seconds retry_window{20};
 inline constexpr UnixMs receipt_life_ms = 60'000;
 inline constexpr std::size_t receipts_max = 256;
+/// What a buffer of states reserves for each.
+inline constexpr std::size_t usual_state_bytes = 256;
 
 /// Names one try at one client request. A client's lane has one request under way at a time, and a lane
 /// whose request had to be sent again is never used for another.
@@ -69,8 +71,12 @@ struct KeyState {
   /// No bytes are the default state. Fails with `damaged`.
   static Result<KeyState> decode(std::string_view bytes);
   static Result<KeyState> decode(std::string&& bytes) = delete;
+  /// The same into this one, whose room is used again. After a failure it is of no other use.
+  Result<> assign(std::string_view bytes);
+  Result<> assign(std::string&& bytes) = delete;
   /// Equal states give equal bytes.
   std::string encode() const;
+  void append_encoded(std::string& out) const;
 
   /// Keeps each sibling that both have, or that the other has not seen. Replicas that go on merging each
   /// other's states become equal.

@@ -31,8 +31,12 @@ std::uint64_t fingerprint(std::string_view key, std::string_view state) {
 }
 
 Result<KeySums> KeySums::of(std::string_view key, std::string_view state) {
-  if (state.empty()) return KeySums{};
   SHOAL_LET(decoded, KeyState::decode(state));
+  return of(key, state, decoded);
+}
+
+KeySums KeySums::of(std::string_view key, std::string_view state, const KeyState& decoded) {
+  if (state.empty()) return KeySums{};
   const auto has_value = [](const Sibling& sibling) { return sibling.value.has_value(); };
   const auto is_mortal = [](const Sibling& sibling) { return !sibling.value || sibling.expires != 0; };
   return KeySums{fingerprint(key, state),

@@ -24,6 +24,8 @@ struct KeySums {
   std::uint64_t merged = 0;
 
   static Result<KeySums> of(std::string_view key, std::string_view state);
+  /// The same, for a caller that has `state` decoded.
+  static KeySums of(std::string_view key, std::string_view state, const KeyState& decoded);
   void add(const KeySums& other);
   void subtract(const KeySums& other);
 };

@@ -3,7 +3,8 @@
 #include <algorithm>
 
 #include <shoal/errors.hpp>
-#include "storage/ring/key_digest.hpp"
+#include "storage/base/checksum.hpp"
+#include "storage/base/packed_strings.hpp"
 #include "storage/writes/durable_engine.hpp"
 #include "storage/writes/engine_keys.hpp"
 #include "storage/writes/key_filter.hpp"
@@ -73,6 +74,7 @@ Result<> ReplicaData::begin(Ledger ledger, bool is_new, const Beginning& beginni
   }
   is_beyond_healing_ = beginning.is_alone;
   last_dot_ = ledger.last_dot;
+  last_drawn_writer_ = beginning.writer;
   ledger_ = std::make_shared<const Ledger>(ledger);
   if (has_changed) return store({}, std::move(ledger));
   // A disk that is full can still be read, and the writer is stored with the first write.
@@ -101,6 +103,41 @@ Result<> ReplicaData::read(std::string_view key, std::uint32_t ring, std::string
   if (!found) return noted(found.error());
   if (!*found) state.clear();
   return {};
+}
+
+Result<> ReplicaData::read_many(std::span<const std::string_view> keys, std::span<const KeyDigest> digests,
+                                const TakeState& take) const {
+  const auto written = filter();
+  PackedStrings engine_keys;
+  engine_keys.reserve(keys.size(), keys.empty() ? 0 : engine_key_prefix_bytes + keys.front().size());
+  std::vector<std::size_t> places;
+  places.reserve(keys.size());
+  for (std::size_t place = 0; place < keys.size(); ++place) {
+    const std::uint32_t ring = digests[place].ring;
+    if (written && !written->may_have(ring)) continue;
+    engine_keys.add({engine_key_prefix(ring).data(), engine_key_prefix_bytes}, keys[place]);
+    places.push_back(place);
+  }
+
+  Result<> taken;
+  std::size_t next = 0;
+  const auto give = [&](std::string_view state) {
+    if (auto outcome = take(next++, state); !outcome) taken = std::move(outcome);
+  };
+  const auto give_filtered = [&](std::size_t end) {
+    while (taken && next < end) give({});
+  };
+  const BatchEngine::Found found = [&](std::size_t index, std::optional<std::string_view> state) {
+    give_filtered(places[index]);
+    if (taken) give(state.value_or(""));
+    return static_cast<bool>(taken);
+  };
+  const auto* batched = dynamic_cast<const BatchEngine*>(engine_.get());
+  const auto read = batched != nullptr ? batched->get_many(engine_keys.views(), found)
+                                       : BatchEngine::get_each(*engine_, engine_keys.views(), found);
+  if (!read) return noted(read.error());
+  give_filtered(keys.size());
+  return taken;
 }
 
 std::shared_ptr<const KeyFilter> ReplicaData::filter() const {
@@ -208,6 +245,22 @@ Result<> ReplicaData::pad_log() {
   return durable != nullptr ? durable->pad_log() : Result<>();
 }
 
+Result<> ReplicaData::stop_lending() {
+  const std::lock_guard lock(writing_);
+  if (spare_writer_ == 0) return {};
+  SHOAL_TRY(settle());
+  spare_writer_ = 0;
+  can_lend_ = false;
+  return store({}, *ledger());
+}
+
+/// Each is as random as the one that the replica was opened with.
+std::uint64_t ReplicaData::draw_writer() {
+  std::string bytes;
+  put_fixed(bytes, last_drawn_writer_);
+  return last_drawn_writer_ = checksum(bytes);
+}
+
 Result<std::optional<Ledger>> ReplicaData::read_ledger() const {
   std::string bytes;
   SHOAL_LET(found, engine_->get(Ledger::key, bytes));
@@ -230,11 +283,15 @@ Result<> ReplicaData::settle() {
 
 Result<> ReplicaData::store(std::vector<Engine::Change> changes, Ledger ledger) {
   ++ledger.commits;
-  ledger.last_dot = last_dot_;
+  ledger.last_dot = spare_writer_ != 0 ? Dot{spare_writer_, 0} : last_dot_;
   const std::string bytes = ledger.encode();
+  ledger.last_dot = last_dot_;
   changes.push_back({Ledger::key, bytes});
   const auto written = engine_->write(changes);
   last_write_failed_ = !written;
+  // Peers may have dots that this disk now lacks.
+  if (!written && can_lend_) last_dot_ = {draw_writer(), 0};
+  can_lend_ = written && spare_writer_ != 0;
   if (!written) return noted(written.error());
   auto stored = std::make_shared<const Ledger>(std::move(ledger));
   const std::lock_guard lock(mutex_);
@@ -260,68 +317,6 @@ Error ReplicaData::noted(Error error) const {
   const std::lock_guard lock(mutex_);
   if (!damaged_.exchange(true)) damage_ = error.message;
   return error;
-}
-
-Result<ReplicaData::Transaction> ReplicaData::Transaction::begin(ReplicaData& data) {
-  std::unique_lock lock(data.writing_);
-  SHOAL_TRY(data.settle());
-  return Transaction(data, std::move(lock));
-}
-
-Result<std::string*> ReplicaData::Transaction::edit(std::string_view key, std::uint32_t ring) {
-  std::string engine_key;
-  write_engine_key(engine_key, key, ring);
-  if (const auto found = edits_.find(engine_key); found != edits_.end()) return &found->second.state;
-  Edit edit{ring};
-  SHOAL_TRY(data_->read(key, ring, edit.state));
-  const auto before = KeySums::of(key, edit.state);
-  if (!before) return data_->noted(before.error());
-  edit.before = *before;
-  return &edits_.emplace(std::move(engine_key), std::move(edit)).first->second.state;
-}
-
-void ReplicaData::Transaction::mark_filled(std::uint32_t partition, const RingSet& holes, bool taken_in) {
-  if (partition >= ledger_.partitions.size()) return;
-  const RingSet before = ledger_.gaps_in(partition);
-  const RingSet left = taken_in ? holes.within(ledger_.range_of(partition)) : holes.within(before);
-  if (ledger_.partitions[partition].filled && left == before) return;
-  if (taken_in) {
-    ledger_.partitions[partition].whole_hash.reset();
-    ledger_.lose(partition, Ledger::Loss::writes);
-  }
-  ledger_.fill(partition, left);
-  ledger_changed_ = true;
-}
-
-Result<> ReplicaData::Transaction::commit() {
-  std::vector<Engine::Change> changes;
-  std::uint64_t erased_bytes = 0;
-  bool has_emptied_partition = false;
-  for (const auto& [engine_key, edit] : edits_) {
-    SHOAL_LET(after, KeySums::of(users_key(engine_key), edit.state));
-    if (after.hash == edit.before.hash) continue;
-    const std::uint32_t partition = KeyDigest{0, edit.ring}.partition(ledger_.partitions.size());
-    KeySums& sums = ledger_.partitions[partition].sums;
-    sums.subtract(edit.before);
-    sums.add(after);
-    for (const auto& watching : data_->audits_) {
-      const auto audit = watching.lock();
-      if (!audit || audit->partition != partition || audit->next <= edit.ring) continue;
-      audit->seen.subtract(edit.before);
-      audit->seen.add(after);
-    }
-    for (KeyFilter* filter : {data_->filter_.get(), data_->next_filter_.get()}) {
-      if (filter != nullptr && !edit.state.empty()) filter->add(edit.ring);
-    }
-    changes.push_back({engine_key});
-    if (!edit.state.empty()) changes.back().value = edit.state;
-    if (edit.state.empty()) erased_bytes += edit.before.bytes;
-    has_emptied_partition |= sums.states == 0;
-  }
-  if (changes.empty() && !ledger_changed_) return {};
-  SHOAL_TRY(data_->store(std::move(changes), ledger_));
-  data_->note_erased(erased_bytes, has_emptied_partition);
-  return {};
 }
 
 }  // namespace shoal

@@ -3,8 +3,8 @@
 #include <atomic>
 #include <mutex>
 #include <shoal/extensions.hpp>
-#include <unordered_map>
 
+#include "storage/ring/key_digest.hpp"
 #include "storage/writes/ledger.hpp"
 
 namespace shoal {
@@ -58,6 +58,9 @@ class ReplicaData {
 
   using Visit = std::function<bool(std::string_view key, std::uint32_t ring, std::string_view state)>;
 
+  /// Is given a key's place and its state, which is empty if it has none. It does not call the replica.
+  using TakeState = std::function<Result<>(std::size_t place, std::string_view state)>;
+
   class Transaction;
 
   static Result<std::unique_ptr<ReplicaData>> open(std::unique_ptr<Engine> engine, Beginning beginning);
@@ -81,6 +84,9 @@ class ReplicaData {
 
   /// Leaves `state` empty for a key that is not there. `ring` is that of the key's digest.
   Result<> read(std::string_view key, std::uint32_t ring, std::string& state) const;
+  /// The same for many keys, in their order and much faster. It stops at the first failure.
+  Result<> read_many(std::span<const std::string_view> keys, std::span<const KeyDigest> digests,
+                     const TakeState& take) const;
 
   /// Passes every key that has a state, and few others. Null until one has been built. read() asks it, and a
   /// caller with many keys saves a lock for each by asking it first.
@@ -105,6 +111,10 @@ class ReplicaData {
   /// As DurableEngine::pad_log(), if the engine is one.
   Result<> pad_log();
 
+  /// For a clean stop: stores the writer that has been lending dots, so that the next start goes on under it.
+  /// Without this the next start takes another, which is safe, and makes keys' clocks longer.
+  Result<> stop_lending();
+
  private:
   explicit ReplicaData(std::unique_ptr<Engine> engine) : engine_(std::move(engine)) {}
 
@@ -112,6 +122,7 @@ class ReplicaData {
   Result<> begin(Ledger ledger, bool is_new, const Beginning& beginning);
   Result<> settle();
   Result<> store(std::vector<Engine::Change> changes, Ledger ledger);
+  std::uint64_t draw_writer();
   void note_erased(std::uint64_t bytes, bool has_emptied_partition);
 
   std::unique_ptr<Engine> engine_;
@@ -133,44 +144,14 @@ class ReplicaData {
   std::shared_ptr<KeyFilter> next_filter_;
   /// Ahead of the ledger's after a failed write, so that its dots are not given out again.
   Dot last_dot_;
+  std::uint64_t last_drawn_writer_ = 0;
+  /// If not 0, a writer that is never used, which the ledger is stored with in place of the real one.
+  std::uint64_t spare_writer_ = 0;
+  /// Whether the disk is sure to have that.
+  bool can_lend_ = false;
   bool last_write_failed_ = false;
   /// Since the engine last reclaimed room.
   std::uint64_t erased_bytes_ = 0;
-};
-
-/// Changes that are stored together, with one sync. It sees its own changes.
-class ReplicaData::Transaction {
- public:
-  /// Fails while the engine cannot be written, and then nothing has been changed.
-  static Result<Transaction> begin(ReplicaData& data);
-
-  /// The key's state, for the caller to replace. Emptying it erases the key. It lasts as long as this does.
-  Result<std::string*> edit(std::string_view key, std::uint32_t ring);
-
-  Dot& last_dot() { return data_->last_dot_; }
-  void note_fence(std::uint64_t fence) { ledger_.fence = std::max(ledger_.fence, fence); }
-  /// Makes a partition filled, but for the `holes` in it. Unless it is `taken_in`, it gains no gap by that.
-  void mark_filled(std::uint32_t partition, const RingSet& holes, bool taken_in);
-
-  /// After a failure the changes may turn out to have been stored, all together.
-  Result<> commit();
-
- private:
-  struct Edit {
-    std::uint32_t ring = 0;
-    KeySums before;
-    std::string state;
-  };
-
-  Transaction(ReplicaData& data, std::unique_lock<std::mutex> lock)
-      : lock_(std::move(lock)), data_(&data), ledger_(*data.ledger()) {}
-
-  std::unique_lock<std::mutex> lock_;
-  ReplicaData* data_;
-  Ledger ledger_;
-  bool ledger_changed_ = false;
-  /// By the key in the engine.
-  std::unordered_map<std::string, Edit> edits_;
 };
 
 }  // namespace shoal

@@ -1,6 +1,7 @@
 #include "storage/writes/update.hpp"
 
 #include <algorithm>
+#include <span>
 
 #include <shoal/errors.hpp>
 #include "storage/json/raw_json.hpp"
@@ -19,10 +20,8 @@ bool is_unchanged(const KeyState& state, const ReadContext& context) {
                              [&](const Sibling& sibling) { return context.clock.covers(sibling.dot); });
 }
 
-Result<> check_room(const std::vector<Sibling>& siblings) {
-  std::size_t bytes = 0;
-  for (const Sibling& sibling : siblings) bytes += sibling.value.value_or("").size();
-  if (siblings.size() <= siblings_max && bytes <= sibling_bytes_max) return {};
+Result<> check_room(std::size_t siblings, std::size_t bytes) {
+  if (siblings <= siblings_max && bytes <= sibling_bytes_max) return {};
   return make_error(ErrorCode::too_large,
                     "its siblings would pass the limit of {}, or of 96 MiB.\nRead it, and write with the "
                     "context of that read.",
@@ -54,10 +53,10 @@ std::optional<std::string_view> patch_to_log(const KeyUpdate& update, const Upda
   return patch && patch->starts_with('{') ? std::optional(*patch) : std::nullopt;
 }
 
-/// Turns `result`, which has the transform's argument, into what is stored, and gives the sibling that it
+/// Turns `result`, which has the transform's argument, into what is stored. Its parent is the sibling that it
 /// takes the place of. It may raise the result's time.
-Result<const Sibling*> transform_into(Sibling& result, const KeyState& state, const KeyUpdate& update,
-                                      const UpdateStamp& stamp, std::string& made) {
+Result<> transform_into(Sibling& result, const KeyState& state, const KeyUpdate& update,
+                        const UpdateStamp& stamp, std::string& made) {
   std::deque<std::string> merged;
   SHOAL_LET(shown,
             overlay(state, stamp.visibility(), stamp.base ? stamp.base->record : std::nullopt, merged));
@@ -86,7 +85,7 @@ Result<const Sibling*> transform_into(Sibling& result, const KeyState& state, co
     result.expires = newest->expires;
   }
   result.value = made = std::move(bytes);
-  return parent;
+  return {};
 }
 
 Result<> apply_new(KeyState& state, const KeyUpdate& update, const UpdateStamp& stamp, std::string& made) {
@@ -94,35 +93,42 @@ Result<> apply_new(KeyState& state, const KeyUpdate& update, const UpdateStamp& 
   // Never older than what it has seen, whatever the clocks of the nodes say.
   UnixMs written = std::max({stamp.now, stamp.base ? stamp.base->written_min : 0,
                              state.siblings.empty() ? 0 : state.siblings.front().written});
-  std::vector<Sibling> added;
-  added.reserve(update.values.size());
-  for (const KeyUpdate::Value& value : update.values)
-    added.push_back({.written = written, .expires = value.expires, .value = value.bytes});
-  if (added.empty()) added.emplace_back();
-  const Sibling* parent = nullptr;
-  if (update.transform != nullptr) {
-    SHOAL_LET(replaced, transform_into(added.front(), state, update, stamp, made));
-    parent = replaced;
-    written = added.front().written;
+  Sibling newest{.written = written};
+  if (!update.values.empty()) {
+    newest.expires = update.values.front().expires;
+    newest.value = update.values.front().bytes;
   }
+  if (update.transform != nullptr) {
+    SHOAL_TRY(transform_into(newest, state, update, stamp, made));
+    written = newest.written;
+  }
+  const auto older = std::span(update.values).subspan(update.values.empty() ? 0 : 1);
 
-  KeyState next = state;
-  std::erase_if(next.siblings, [&](const Sibling& sibling) {
+  const auto is_replaced = [&](const Sibling& sibling) {
     // Merges outlive an expiry on the versions that are not shown it.
     const bool is_dead = !sibling.is_live(stamp.now) && !sibling.has_merges;
     if (!update.needs_values() || stamp.last_write_wins || is_dead) return true;
-    if (update.transform != nullptr) return parent != nullptr && sibling.dot == parent->dot;
+    if (update.transform != nullptr) return sibling.dot == newest.parent;
     return update.context->clock.covers(sibling.dot);
-  });
-  if (update.context && update.transform == nullptr) next.clock.merge(update.context->clock);
-  if (!next.siblings.empty() && written == next.siblings.front().written) ++written;
-  for (auto sibling = added.rbegin(); sibling != added.rend(); ++sibling) {
-    sibling->written = written;
-    add_stamped(next, *sibling, stamp);
+  };
+  std::size_t count = 1 + older.size();
+  std::size_t bytes = newest.value.value_or("").size();
+  for (const KeyUpdate::Value& value : older) bytes += value.bytes.size();
+  for (const Sibling& sibling : state.siblings) {
+    if (is_replaced(sibling)) continue;
+    ++count;
+    bytes += sibling.value.value_or("").size();
   }
-  SHOAL_TRY(check_room(next.siblings));
-  next.add(WriteReceipt{stamp.request, written});
-  state = std::move(next);
+  SHOAL_TRY(check_room(count, bytes));
+
+  std::erase_if(state.siblings, is_replaced);
+  if (update.context && update.transform == nullptr) state.clock.merge(update.context->clock);
+  if (!state.siblings.empty() && written == state.siblings.front().written) ++written;
+  for (auto value = older.rbegin(); value != older.rend(); ++value)
+    add_stamped(state, {.written = written, .expires = value->expires, .value = value->bytes}, stamp);
+  newest.written = written;
+  add_stamped(state, newest, stamp);
+  state.add(WriteReceipt{stamp.request, written});
   return {};
 }
 

@@ -37,6 +37,7 @@ class RefusingDisk final : public Disk {
     return unless_refused(DiskCall::write, file.path, &Disk::resize, file, bytes);
   }
   Outcome sync(Opened file) override { return unless_refused(DiskCall::sync, file.path, &Disk::sync, file); }
+  Outcome sync_data(Opened file) override { return sync(file); }
   Outcome map(Opened file, std::size_t bytes, const void*& start) override {
     return below_.load()->map(file, bytes, start);
   }

@@ -31,6 +31,7 @@ class SimulatedDisk final : public Disk {
   Outcome write_at(Opened file, std::uint64_t offset, std::string_view bytes) override;
   Outcome resize(Opened file, std::uint64_t bytes) override;
   Outcome sync(Opened file) override;
+  Outcome sync_data(Opened file) override { return sync(file); }
   Outcome rename(const std::string& from, const std::string& to) override;
   Outcome hard_link(const std::string& original, const std::string& path) override;
   Outcome symbolic_link(const std::string& target, const std::string& path) override;

@@ -1,11 +1,13 @@
 #include "runtime/gateways/redis/redis_gateway.hpp"
 
+#include <tsl/robin_set.h>
+
 #include <algorithm>
-#include <unordered_set>
 
 #include <shoal/errors.hpp>
 #include "actors/routing/protocols.hpp"
 #include "runtime/gateways/redis/command_runner.hpp"
+#include "runtime/gateways/redis/gathered_puts.hpp"
 #include "runtime/gateways/redis/gathered_reads.hpp"
 #include "runtime/gateways/redis/ordered_replies.hpp"
 #include "runtime/process/waiting.hpp"
@@ -35,13 +37,16 @@ struct RedisGateway {
 
   std::shared_ptr<const GatewayContext> gateway;
   std::shared_ptr<GatheredReads> reads = std::make_shared<GatheredReads>(gateway);
+  std::shared_ptr<GatheredPuts> puts = std::make_shared<GatheredPuts>(gateway);
   CommandRunner runner{*gateway};
   std::uint64_t clients = 0;
 };
 
 const RedisCommand* find_command(std::string_view word) {
   static const RedisCommand& get = *std::ranges::find(redis_commands(), "get", &RedisCommand::name);
+  static const RedisCommand& set = *std::ranges::find(redis_commands(), "set", &RedisCommand::name);
   if (is_word(word, get.name)) return &get;
+  if (is_word(word, set.name)) return &set;
   const auto found =
       std::ranges::find_if(redis_commands(), [&](const auto& one) { return is_word(word, one.name); });
   return found == redis_commands().end() ? nullptr : &*found;
@@ -49,6 +54,7 @@ const RedisCommand* find_command(std::string_view word) {
 
 class RedisSession final : public Connection::Handler,
                            public GatheredReads::Receiver,
+                           public GatheredWrites::Receiver,
                            public std::enable_shared_from_this<RedisSession> {
  public:
   RedisSession(std::shared_ptr<Connection> connection, std::shared_ptr<RedisGateway> redis)
@@ -102,6 +108,13 @@ class RedisSession final : public Connection::Handler,
   void on_put_off(std::uint64_t tag, std::function<void()> send) override {
     if (connection_) put_off_.emplace(tag, std::move(send));
     window_ = 1;
+    regulate();
+  }
+
+  void on_written(std::uint64_t tag, const Result<>& outcome) override {
+    if (!connection_) return;
+    outcome ? client_.out.status("OK") : client_.out.error(outcome.error());
+    reply(tag);
     regulate();
   }
 
@@ -166,15 +179,13 @@ class RedisSession final : public Connection::Handler,
   }
 
   static bool is_plain_put(const RedisCommand& command, const RespWords& words) {
-    return command.name == "set" &&
-           (words.size() == 3 || (words.size() == 5 && words[3].size() == 2 &&
-                                  (is_word(words[3], "ex") || is_word(words[3], "px"))));
+    return command.name == "set" && is_plain_set(words);
   }
   static std::size_t hash(std::string_view key) { return std::hash<std::string_view>()(key); }
 
   void begin(const RedisCommand* command, const RespWords& words, std::size_t bytes) {
     if (replies_.owed() == 0) {
-      if (under_way_ == UnderWay::puts) put_keys_.clear();
+      if (under_way_ == UnderWay::puts) forget_put_keys();
       under_way_ = UnderWay::reads;
     }
     const bool has_room =
@@ -202,6 +213,11 @@ class RedisSession final : public Connection::Handler,
     if (is_known_ || !client_.principal.check_known()) return;
     is_known_ = true;
     connection_->close_at(never);
+  }
+
+  /// Clearing a set takes as long as it has ever been large.
+  void forget_put_keys() {
+    put_keys_.size() > running_max ? void(put_keys_ = tsl::robin_set<std::size_t>()) : put_keys_.clear();
   }
 
   Result<> check(const RedisCommand* command, const RespWords& words) {
@@ -274,7 +290,10 @@ class RedisSession final : public Connection::Handler,
   void run(const RedisCommand& command, const RespWords& words, std::uint64_t place) {
     if (command.kind == Kind::write)
       under_way_ = is_plain_put(command, words) ? UnderWay::puts : UnderWay::other;
-    if (under_way_ == UnderWay::puts) put_keys_.insert(hash(words[1]));
+    if (under_way_ == UnderWay::puts) {
+      put_keys_.insert(hash(words[1]));
+      if (redis_->puts->add(words, client_.principal, shared_from_this(), place)) return;
+    }
     start({&command, client_.principal, {words.begin(), words.end()}}, place, command.kind == Kind::read);
   }
 
@@ -352,7 +371,7 @@ class RedisSession final : public Connection::Handler,
 
   // Of the commands since the connection last owed nothing.
   enum class UnderWay { reads, puts, other } under_way_ = UnderWay::reads;
-  std::unordered_set<std::size_t> put_keys_;
+  tsl::robin_set<std::size_t> put_keys_;
   MemoryReservation commands_memory_{memory_.requests()};
   std::size_t running_ = 0;
   /// Whether the next command has arrived, and waits for those to end.

@@ -1,60 +1,130 @@
-#include <mutex>
+#include <algorithm>
 #include <shared_mutex>
-#include <unordered_map>
 
+#include "storage/writes/batch_engine.hpp"
+#include "storage/writes/engine_keys.hpp"
 #include "storage/writes/engines/built_ins.hpp"
+#include "storage/writes/engines/key_table.hpp"
 
 namespace shoal {
 namespace {
 
-/// A tree for the order, and a hash table beside it so that a get is not a walk down the tree.
-class MemoryEngine final : public Engine {
+/// A scan sorts a leaf at a time, and holds up writes to it meanwhile. This many fill 1,024 slots.
+constexpr std::size_t leaf_keys_max = 768;
+
+/// A B+ tree of two levels, whose leaves are hash tables. So a get or a put waits for memory twice, and only
+/// a scan pays for the order.
+class MemoryEngine final : public BatchEngine {
  public:
+  MemoryEngine() { leaves_.push_back(std::make_unique<Leaf>()); }
+
   Result<bool> get(std::string_view key, std::string& value) const override {
-    const std::shared_lock lock(mutex_);
-    const auto found = index_.find(key);
-    if (found != index_.end()) value = found->second->second;
-    return found != index_.end();
+    const std::shared_lock shape(shape_);
+    const KeyTable::Probe probe = probe_for(key);
+    const std::lock_guard lock(*probe.table);
+    const auto found = probe.table->find(probe.hash, key);
+    if (found) value = *found;
+    return found.has_value();
   }
 
+  Result<> get_many(std::span<const std::string_view> keys, const Found& found) const override {
+    const std::shared_lock shape(shape_);
+    const auto get = [&](std::size_t place, const KeyTable::Probe& probe) {
+      const std::lock_guard lock(*probe.table);
+      return found(place, probe.table->find(probe.hash, probe.key));
+    };
+    KeyTable::probe_each(
+        keys.size(), [&](std::size_t place) { return probe_for(keys[place]); }, get);
+    return {};
+  }
+
+  /// Only this thread changes the tree's shape, so it reads that without the lock.
   Result<> write(std::span<const Change> changes) override {
-    const std::unique_lock lock(mutex_);
-    for (const Change& change : changes) {
-      const auto found = index_.find(change.key);
-      if (found == index_.end() && change.value) {
-        const auto entry = entries_.emplace(change.key, *change.value).first;
-        index_.emplace(entry->first, entry);
-      } else if (change.value) {
-        // Swapped, since assigning would keep the room of a larger value.
-        std::string(*change.value).swap(found->second->second);
-      } else if (found != index_.end()) {
-        entries_.erase(index_.extract(found).mapped());
-      }
+    std::vector<std::string_view> in_odd_leaves;
+    const auto change = [&](std::size_t place, const KeyTable::Probe& probe) {
+      KeyTable& leaf = *probe.table;
+      const std::lock_guard lock(leaf);
+      const auto& value = changes[place].value;
+      value ? leaf.put(probe.hash, probe.key, *value) : leaf.erase(probe.hash, probe.key);
+      if (leaf.size() == 0 || leaf.size() >= leaf_keys_max) in_odd_leaves.push_back(probe.key);
+      return true;
+    };
+    // A few at a time, so that no leaf grows far past its size before it is split.
+    for (; !changes.empty(); in_odd_leaves.clear()) {
+      const std::size_t count = std::min(changes.size(), 4 * KeyTable::probes_max);
+      KeyTable::probe_each(
+          count, [&](std::size_t place) { return probe_for(changes[place].key); }, change);
+      for (const std::string_view key : in_odd_leaves) reshape(leaf_number(key));
+      changes = changes.subspan(count);
     }
     return {};
   }
 
   Result<> entries(std::string_view from,
                    const std::function<bool(std::string_view, std::string_view)>& visit) const override {
-    // The lock is given up now and then, so that a long visit does not hold up writes.
-    constexpr int entries_per_turn = 256;
     for (std::string next(from);;) {
-      const std::shared_lock lock(mutex_);
-      auto entry = entries_.lower_bound(next);
-      for (int left = entries_per_turn; left > 0 && entry != entries_.end(); --left, ++entry) {
-        if (!visit(entry->first, entry->second)) return {};
+      const std::shared_lock shape(shape_);
+      const std::size_t number = leaf_number(next);
+      const std::lock_guard lock(*leaves_[number]);
+      auto entries = leaves_[number]->entries();
+      std::erase_if(entries, [&](const auto& entry) { return entry.first < next; });
+      std::ranges::sort(entries, {}, [](const auto& entry) { return entry.first; });
+      for (const auto& [key, value] : entries) {
+        if (!visit(key, value)) return {};
       }
-      if (entry == entries_.end()) return {};
-      next = entry->first;
+      if (number + 1 == leaves_.size()) return {};
+      next = leaves_[number + 1]->first_key;
     }
   }
 
  private:
-  using Entries = std::map<std::string, std::string, std::less<>>;
+  struct Leaf : KeyTable {
+    /// It has the keys from this up to the next leaf's.
+    std::string first_key;
+  };
 
-  mutable std::shared_mutex mutex_;
-  Entries entries_;
-  std::unordered_map<std::string_view, Entries::iterator> index_;
+  std::size_t leaf_number(std::string_view key) const {
+    // A binary search with no branch to mispredict.
+    const std::uint64_t head = head_of(key);
+    std::size_t number = 0;
+    for (std::size_t left = heads_.size(); left > 1; left -= left / 2)
+      number += heads_[number + left / 2] <= head ? left / 2 : 0;
+    if (heads_[number] != head) return number;
+    const auto after = std::ranges::upper_bound(
+        leaves_, key, {}, [](const auto& leaf) { return std::string_view(leaf->first_key); });
+    return after - leaves_.begin() - 1;
+  }
+
+  KeyTable::Probe probe_for(std::string_view key) const {
+    return {leaves_[leaf_number(key)].get(), KeyTable::hash_of(key), key};
+  }
+
+  /// Splits a leaf that is full, or removes one that is empty. No reader has a leaf while this has the tree.
+  void reshape(std::size_t number) {
+    Leaf& leaf = *leaves_[number];
+    const bool is_spare = leaf.size() == 0 && number > 0;
+    if (!is_spare && leaf.size() < leaf_keys_max) return;
+    const std::unique_lock shape(shape_);
+    if (is_spare) {
+      heads_.erase(heads_.begin() + number);
+      leaves_.erase(leaves_.begin() + number);
+      return;
+    }
+    auto entries = leaf.entries();
+    const auto middle = entries.begin() + entries.size() / 2;
+    std::ranges::nth_element(entries, middle, {}, [](const auto& entry) { return entry.first; });
+    auto upper = std::make_unique<Leaf>();
+    upper->first_key = middle->first;
+    leaf.move_if([&](std::string_view key) { return key >= upper->first_key; }, upper.get());
+    heads_.insert(heads_.begin() + number + 1, head_of(upper->first_key));
+    leaves_.insert(leaves_.begin() + number + 1, std::move(upper));
+  }
+
+  /// Exclusive only to add or remove a leaf.
+  mutable std::shared_mutex shape_;
+  std::vector<std::unique_ptr<Leaf>> leaves_;
+  /// Of the leaves' first keys.
+  std::vector<std::uint64_t> heads_{0};
 };
 
 }  // namespace

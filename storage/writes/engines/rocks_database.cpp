@@ -7,12 +7,15 @@
 
 #include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
+#include "storage/base/packed_strings.hpp"
 #include "storage/base/priority.hpp"
 #include "storage/base/varint.hpp"
+#include "storage/writes/engine_keys.hpp"
 #include "storage/writes/engines/built_ins.hpp"
 #include "storage/writes/engines/rocksdb_disk.hpp"
 #include "storage/writes/engines/rocksdb_files.hpp"
 #include "storage/writes/engines/rocksdb_options.hpp"
+#include "storage/writes/engines/row_cache.hpp"
 #include "storage/writes/engines/salvage.hpp"
 
 namespace shoal {
@@ -24,7 +27,11 @@ constexpr std::chrono::milliseconds reopen_pause{500};
 /// Every process that only reads replays the log, so a longer one is not left behind.
 constexpr std::uint64_t resting_log_bytes_max = std::uint64_t{256} << 10;
 constexpr std::uint64_t simulated_buffer_bytes = std::uint64_t{6} << 10;
+/// So small that most reads still reach the simulated disk.
+constexpr std::uint64_t simulated_row_cache_bytes = std::uint64_t{64} << 10;
 constexpr std::size_t log_page_bytes = 4096;
+/// At most, beside an entry's key and value.
+constexpr std::size_t batch_entry_bytes = 12;
 /// Each process that writes leaves a table. With this many, one waits a while for them to be compacted.
 constexpr int loose_tables_max = 6;
 constexpr std::chrono::seconds compaction_wait{2};
@@ -36,6 +43,21 @@ std::string end_of_prefix(std::string prefix) {
   return prefix;
 }
 
+/// In order, each key's place in the memory table is found from the last one's. Equal keys keep their order.
+std::vector<std::size_t> sorted_places(std::span<const Engine::Change> changes) {
+  std::vector<std::pair<std::uint64_t, std::size_t>> heads(changes.size());
+  for (std::size_t place = 0; place < changes.size(); ++place)
+    heads[place] = {head_of(changes[place].key), place};
+  std::ranges::sort(heads, [&](const auto& left, const auto& right) {
+    if (left.first != right.first) return left.first < right.first;
+    return std::tie(changes[left.second].key, left.second) <
+           std::tie(changes[right.second].key, right.second);
+  });
+  std::vector<std::size_t> places(changes.size());
+  std::ranges::transform(heads, places.begin(), [](const auto& head) { return head.second; });
+  return places;
+}
+
 }  // namespace
 
 class RocksDatabase::Prefixed final : public DurableEngine {
@@ -44,21 +66,40 @@ class RocksDatabase::Prefixed final : public DurableEngine {
       : database_(std::move(database)), prefix_(std::move(prefix)), end_(end_of_prefix(prefix_)) {}
 
   Result<bool> get(std::string_view key, std::string& value) const override {
-    thread_local std::string whole_key;
-    return database_->get(whole_key.assign(prefix_).append(key), value);
+    bool is_found = false;
+    SHOAL_TRY(get_many({&key, 1}, [&](std::size_t /*place*/, std::optional<std::string_view> found) {
+      if (found) value = *found;
+      return is_found = found.has_value();
+    }));
+    return is_found;
+  }
+
+  Result<> get_many(std::span<const std::string_view> keys, const Found& found) const override {
+    PackedStrings whole_keys;
+    whole_keys.reserve(keys.size(), keys.empty() ? 0 : prefix_.size() + keys.front().size());
+    for (const std::string_view key : keys) whole_keys.add(prefix_, key);
+    return database_->get_many(whole_keys.views(), found);
   }
 
   Result<> write(std::span<const Change> changes) override {
-    // In order, each key's place in the memory table is found from the last one's.
-    std::vector<Change> sorted(changes.begin(), changes.end());
-    std::ranges::stable_sort(sorted, {}, &Change::key);
-    rocksdb::WriteBatch batch;
-    std::string key;
-    for (const Change& change : sorted) {
-      key.assign(prefix_).append(change.key);
-      (void)(change.value ? batch.Put(key, *change.value) : batch.Delete(key));
+    PackedStrings whole_keys;
+    std::size_t bytes = 0;
+    for (const Change& change : changes) {
+      whole_keys.add(prefix_, change.key);
+      bytes += change.value.value_or("").size() + batch_entry_bytes;
     }
-    return database_->write(batch);
+    const std::vector<std::string_view> keys = whole_keys.views();
+    rocksdb::WriteBatch batch(bytes + whole_keys.bytes().size() + 4 * batch_entry_bytes);
+    std::vector<Change> whole;
+    whole.reserve(changes.size());
+    for (const std::size_t place : sorted_places(changes)) {
+      const Change& change = whole.emplace_back(Change{keys[place], changes[place].value});
+      (void)(change.value ? batch.Put(change.key, *change.value) : batch.Delete(change.key));
+    }
+    // What a failed write has changed shows only once the database is opened again.
+    SHOAL_TRY(database_->write(batch));
+    database_->rows_->write(whole);
+    return {};
   }
 
   Result<> entries(std::string_view from, const Visit& visit) const override {
@@ -92,7 +133,10 @@ class RocksDatabase::Prefixed final : public DurableEngine {
 };
 
 RocksDatabase::RocksDatabase(std::string folder, Settings settings)
-    : folder_(std::move(folder)), settings_(settings) {}
+    : folder_(std::move(folder)),
+      settings_(settings),
+      rows_(std::make_unique<RowCache>(is_rocksdb_simulated() ? simulated_row_cache_bytes
+                                                              : settings.row_cache_bytes())) {}
 
 Result<std::shared_ptr<RocksDatabase>> RocksDatabase::open(const std::string& folder, Settings settings) {
   SHOAL_TRY(make_folder(folder));
@@ -175,6 +219,7 @@ Result<> RocksDatabase::make_writable() {
     is_reopening_ = true;
     const std::unique_lock lock(mutex_);
     close();
+    rows_->forget("");
     // RocksDB may start threads, which inherit this one's cores for good.
     use_any_core();
     rocksdb::Options options = make_rocksdb_options(settings);
@@ -273,6 +318,7 @@ Result<> RocksDatabase::erase(const std::string& prefix) {
   rocksdb::WriteBatch batch;
   (void)batch.DeleteRange(prefix, end);
   SHOAL_TRY(write(batch));
+  rows_->forget(prefix);
   if (is_rocksdb_simulated()) flush();
   const auto lock = use();
   if (!lock || !is_writable_) return {};
@@ -288,7 +334,13 @@ Result<> RocksDatabase::erase(const std::string& prefix) {
   return {};
 }
 
-Result<bool> RocksDatabase::get(std::string_view key, std::string& value) const {
+Result<> RocksDatabase::get_many(std::span<const std::string_view> keys,
+                                 const BatchEngine::Found& found) const {
+  return rows_->get_many(
+      keys, [this](std::string_view key, std::string& value) { return get_uncached(key, value); }, found);
+}
+
+Result<bool> RocksDatabase::get_uncached(std::string_view key, std::string& value) const {
   if (is_repaired_) {
     bool is_found = false;
     SHOAL_TRY(entries(key, std::string(key) + '\0', [&](std::string_view /*key*/, std::string_view found) {

@@ -15,6 +15,8 @@ class WriteBatch;
 
 namespace shoal {
 
+class RowCache;
+
 /// One RocksDB, which any number of engines share. Calls block, and are safe across threads.
 ///
 /// RocksDB checks each block and each log record, but not that all of them are there. A log with a record
@@ -31,6 +33,9 @@ class RocksDatabase : public std::enable_shared_from_this<RocksDatabase> {
     bool is_tallied = false;
     /// A database that has not got this far has lost writes.
     std::uint64_t sequence_min = 0;
+
+    /// The part of the cache that is for rows. The rest is for blocks, with the tables' indexes and filters.
+    std::uint64_t row_cache_bytes() const { return cache_bytes / 2; }
   };
 
   /// All that can be read of a database that is damaged.
@@ -88,13 +93,15 @@ class RocksDatabase : public std::enable_shared_from_this<RocksDatabase> {
   void close();
   Result<> write(rocksdb::WriteBatch& batch);
   void flush();
-  Result<bool> get(std::string_view key, std::string& value) const;
+  Result<> get_many(std::span<const std::string_view> keys, const BatchEngine::Found& found) const;
+  Result<bool> get_uncached(std::string_view key, std::string& value) const;
   /// `end` is empty for none.
   Result<> entries(std::string_view from, std::string_view end, const Visit& visit) const;
   Error noted(Error error) const;
 
   const std::string folder_;
   const Settings settings_;
+  const std::unique_ptr<RowCache> rows_;
   /// Whether RocksDB has put it together from loose files, whose order only an iterator gets right.
   bool is_repaired_ = false;
 

@@ -7,6 +7,7 @@
 #include <deque>
 
 #include "storage/base/file.hpp"
+#include "storage/writes/engines/prezeroed_log.hpp"
 
 namespace shoal {
 namespace {
@@ -56,12 +57,14 @@ class RandomFile final : public rocksdb::FSRandomAccessFile {
 /// For logs and manifests, whose records have checksums.
 class SequentialFile final : public rocksdb::FSSequentialFile {
  public:
-  explicit SequentialFile(File file) : file_(std::move(file)) {}
+  explicit SequentialFile(File file) : file_(std::move(file)), end_(PrezeroedLog::end_of(file_.path())) {}
 
   /// RocksDB takes a failed read for the end of the file. A page that cannot be read is given as bytes that
   /// fail their checksum, so that the records after it are still found.
   IOStatus Read(std::size_t bytes, const IOOptions& /*options*/, Slice* result, char* scratch,
                 IODebugContext* /*debug*/) override {
+    if (const std::uint64_t end = end_ ? end_->load() : UINT64_MAX; end < offset_ + bytes)
+      bytes = end - std::min(end, offset_);
     auto count = file_.read_at(offset_, {scratch, bytes});
     if (!count && count.error().code == ErrorCode::damaged) count = read_by_page({scratch, bytes});
     *result = {scratch, count ? *count : 0};
@@ -88,18 +91,37 @@ class SequentialFile final : public rocksdb::FSSequentialFile {
   }
 
   File file_;
+  std::shared_ptr<const std::atomic<std::uint64_t>> end_;
   std::uint64_t offset_ = 0;
 };
 
+/// Has the calls of a PrezeroedLog.
+class PlainAppender {
+ public:
+  explicit PlainAppender(File file) : file_(std::move(file)) {}
+
+  std::uint64_t size() const { return size_; }
+  Result<> sync() { return file_.sync(); }
+
+  Result<> append(std::string_view bytes) {
+    auto written = file_.write_at(size_, bytes);
+    if (written) size_ += bytes.size();
+    return written;
+  }
+
+ private:
+  File file_;
+  std::atomic<std::uint64_t> size_ = 0;
+};
+
+template <class Appender>
 class AppendedFile final : public rocksdb::FSWritableFile {
  public:
   explicit AppendedFile(File file) : file_(std::move(file)) {}
 
   using rocksdb::FSWritableFile::Append;
   IOStatus Append(const Slice& bytes, const IOOptions& /*options*/, IODebugContext* /*debug*/) override {
-    const auto written = file_.write_at(size_, bytes.ToStringView());
-    if (written) size_ += bytes.size();
-    return io_status(written);
+    return io_status(file_.append(bytes.ToStringView()));
   }
 
   IOStatus Sync(const IOOptions& /*options*/, IODebugContext* /*debug*/) override {
@@ -109,12 +131,11 @@ class AppendedFile final : public rocksdb::FSWritableFile {
   IOStatus Close(const IOOptions& /*options*/, IODebugContext* /*debug*/) override { return IOStatus::OK(); }
   bool IsSyncThreadSafe() const override { return true; }
   std::uint64_t GetFileSize(const IOOptions& /*options*/, IODebugContext* /*debug*/) override {
-    return size_;
+    return file_.size();
   }
 
  private:
-  File file_;
-  std::atomic<std::uint64_t> size_ = 0;
+  Appender file_;
 };
 
 class SyncedFolder final : public rocksdb::FSDirectory {
@@ -146,13 +167,15 @@ class DiskFileSystem final : public rocksdb::FileSystem {
     return open_as<RandomFile>(path, File::Mode::read, *result);
   }
 
-  IOStatus NewWritableFile(const std::string& path, const FileOptions& /*options*/,
+  IOStatus NewWritableFile(const std::string& path, const FileOptions& options,
                            std::unique_ptr<rocksdb::FSWritableFile>* result,
                            IODebugContext* /*debug*/) override {
     // A file that is there may be a second name for one that must be kept.
     if (const auto removed = path_exists(path) ? remove_path(path) : Result<>(); !removed)
       return io_status(removed);
-    return open_as<AppendedFile>(path, File::Mode::replace, *result);
+    return options.allow_fallocate && path.ends_with(".log")
+               ? open_as<AppendedFile<PrezeroedLog>>(path, File::Mode::replace, *result)
+               : open_as<AppendedFile<PlainAppender>>(path, File::Mode::replace, *result);
   }
 
   IOStatus NewDirectory(const std::string& path, const IOOptions& /*options*/,

@@ -63,7 +63,7 @@ struct AddToTally final : rocksdb::AssociativeMergeOperator {
 
 rocksdb::Options make_rocksdb_options(const RocksDatabase::Settings& settings) {
   rocksdb::BlockBasedTableOptions table;
-  table.block_cache = rocksdb::NewLRUCache(settings.cache_bytes, 4);
+  table.block_cache = rocksdb::NewLRUCache(settings.cache_bytes - settings.row_cache_bytes(), 4);
   table.cache_index_and_filter_blocks = true;
   table.pin_l0_filter_and_index_blocks_in_cache = true;
   table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
@@ -86,6 +86,8 @@ rocksdb::Options make_rocksdb_options(const RocksDatabase::Settings& settings) {
   // tally, all that can be read is replayed, and the tally tells a torn tail from a loss before it.
   options.wal_recovery_mode = settings.is_tallied ? rocksdb::WALRecoveryMode::kSkipAnyCorruptedRecords
                                                   : rocksdb::WALRecoveryMode::kTolerateCorruptedTailRecords;
+  // This asks for a PrezeroedLog. A record that is torn there is not cut short, and so needs the tally.
+  options.allow_fallocate = settings.is_tallied;
   options.max_open_files = 128;
   options.table_cache_numshardbits = 2;
   options.max_file_opening_threads = 1;

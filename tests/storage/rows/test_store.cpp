@@ -7,6 +7,7 @@
 #include "storage/forms/open_partition.hpp"
 #include "storage/ring/key_digest.hpp"
 #include "storage/writes/engines/built_ins.hpp"
+#include "storage/writes/replica_transaction.hpp"
 #include "storage/writes/transforms.hpp"
 
 namespace shoal::testing {
@@ -20,15 +21,15 @@ TestStore::TestStore(const Model& pushed, ValueSyntax syntax)
 
 void TestStore::update(const std::string& key, const KeyUpdate& change, UnixMs time) {
   auto transaction = must(ReplicaData::Transaction::begin(*writes_));
-  std::string* const stored = must(transaction.edit(key, digest_of(key).ring));
-  KeyState state = must(KeyState::decode(*stored));
+  auto& stored = *must(transaction.edit(key));
+  KeyState state = must(KeyState::decode(stored.state()));
   PushedBase base{.version = 1, .shown_from = time < as_of ? 0 : as_of};
   if (const auto pushed = pushed_.find(key); pushed != pushed_.end()) base.record = pushed->second;
   ++updates_;
   std::string made;
   const UnixMs now = time < as_of ? time : time + updates_;
   must(apply_update(state, change, {{updates_, 1}, now, false, &transaction.last_dot(), base}, made));
-  *stored = state.encode();
+  must(transaction.set(stored, state.encode()));
   must(transaction.commit());
 }
 

@@ -9,6 +9,7 @@
 #include "storage/forms/matching/matcher.hpp"
 #include "storage/forms/open_partition.hpp"
 #include "storage/writes/engines/built_ins.hpp"
+#include "storage/writes/replica_transaction.hpp"
 #include "storage/writes/searchable/searchable_engine.hpp"
 #include "storage/writes/transforms.hpp"
 #include "storage/writes/update.hpp"
@@ -145,14 +146,14 @@ class ModelledStore {
  private:
   void apply(const std::string& key, const KeyUpdate& update, UnixMs time) {
     auto transaction = must(ReplicaData::Transaction::begin(*writes_));
-    std::string* const stored = must(transaction.edit(key, digest_of(key).ring));
-    KeyState state = must(KeyState::decode(*stored));
+    auto& stored = *must(transaction.edit(key));
+    KeyState state = must(KeyState::decode(stored.state()));
     UpdateStamp stamp{{++updates_, 1}, time, false, &transaction.last_dot()};
     if (makeup_.is_hybrid()) stamp.base = PushedBase{.version = 1, .shown_from = time < as_of ? 0 : as_of};
     if (stamp.base && pushed.contains(key)) stamp.base->record = pushed[key];
     std::string made;
     must(apply_update(state, update, stamp, made));
-    *stored = state.encode();
+    must(transaction.set(stored, state.encode()));
     must(transaction.commit());
   }
 

@@ -11,7 +11,7 @@
 #include "storage/writes/engines/built_ins.hpp"
 #include "storage/writes/hint_log.hpp"
 #include "storage/writes/key_filter.hpp"
-#include "storage/writes/replica_data.hpp"
+#include "storage/writes/replica_transaction.hpp"
 #include "storage/writes/seen_keys.hpp"
 #include "tests/support/lasting_engines.hpp"
 #include "tests/support/testing.hpp"
@@ -61,7 +61,7 @@ std::string state_of(std::string_view value, std::uint64_t counter = 1) {
 
 Result<> store(ReplicaData& data, const Model& states) {
   SHOAL_LET(transaction, ReplicaData::Transaction::begin(data));
-  for (const auto& [key, state] : states) *must(transaction.edit(key, digest_of(key).ring)) = state;
+  for (const auto& [key, state] : states) must(transaction.set(*must(transaction.edit(key)), state));
   ++transaction.last_dot().counter;
   return transaction.commit();
 }

@@ -11,7 +11,7 @@
 #include "storage/writes/engine_keys.hpp"
 #include "storage/writes/engines/built_ins.hpp"
 #include "storage/writes/engines/rocks_database.hpp"
-#include "storage/writes/replica_data.hpp"
+#include "storage/writes/replica_transaction.hpp"
 #include "tests/support/testing.hpp"
 
 namespace shoal::testing {
@@ -31,7 +31,7 @@ void write_keys(ReplicaData& data, States& model, int first, int end) {
     const std::string value = fmt::format("{:x}{:x}{:x}", random(), random(), random());
     KeyState state;
     state.add(Sibling{.dot = {1, ++transaction.last_dot().counter}, .value = value});
-    *must(transaction.edit(key, digest_of(key).ring)) = model[key] = state.encode();
+    must(transaction.set(*must(transaction.edit(key)), model[key] = state.encode()));
   }
   must(transaction.commit());
 }
