@@ -15,7 +15,7 @@ class CommitQueue {
    public:
     virtual ~Entry() = default;
 
-    /// Whether it may still be applied. Asked on the actor's thread, just before its turn.
+    /// Whether it may still be applied. Asked on a worker thread, just before its turn.
     virtual Result<> admit() = 0;
     virtual std::size_t key_count() const = 0;
     /// Called on a worker thread.
@@ -39,14 +39,17 @@ class CommitQueue {
   Task<Result<>> commit(std::shared_ptr<ReplicaData> data, std::shared_ptr<Entry> entry);
 
  private:
+  class Waiting;
   using Entries = std::vector<std::shared_ptr<Entry>>;
 
   Task<> drain(std::shared_ptr<ReplicaData> data);
-  static Result<> store(ReplicaData& data, const Entries& entries);
+  /// Gives each its outcome, and says whether there were any.
+  static bool store(ReplicaData& data, const Entries& entries);
+  static Result<> apply_and_sync(ReplicaData& data, const Entries& entries);
 
   Actor& actor_;
   /// For each replica that is being drained.
-  std::map<const ReplicaData*, Entries> waiting_;
+  std::map<const ReplicaData*, std::shared_ptr<Waiting>> waiting_;
 };
 
 }  // namespace shoal

@@ -97,6 +97,7 @@ Result<> CoordinatedWrite::apply(ReplicaData::Transaction& transaction) {
                           &transaction.last_dot(),
                           base_};
   encoded_.reserve(keys.size(), usual_state_bytes);
+  sums_.reserve(keys.size());
   const Keys heard = peers_states.views();
   const auto updates = request->getWrite().getUpdates();
   for (std::size_t place = 0; place < keys.size(); ++place) {
@@ -108,7 +109,7 @@ Result<> CoordinatedWrite::apply(ReplicaData::Transaction& transaction) {
   }
   states = encoded_.views();
   for (std::size_t place = 0; place < keys.size(); ++place)
-    SHOAL_TRY(transaction.set(*edits[place], states[place]));
+    ReplicaData::Transaction::set(*edits[place], states[place], sums_[place]);
   return {};
 }
 
@@ -138,6 +139,8 @@ Result<> CoordinatedWrite::apply_to(std::size_t place, std::string_view stored, 
     made = std::move(result);
   }
   const std::size_t bytes = encoded_.add_written([&](std::string& out) { state_.append_encoded(out); });
+  sums_.push_back(KeySums::of(
+      keys[place], std::string_view(encoded_.bytes()).substr(encoded_.bytes().size() - bytes), state_));
   return is_repeat || bytes <= stored.size() ? Result<>() : check_growth(bytes);
 }
 

@@ -58,6 +58,7 @@ class CoordinatedWrite final : public CommitQueue::Entry {
   UnixMs time_ = 0;
   std::vector<KeyDigest> digests_;
   PackedStrings encoded_;
+  std::vector<KeySums> sums_;
   // Kept from key to key, for their room.
   KeyUpdate update_;
   KeyState state_;

@@ -89,14 +89,17 @@ class Keeper final : public ReplicaKeeper {
     }
   }
 
-  /// Null unless that replica is open, lies over a pushed version, and lacks a good filter of its keys.
+  /// Null unless that replica is open, and lacks a good filter of its keys that it would gain from: if it
+  /// lies over a pushed version, or is on disk and often asked for keys that it does not have.
   std::shared_ptr<ReplicaData> find_unfiltered(std::uint64_t generation) const {
     const auto found = stores_.find(generation);
     const auto data = open_.by_generation.find(generation);
     if (found == stores_.end() || data == open_.by_generation.end() || !data->second) return nullptr;
     const Store& store = *found->second.store;
-    return shares_writes(store.find_version(store.live)) && (*data->second)->needs_filter() ? *data->second
-                                                                                            : nullptr;
+    const std::shared_ptr<ReplicaData>& replica = *data->second;
+    const bool would_gain = shares_writes(store.find_version(store.live)) ||
+                            (replica->has_many_misses() && is_durable(node_, found->second));
+    return would_gain && replica->needs_filter() ? replica : nullptr;
   }
 
   /// A replica is held for one step at a time, so that it can be closed between any two.

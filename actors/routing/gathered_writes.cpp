@@ -8,8 +8,6 @@
 namespace shoal {
 namespace {
 
-/// One can be synced while the next travels.
-constexpr unsigned under_way_max = 2;
 constexpr std::size_t batch_writes_max = 512;
 constexpr std::size_t batch_bytes_max = std::size_t{256} << 10;
 /// What an update takes in a message, beside its key and its value.
@@ -125,7 +123,7 @@ void GatheredWrites::mark_due(Queues::iterator queue) {
 void GatheredWrites::send_due() {
   for (const Queues::iterator queue : std::exchange(due_, {})) {
     auto& waiting = queue->second.waiting;
-    while (waiting.size() > 1 || (waiting.size() == 1 && queue->second.under_way < under_way_max)) {
+    while (waiting.size() > 1 || (waiting.size() == 1 && queue->second.under_way < under_way_max_)) {
       const std::shared_ptr<Batch> batch = std::move(waiting.front());
       waiting.pop_front();
       ++queue->second.under_way;

@@ -39,7 +39,8 @@ class GatheredWrites {
   /// Calls `done` on the same thread, perhaps at once, unless this is destroyed first.
   using Send = std::function<void(Message<wire::Write> request, Time deadline, Done done)>;
 
-  explicit GatheredWrites(Send send) : send_(std::move(send)) {}
+  /// A batch that is not full waits while `under_way_max` are on their way to the same replicas.
+  GatheredWrites(unsigned under_way_max, Send send) : under_way_max_(under_way_max), send_(std::move(send)) {}
 
   /// The write is copied. Call send_due() once no more are at hand.
   void add(const WritableStore& store, const PlainWrite& write, Time deadline,
@@ -62,6 +63,7 @@ class GatheredWrites {
   void mark_due(Queues::iterator queue);
   void finish(Queues::iterator queue, const std::shared_ptr<Batch>& batch, const Result<>& outcome);
 
+  unsigned under_way_max_;
   Send send_;
   Queues queues_;
   std::vector<Queues::iterator> due_;

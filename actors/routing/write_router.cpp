@@ -20,6 +20,8 @@ constexpr std::uint64_t slowest_bytes_per_ms = 2000;
 constexpr Duration write_outage_wait = 2s;
 /// Leaves each of a caller's own retries room for the router's.
 constexpr std::uint64_t attempts_per_retry = 1024;
+/// One can be synced while the next travels.
+constexpr unsigned batches_under_way_max = 2;
 
 class GatheredWaiter final : public GatheredWrites::Receiver {
  public:
@@ -100,9 +102,10 @@ struct WriteRouter::Progress {
 WriteRouter::WriteRouter(Actor& actor, ClusterView& view)
     : actor_(actor),
       view_(view),
-      gathered_([this](Message<wire::Write> request, Time deadline, GatheredWrites::Done done) {
-        actor_.start(send_gathered(std::move(request), deadline, std::move(done)));
-      }) {}
+      gathered_(batches_under_way_max,
+                [this](Message<wire::Write> request, Time deadline, GatheredWrites::Done done) {
+                  actor_.start(send_gathered(std::move(request), deadline, std::move(done)));
+                }) {}
 
 Reply<wire::Write> WriteRouter::write(Message<wire::Write> request, std::uint64_t epoch_min, Time deadline) {
   epoch_min_ = epoch_min;

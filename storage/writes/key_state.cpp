@@ -260,7 +260,8 @@ Result<KeyState> KeyState::decode(std::string_view bytes) {
   return state;
 }
 
-Result<> KeyState::assign(std::string_view bytes) {
+/// Flattened, so that the reader stays in registers.
+[[gnu::flatten]] Result<> KeyState::assign(std::string_view bytes) {
   clock.clear();
   siblings.clear();
   receipts.clear();
@@ -293,7 +294,7 @@ Result<std::optional<std::string_view>> newest_value(std::string_view state, Uni
   return std::optional<std::string_view>();
 }
 
-Result<std::optional<Sibling>> newest_sibling(std::string_view state) {
+[[gnu::flatten]] Result<std::optional<Sibling>> newest_sibling(std::string_view state) {
   std::optional<Sibling> sibling;
   if (state.empty()) return sibling;
   FieldReader in(state);

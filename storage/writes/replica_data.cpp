@@ -15,6 +15,8 @@ namespace {
 /// Writes wait while this much is read.
 constexpr std::uint64_t audit_step_bytes = std::uint64_t{64} << 10;
 constexpr std::size_t filter_step_keys = 32'768;
+constexpr std::uint64_t filter_misses_min = 4096;
+constexpr std::uint64_t scanned_keys_per_miss = 8;
 
 std::uint64_t count_states(const Ledger& ledger) {
   std::uint64_t states = 0;
@@ -121,6 +123,7 @@ Result<> ReplicaData::read_many(std::span<const std::string_view> keys, std::spa
 
   Result<> taken;
   std::size_t next = 0;
+  std::uint64_t misses = 0;
   const auto give = [&](std::string_view state) {
     if (auto outcome = take(next++, state); !outcome) taken = std::move(outcome);
   };
@@ -128,6 +131,7 @@ Result<> ReplicaData::read_many(std::span<const std::string_view> keys, std::spa
     while (taken && next < end) give({});
   };
   const BatchEngine::Found found = [&](std::size_t index, std::optional<std::string_view> state) {
+    misses += state ? 0 : 1;
     give_filtered(places[index]);
     if (taken) give(state.value_or(""));
     return static_cast<bool>(taken);
@@ -136,6 +140,7 @@ Result<> ReplicaData::read_many(std::span<const std::string_view> keys, std::spa
   const auto read = batched != nullptr ? batched->get_many(engine_keys.views(), found)
                                        : BatchEngine::get_each(*engine_, engine_keys.views(), found);
   if (!read) return noted(read.error());
+  if (misses > 0) misses_ += misses;
   give_filtered(keys.size());
   return taken;
 }
@@ -148,6 +153,10 @@ std::shared_ptr<const KeyFilter> ReplicaData::filter() const {
 bool ReplicaData::needs_filter() const {
   const auto present = filter();
   return !present || present->is_outdated(count_states(*ledger()));
+}
+
+bool ReplicaData::has_many_misses() const {
+  return misses_ >= std::max(filter_misses_min, count_states(*ledger()) / scanned_keys_per_miss);
 }
 
 /// The new filter is installed between two commits. The keys of earlier ones are in the engine, where the
@@ -178,6 +187,7 @@ Result<bool> ReplicaData::build_filter(const std::shared_ptr<MemoryPool>& pool) 
   lock.lock();
   const std::lock_guard publishing(mutex_);
   filter_ = std::exchange(next_filter_, nullptr);
+  misses_ = 0;
   return false;
 }
 

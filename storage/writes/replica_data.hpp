@@ -93,6 +93,8 @@ class ReplicaData {
   std::shared_ptr<const KeyFilter> filter() const;
   /// Whether there is none, or one that has outgrown its size. Never blocks.
   bool needs_filter() const;
+  /// Whether, since it last had a new one, looking for keys in vain has cost about as much as building one.
+  bool has_many_misses() const;
   /// Reads on a little, and gives whether more is left. The filter that there is serves meanwhile. It does
   /// nothing if the pool is full. One caller at a time.
   Result<bool> build_filter(const std::shared_ptr<MemoryPool>& pool);
@@ -131,6 +133,7 @@ class ReplicaData {
   std::shared_ptr<KeyFilter> filter_;
   mutable std::string damage_;
   mutable std::atomic<bool> damaged_ = false;
+  mutable std::atomic<std::uint64_t> misses_ = 0;
   std::atomic<bool> is_beyond_healing_ = false;
   bool began_empty_ = false;
   bool was_rolled_back_ = false;

@@ -36,6 +36,11 @@ class ReplicaData::Transaction {
   Result<Edit*> edit(std::string_view key);
   /// Replaces a key's state with a copy of this one. An empty one erases the key. Fails if it is malformed.
   Result<> set(Edit& edit, std::string_view state);
+  /// The same with no copy, for a state that outlasts the transaction, and whose sums the caller has.
+  static void set(Edit& edit, std::string_view state, const KeySums& sums) {
+    edit.state_ = state;
+    edit.after_ = sums;
+  }
 
   Dot& last_dot() { return data_->last_dot_; }
   /// Whether peers may be sent states with new dots before commit() has stored them. The first time that a

@@ -4,6 +4,7 @@
 #include "storage/ring/key_digest.hpp"
 #include "storage/writes/engines/built_ins.hpp"
 #include "storage/writes/engines/rocks_database.hpp"
+#include "storage/writes/replica_transaction.hpp"
 #include "tests/simulation/writable_scene.hpp"
 
 namespace shoal::testing {

@@ -7,6 +7,9 @@
 namespace shoal {
 namespace {
 
+/// A write that is held back here misses the sync that the replica begins next.
+const unsigned batches_under_way_max = std::getenv("UW") ? std::atoi(std::getenv("UW")) : 8;
+
 /// 0 for no expiry. Nothing for one that is wrong or very long, which the command itself looks into.
 std::optional<std::uint64_t> ttl_ms_of(const RespWords& words) {
   if (words.size() == 3) return 0;
@@ -23,9 +26,10 @@ bool is_plain_set(const RespWords& words) {
 
 GatheredPuts::GatheredPuts(const std::shared_ptr<const GatewayContext>& gateway)
     : principal_(gateway, gateway->node().settings.id),
-      writes_([this](const Message<wire::Write>& request, Time deadline, GatheredWrites::Done done) {
-        send(request, deadline, std::move(done));
-      }) {}
+      writes_(batches_under_way_max,
+              [this](const Message<wire::Write>& request, Time deadline, GatheredWrites::Done done) {
+                send(request, deadline, std::move(done));
+              }) {}
 
 bool GatheredPuts::add(const RespWords& words, const Principal& caller,
                        std::shared_ptr<GatheredWrites::Receiver> receiver, std::uint64_t tag) {

@@ -10,7 +10,6 @@
 #include "storage/base/packed_strings.hpp"
 #include "storage/base/priority.hpp"
 #include "storage/base/varint.hpp"
-#include "storage/writes/engine_keys.hpp"
 #include "storage/writes/engines/built_ins.hpp"
 #include "storage/writes/engines/rocksdb_disk.hpp"
 #include "storage/writes/engines/rocksdb_files.hpp"
@@ -41,21 +40,6 @@ std::string end_of_prefix(std::string prefix) {
   while (!prefix.empty() && prefix.back() == '\xff') prefix.pop_back();
   if (!prefix.empty()) prefix.back() = static_cast<char>(static_cast<unsigned char>(prefix.back()) + 1);
   return prefix;
-}
-
-/// In order, each key's place in the memory table is found from the last one's. Equal keys keep their order.
-std::vector<std::size_t> sorted_places(std::span<const Engine::Change> changes) {
-  std::vector<std::pair<std::uint64_t, std::size_t>> heads(changes.size());
-  for (std::size_t place = 0; place < changes.size(); ++place)
-    heads[place] = {head_of(changes[place].key), place};
-  std::ranges::sort(heads, [&](const auto& left, const auto& right) {
-    if (left.first != right.first) return left.first < right.first;
-    return std::tie(changes[left.second].key, left.second) <
-           std::tie(changes[right.second].key, right.second);
-  });
-  std::vector<std::size_t> places(changes.size());
-  std::ranges::transform(heads, places.begin(), [](const auto& head) { return head.second; });
-  return places;
 }
 
 }  // namespace
@@ -92,7 +76,7 @@ class RocksDatabase::Prefixed final : public DurableEngine {
     rocksdb::WriteBatch batch(bytes + whole_keys.bytes().size() + 4 * batch_entry_bytes);
     std::vector<Change> whole;
     whole.reserve(changes.size());
-    for (const std::size_t place : sorted_places(changes)) {
+    for (std::size_t place = 0; place < changes.size(); ++place) {
       const Change& change = whole.emplace_back(Change{keys[place], changes[place].value});
       (void)(change.value ? batch.Put(change.key, *change.value) : batch.Delete(change.key));
     }

@@ -12,6 +12,7 @@
 #include <shoal/errors.hpp>
 #include "storage/base/priority.hpp"
 #include "storage/base/varint.hpp"
+#include "storage/writes/engines/lazy_memtable.hpp"
 #include "storage/writes/engines/rocksdb_disk.hpp"
 
 namespace shoal {
@@ -75,8 +76,10 @@ rocksdb::Options make_rocksdb_options(const RocksDatabase::Settings& settings) {
   options.merge_operator = std::make_shared<AddToTally>();
   // One buffer fills while the other is flushed.
   options.write_buffer_size = std::min(settings.write_buffers_bytes / 2, write_buffer_bytes_max);
+  options.memtable_factory = make_lazy_memtable_factory();
+  options.allow_concurrent_memtable_write = false;
   options.memtable_whole_key_filtering = true;
-  options.memtable_prefix_bloom_size_ratio = is_rocksdb_simulated() ? 0 : 0.01;
+  options.memtable_prefix_bloom_size_ratio = is_rocksdb_simulated() ? 0 : 0.02;
   options.compression = rocksdb::kLZ4Compression;
   options.level_compaction_dynamic_level_bytes = true;
   // A file of which a quarter is deletions is compacted at once, and so on down to what they delete.
