@@ -23,7 +23,7 @@ TITLES = {
     "parquet": "Pushes from Parquet",
     "engine": "The storage engine alone",
 }
-ROW = re.compile(r"\| (.+) \| \**([-+.\de]+)\** \| (at least|at most) ([-+.\de]+) \|")
+ROW = re.compile(r"\| (.+) \| \**([-+.\de]+)\** \| (at least|at most|none) ?([-+.\de]*) \|")
 LABEL_WIDTH, PLOT_WIDTH, ROW_HEIGHT, DOUBLINGS_MAX = 520, 360, 16, 3
 
 
@@ -33,7 +33,12 @@ class Figure:
     bound: str
     target: float
 
+    def has_target(self) -> bool:
+        return self.bound != "none"
+
     def is_met(self) -> bool:
+        if not self.has_target():
+            return True
         return self.measured >= self.target if self.bound == "at least" else self.measured <= self.target
 
     def text(self) -> str:
@@ -59,7 +64,7 @@ def published(text: str) -> Tables:
     for section in text.split("\n### ")[1:]:
         rows = tables.setdefault(section.splitlines()[0], {})
         for what, measured, bound, target in ROW.findall(section):
-            rows[what] = Figure(float(measured), bound, float(target))
+            rows[what] = Figure(float(measured), bound, float(target or 0))
     return tables
 
 
@@ -98,13 +103,15 @@ def markdown(tables: Tables) -> str:
         lines += ["", f"### {title}", "", "| What | Measured | Target |", "|---|---|---|"]
         for what, figure in rows.items():
             mark = "" if figure.is_met() else "**"
-            lines.append(f"| {what} | {mark}{figure.text()}{mark} | {figure.bound} {figure.target:g} |")
+            target = f"{figure.bound} {figure.target:g}" if figure.has_target() else figure.bound
+            lines.append(f"| {what} | {mark}{figure.text()}{mark} | {target} |")
     return "\n".join(["", *lines, "", ""])
 
 
 def margins(tables: Tables) -> str:
     rows = sorted(
-        (row for table in tables.values() for row in table.items()), key=lambda row: -row[1].doublings()
+        (row for table in tables.values() for row in table.items() if row[1].has_target()),
+        key=lambda row: -row[1].doublings(),
     )
     step = PLOT_WIDTH / 2 / DOUBLINGS_MAX
     middle, height = LABEL_WIDTH + PLOT_WIDTH / 2, ROW_HEIGHT * (len(rows) + 2)

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <ctime>
 #include <filesystem>
 #include <utility>
 
@@ -94,6 +95,14 @@ Command::Outcome Command::finish() {
                         contents_of(errors_)));
   }
   return {seconds, static_cast<double>(usage.ru_maxrss) * 1024 / 1e6, contents_of(output_)};
+}
+
+double processor_seconds(pid_t pid) {
+  clockid_t clock = 0;
+  timespec used{};
+  if (::clock_getcpuclockid(pid, &clock) != 0 || ::clock_gettime(clock, &used) != 0)
+    abandon(fmt::format("cannot read the processor time of process {}", pid));
+  return static_cast<double>(used.tv_sec) + static_cast<double>(used.tv_nsec) / 1e9;
 }
 
 Words shoal_on(const std::string& folder, Words arguments) {

@@ -49,6 +49,9 @@ class Command {
   Clock::time_point start_;
 };
 
+/// The processor time that all of a running process's threads have used, in the kernel too.
+double processor_seconds(pid_t pid);
+
 /// The command line for the `shoal` of this build, on a cluster's folder.
 Words shoal_on(const std::string& folder, Words arguments);
 

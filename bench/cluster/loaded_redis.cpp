@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cstdlib>
 #include <fstream>
 #include <thread>
 
@@ -30,7 +31,20 @@ int free_port() {
   return ntohs(address.sin_port);
 }
 
+std::string peer_program() {
+  const char* chosen = std::getenv("SHOAL_BENCH_REDIS_SERVER");
+  return chosen != nullptr ? chosen : "redis-server";
+}
+
 }  // namespace
+
+std::string peer_name() {
+  // "Valkey server v=9.1.0 sha=..."
+  const std::string version = Command({peer_program(), "--version"}).finish().output;
+  const std::size_t number = version.find("v=");
+  if (number == std::string::npos) abandon(peer_program() + " does not give its version");
+  return fmt::format("{} {}", version.substr(0, version.find(' ')), std::stoi(version.substr(number + 2)));
+}
 
 void RedisConnection::Free::operator()(redisContext* context) const {
   redisFree(context);
@@ -62,7 +76,7 @@ RedisConnection::Reply RedisConnection::receive() {
 
 RunningRedis::RunningRedis(bool syncs)
     : port_(free_port()),
-      server_({"redis-server", "--bind", loopback, "--port", std::to_string(port_), "--save", "",
+      server_({peer_program(), "--bind", loopback, "--port", std::to_string(port_), "--save", "",
                "--appendonly", syncs ? "yes" : "no", "--appendfsync", "always", "--dir", folder_.path(),
                "--pidfile", folder_.path() + "/pid"}) {
   await_start();

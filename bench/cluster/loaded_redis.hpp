@@ -34,13 +34,18 @@ class RedisConnection {
   std::unique_ptr<redisContext, Free> context_;
 };
 
-/// An empty redis-server. It either syncs every write, or has persistence off.
+/// The server that Shoal is compared with, such as "Valkey 9". It is the program that
+/// SHOAL_BENCH_REDIS_SERVER names, or else redis-server.
+std::string peer_name();
+
+/// An empty such server. It either syncs every write, or has persistence off.
 class RunningRedis {
  public:
   explicit RunningRedis(bool syncs);
 
   RedisConnection connect() const { return RedisConnection(port_); }
   int port() const { return port_; }
+  pid_t pid() const { return server_.pid(); }
 
  private:
   void await_start();

@@ -85,11 +85,20 @@ void Targets::at_most(const std::string& what, Figure measured, double target) {
   print(what, measured, "at most", target, measured <= target);
 }
 
+void Targets::report(const std::string& what, Figure measured) {
+  fmt::print("{:<66} {:>9}\n", what, measured ? fmt::format("{:.2f}", *measured) : "-");
+  record(what, measured, "none", 0);
+}
+
 void Targets::print(const std::string& what, Figure measured, const char* bound, double target, bool met) {
   const char* verdict = met ? "met" : "MISSED";
   fmt::print("{:<66} {:>9}  {:<14} {}\n", what, measured ? fmt::format("{:.2f}", *measured) : "-",
              fmt::format("{} {}", bound, target), measured ? verdict : "not run");
   if (measured && !met) missed_ = true;
+  record(what, measured, bound, target);
+}
+
+void Targets::record(const std::string& what, Figure measured, const char* bound, double target) {
   if (const char* path = std::getenv("SHOAL_BENCH_RESULTS"); path != nullptr && measured)
     std::ofstream(path, std::ios::app) << fmt::format("{}\t{}\t{}\t{}\n", what, *measured, bound, target);
 }

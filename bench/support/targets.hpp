@@ -49,12 +49,15 @@ class Targets {
 
   void at_least(const std::string& what, Figure measured, double target);
   void at_most(const std::string& what, Figure measured, double target);
+  /// A figure that has no target.
+  void report(const std::string& what, Figure measured);
 
   /// 1 if a target was missed or a benchmark reported an error, else 0.
   int exit_code() const { return missed_ ? 1 : 0; }
 
  private:
   void print(const std::string& what, Figure measured, const char* bound, double target, bool met);
+  static void record(const std::string& what, Figure measured, const char* bound, double target);
 
   bool missed_;
 };
