@@ -35,10 +35,28 @@ constexpr std::size_t shard_queue_max = 2048;
 constexpr std::size_t keeper_queue_max = 8192;
 constexpr std::size_t handler_queue_max = 16'384;
 
+/// Hands a request to the member on the event loop that posts it.
+class ByLoop final : public Mailbox {
+ public:
+  ByLoop(const NodeContext& node, std::size_t (*current)(), std::vector<std::shared_ptr<Mailbox>> members)
+      : node_(node), current_(current), members_(std::move(members)) {}
+
+  void post(Request request) override {
+    // The first handler counts the reads of all. A node that is removed stops only the first loop's actors.
+    const bool is_for_first = request.kind == capnp::typeId<wire::ShowReads>() || node_.removed;
+    members_[is_for_first ? 0 : current_() % members_.size()]->post(std::move(request));
+  }
+
+ private:
+  const NodeContext& node_;
+  std::size_t (*current_)();
+  std::vector<std::shared_ptr<Mailbox>> members_;
+};
+
 }  // namespace
 
 Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, Environment& environment,
-                                                     NodeSettings settings) {
+                                                     NodeSettings settings, const OtherLoops& loops) {
   // A mark rises by about one a second at most, so the clock is beyond any that a lost checkpoint had. A
   // folder that never had one begins below them all, in case it is a backup from before the upgrade.
   const std::uint64_t first_mark = is_from_older_release(settings.folder) ? 0 : environment.unix_ms();
@@ -61,6 +79,8 @@ Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, 
   context.checkpoint = checkpoint;
   context.gate = std::make_shared<ReadGate>(context.settings, dispatcher, context.memory->reads());
   dispatcher->route({capnp::typeId<wire::Withdraw>()}, context.gate);
+  // Local reads go by the real clock, and cannot be delayed.
+  if (environment.has_threads() && !context.settings.delay) context.gate->local_reads()->open(context);
 
   using Actors = std::vector<std::shared_ptr<ActorMailbox>>;
   const auto pool = [&](const Actors& actors, std::size_t queue_max) -> std::shared_ptr<Mailbox> {
@@ -83,18 +103,38 @@ Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, 
     return actors;
   };
 
+  for (Environment* loop : loops.environments) node->loop_groups_.emplace_back(system, *loop);
+  using Mailboxes = std::vector<std::shared_ptr<Mailbox>>;
+  const auto on_other_loops = [&](const auto& make) {
+    Mailboxes made;
+    for (ActorGroup& own : node->loop_groups_) made.push_back(make(own));
+    return made;
+  };
+  const auto by_loop = [&](const std::shared_ptr<Mailbox>& first, Mailboxes others) {
+    if (others.empty()) return node->pools_.emplace_back(first);
+    others.insert(others.begin(), first);
+    return node->pools_.emplace_back(std::make_shared<ByLoop>(context, loops.current, std::move(others)));
+  };
+
   const Actors shards = one_a_core(make_shard, Executor::reader_thread);
   auto to_shards = pool(shards, shard_queue_max);
   // The choice goes by the real clock, which a simulation must not see.
   if (environment.has_threads()) {
-    to_shards = node->pools_.emplace_back(
-        choose_among({.near = pool({group.spawn(make_shard(context), Executor::io_thread)}, 0),
-                      .bulk = pool(one_a_core(make_shard, Executor::yielding_thread), shard_queue_max),
-                      .usual = to_shards}));
+    const auto bulk = pool(one_a_core(make_shard, Executor::yielding_thread), shard_queue_max);
+    const auto choose = [&](ActorGroup& own) {
+      return choose_among({.near = pool({own.spawn(make_shard(context), Executor::io_thread)}, 0),
+                           .bulk = bulk,
+                           .usual = to_shards});
+    };
+    to_shards = by_loop(choose(group), on_other_loops(choose));
   }
   dispatcher->route(shards.front()->kinds(), gated(to_shards));
   if (context.settings.delay) add({group.spawn(make_delayer(), Executor::io_thread)}, handler_queue_max);
-  add({group.spawn(make_server_handler(context), Executor::io_thread)}, handler_queue_max);
+  const Mailboxes other_handlers = on_other_loops([&](ActorGroup& own) {
+    return pool({own.spawn(make_server_handler(context), Executor::io_thread)}, handler_queue_max);
+  });
+  const auto handler = group.spawn(make_server_handler(context, other_handlers), Executor::io_thread);
+  dispatcher->route(handler->kinds(), by_loop(pool({handler}, handler_queue_max), other_handlers));
   add({group.spawn(make_catalog_keeper(context, std::move(vote)))});
   add({group.spawn(make_version_keeper(context))});
   add({group.spawn(make_push_coordinator(context))});
@@ -121,11 +161,18 @@ Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, 
 }
 
 NodeActors::~NodeActors() {
-  group_.stop();
+  stop();
   group_.join();
+  for (ActorGroup& group : loop_groups_) group.join();
   if (!context_.checkpoint || !context_.checkpoint->expects_stop()) return;
   if (const auto saved = checkpoint_replicas(context_, true); !saved)
     context_.settings.log(Severity::warning, "the stop was not recorded: " + saved.error().message);
+}
+
+void NodeActors::stop() {
+  if (context_.gate) context_.gate->local_reads()->close();
+  group_.stop();
+  for (ActorGroup& group : loop_groups_) group.stop();
 }
 
 void NodeActors::route_to(const std::shared_ptr<ActorMailbox>& actor) {

@@ -14,6 +14,7 @@
 #include "actors/consensus/vote_file.hpp"
 #include "actors/kit/actor_group.hpp"
 #include "actors/kit/throttle.hpp"
+#include "actors/shards/read_gate.hpp"
 #include "storage/base/backoff.hpp"
 #include "storage/writes/engines/built_ins.hpp"
 
@@ -187,6 +188,7 @@ class Keeper final : public CatalogKeeper {
       // What it holds may be older than tombstones that the others have forgotten, so it must send nothing.
       node_.settings.log(Severity::warning, was_removed(node_.settings.id).message);
       node_.removed = true;
+      node_.gate->local_reads()->close();
       return group().stop();
     }
     const auto before = node_.peers.get();
@@ -204,7 +206,7 @@ class Keeper final : public CatalogKeeper {
     if (published && published->epoch == vote_.committed.epoch()) co_return;
     const auto& rebalance = vote_.committed.catalog->rebalance;
     node_.move_throttle->set_rate(rebalance ? rebalance->rate : 0);
-    node_.catalog.set(vote_.committed.catalog);
+    node_.gate->local_reads()->change([&] { node_.catalog.set(vote_.committed.catalog); });
     node_.standing = vote_.standing();
     guard_.watch_pauses(*vote_.committed.catalog);
     (void)co_await call(node_.local(), Message<wire::FollowCatalog>(), now() + 500ms);

@@ -1,3 +1,5 @@
+#include "actors/routing/client_handler.hpp"
+
 #include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/routing/call_routing.hpp"
@@ -16,30 +18,31 @@ constexpr Duration point_query_patience = 1s;
 
 class Router final : public ClientHandler {
  public:
-  explicit Router(Bootstrap bootstrap) : view_(*this, std::move(bootstrap)) {}
+  Router(Bootstrap bootstrap, std::shared_ptr<KnownEpoch> known)
+      : view_(*this, std::move(bootstrap)), known_(std::move(known)) {}
 
   Reply<wire::Get> handle(Message<wire::Get> request, Time deadline) override {
-    return router_.get(std::move(request), deadline);
+    return in_step(router_.get(std::move(request), deadline));
   }
 
   Reply<wire::GetPacked> handle(Message<wire::GetPacked> request, Time deadline) override {
-    return router_.get(std::move(request), deadline);
+    return in_step(router_.get(std::move(request), deadline));
   }
 
   Reply<wire::Scan> handle(Message<wire::Scan> request, Time deadline) override {
-    return pages_.scan(std::move(request), deadline);
+    return in_step(pages_.scan(std::move(request), deadline));
   }
 
   Reply<wire::Write> handle(Message<wire::Write> request, Time deadline) override {
-    return writer_.write(std::move(request), router_.epoch_min(), deadline);
+    return in_step(writer_.write(std::move(request), router_.epoch_min(), deadline));
   }
 
   Reply<wire::Search> handle(Message<wire::Search> request, Time deadline) override {
-    return pages_.search(std::move(request), deadline);
+    return in_step(pages_.search(std::move(request), deadline));
   }
 
   Reply<wire::Extract> handle(Message<wire::Extract> request, Time deadline) override {
-    return pages_.extract(std::move(request), deadline);
+    return in_step(pages_.extract(std::move(request), deadline));
   }
 
   Reply<wire::Describe> handle(Message<wire::Describe> request, Time deadline) override {
@@ -47,6 +50,7 @@ class Router final : public ClientHandler {
     // It shows this client's own changes, as a read does.
     const std::uint64_t wanted = std::max(request->getEpoch(), router_.epoch_min());
     if (!view_.catalog() || view_.epoch() < wanted) SHOAL_CO_TRY(co_await view_.refresh(wanted, deadline));
+    share_epoch();
     co_return Message<wire::Describe::Reply>::build([&](wire::Describe::Reply::Builder out) {
       view_.write_members(out);
       out.setEpoch(std::max(view_.epoch(), router_.epoch_min()));
@@ -61,6 +65,7 @@ class Router final : public ClientHandler {
     Failover failover = Failover::of_change();
     auto reply = co_await fail_over(failover, *this, view_, change_patience, deadline, ask);
     if (reply) router_.require_epoch((*reply)->getEpoch());
+    share_epoch();
     co_return reply;
   }
 
@@ -68,6 +73,7 @@ class Router final : public ClientHandler {
     SHOAL_CO_LET(reply,
                  co_await route_call(*this, view_, request, router_.epoch_min(), change_patience, deadline));
     router_.require_epoch(reply->getEpoch());
+    share_epoch();
     co_return with_type<wire::RouteCall::Reply>(erase_type(reply));
   }
 
@@ -90,7 +96,27 @@ class Router final : public ClientHandler {
   }
 
  private:
+  void share_epoch() {
+    if (known_) known_->raise(std::max(view_.epoch(), router_.epoch_min()));
+  }
+
+  /// The work sees what local reads have seen, and they then see what it has.
+  template <class T>
+  Task<T> in_step(Task<T> work) {
+    return known_ ? keep_in_step(std::move(work)) : std::move(work);
+  }
+
+  template <class T>
+  Task<T> keep_in_step(Task<T> work) {
+    router_.require_epoch(known_->get());
+    auto answer = co_await work;
+    share_epoch();
+    co_return answer;
+  }
+
   ClusterView view_;
+  /// Null unless the client makes local reads.
+  std::shared_ptr<KnownEpoch> known_;
   ReadRouter router_{*this, view_};
   PageRouter pages_{*this, view_, router_};
   WriteRouter writer_{*this, view_};
@@ -99,7 +125,11 @@ class Router final : public ClientHandler {
 }  // namespace
 
 std::unique_ptr<ClientHandler> make_client_handler(Bootstrap bootstrap) {
-  return std::make_unique<Router>(std::move(bootstrap));
+  return make_client_handler(std::move(bootstrap), nullptr);
+}
+
+std::unique_ptr<ClientHandler> make_client_handler(Bootstrap bootstrap, std::shared_ptr<KnownEpoch> known) {
+  return std::make_unique<Router>(std::move(bootstrap), std::move(known));
 }
 
 }  // namespace shoal

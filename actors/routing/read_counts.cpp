@@ -4,6 +4,25 @@
 #include "storage/hedging/hedger.hpp"
 
 namespace shoal {
+namespace {
+
+struct RoutedCounts {
+  HedgeTally tally;
+  std::map<NodeId, LatencyHistogram> latencies;
+
+  void add(wire::ShowReads::Routed::Reader routed) {
+    tally.reads += routed.getReads();
+    tally.requests += routed.getRequests();
+    tally.sent += routed.getHedgesSent();
+    tally.won += routed.getHedgesWon();
+    tally.denied += routed.getHedgesDenied();
+    tally.failovers += routed.getFailovers();
+    for (const auto replica : routed.getReplicas())
+      add_latencies(replica.getLatencies(), latencies[replica.getNode()]);
+  }
+};
+
+}  // namespace
 
 void write_latencies(wire::Latencies::Builder out, const LatencyHistogram& histogram) {
   std::vector<std::uint64_t> bounds;
@@ -22,17 +41,21 @@ void add_latencies(wire::Latencies::Reader in, LatencyHistogram& histogram) {
     histogram.add(std::chrono::nanoseconds(in.getBoundsNs()[index] - 1), in.getCounts()[index]);
 }
 
-void write_routed(wire::ShowReads::Reply::Builder out, ClusterView& view) {
+void write_routed(wire::ShowReads::Reply::Builder out, ClusterView& view,
+                  const std::vector<Message<wire::ShowReads::Reply>>& others) {
   const CatalogPointer catalog = view.catalog();
   if (!catalog) return;
-  std::map<std::string, const StoreHedger*> stores;
+  std::map<std::string, RoutedCounts> stores;
   for (const auto& [name, store] : catalog->stores) {
     const StoreHedger* hedger = view.hedger().find_store(store.id);
-    if (hedger != nullptr && !is_hidden_store(name)) stores[name] = hedger;
+    if (hedger != nullptr && !is_hidden_store(name)) stores[name] = {hedger->tally, hedger->latencies()};
+  }
+  for (const auto& other : others) {
+    for (const auto routed : other->getRouted()) stores[routed.getStore()].add(routed);
   }
   fill_list(
       out.initRouted(stores.size()), stores, [](wire::ShowReads::Routed::Builder routed, const auto& entry) {
-        const HedgeTally& tally = entry.second->tally;
+        const HedgeTally& tally = entry.second.tally;
         routed.setStore(entry.first);
         routed.setReads(tally.reads);
         routed.setRequests(tally.requests);
@@ -40,7 +63,7 @@ void write_routed(wire::ShowReads::Reply::Builder out, ClusterView& view) {
         routed.setHedgesWon(tally.won);
         routed.setHedgesDenied(tally.denied);
         routed.setFailovers(tally.failovers);
-        const auto latencies = entry.second->latencies();
+        const auto& latencies = entry.second.latencies;
         fill_list(routed.initReplicas(latencies.size()), latencies, [](auto replica, const auto& of_node) {
           replica.setNode(of_node.first);
           write_latencies(replica.initLatencies(), of_node.second);

@@ -15,7 +15,9 @@ std::unique_ptr<Shard> make_shard(const NodeContext& node);
 /// Answers for any key, by routing it to its replicas, and tells clients about the cluster.
 using ServerHandler = Protocol<wire::GetPacked, wire::Get, wire::Scan, wire::Search, wire::Extract,
                                wire::Write, wire::Describe, wire::ShowReads>;
-std::unique_ptr<ServerHandler> make_server_handler(const NodeContext& node);
+/// Its ShowReads adds in the counts of `others`, which are the handlers on the node's other event loops.
+std::unique_ptr<ServerHandler> make_server_handler(const NodeContext& node,
+                                                   std::vector<std::shared_ptr<Mailbox>> others = {});
 
 /// Keeps time for a node that adds delay to its answers.
 using Delayer = Protocol<wire::Pause>;

@@ -11,9 +11,6 @@
 namespace shoal {
 namespace {
 
-/// So a steady ten gets a second keep a core, and a stray one costs other work little.
-constexpr Duration core_reservation = 150ms;
-
 /// And not a query's read of a table, or a write's read of what it replaces.
 bool is_get(const Request& envelope) {
   if (envelope.kind == capnp::typeId<wire::ReadStates>())
@@ -135,7 +132,7 @@ void ReadGate::write(wire::ShowReads::Served::Builder out) const {
       histogram.add(LatencyHistogram::start_of(bucket), times[bucket]);
     return histogram;
   };
-  out.setRequests(requests_);
+  out.setRequests(requests_ + local_reads_->answered());
   out.setHedges(hedges_);
   out.setOvertaken(overtaken_);
   out.setDropped(dropped_);

@@ -1,10 +1,14 @@
 #pragma once
 
+#include "actors/shards/local_reads.hpp"
 #include "actors/shards/protocols.hpp"
 #include "storage/base/memory_budget.hpp"
 #include "storage/hedging/latency_histogram.hpp"
 
 namespace shoal {
+
+/// So a steady ten gets a second keep a core, and a stray one costs other work little.
+inline constexpr Duration core_reservation = 150ms;
 
 /// Stands before a node's queues of reads. It times them, has those that are withdrawn dropped, and adds the
 /// delay that the node is configured with. Its own mailbox answers Withdraw. Safe across threads.
@@ -24,6 +28,9 @@ class ReadGate final : public Mailbox, public std::enable_shared_from_this<ReadG
 
   void post(Request envelope) override;
 
+  /// The way around the queues. Its reads are counted here too.
+  const std::shared_ptr<LocalReads>& local_reads() const { return local_reads_; }
+
   void write(wire::ShowReads::Served::Builder out) const;
   /// Reads that have arrived and have not been answered.
   std::uint64_t waiting() const;
@@ -41,6 +48,7 @@ class ReadGate final : public Mailbox, public std::enable_shared_from_this<ReadG
   std::optional<AnswerDelay> delay_;
   std::weak_ptr<Mailbox> dispatcher_;
   std::shared_ptr<MemoryPool> answers_;
+  std::shared_ptr<LocalReads> local_reads_ = std::make_shared<LocalReads>();
   /// A later ticket may take the slot of an earlier one, whose read is then merely served in vain.
   std::array<Count, 4096> withdrawn_{};
   Count requests_ = 0;

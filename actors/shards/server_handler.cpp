@@ -14,18 +14,19 @@ namespace {
 
 class Server final : public ServerHandler {
  public:
-  explicit Server(const NodeContext& node) : node_(node), view_(*this, node) {}
+  Server(const NodeContext& node, std::vector<std::shared_ptr<Mailbox>> others)
+      : node_(node), others_(std::move(others)), view_(*this, node) {}
 
   Reply<wire::Get> handle(Message<wire::Get> request, Time deadline) override {
-    return router_.get(std::move(request), deadline);
+    return sharing_epoch(router_.get(std::move(request), deadline));
   }
 
   Reply<wire::GetPacked> handle(Message<wire::GetPacked> request, Time deadline) override {
-    return router_.get(std::move(request), deadline);
+    return sharing_epoch(router_.get(std::move(request), deadline));
   }
 
   Reply<wire::Scan> handle(Message<wire::Scan> request, Time deadline) override {
-    return pages_.scan(std::move(request), deadline);
+    return sharing_epoch(pages_.scan(std::move(request), deadline));
   }
 
   Reply<wire::Write> handle(Message<wire::Write> request, Time deadline) override {
@@ -33,11 +34,11 @@ class Server final : public ServerHandler {
   }
 
   Reply<wire::Search> handle(Message<wire::Search> request, Time deadline) override {
-    return pages_.search(std::move(request), deadline);
+    return sharing_epoch(pages_.search(std::move(request), deadline));
   }
 
   Reply<wire::Extract> handle(Message<wire::Extract> request, Time deadline) override {
-    return pages_.extract(std::move(request), deadline);
+    return sharing_epoch(pages_.extract(std::move(request), deadline));
   }
 
   Reply<wire::Describe> handle(Message<wire::Describe> request, Time deadline) override {
@@ -64,15 +65,29 @@ class Server final : public ServerHandler {
     });
   }
 
-  Reply<wire::ShowReads> handle(Message<wire::ShowReads> /*request*/, Time /*deadline*/) override {
+  Reply<wire::ShowReads> handle(Message<wire::ShowReads> request, Time deadline) override {
+    std::vector<Message<wire::ShowReads::Reply>> others;
+    for (const auto& other : others_) {
+      SHOAL_CO_LET(reply, co_await call(*other, request, deadline));
+      others.push_back(reply);
+    }
     co_return Message<wire::ShowReads::Reply>::build([&](wire::ShowReads::Reply::Builder out) {
-      write_routed(out, view_);
+      write_routed(out, view_, others);
       node_.gate->write(out.initServed());
     });
   }
 
  private:
+  /// A read may hear of a catalog before the node does. Local reads must then wait for it too.
+  template <class T>
+  Task<T> sharing_epoch(Task<T> read) {
+    auto answer = co_await read;
+    node_.gate->local_reads()->known_epoch().raise(view_.epoch());
+    co_return answer;
+  }
+
   const NodeContext& node_;
+  std::vector<std::shared_ptr<Mailbox>> others_;
   ClusterView view_;
   ReadRouter router_{*this, view_, node_.settings.extensions.get()};
   PageRouter pages_{*this, view_, router_};
@@ -81,8 +96,9 @@ class Server final : public ServerHandler {
 
 }  // namespace
 
-std::unique_ptr<ServerHandler> make_server_handler(const NodeContext& node) {
-  return std::make_unique<Server>(node);
+std::unique_ptr<ServerHandler> make_server_handler(const NodeContext& node,
+                                                   std::vector<std::shared_ptr<Mailbox>> others) {
+  return std::make_unique<Server>(node, std::move(others));
 }
 
 }  // namespace shoal

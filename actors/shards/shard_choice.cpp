@@ -9,11 +9,6 @@
 namespace shoal {
 namespace {
 
-constexpr std::size_t near_keys_max = 64;
-constexpr Duration near_time_max = 500us;
-/// A slow read on the I/O thread then holds up fewer others than a 99.9th percentile would show.
-constexpr int reads_after_slow_one = 1000;
-
 class ShardChoice final : public Mailbox {
  public:
   explicit ShardChoice(ShardMailboxes shards) : shards_(std::move(shards)) {}

@@ -4,8 +4,14 @@
 
 namespace shoal {
 
+// The limits on any read that an event loop makes by itself.
+inline constexpr std::size_t near_keys_max = 64;
+inline constexpr Duration near_time_max = 500us;
+/// A slow read on an event loop then holds up fewer others than a 99.9th percentile would show.
+inline constexpr int reads_after_slow_one = 1000;
+
 struct ShardMailboxes {
-  /// On the I/O thread, which spares a small read that comes alone two changes of thread. It is passed over
+  /// On the event loop, which spares a small read that comes alone two changes of thread. It is passed over
   /// for a while after it has been slow, since its page faults stall every socket.
   std::shared_ptr<Mailbox> near;
   /// For scans and tables' blocks, which take milliseconds, so that no get queues behind one.

@@ -5,6 +5,7 @@
 #include <shoal/errors.hpp>
 #include "actors/catalog/catalog.hpp"
 #include "actors/kit/lists.hpp"
+#include "actors/shards/read_gate.hpp"
 #include "actors/versions/store_folders.hpp"
 #include "actors/versions/version_losses.hpp"
 #include "storage/base/file.hpp"
@@ -350,7 +351,7 @@ class Keeper final : public VersionKeeper {
       if (copy->held()) open_versions->stores[key.first].emplace(key.second.number, copy->held());
       copy->count_work(*open_versions);
     }
-    node_.open_versions.set(std::move(open_versions));
+    node_.gate->local_reads()->change([&] { node_.open_versions.set(std::move(open_versions)); });
   }
 
   NodeContext& node_;

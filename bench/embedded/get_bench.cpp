@@ -80,6 +80,12 @@ void check_found(const std::optional<std::string>& value) {
   benchmark::DoNotOptimize(value->data());
 }
 
+/// It looks at both ends, as a caller that parses the value would.
+void use_value(std::string_view value) {
+  if (value.size() != value_bytes) abandon("a key was not found");
+  benchmark::DoNotOptimize(value.front() + value.back());
+}
+
 /// Each value is copied into a string, as Client::get gives it.
 void lmdb_get(benchmark::State& state) {
   LmdbStore& store = warm_lmdb();
@@ -96,6 +102,22 @@ void client_get(benchmark::State& state) {
   state.SetItemsProcessed(state.iterations());
 }
 
+void lmdb_view(benchmark::State& state) {
+  LmdbStore& store = warm_lmdb();
+  RandomKeys& keys = stored_keys();
+  for ([[maybe_unused]] auto iteration : state) use_value(store.get(keys.next()));
+  state.SetItemsProcessed(state.iterations());
+}
+
+void client_view(benchmark::State& state) {
+  const Client& client = embedded_client();
+  RandomKeys& keys = stored_keys();
+  for ([[maybe_unused]] auto iteration : state) {
+    if (!must(client.view(embedded_store_name, keys.next(), use_value))) abandon("a key was not found");
+  }
+  state.SetItemsProcessed(state.iterations());
+}
+
 void client_multi_get(benchmark::State& state) {
   const Client& client = embedded_client();
   RandomKeys& keys = stored_keys();
@@ -108,13 +130,16 @@ void client_multi_get(benchmark::State& state) {
   state.SetItemsProcessed(state.iterations());
 }
 
-/// By the clock on the wall, since the node's threads do part of the work.
+/// By the clock on the wall, and with the processor time of the whole process, in case the node's threads do
+/// part of the work.
 void by_wall_clock(benchmark::internal::Benchmark* benchmark) {
-  benchmark->Repetitions(7)->MinTime(0.25)->UseRealTime();
+  benchmark->Repetitions(7)->MinTime(0.25)->UseRealTime()->MeasureProcessCPUTime();
 }
 
 BENCHMARK(lmdb_get)->Apply(by_wall_clock);
 BENCHMARK(client_get)->Apply(by_wall_clock);
+BENCHMARK(lmdb_view)->Apply(by_wall_clock);
+BENCHMARK(client_view)->Apply(by_wall_clock);
 BENCHMARK(client_multi_get)->Arg(32)->Apply(by_wall_clock);
 
 }  // namespace

@@ -39,6 +39,7 @@ class Measurements::Reporter : public benchmark::ConsoleReporter {
     if (!run.run_name.args.empty()) name += "/" + run.run_name.args;
     for (const auto& [counter, value] : run.counters) into_.values_[{name, counter}].push_back(value);
     into_.values_[{name, "seconds"}].push_back(run.real_accumulated_time / run.iterations);
+    into_.values_[{name, "processor_us"}].push_back(1e6 * run.cpu_accumulated_time / run.iterations);
   }
 
   Measurements& into_;

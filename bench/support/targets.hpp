@@ -24,7 +24,7 @@ class Measurements {
   static Measurements run(int argc, char** argv, Order order = Order::interleaved);
 
   /// The median over a benchmark's repetitions. `benchmark` is its name and arguments, as in `lookup/32`.
-  /// Besides its own counters, each has `seconds` of wall time for one iteration.
+  /// Besides its own counters, each has `seconds` of wall time for one iteration, and `processor_us`.
   Figure counter(const std::string& benchmark, const std::string& name) const;
 
   /// The sum over the repetitions, for faults that a median would hide.

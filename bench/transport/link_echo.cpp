@@ -57,7 +57,7 @@ class LinkEcho final : public Echo {
         link_(make_link(asking_.runtime.loop(), listener_->address())) {
     std::unique_ptr<Protocol<wire::Get>> answerer = std::make_unique<EchoAnswerer>();
     node_.dispatcher = answering_.group.spawn(std::move(answerer), executor);
-    serve_native(*listener_, std::make_shared<GatewayContext>(answering_.runtime, node_, false));
+    serve_native(*listener_, {std::make_shared<GatewayContext>(answering_.runtime, node_, false)});
   }
 
   Result<std::uint64_t> run(const Spell& spell) override {

@@ -17,24 +17,6 @@ Result<Client> Client::connect(const std::vector<std::string>& addresses, const 
   return Client(session);
 }
 
-Result<std::optional<std::string>> Client::get(std::string_view store, std::string_view key) const {
-  return session_->wait_for<std::optional<std::string>>([&](auto done) { session_->get(store, key, done); });
-}
-
-Result<Values> Client::multi_get(std::string_view store, std::vector<std::string> keys) const {
-  return session_->read(std::string(store), nullptr, std::move(keys));
-}
-
-void Client::get_async(std::string_view store, std::string_view key,
-                       std::function<void(Result<std::optional<std::string>>)> done) const {
-  session_->get(store, key, std::move(done));
-}
-
-void Client::multi_get_async(std::string_view store, std::vector<std::string> keys,
-                             std::function<void(Result<Values>)> done) const {
-  session_->read(std::string(store), nullptr, std::move(keys), std::move(done));
-}
-
 Result<> Client::scan(std::string_view store,
                       const std::function<bool(std::string_view key, std::string_view value)>& visit) const {
   SHOAL_TRY(check_store_name(store));

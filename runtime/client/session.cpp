@@ -3,6 +3,8 @@
 #include <shoal/errors.hpp>
 #include "actors/catalog/catalog_codec.hpp"
 #include "actors/kit/mailboxes.hpp"
+#include "actors/routing/client_handler.hpp"
+#include "actors/shards/local_reads.hpp"
 #include "actors/versions/protocols.hpp"
 #include "runtime/client/gathered_gets.hpp"
 #include "runtime/client/sliced_read.hpp"
@@ -13,6 +15,10 @@ namespace shoal {
 namespace {
 
 constexpr std::size_t requests_max = 16'384;
+
+std::shared_ptr<KnownEpoch> epoch_known_to(const std::shared_ptr<LocalReads>& local) {
+  return {local, local ? &local->known_epoch() : nullptr};
+}
 
 }  // namespace
 
@@ -46,18 +52,22 @@ class Session::Outlet final : public Mailbox {
   std::unique_ptr<Pool> router_;
 };
 
-Session::Session(std::shared_ptr<Runtime> runtime, Bootstrap bootstrap, Duration timeout, Resolver resolver)
+Session::Session(std::shared_ptr<Runtime> runtime, Bootstrap bootstrap, Duration timeout, Resolver resolver,
+                 std::shared_ptr<LocalReads> local)
     : runtime_(std::move(runtime)),
       bootstrap_(std::move(bootstrap)),
       timeout_(timeout),
       resolver_(std::move(resolver)),
+      local_(std::move(local)),
       group_(runtime_->system(), *runtime_),
-      outlet_(std::make_shared<Outlet>(group_.spawn(make_client_handler(bootstrap_), Executor::io_thread))),
+      outlet_(std::make_shared<Outlet>(
+          group_.spawn(make_client_handler(bootstrap_, epoch_known_to(local_)), Executor::io_thread))),
       gets_(std::make_shared<GatheredGets>(runtime_->loop(), outlet_, timeout_)),
       is_idle_(static_cast<Outlet&>(*outlet_).idleness()) {}
 
 Result<std::shared_ptr<Session>> Session::open(std::shared_ptr<Runtime> runtime, Bootstrap bootstrap,
-                                               Duration timeout, Resolver resolver) {
+                                               Duration timeout, Resolver resolver,
+                                               std::shared_ptr<LocalReads> local) {
   if (bootstrap.addresses.empty()) return invalid("no address was given to connect to");
   if (timeout <= Duration::zero()) return invalid("the time-out must be more than zero");
   for (const std::string& address : bootstrap.addresses) SHOAL_TRY(Address::parse(address));
@@ -66,9 +76,10 @@ Result<std::shared_ptr<Session>> Session::open(std::shared_ptr<Runtime> runtime,
     if (!session->runtime_->loop().is_this_thread()) return delete session;
     std::thread([session] { delete session; }).detach();
   };
-  std::shared_ptr<Session> session(new Session(std::move(runtime), std::move(bootstrap),
-                                               std::min<Duration>(timeout, 24h), std::move(resolver)),
-                                   destroy);
+  std::shared_ptr<Session> session(
+      new Session(std::move(runtime), std::move(bootstrap), std::min<Duration>(timeout, 24h),
+                  std::move(resolver), std::move(local)),
+      destroy);
   SHOAL_TRY(session->ask(Message<wire::Describe>()));
   return session;
 }
@@ -82,6 +93,10 @@ Session::~Session() {
 Result<> Session::check_may_block() const {
   if (!runtime_->loop().is_this_thread()) return {};
   return invalid("a blocking call was made inside a callback. Use the asynchronous one, or another thread.");
+}
+
+LocalReads* Session::local_reads() const {
+  return local_ && !is_aborted_ && !runtime_->loop().is_this_thread() ? local_.get() : nullptr;
 }
 
 void Session::lend_loop() {

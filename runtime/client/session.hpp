@@ -13,6 +13,7 @@
 namespace shoal {
 
 class GatheredGets;
+class LocalReads;
 class Runtime;
 struct PushOrder;
 struct ReadPin;
@@ -28,9 +29,10 @@ struct ClusterState {
 /// Safe across threads. Calls block unless they take a callback.
 class Session {
  public:
-  /// Fails unless a node answers.
+  /// Fails unless a node answers. `local` is of a node in this process, whose every right the client has.
   static Result<std::shared_ptr<Session>> open(std::shared_ptr<Runtime> runtime, Bootstrap bootstrap,
-                                               Duration timeout, Resolver resolver = {});
+                                               Duration timeout, Resolver resolver = {},
+                                               std::shared_ptr<LocalReads> local = nullptr);
   ~Session();
 
   static Client as_client(std::shared_ptr<Session> session) { return Client(std::move(session)); }
@@ -41,7 +43,13 @@ class Session {
   const Resolver& resolver() const { return resolver_; }
 
   /// Has the calls that are waiting, and all later ones, fail at once.
-  void abort() { group_.stop(); }
+  void abort() {
+    is_aborted_ = true;
+    group_.stop();
+  }
+
+  /// Null unless the calling thread may read a node of this process by itself, which can block.
+  LocalReads* local_reads() const;
 
   /// Fails inside a callback.
   Result<> check_may_block() const;
@@ -97,7 +105,8 @@ class Session {
  private:
   class Outlet;
 
-  Session(std::shared_ptr<Runtime> runtime, Bootstrap bootstrap, Duration timeout, Resolver resolver);
+  Session(std::shared_ptr<Runtime> runtime, Bootstrap bootstrap, Duration timeout, Resolver resolver,
+          std::shared_ptr<LocalReads> local);
 
   void call(const std::function<void()>& start, const std::function<bool()>& is_done,
             const std::function<void()>& take);
@@ -106,6 +115,8 @@ class Session {
   Bootstrap bootstrap_;
   Duration timeout_;
   Resolver resolver_;
+  std::shared_ptr<LocalReads> local_;
+  std::atomic<bool> is_aborted_ = false;
   ActorGroup group_;
   std::shared_ptr<Mailbox> outlet_;
   std::shared_ptr<GatheredGets> gets_;

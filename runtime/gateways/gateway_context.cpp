@@ -40,18 +40,26 @@ void GatewayContext::shut() {
   is_shut_ = true;
 }
 
-Result<std::shared_ptr<const Token>> GatewayContext::find_token(const std::string& sha256) const {
-  const CatalogPointer current = catalog();
-  if (!current) return has_no_catalog();
+Result<std::shared_ptr<const Token>> GatewayContext::find_token(const std::string& sha256,
+                                                                const Catalog& current) const {
   const std::lock_guard lock(mutex_);
-  if (current->epoch > tokens_epoch_) {
-    tokens_epoch_ = current->epoch;
+  if (current.epoch > tokens_epoch_) {
+    tokens_epoch_ = current.epoch;
     tokens_.clear();
-    for (const Token& token : read_tokens(*current)) tokens_[token.sha256] = std::make_shared<Token>(token);
+    for (const Token& token : read_tokens(current)) tokens_[token.sha256] = std::make_shared<Token>(token);
   }
   if (const auto found = tokens_.find(sha256); found != tokens_.end()) return found->second;
   return Error{ErrorCode::unauthenticated,
                "the token is wrong, or has been revoked.\nAn admin makes one with `CreateToken`."};
+}
+
+void serve_on_loops(Listener& listener, const GatewayContexts& gateways, Listener::Manners manners,
+                    const std::function<Listener::Accept(std::shared_ptr<const GatewayContext>)>& accept_on) {
+  std::vector<Listener::Share> shares;
+  shares.reserve(gateways.size());
+  for (const auto& gateway : gateways) shares.push_back({&gateway->loop(), accept_on(gateway)});
+  manners.memory = gateways.front()->memory();
+  listener.start(std::move(shares), std::move(manners));
 }
 
 Result<> Principal::present(std::string_view token) {
@@ -61,7 +69,11 @@ Result<> Principal::present(std::string_view token) {
 
 Result<std::shared_ptr<const Token>> Principal::token() const {
   if (!gateway_->is_guarded()) return std::shared_ptr<const Token>();
-  if (!sha256_.empty()) return gateway_->find_token(sha256_);
+  if (!sha256_.empty()) {
+    const CatalogPointer catalog = gateway_->catalog();
+    if (!catalog) return has_no_catalog();
+    return gateway_->find_token(sha256_, *catalog);
+  }
   if (!node_) {
     return Error{ErrorCode::unauthenticated,
                  "this cluster needs a token.\nAn admin makes one with `CreateToken`.", "needs_token"};
@@ -80,6 +92,11 @@ Result<> Principal::check_known() const {
 Result<> Principal::check(Right right, std::string_view name) const {
   SHOAL_LET(known, token());
   return !known || known->allows(right, name) ? Result<>() : lacks_right(right, name);
+}
+
+bool Principal::may(Right right, std::string_view name, const Catalog& catalog) const {
+  const auto known = sha256_.empty() ? token() : gateway_->find_token(sha256_, catalog);
+  return known && (!*known || (*known)->allows(right, name));
 }
 
 Result<> Principal::check(const Operation& operation, std::string_view subject) const {

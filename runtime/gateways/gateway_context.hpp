@@ -22,19 +22,20 @@ inline constexpr Duration authentication_wait = 10s;
 Error too_many_requests();
 Error too_many_unread_replies();
 
-/// What all the gateways of one node share. It may outlive the node. Safe across threads.
+/// What all the gateways of one node share on one event loop. It may outlive the node. Safe across threads.
 class GatewayContext {
  public:
-  GatewayContext(Runtime& runtime, const NodeContext& node, bool is_guarded)
-      : runtime_(runtime),
+  GatewayContext(Runtime& runtime, const NodeContext& node, bool is_guarded, std::size_t loop = 0)
+      : loop_(runtime.loop(loop)),
         node_(node),
         dispatcher_(node.dispatcher),
         memory_(node.memory),
         is_guarded_(is_guarded),
-        group_(runtime.system(), runtime) {}
+        group_(runtime.system(), runtime.environment(loop)) {}
 
-  Runtime& runtime() const { return runtime_; }
-  /// Only on the I/O thread, and while a connection to the node is open.
+  /// The one that its connections and its actors are on.
+  EventLoop& loop() const { return loop_; }
+  /// Only on that loop, and while a connection to the node is open.
   const NodeContext& node() const { return node_; }
   const std::shared_ptr<MemoryBudget>& memory() const { return memory_; }
   /// Null until the node has one, and once it is stopping.
@@ -51,9 +52,9 @@ class GatewayContext {
 
  private:
   friend class Principal;
-  Result<std::shared_ptr<const Token>> find_token(const std::string& sha256) const;
+  Result<std::shared_ptr<const Token>> find_token(const std::string& sha256, const Catalog& current) const;
 
-  Runtime& runtime_;
+  EventLoop& loop_;
   const NodeContext& node_;
   std::shared_ptr<Mailbox> dispatcher_;
   std::shared_ptr<MemoryBudget> memory_;
@@ -66,6 +67,13 @@ class GatewayContext {
   mutable std::map<std::string, std::shared_ptr<const Token>> tokens_;
   mutable std::uint64_t tokens_epoch_ = 0;
 };
+
+/// One for each loop, in their order.
+using GatewayContexts = std::vector<std::shared_ptr<GatewayContext>>;
+
+/// Divides a listener's connections among the loops. `accept_on` is called now, once for each.
+void serve_on_loops(Listener& listener, const GatewayContexts& gateways, Listener::Manners manners,
+                    const std::function<Listener::Accept(std::shared_ptr<const GatewayContext>)>& accept_on);
 
 /// Who a caller is, and the one permission check of every gateway. A token is looked up afresh for each
 /// request, so revoking it reaches connections that are open. Copies are cheap, and const calls safe across
@@ -88,6 +96,9 @@ class Principal {
   Result<> check_known() const;
   /// The same, and with `forbidden` unless it has that right to that store or table, or to `whole_cluster`.
   Result<> check(Right right, std::string_view name) const;
+  /// Whether check() would pass, for a caller that has the node's catalog at hand. It takes no lock that
+  /// another loop does.
+  bool may(Right right, std::string_view name, const Catalog& catalog) const;
   /// What post() will say to a call of that operation on that store or table.
   Result<> check(const Operation& operation, std::string_view subject) const;
 

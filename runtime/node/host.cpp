@@ -8,6 +8,7 @@
 
 #include <shoal/errors.hpp>
 #include <shoal/text.hpp>
+#include "actors/shards/read_gate.hpp"
 #include "runtime/gateways/gateway_settings.hpp"
 #include "runtime/gateways/http/http_gateway.hpp"
 #include "runtime/gateways/native/native_gateway.hpp"
@@ -57,6 +58,15 @@ Result<std::unique_ptr<Listener>> open_gateway(Runtime& runtime, std::string& ad
   return std::move(listener);
 }
 
+/// A node has an event loop for each of its cores.
+OtherLoops start_loops_for(Runtime& runtime, const NodeSettings& node) {
+  runtime.start_loops(node.shards);
+  OtherLoops loops{.current = Runtime::current_loop};
+  for (std::size_t loop = 1; loop < node.shards; ++loop)
+    loops.environments.push_back(&runtime.environment(loop));
+  return loops;
+}
+
 Result<File> lock_node_folder(const std::string& folder) {
   SHOAL_TRY(make_private_folder(folder));
   SHOAL_LET(lock, File::open(folder + "/lock", File::Mode::update));
@@ -101,7 +111,8 @@ Result<std::unique_ptr<Host>> Host::start(std::shared_ptr<Runtime> runtime, std:
         {std::move(lock), nullptr, std::move(listener), std::move(redis), std::move(http)});
   }
   for (std::size_t index = 0; index < nodes.size(); ++index) {
-    SHOAL_LET(actors, NodeActors::open(runtime->system(), *runtime, nodes[index]));
+    const OtherLoops loops = start_loops_for(*runtime, nodes[index]);
+    SHOAL_LET(actors, NodeActors::open(runtime->system(), *runtime, nodes[index], loops));
     host->nodes_[index].service = host->services_.spawn(make_service(runtime, actors->context()));
     actors->route_to(host->nodes_[index].service);
     *dispatchers[index] = actors->dispatcher();
@@ -111,10 +122,11 @@ Result<std::unique_ptr<Host>> Host::start(std::shared_ptr<Runtime> runtime, std:
     node.actors->start();
     const NodeContext& context = node.actors->context();
     const bool is_guarded = context.settings.gateways && !context.settings.gateways->tls_folder.empty();
-    node.gateway = std::make_shared<GatewayContext>(*runtime, context, is_guarded);
-    serve_native(*node.listener, node.gateway);
-    if (node.redis) serve_redis(*node.redis, node.gateway);
-    if (node.http) serve_http(*node.http, node.gateway);
+    for (std::size_t loop = 0; loop < context.settings.shards; ++loop)
+      node.gateways.push_back(std::make_shared<GatewayContext>(*runtime, context, is_guarded, loop));
+    serve_native(*node.listener, node.gateways);
+    if (node.redis) serve_redis(*node.redis, node.gateways);
+    if (node.http) serve_http(*node.http, node.gateways);
   }
   host->started_ = true;
   return host;
@@ -145,7 +157,7 @@ void Host::stop_nodes() {
     node.listener = nullptr;
     node.redis = nullptr;
     node.http = nullptr;
-    node.gateway->shut();
+    for (const auto& gateway : node.gateways) gateway->shut();
   }
   for (Hosted& node : nodes_) node.actors->stop();
   for (const auto& ended : operations) (void)ended.take();
@@ -166,6 +178,10 @@ std::vector<std::string> Host::addresses() const {
   addresses.reserve(nodes_.size());
   for (const Hosted& node : nodes_) addresses.push_back(node.listener->address().text());
   return addresses;
+}
+
+std::shared_ptr<LocalReads> Host::local_reads() const {
+  return nodes_.front().actors->context().gate->local_reads();
 }
 
 bool Host::has_lost_folder() const {

@@ -8,6 +8,7 @@
 namespace shoal {
 
 class GatewayContext;
+class LocalReads;
 
 /// Has the runtime call other nodes with this node's certificate, if it has one.
 Result<> take_identity_of(Runtime& runtime, const NodeSettings& node);
@@ -28,6 +29,7 @@ class Host {
   const std::shared_ptr<Runtime>& runtime() const { return runtime_; }
   std::vector<std::string> addresses() const;
   /// The first node's.
+  std::shared_ptr<LocalReads> local_reads() const;
   CatalogPointer catalog() const { return nodes_.front().actors->context().catalog.get(); }
 
   /// Whether a node's folder has been deleted since it started.
@@ -46,7 +48,8 @@ class Host {
     /// Null for a gateway that is shut.
     std::unique_ptr<Listener> redis;
     std::unique_ptr<Listener> http;
-    std::shared_ptr<GatewayContext> gateway;
+    /// One for each event loop.
+    std::vector<std::shared_ptr<GatewayContext>> gateways;
     std::shared_ptr<ActorMailbox> service;
   };
 

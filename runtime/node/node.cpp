@@ -123,7 +123,7 @@ Result<> Node::run(const std::string& config_file, const NodeOptions& options,
 
 Result<Client> Node::client(const ClientOptions& options) const {
   SHOAL_LET(session, Session::open(state_->host->runtime(), {state_->host->addresses(), options.zone},
-                                   options.timeout, options.resolver));
+                                   options.timeout, options.resolver, state_->host->local_reads()));
   return Session::as_client(session);
 }
 

@@ -30,6 +30,17 @@ bool may_start_threads() {
   return thread_priority() == Priority::usual;
 }
 
+thread_local std::size_t own_loop_number = 0;
+/// Null on the first loop.
+thread_local EventLoop* own_loop = nullptr;
+
+void drain(EventLoop& loop) {
+  const auto drained = std::make_shared<std::promise<void>>();
+  const auto future = drained->get_future();
+  loop.post([drained] { drained->set_value(); });
+  future.wait();
+}
+
 struct SystemConfig final : caf::actor_system_config {
   SystemConfig() {
     // Work stealing polls, which costs latency under load and processor time when idle.
@@ -52,6 +63,37 @@ struct Runtime::Shortcut final : Mailbox {
   std::shared_ptr<Mailbox> dispatcher;
 };
 
+class Runtime::OtherLoop final : public Environment {
+ public:
+  OtherLoop(Runtime& runtime, std::size_t number) : runtime_(runtime), loop_(&runtime.loop()) {
+    loop_.post([this, number] {
+      own_loop_number = number;
+      own_loop = &loop_;
+    });
+  }
+
+  EventLoop& loop() { return loop_; }
+
+  std::shared_ptr<Mailbox> connect(const std::string& address, Addressee to) override {
+    return runtime_.connect(address, to);
+  }
+  void run_blocking(Workload workload, std::function<void()> job) override {
+    runtime_.run_blocking(workload, std::move(job));
+  }
+  bool has_threads() const override { return true; }
+  bool shares_scheduler() const override { return runtime_.shares_scheduler(); }
+  void run_on(Executor executor, std::function<void()> turn) override {
+    executor == Executor::io_thread ? loop_.post(std::move(turn))
+                                    : runtime_.run_on(executor, std::move(turn));
+  }
+  std::uint64_t random() override { return runtime_.random(); }
+  std::uint64_t unix_ms() override { return runtime_.unix_ms(); }
+
+ private:
+  Runtime& runtime_;
+  EventLoop loop_;
+};
+
 Runtime::Runtime(caf::actor_system* system)
     : own_system_(system == nullptr ? std::make_unique<OwnSystem>() : nullptr),
       system_(system == nullptr ? &own_system_->system : system) {
@@ -61,11 +103,34 @@ Runtime::Runtime(caf::actor_system* system)
 }
 
 Runtime::~Runtime() {
-  // The loop outlives the pools, and may be handing one a job.
-  const auto drained = std::make_shared<std::promise<void>>();
-  const auto future = drained->get_future();
-  loop_.post([drained] { drained->set_value(); });
-  future.wait();
+  // The loops outlive the pools, and may be handing a job to a pool or to each other.
+  drain(loop_);
+  for (const auto& other : other_loops_) drain(other->loop());
+  drain(loop_);
+}
+
+void Runtime::start_loops(std::size_t count) {
+  const std::lock_guard lock(mutex_);
+  while (other_loops_.size() + 1 < count)
+    other_loops_.push_back(std::make_unique<OtherLoop>(*this, other_loops_.size() + 1));
+}
+
+Runtime::OtherLoop& Runtime::other_loop(std::size_t number) {
+  const std::lock_guard lock(mutex_);
+  return *other_loops_.at(number - 1);
+}
+
+EventLoop& Runtime::loop(std::size_t number) {
+  return number == 0 ? loop_ : other_loop(number).loop();
+}
+
+Environment& Runtime::environment(std::size_t loop) {
+  if (loop == 0) return *this;
+  return other_loop(loop);
+}
+
+std::size_t Runtime::current_loop() {
+  return own_loop_number;
 }
 
 void Runtime::set_identity(Identity identity) {
@@ -126,15 +191,16 @@ void Runtime::run_in(WorkerPool& threads, std::function<void()> job) {
 void Runtime::run_on(Executor executor, std::function<void()> turn) {
   if (executor == Executor::io_thread) return loop_.post(std::move(turn));
   if (executor == Executor::scheduler) return run_in(actors_, std::move(turn));
-  // A thread that is woken tends to interrupt its waker. So a reader is woken only when the I/O thread has
+  // A thread that is woken tends to interrupt its waker. So a reader is woken only when the event loop has
   // queued all that has arrived, and hands its answers back together.
-  auto wake_reader = [this, executor, turn = std::move(turn)] {
-    (executor == Executor::yielding_thread ? yielding_ : readers_).run([this, turn] {
-      const EventLoop::Gathering answers(loop_);
+  EventLoop& loop = own_loop != nullptr ? *own_loop : loop_;
+  auto wake_reader = [this, &loop, executor, turn = std::move(turn)] {
+    (executor == Executor::yielding_thread ? yielding_ : readers_).run([&loop, turn] {
+      const EventLoop::Gathering answers(loop);
       turn();
     });
   };
-  loop_.is_this_thread() || !may_start_threads() ? loop_.post(std::move(wake_reader)) : wake_reader();
+  loop.is_this_thread() || !may_start_threads() ? loop.post(std::move(wake_reader)) : wake_reader();
 }
 
 std::uint64_t Runtime::random() {

@@ -13,7 +13,7 @@ class actor_system;
 
 namespace shoal {
 
-/// The real Environment: an actor system, the I/O thread and worker threads, which a process's nodes and
+/// The real Environment: an actor system, event loops and worker threads, which a process's nodes and
 /// their clients share. It must outlive their actors.
 class Runtime final : public Environment {
  public:
@@ -22,7 +22,16 @@ class Runtime final : public Environment {
   ~Runtime() override;
 
   caf::actor_system& system() { return *system_; }
+  /// The first event loop. It makes every outgoing connection, and is this Environment's `io_thread`.
   EventLoop& loop() { return loop_; }
+
+  /// Starts more loops, until there are so many in all. They last as long as the runtime.
+  void start_loops(std::size_t count);
+  EventLoop& loop(std::size_t number);
+  /// Like this one, except that its `io_thread` is that loop.
+  Environment& environment(std::size_t loop);
+  /// The number of the loop that the calling thread runs, or 0 if it runs none.
+  static std::size_t current_loop();
 
   /// For mailboxes that are connected from now on.
   void set_identity(Identity identity);
@@ -43,13 +52,17 @@ class Runtime final : public Environment {
  private:
   struct OwnSystem;
   struct Shortcut;
+  class OtherLoop;
 
+  OtherLoop& other_loop(std::size_t number);
   WorkerPool& pool_for(Workload workload);
   void run_in(WorkerPool& threads, std::function<void()> job);
 
   std::unique_ptr<OwnSystem> own_system_;
   caf::actor_system* system_;
   EventLoop loop_;
+  /// Guarded by `mutex_`.
+  std::vector<std::unique_ptr<OtherLoop>> other_loops_;
   /// In place of an application's scheduler.
   WorkerPool actors_{"shoal-actor", 2, Priority::usual};
   WorkerPool readers_{"shoal-read", 64, Priority::usual};

@@ -6,15 +6,17 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <vector>
 
 #include "runtime/transport/address.hpp"
 
 namespace shoal {
 
+class EventLoop;
 class MemoryBudget;
 class TlsContext;
 
-/// A TCP stream, with or without TLS. Every call, and every call to its handler, is on the I/O thread.
+/// A TCP stream, with or without TLS. Every call, and every call to its handler, is on its event loop.
 class Connection {
  public:
   /// Owns the bytes that have arrived, and cuts them into messages.
@@ -63,8 +65,8 @@ class Connection {
   virtual std::optional<std::uint32_t> peer_node() const = 0;
 };
 
-/// A bound socket. Destroying it closes the connections that it accepted; that blocks, so not on the I/O
-/// thread.
+/// A bound socket. Destroying it closes the connections that it accepted; that blocks, so not on an event
+/// loop.
 class Listener {
  public:
   using Accept = std::function<std::shared_ptr<Connection::Handler>(std::shared_ptr<Connection>)>;
@@ -81,8 +83,17 @@ class Listener {
     bool asks_for_certificates = false;
     /// If set, what the connections hold of arriving messages and of unread replies counts against it.
     std::shared_ptr<MemoryBudget> memory;
+    /// How many connections the first loop takes before the others get any.
+    std::size_t head_start = 0;
   };
-  virtual void start(Accept accept, Manners manners) = 0;
+
+  /// A loop that takes some of the connections. `accept` is called on it.
+  struct Share {
+    EventLoop* loop = nullptr;
+    Accept accept;
+  };
+  /// Each connection goes to the loop that has fewest, or to the first of those, and stays there.
+  virtual void start(std::vector<Share> shares, Manners manners) = 0;
 };
 
 struct ListenTerms {

@@ -1,7 +1,9 @@
 #include "runtime/transport/event_loop.hpp"
 
 #include <fcntl.h>
+#include <unistd.h>
 
+#include <algorithm>
 #include <boost/asio/executor_work_guard.hpp>
 #include <boost/asio/post.hpp>
 #include <boost/asio/steady_timer.hpp>
@@ -40,68 +42,64 @@ struct EventLoop::State : StreamShop {
 
 namespace {
 
-class Acceptor : public std::enable_shared_from_this<Acceptor> {
+/// Runs a job on a loop, and waits for it.
+void run_and_wait(EventLoop& loop, const std::function<void()>& job) {
+  const auto done = std::make_shared<std::promise<void>>();
+  const std::future<void> future = done->get_future();
+  loop.dispatch([done, &job] {
+    job();
+    done->set_value();
+  });
+  future.wait();
+}
+
+/// One loop's share of a listener's connections. Only for that loop, unless it says otherwise.
+class Intake : public std::enable_shared_from_this<Intake> {
  public:
-  Acceptor(StreamShop& shop, ListenTerms terms)
-      : shop_(shop),
+  Intake(Listener::Share share, ListenTerms terms, const Listener::Manners& manners)
+      : loop_(*share.loop),
+        make_handler_(std::move(share.accept)),
         terms_(std::move(terms)),
-        socket_(shop.context),
-        pause_(shop.context),
-        sweep_(shop.context) {}
-
-  Result<Address> bind(const Tcp::endpoint& endpoint, Address address) {
-    error_code failure;
-    socket_.open(endpoint.protocol(), failure);
-    if (!failure) fcntl(socket_.native_handle(), F_SETFD, FD_CLOEXEC);
-    if (!failure) socket_.set_option(asio::socket_base::reuse_address(true), failure);
-    if (!failure) socket_.bind(endpoint, failure);
-    if (!failure) socket_.listen(asio::socket_base::max_listen_connections, failure);
-    if (!failure) address.port = socket_.local_endpoint(failure).port();
-    if (failure)
-      return make_error(ErrorCode::failed, "cannot listen on {}: {}", address.text(), failure.message());
-    return address;
-  }
-
-  void start(Listener::Accept make_handler, Listener::Manners manners) {
-    make_handler_ = std::move(make_handler);
-    manners_ = std::move(manners);
-    accepted_.needs_tls = manners_.needs_tls;
-    if (manners_.memory) {
-      accepted_.input_pool = manners_.memory->input();
-      accepted_.output_pool = manners_.memory->replies();
+        asks_for_certificates_(manners.asks_for_certificates),
+        sweep_(loop_.state().context) {
+    accepted_.needs_tls = manners.needs_tls;
+    if (manners.memory) {
+      accepted_.input_pool = manners.memory->input();
+      accepted_.output_pool = manners.memory->replies();
     }
-    accept();
   }
 
+  /// Safe across threads.
+  std::size_t connections() const { return accepted_.count; }
+
+  /// On the listener's loop. It owns the descriptor from here on.
+  void hand_over(Tcp protocol, int descriptor) {
+    ++accepted_.count;
+    loop_.dispatch(
+        [self = shared_from_this(), protocol, descriptor] { self->take_in(protocol, descriptor); });
+  }
+
+  /// On no loop, once nothing more is handed over.
   void close() {
-    error_code ignored;
-    socket_.close(ignored);
-    pause_.cancel();
-    sweep_.cancel();
-    accepted_.close_all("the node is stopping");
-    make_handler_ = nullptr;
-  }
-
- private:
-  void accept() {
-    socket_.async_accept([this, self = shared_from_this()](error_code failure, TcpSocket socket) {
-      if (!socket_.is_open()) return;
-      if (!failure) take_in(std::move(socket));
-      if (!failure) return accept();
-      // Out of descriptors, most likely. Trying again at once would spin.
-      pause_.expires_after(std::chrono::milliseconds(50));
-      pause_.async_wait([self](error_code) { self->accept(); });
+    run_and_wait(loop_, [this] {
+      sweep_.cancel();
+      accepted_.close_all("the node is stopping");
+      make_handler_ = nullptr;
     });
   }
 
-  void take_in(TcpSocket socket) {
-    if (accepted_.streams.size() >= terms_.connections_max) {
-      error_code ignored;
-      if (!terms_.tls) socket.write_some(asio::buffer(manners_.is_full), ignored);
+ private:
+  void take_in(Tcp protocol, int descriptor) {
+    TcpSocket socket(loop_.state().context);
+    error_code failure;
+    socket.assign(protocol, descriptor, failure);
+    if (failure) {
+      --accepted_.count;
+      ::close(descriptor);
       return;
     }
-    auto tls = terms_.tls ? TlsSession::accept(*terms_.tls, manners_.asks_for_certificates) : nullptr;
-    const auto stream = std::make_shared<TcpStream>(shop_, accepted_, std::move(tls));
+    auto tls = terms_.tls ? TlsSession::accept(*terms_.tls, asks_for_certificates_) : nullptr;
+    const auto stream = std::make_shared<TcpStream>(loop_.state(), accepted_, std::move(tls));
     stream->attach(make_handler_(stream));
     stream->adopt(std::move(socket));
     if (!std::exchange(is_sweeping_, true)) sweep_later();
@@ -118,15 +116,86 @@ class Acceptor : public std::enable_shared_from_this<Acceptor> {
     });
   }
 
-  StreamShop& shop_;
-  ListenTerms terms_;
+  EventLoop& loop_;
   Listener::Accept make_handler_;
-  Listener::Manners manners_;
+  ListenTerms terms_;
+  bool asks_for_certificates_;
   StreamGroup accepted_;
-  asio::basic_socket_acceptor<Tcp, IoExecutor> socket_;
-  asio::steady_timer pause_;
   asio::steady_timer sweep_;
   bool is_sweeping_ = false;
+};
+
+using Intakes = std::vector<std::shared_ptr<Intake>>;
+
+class Acceptor : public std::enable_shared_from_this<Acceptor> {
+ public:
+  Acceptor(StreamShop& shop, ListenTerms terms)
+      : terms_(std::move(terms)), socket_(shop.context), pause_(shop.context) {}
+
+  Result<Address> bind(const Tcp::endpoint& endpoint, Address address) {
+    error_code failure;
+    protocol_ = endpoint.protocol();
+    socket_.open(protocol_, failure);
+    if (!failure) fcntl(socket_.native_handle(), F_SETFD, FD_CLOEXEC);
+    if (!failure) socket_.set_option(asio::socket_base::reuse_address(true), failure);
+    if (!failure) socket_.bind(endpoint, failure);
+    if (!failure) socket_.listen(asio::socket_base::max_listen_connections, failure);
+    if (!failure) address.port = socket_.local_endpoint(failure).port();
+    if (failure)
+      return make_error(ErrorCode::failed, "cannot listen on {}: {}", address.text(), failure.message());
+    return address;
+  }
+
+  void start(const std::vector<Listener::Share>& shares, Listener::Manners manners) {
+    manners_ = std::move(manners);
+    for (const Listener::Share& share : shares)
+      intakes_.push_back(std::make_shared<Intake>(share, terms_, manners_));
+    accept();
+  }
+
+  /// Gives the intakes, which are yet to be closed.
+  Intakes close() {
+    error_code ignored;
+    socket_.close(ignored);
+    pause_.cancel();
+    return std::exchange(intakes_, {});
+  }
+
+ private:
+  void accept() {
+    socket_.async_accept([this, self = shared_from_this()](error_code failure, TcpSocket socket) {
+      if (!socket_.is_open()) return;
+      if (!failure) assign(std::move(socket));
+      if (!failure) return accept();
+      // Out of descriptors, most likely. Trying again at once would spin.
+      pause_.expires_after(std::chrono::milliseconds(50));
+      pause_.async_wait([self](error_code) { self->accept(); });
+    });
+  }
+
+  void assign(TcpSocket socket) {
+    error_code failure;
+    std::size_t connections = 0;
+    for (const auto& intake : intakes_) connections += intake->connections();
+    if (connections >= terms_.connections_max) {
+      if (!terms_.tls) socket.write_some(asio::buffer(manners_.is_full), failure);
+      return;
+    }
+    const int descriptor = socket.release(failure);
+    if (!failure) choose_intake().hand_over(protocol_, descriptor);
+  }
+
+  Intake& choose_intake() const {
+    if (intakes_.front()->connections() < manners_.head_start) return *intakes_.front();
+    return **std::ranges::min_element(intakes_, {}, &Intake::connections);
+  }
+
+  ListenTerms terms_;
+  Listener::Manners manners_;
+  Intakes intakes_;
+  Tcp protocol_ = Tcp::v4();
+  asio::basic_socket_acceptor<Tcp, IoExecutor> socket_;
+  asio::steady_timer pause_;
 };
 
 class BoundListener final : public Listener {
@@ -135,20 +204,16 @@ class BoundListener final : public Listener {
       : loop_(loop), acceptor_(std::move(acceptor)), address_(std::move(address)) {}
 
   ~BoundListener() override {
-    const auto closed = std::make_shared<std::promise<void>>();
-    const std::future<void> future = closed->get_future();
-    loop_.dispatch([closed, acceptor = std::move(acceptor_)] {
-      acceptor->close();
-      closed->set_value();
-    });
-    future.wait();
+    Intakes intakes;
+    run_and_wait(loop_, [&] { intakes = std::exchange(acceptor_, nullptr)->close(); });
+    for (const auto& intake : intakes) intake->close();
   }
 
   Address address() const override { return address_; }
 
-  void start(Accept accept, Manners manners) override {
-    loop_.post([acceptor = acceptor_, accept = std::move(accept), manners = std::move(manners)] {
-      acceptor->start(accept, manners);
+  void start(std::vector<Share> shares, Manners manners) override {
+    loop_.post([acceptor = acceptor_, shares = std::move(shares), manners = std::move(manners)] {
+      acceptor->start(shares, manners);
     });
   }
 
@@ -160,7 +225,8 @@ class BoundListener final : public Listener {
 
 }  // namespace
 
-EventLoop::EventLoop() : state_(std::make_unique<State>()) {
+EventLoop::EventLoop(const EventLoop* sibling) : state_(std::make_unique<State>()) {
+  state_->input_limit = sibling != nullptr ? sibling->state_->input_limit : std::make_shared<InputLimit>();
   state_->thread = std::thread([this] {
     pthread_setname_np(pthread_self(), "shoal-io");
     state_->lender.run();
@@ -215,6 +281,7 @@ std::shared_ptr<Connection> EventLoop::connect(const Address& address,
                                                const TlsContext* tls) {
   auto stream = std::make_shared<TcpStream>(
       *state_, state_->dialled, tls != nullptr ? TlsSession::connect(*tls, address.host) : nullptr);
+  ++state_->dialled.count;
   stream->attach(std::move(handler));
   stream->dial(address);
   return stream;

@@ -11,10 +11,11 @@ namespace shoal {
 
 class LoopLender;
 
-/// The I/O thread. Destroying it closes every connection, and must come after its listeners' end.
+/// An I/O thread. Destroying it closes every connection, and must come after its listeners' end.
 class EventLoop {
  public:
-  EventLoop();
+  /// With a `sibling`, the two have one limit on the messages that have half arrived.
+  explicit EventLoop(const EventLoop* sibling = nullptr);
   ~EventLoop();
 
   /// Safe across threads.
@@ -50,6 +51,8 @@ class EventLoop {
   };
 
   struct State;
+  /// For listeners.
+  State& state() { return *state_; }
 
  private:
   std::unique_ptr<State> state_;

@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <boost/asio/connect.hpp>
 #include <boost/asio/post.hpp>
-#include <tuple>
 #include <utility>
 
 #include <shoal/errors.hpp>
@@ -19,9 +18,7 @@ namespace asio = boost::asio;
 using boost::system::error_code;
 using namespace std::chrono_literals;
 
-/// For half-arrived messages, over all connections.
-constexpr std::size_t input_bytes_max = std::size_t{1} << 30;
-constexpr std::size_t small_input_bytes = std::size_t{64} << 10;
+constexpr std::size_t small_input_bytes = InputLimit::small_bytes;
 /// A message that is not small must not come more slowly than this for so many sweeps.
 constexpr std::size_t slow_sweep_bytes = std::size_t{16} << 10;
 constexpr unsigned slow_sweeps_max = 10;
@@ -114,6 +111,8 @@ void TcpStream::set_reading(bool reading) {
 
 void TcpStream::close(const std::string& reason) {
   if (std::exchange(closed_, true)) return;
+  // Before the peer can see it, and connect again.
+  --group_.count;
   const auto self = shared_from_this();
   error_code ignored;
   socket_.close(ignored);
@@ -140,9 +139,9 @@ void TcpStream::release_handler(const std::string& reason) {
 }
 
 void TcpStream::forget_input() {
-  shop_.input_bytes -= std::exchange(counted_bytes_, 0);
-  input_memory_.resize(0);
-  shop_.large_holders.erase(this);
+  const std::size_t counted = std::exchange(counted_bytes_, 0);
+  counted > small_input_bytes ? shop_.input_limit->release(this)
+                              : shop_.input_limit->resize_small(counted, 0);
 }
 
 bool TcpStream::is_from_client() const {
@@ -152,7 +151,8 @@ bool TcpStream::is_from_client() const {
 }
 
 void TcpStream::flush_soon() {
-  if (open_ && !std::exchange(flush_due_, true))
+  has_answers_ |= is_taking_;
+  if (open_ && !is_taking_ && !std::exchange(flush_due_, true))
     asio::post(shop_.context, [self = shared_from_this()] { self->flush(); });
 }
 
@@ -224,10 +224,20 @@ bool TcpStream::write_encrypted() {
 void TcpStream::deliver() {
   const auto handler = handler_;
   while (handler_ && reading_ && !read_due_ && !ended_) {
+    is_taking_ = true;
     const auto taken = handler->take();
+    is_taking_ = false;
+    if (taken && *taken) continue;
+    flush_answers();
     if (!taken) return end(taken.error());
-    if (!*taken && (!handler_ || !reading_ || !read())) return;
+    if (!handler_ || !reading_ || !read()) return;
   }
+  flush_answers();
+}
+
+/// What was answered on the spot goes out before the next read, and does not wait for another turn.
+void TcpStream::flush_answers() {
+  if (std::exchange(has_answers_, false) && open_ && !flush_due_) flush();
 }
 
 bool TcpStream::read() {
@@ -252,15 +262,18 @@ bool TcpStream::read() {
 
 bool TcpStream::count_input(std::size_t capacity) {
   if (capacity == counted_bytes_) return true;
-  const bool grows_large = capacity > std::max(counted_bytes_, small_input_bytes);
-  shop_.input_bytes += capacity - std::exchange(counted_bytes_, capacity);
-  if (grows_large) shop_.large_holders.insert(this);
-  if (capacity <= small_input_bytes) shop_.large_holders.erase(this);
-  input_memory_.resize(capacity > small_input_bytes ? capacity : 0);
-  const MemoryPool* pool = group_.input_pool.get();
+  const bool grows = capacity > counted_bytes_;
+  if (capacity <= small_input_bytes || counted_bytes_ <= small_input_bytes) forget_input();
+  counted_bytes_ = capacity;
+  if (capacity <= small_input_bytes) {
+    shop_.input_limit->resize_small(0, capacity);
+    return true;
+  }
+  const std::shared_ptr<MemoryPool>& pool = group_.input_pool;
   // A message that is alone may go past the pool's limit, but only so far. What a peer has stored
   // must reach its replicas whatever its size.
-  if (grows_large && pool != nullptr && is_from_client() && capacity > 2 * pool->limit()) {
+  if (grows && pool != nullptr && is_from_client() && capacity > 2 * pool->limit()) {
+    forget_input();
     end(make_error(
         ErrorCode::too_large,
         "the message needs more than the {} that the node has for one. Send less at once, or raise "
@@ -268,26 +281,21 @@ bool TcpStream::count_input(std::size_t capacity) {
         format_size(2 * pool->limit())));
     return false;
   }
-  const auto is_pool_full = [&] {
-    return pool != nullptr && pool->used() > std::max<std::uint64_t>(pool->limit(), capacity);
-  };
-  while (grows_large && (shop_.input_bytes > input_bytes_max || is_pool_full())) {
-    TcpStream* most = std::ranges::max(shop_.large_holders, {}, [&](const TcpStream* stream) {
-      return std::tuple(!is_pool_full() || stream->group_.input_pool.get() == pool, stream->is_from_client(),
-                        stream->counted_bytes_, stream != this);
+  const auto give_way_later = [&context = shop_.context, weak = weak_from_this()] {
+    asio::post(context, [weak] {
+      if (const auto self = weak.lock()) self->give_way();
     });
-    if (!most->is_from_client() && shop_.input_bytes <= input_bytes_max) {
-      // Peers are few, and have one message each on its way.
-      if (!is_from_client()) break;
-      most = this;
-    }
-    // Ended and not closed, so that it still gets the answers that it is owed, and then the reason.
-    const auto victim = most->shared_from_this();
-    victim->forget_input();
-    victim->end(Error{ErrorCode::busy, "too many large messages are arriving at once. Try again."});
-    if (most == this) return false;
-  }
-  return handler_ != nullptr;
+  };
+  if (shop_.input_limit->hold(this, {capacity, pool, is_from_client(), give_way_later})) return true;
+  give_way();
+  return false;
+}
+
+/// Ended and not closed, so that it still gets the answers that it is owed, and then the reason.
+void TcpStream::give_way() {
+  if (counted_bytes_ <= small_input_bytes) return;
+  forget_input();
+  end(Error{ErrorCode::busy, "too many large messages are arriving at once. Try again."});
 }
 
 bool TcpStream::read_encrypted(std::span<char> space) {

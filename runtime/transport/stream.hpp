@@ -7,7 +7,7 @@
 
 #include "runtime/security/tls.hpp"
 #include "runtime/transport/connection.hpp"
-#include "storage/base/memory_budget.hpp"
+#include "runtime/transport/input_limit.hpp"
 
 namespace shoal {
 
@@ -19,9 +19,12 @@ using TcpSocket = boost::asio::basic_stream_socket<Tcp, IoExecutor>;
 
 class TcpStream;
 
-/// The connections that one listener has accepted, or those that the loop has made. It keeps them alive.
+/// The connections of one loop that one listener has accepted, or those that the loop has made. It keeps them
+/// alive.
 struct StreamGroup {
   std::set<std::shared_ptr<TcpStream>> streams;
+  /// How many there are, with those on their way to the loop. The listener reads it on its own.
+  std::atomic<std::size_t> count = 0;
   std::string needs_tls;
   bool is_dialled = false;
   /// Null unless they are a node's callers.
@@ -34,10 +37,7 @@ struct StreamGroup {
 /// What all the connections of a loop share.
 struct StreamShop {
   boost::asio::io_context context{1};
-  /// For messages that have half arrived.
-  std::size_t input_bytes = 0;
-  /// The connections on which a large one has.
-  std::set<TcpStream*> large_holders;
+  std::shared_ptr<InputLimit> input_limit;
   /// Encrypted bytes, on their way from a socket to its session.
   std::array<char, std::size_t{64} << 10> wire{};
 };
@@ -49,7 +49,7 @@ class TcpStream final : public Connection, public std::enable_shared_from_this<T
   TcpStream(StreamShop& shop, StreamGroup& group, std::unique_ptr<TlsSession> tls)
       : shop_(shop), group_(group), socket_(shop.context), tls_(std::move(tls)) {}
 
-  /// One of the two must follow.
+  /// The caller has added it to the group's count. One of the two must follow.
   void attach(std::shared_ptr<Handler> handler);
   void dial(const Address& address);
   void adopt(TcpSocket accepted);
@@ -78,10 +78,12 @@ class TcpStream final : public Connection, public std::enable_shared_from_this<T
   std::optional<std::size_t> write_some(std::string_view bytes);
 
   void deliver();
+  void flush_answers();
   /// Gives whether it had bytes at once.
   bool read();
-  /// Gives whether it may go on. Past the loop's limit or the node's, the client that holds most gives way.
+  /// Gives whether it may go on.
   bool count_input(std::size_t capacity);
+  void give_way();
   void forget_input();
   bool is_from_client() const;
   bool read_encrypted(std::span<char> space);
@@ -99,7 +101,6 @@ class TcpStream final : public Connection, public std::enable_shared_from_this<T
   /// Null once it has been told of the close.
   std::shared_ptr<Handler> handler_;
   std::size_t counted_bytes_ = 0;
-  MemoryReservation input_memory_{group_.input_pool};
   /// The most that `output_` has held since it was last freed, which is what stays resident.
   MemoryReservation output_memory_{group_.output_pool};
   std::string output_;
@@ -126,6 +127,9 @@ class TcpStream final : public Connection, public std::enable_shared_from_this<T
   bool ended_ = false;
   bool read_due_ = false;
   bool flush_due_ = false;
+  bool is_taking_ = false;
+  /// Whether the handler has sent anything inside take().
+  bool has_answers_ = false;
 };
 
 }  // namespace shoal

@@ -13,8 +13,11 @@ constexpr std::size_t backlog_pause_bytes = std::size_t{256} << 10;
 
 }  // namespace
 
-HttpGatewayState::HttpGatewayState(std::shared_ptr<const GatewayContext> way)
-    : gateway(std::move(way)), timekeeper_(gateway->group().spawn(make_delayer(), Executor::io_thread)) {}
+HttpGatewayState::HttpGatewayState(std::shared_ptr<const GatewayContext> way,
+                                   std::shared_ptr<HttpTallies> all)
+    : gateway(std::move(way)),
+      tallies(std::move(all)),
+      timekeeper_(gateway->group().spawn(make_delayer(), Executor::io_thread)) {}
 
 void HttpGatewayState::set_alarm(Actor& actor, Time time) {
   if (const auto former = alarms_.extract(&actor)) due_.erase({former.mapped(), &actor});
@@ -29,7 +32,7 @@ void HttpGatewayState::await_tick() {
   const auto pause =
       Message<wire::Pause>::build([](auto out) { out.setNanoseconds(tick_interval / 1ns); }, 32);
   const auto reply_to = ReplyTo::calling([self = shared_from_this()](const Result<AnyMessage>& paused) {
-    if (paused) self->gateway->runtime().loop().post([self] { self->tick(); });
+    if (paused) self->gateway->loop().post([self] { self->tick(); });
   });
   timekeeper_->post(make_request(pause, never, reply_to));
 }
@@ -57,7 +60,7 @@ void ConnectionActor::wake_at(Time time) {
 
 ReplyTo ConnectionActor::reply_to(std::uint64_t id) {
   return ReplyTo::calling([self = shared_from_this(), id](Result<AnyMessage> answer) {
-    self->state_->gateway->runtime().loop().post(
+    self->state_->gateway->loop().post(
         [self, id, answer = std::move(answer)]() mutable { self->deliver(id, std::move(answer)); });
   });
 }

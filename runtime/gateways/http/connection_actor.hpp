@@ -10,13 +10,14 @@
 
 namespace shoal {
 
-/// What the connections of one HTTP gateway share. Only for the I/O thread.
+/// What the connections of one HTTP gateway share on one event loop. Only for that loop.
 class HttpGatewayState : public std::enable_shared_from_this<HttpGatewayState> {
  public:
-  explicit HttpGatewayState(std::shared_ptr<const GatewayContext> way);
+  HttpGatewayState(std::shared_ptr<const GatewayContext> way, std::shared_ptr<HttpTallies> all);
 
   const std::shared_ptr<const GatewayContext> gateway;
-  HttpTally tally;
+  const std::shared_ptr<HttpTallies> tallies;
+  HttpTallies::Part& tally = tallies->add_part();
 
   /// Has Actor::wake() called at that time, or up to a quarter of a second later. An actor has one alarm, and
   /// `never` clears it.
@@ -46,7 +47,7 @@ class ConnectionActor : public Actor,
   Time now() const override { return std::chrono::steady_clock::now(); }
   Actor& actor() override { return *this; }
   const NodeContext& node() const override { return state_->gateway->node(); }
-  const HttpTally& tally() const override { return state_->tally; }
+  HttpTally tally() const override { return state_->tallies->sum(); }
   void write(std::string bytes) override;
   Task<bool> await_room(Time deadline) override;
   Result<> check_room(std::size_t bytes) const override;

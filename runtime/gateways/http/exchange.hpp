@@ -4,6 +4,7 @@
 #include "actors/catalog/node_context.hpp"
 #include "actors/kit/actor.hpp"
 #include "runtime/gateways/http/http_message.hpp"
+#include "runtime/gateways/http/http_tally.hpp"
 #include "storage/hedging/latency_histogram.hpp"
 
 namespace shoal {
@@ -11,22 +12,13 @@ namespace shoal {
 class HttpExchange;
 struct Operation;
 
-/// What the connections of one HTTP gateway have done. Only for the I/O thread.
-struct HttpTally {
-  std::uint64_t connections = 0;
-  /// In bodies that are arriving or being handled, and in answers that have not been read.
-  std::uint64_t held_bytes = 0;
-  /// By the name of the route.
-  std::map<std::string_view, std::map<unsigned, std::uint64_t>> statuses;
-  std::map<std::string_view, LatencyHistogram> times;
-};
-
 /// The connection that a request came on, as its route sees it.
 class HttpChannel {
  public:
   virtual Actor& actor() = 0;
   virtual const NodeContext& node() const = 0;
-  virtual const HttpTally& tally() const = 0;
+  /// Of all the gateway's loops.
+  virtual HttpTally tally() const = 0;
 
   /// The node's gateway, behind the check of the caller's rights.
   virtual const std::shared_ptr<Mailbox>& dispatcher() = 0;

@@ -117,9 +117,7 @@ class HttpConnection final : public ConnectionActor {
     if (!outcome) exchange.fail(outcome.error());
     hold_body(0);
     if (!exchange.has_begun()) co_return false;
-    HttpTally& tally = state().tally;
-    ++tally.statuses[exchange.route][exchange.head.status];
-    tally.times[exchange.route].add(now() - began);
+    state().tally.count_response(exchange.route, exchange.head.status, now() - began);
     co_return !exchange.closes;
   }
 
@@ -222,19 +220,20 @@ std::string parting_response(HttpStatus status, std::string_view message) {
 
 }  // namespace
 
-void serve_http(Listener& listener, std::shared_ptr<const GatewayContext> gateway) {
-  const auto memory = gateway->memory();
-  listener.start(
-      [state =
-           std::make_shared<HttpGatewayState>(std::move(gateway))](std::shared_ptr<Connection> connection) {
-        auto served = std::make_shared<HttpConnection>(state, std::move(connection));
-        served->start(served->run());
-        return served;
-      },
-      {parting_response({400, "invalid"},
-                        "this node needs TLS.\nUse https://, and trust the cluster's ca.pem."),
-       parting_response({503, "busy"}, "the node has as many connections as its configuration allows"), false,
-       memory});
+void serve_http(Listener& listener, const GatewayContexts& gateways) {
+  const Listener::Manners manners{
+      parting_response({400, "invalid"},
+                       "this node needs TLS.\nUse https://, and trust the cluster's ca.pem."),
+      parting_response({503, "busy"}, "the node has as many connections as its configuration allows")};
+  const auto tallies = std::make_shared<HttpTallies>();
+  serve_on_loops(listener, gateways, manners, [&](std::shared_ptr<const GatewayContext> gateway) {
+    return [state = std::make_shared<HttpGatewayState>(std::move(gateway), tallies)](
+               std::shared_ptr<Connection> connection) {
+      auto served = std::make_shared<HttpConnection>(state, std::move(connection));
+      served->start(served->run());
+      return served;
+    };
+  });
 }
 
 }  // namespace shoal

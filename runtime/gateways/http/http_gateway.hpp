@@ -5,6 +5,6 @@
 namespace shoal {
 
 /// Answers HTTP/1.1 on the listener's connections: the routes of docs/reference/routes.md, and the console.
-void serve_http(Listener& listener, std::shared_ptr<const GatewayContext> gateway);
+void serve_http(Listener& listener, const GatewayContexts& gateways);
 
 }  // namespace shoal

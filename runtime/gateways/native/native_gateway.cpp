@@ -55,7 +55,7 @@ class Responder final : public FrameHandler,
                         public std::enable_shared_from_this<Responder> {
  public:
   Responder(std::shared_ptr<Connection> connection, std::shared_ptr<const GatewayContext> gateway)
-      : loop_(gateway->runtime().loop()), connection_(std::move(connection)), gateway_(std::move(gateway)) {
+      : loop_(gateway->loop()), connection_(std::move(connection)), gateway_(std::move(gateway)) {
     principal_.follow(presence_);
     if (!gateway_->is_guarded()) return;
     parser_.set_authenticated(false);
@@ -202,15 +202,21 @@ class Responder final : public FrameHandler,
 
 }  // namespace
 
-void serve_native(Listener& listener, std::shared_ptr<const GatewayContext> gateway) {
+void serve_native(Listener& listener, const GatewayContexts& gateways) {
   const Error needs_tls{ErrorCode::unauthenticated, "this cluster needs TLS.", "needs_tls"};
   const Error is_full{ErrorCode::busy, "the node has as many connections as its configuration allows"};
-  const auto memory = gateway->memory();
-  listener.start(
-      [gateway = std::move(gateway)](std::shared_ptr<Connection> connection) {
-        return std::make_shared<Responder>(std::move(connection), gateway);
-      },
-      {encode_response({}, needs_tls), encode_response({}, is_full), true, memory});
+  // Peers mostly talk to the replica, which is on the first loop. They connect early, and so do a few
+  // clients.
+  const std::size_t head_start = gateways.front()->node().settings.addresses.size() + 1;
+  const Listener::Manners manners{.needs_tls = encode_response({}, needs_tls),
+                                  .is_full = encode_response({}, is_full),
+                                  .asks_for_certificates = true,
+                                  .head_start = head_start};
+  serve_on_loops(listener, gateways, manners, [](std::shared_ptr<const GatewayContext> gateway) {
+    return [gateway = std::move(gateway)](std::shared_ptr<Connection> connection) {
+      return std::make_shared<Responder>(std::move(connection), gateway);
+    };
+  });
 }
 
 }  // namespace shoal

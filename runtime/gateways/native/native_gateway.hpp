@@ -8,6 +8,6 @@ namespace shoal {
 ///
 /// A connection that sends faster than it reads is not read until it catches up. One that sends a malformed
 /// or oversized frame is told why, in a failure with id 0, and closed.
-void serve_native(Listener& listener, std::shared_ptr<const GatewayContext> gateway);
+void serve_native(Listener& listener, const GatewayContexts& gateways);
 
 }  // namespace shoal

@@ -15,7 +15,8 @@ namespace {
 
 class RedisCommandActor final : public Protocol<> {
  public:
-  explicit RedisCommandActor(std::shared_ptr<CommandRunner::Queue> queue) : queue_(std::move(queue)) {}
+  RedisCommandActor(std::shared_ptr<CommandRunner::Queue> queue, std::shared_ptr<ScanCursors> cursors)
+      : queue_(std::move(queue)), cursors_(std::move(cursors)) {}
   ~RedisCommandActor() override { *queue_ = {}; }
 
   void on_start() override { start(take_jobs()); }
@@ -32,7 +33,7 @@ class RedisCommandActor final : public Protocol<> {
 
   Task<> run(CommandRunner::Job job) {
     RedisCall call{
-        *this, cursors_, job.principal, std::move(job.words), {job.is_resp3}, now() + redis_timeout};
+        *this, *cursors_, job.principal, std::move(job.words), {job.is_resp3}, now() + redis_timeout};
     Result<> outcome;
     try {
       if (job.transaction) {
@@ -49,13 +50,14 @@ class RedisCommandActor final : public Protocol<> {
   }
 
   std::shared_ptr<CommandRunner::Queue> queue_;
-  ScanCursors cursors_;
+  std::shared_ptr<ScanCursors> cursors_;
 };
 
 }  // namespace
 
-CommandRunner::CommandRunner(const GatewayContext& gateway) : queue_(std::make_shared<Queue>()) {
-  std::unique_ptr<Protocol<>> actor = std::make_unique<RedisCommandActor>(queue_);
+CommandRunner::CommandRunner(const GatewayContext& gateway, std::shared_ptr<ScanCursors> cursors)
+    : queue_(std::make_shared<Queue>()) {
+  std::unique_ptr<Protocol<>> actor = std::make_unique<RedisCommandActor>(queue_, std::move(cursors));
   actor_ = gateway.group().spawn(std::move(actor), Executor::io_thread);
   actor_->start();
 }

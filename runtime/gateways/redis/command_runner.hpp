@@ -5,7 +5,7 @@
 
 namespace shoal {
 
-/// Hands a gateway's commands to the actor that runs them. Only for the I/O thread, which that actor is on.
+/// Hands a gateway's commands to the actor that runs them. Only for the event loop that the actor is on.
 class CommandRunner {
  public:
   struct Job {
@@ -19,7 +19,7 @@ class CommandRunner {
     std::shared_ptr<const Transaction> transaction;
   };
 
-  explicit CommandRunner(const GatewayContext& gateway);
+  CommandRunner(const GatewayContext& gateway, std::shared_ptr<ScanCursors> cursors);
 
   /// Each connection bounds how many it has under way.
   void run(Job job);

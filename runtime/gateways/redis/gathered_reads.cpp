@@ -56,7 +56,7 @@ bool GatheredReads::add(std::string_view store, std::span<const std::string_view
 }
 
 void GatheredReads::flush_later(unsigned turns) {
-  principal_.gateway().runtime().loop().post([self = shared_from_this(), turns, added = added_] {
+  principal_.gateway().loop().post([self = shared_from_this(), turns, added = added_] {
     // A request costs as much as a dozen reads, so it looks again for as long as each look finds more.
     turns > 1 && self->added_ > added + (turns == turns_max ? 1 : 0) ? self->flush_later(turns - 1)
                                                                      : self->flush();
@@ -78,7 +78,7 @@ void GatheredReads::send(const std::shared_ptr<Batch>& batch, Time deadline) {
   const std::size_t bytes = batch->bytes.size() + sizeof(std::uint32_t) * batch->sizes.size() + 320;
   auto reply_to =
       ReplyTo::calling([self = shared_from_this(), batch, deadline](const Result<AnyMessage>& answer) {
-        self->principal_.gateway().runtime().loop().post(
+        self->principal_.gateway().loop().post(
             [self, batch, deadline, answer] { self->finish(*batch, deadline, answer); });
       });
   principal_.post(make_request(Message<wire::GetPacked>::build(fill, bytes), deadline, std::move(reply_to)));

@@ -10,27 +10,34 @@ namespace shoal {
 namespace {
 
 Result<StoreKey> split_key(std::string_view word, const GatewayContext& gateway) {
-  const std::size_t colon = word.find(':');
   const std::string_view fallback = default_store(gateway);
-  if (colon == std::string_view::npos) {
-    if (!fallback.empty()) return StoreKey{fallback, word};
-    return invalid(
-        "the key {} names no store. Keys are STORE:KEY, as in vendors:00000C, unless the node's "
-        "configuration has a redis_default_store.",
-        quote(word));
-  }
-  const StoreKey named{word.substr(0, colon), word.substr(colon + 1)};
-  if (fallback.empty()) return named;
-
-  const CatalogPointer catalog = gateway.catalog();
-  if (!catalog) return Error{ErrorCode::unavailable, "the node is starting"};
-  const auto found = catalog->stores.find(named.store);
-  const bool is_another = found != catalog->stores.end() && found->second.is_visible() &&
-                          named.store != fallback && !is_hidden_store(named.store);
-  return is_another ? named : StoreKey{fallback, word};
+  const bool needs_catalog = !fallback.empty() && word.find(':') != std::string_view::npos;
+  const CatalogPointer catalog = needs_catalog ? gateway.catalog() : nullptr;
+  if (needs_catalog && !catalog) return Error{ErrorCode::unavailable, "the node is starting"};
+  if (const auto parsed = StoreKey::split(word, fallback, catalog.get())) return *parsed;
+  return invalid(
+      "the key {} names no store. Keys are STORE:KEY, as in vendors:00000C, unless the node's "
+      "configuration has a redis_default_store.",
+      quote(word));
 }
 
 }  // namespace
+
+std::optional<StoreKey> StoreKey::split(std::string_view word, std::string_view default_name,
+                                        const Catalog* catalog) {
+  const std::size_t colon = word.find(':');
+  if (colon == std::string_view::npos) {
+    if (default_name.empty()) return std::nullopt;
+    return StoreKey{default_name, word};
+  }
+  const StoreKey named{word.substr(0, colon), word.substr(colon + 1)};
+  if (default_name.empty()) return named;
+
+  const auto found = catalog->stores.find(named.store);
+  const bool is_another = found != catalog->stores.end() && found->second.is_visible() &&
+                          named.store != default_name && !is_hidden_store(named.store);
+  return is_another ? named : StoreKey{default_name, word};
+}
 
 Result<StoreKey> StoreKey::parse(std::string_view word, const Principal& principal, Right right) {
   SHOAL_LET(parsed, split_key(word, principal.gateway()));

@@ -12,6 +12,10 @@ struct StoreKey {
   /// On a node with a default store, a word that does not start with another store's name is a key of that
   /// one, whole. Fails unless the caller has that right to the store.
   static Result<StoreKey> parse(std::string_view word, const Principal& principal, Right right);
+  /// The same rule with no checks. `catalog` is needed only with a default store. Nothing if the word names
+  /// no store.
+  static std::optional<StoreKey> split(std::string_view word, std::string_view default_name,
+                                       const Catalog* catalog);
 };
 
 /// Empty if the node has none.

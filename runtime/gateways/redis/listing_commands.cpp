@@ -101,11 +101,10 @@ Task<Result<>> list_page(RedisCall& call, const Catalog& catalog, const ScanTerm
 Task<Result<>> scan(RedisCall& call) {
   SHOAL_CO_LET(terms, ScanTerms::parse(call.words));
   SHOAL_CO_LET(catalog, call.catalog());
-  const ScanCursors::Place* kept = call.cursors.find(parse_count(call.words[1]).value_or(0));
-  if (kept == nullptr && call.words[1] != "0")
+  const auto kept = call.cursors.find(parse_count(call.words[1]).value_or(0));
+  if (!kept && call.words[1] != "0")
     co_return invalid("invalid cursor. It is not from this node, or is too old. Begin again with SCAN 0.");
-  ScanCursors::Place place =
-      kept != nullptr ? *kept : ScanCursors::Place{next_store(call, *catalog, terms, "")};
+  ScanCursors::Place place = kept ? *kept : ScanCursors::Place{next_store(call, *catalog, terms, "")};
 
   ListedKeys listed;
   for (int pages = 0; pages < scan_pages_max; ++pages) {

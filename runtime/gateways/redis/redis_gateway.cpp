@@ -7,7 +7,9 @@
 #include "actors/routing/protocols.hpp"
 #include "runtime/gateways/redis/command_runner.hpp"
 #include "runtime/gateways/redis/gathered_reads.hpp"
+#include "runtime/gateways/redis/local_gets.hpp"
 #include "runtime/gateways/redis/ordered_replies.hpp"
+#include "runtime/gateways/redis/scan_cursors.hpp"
 #include "runtime/process/waiting.hpp"
 #include "runtime/transport/arriving_bytes.hpp"
 #include "storage/base/limits.hpp"
@@ -29,14 +31,22 @@ constexpr std::size_t unread_pause_bytes = std::size_t{128} << 20;
 constexpr std::size_t unread_bytes_max = std::size_t{256} << 20;
 constexpr std::size_t kept_reply_bytes_max = std::size_t{64} << 10;
 
-/// What the connections of one gateway share.
-struct RedisGateway {
-  explicit RedisGateway(std::shared_ptr<const GatewayContext> way) : gateway(std::move(way)) {}
+/// What the connections of one gateway share, whatever their loops.
+struct RedisServer {
+  std::shared_ptr<ScanCursors> cursors = std::make_shared<ScanCursors>();
+  std::atomic<std::uint64_t> clients = 0;
+};
 
+/// What those on one event loop share.
+struct RedisGateway {
+  RedisGateway(std::shared_ptr<RedisServer> whole, std::shared_ptr<const GatewayContext> way)
+      : server(std::move(whole)), gateway(std::move(way)) {}
+
+  std::shared_ptr<RedisServer> server;
   std::shared_ptr<const GatewayContext> gateway;
   std::shared_ptr<GatheredReads> reads = std::make_shared<GatheredReads>(gateway);
-  CommandRunner runner{*gateway};
-  std::uint64_t clients = 0;
+  CommandRunner runner{*gateway, server->cursors};
+  LocalGets local_gets{*gateway};
 };
 
 const RedisCommand* find_command(std::string_view word) {
@@ -54,7 +64,7 @@ class RedisSession final : public Connection::Handler,
   RedisSession(std::shared_ptr<Connection> connection, std::shared_ptr<RedisGateway> redis)
       : connection_(std::move(connection)),
         redis_(std::move(redis)),
-        client_{.principal = Principal(redis_->gateway), .id = ++redis_->clients} {
+        client_{.principal = Principal(redis_->gateway), .id = ++redis_->server->clients} {
     client_.principal.follow(presence_);
     if (!is_known_) connection_->close_at(from_now(authentication_wait));
   }
@@ -68,6 +78,7 @@ class RedisSession final : public Connection::Handler,
     SHOAL_LET(size, parser_.parse(input_.view(), is_known_ ? message_bytes_max : unauthenticated_bytes_max));
     if (size == 0) return false;
     const RespWords& words = parser_.words();
+    if (answer_in_place(words, size)) return true;
     const RedisCommand* command = words.empty() ? nullptr : find_command(words.front());
     // A web page can make a browser send a request here, with commands in its body.
     if (!command && !words.empty() && (is_word(words.front(), "post") || is_word(words.front(), "host:")))
@@ -125,6 +136,19 @@ class RedisSession final : public Connection::Handler,
   }
 
  private:
+  /// With nothing under way, a read has no write to wait for and no reply to come after.
+  bool answer_in_place(const RespWords& words, std::size_t size) {
+    if (replies_.owed() > 0 || transaction_ || !is_known_) return false;
+    const std::size_t answered = redis_->local_gets.answer(words, size, input_.view(), client_);
+    if (answered == 0) return false;
+    input_.consume(answered);
+    parser_.reset();
+    is_waiting_ = false;
+    reply(replies_.expect());
+    regulate();
+    return true;
+  }
+
   std::size_t unread_bytes() const { return connection_->backlog() + replies_.held_bytes(); }
 
   static std::size_t bytes_of(GatheredReads::Values values) {
@@ -361,14 +385,16 @@ class RedisSession final : public Connection::Handler,
 
 }  // namespace
 
-void serve_redis(Listener& listener, std::shared_ptr<const GatewayContext> gateway) {
-  const auto memory = gateway->memory();
-  listener.start(
-      [redis = std::make_shared<RedisGateway>(std::move(gateway))](std::shared_ptr<Connection> connection) {
-        return std::make_shared<RedisSession>(std::move(connection), redis);
-      },
-      {"-ERR this port needs TLS. With redis-cli add --tls --cacert ca.pem.\r\n",
-       "-ERR max number of clients reached\r\n", false, memory});
+void serve_redis(Listener& listener, const GatewayContexts& gateways) {
+  const Listener::Manners manners{"-ERR this port needs TLS. With redis-cli add --tls --cacert ca.pem.\r\n",
+                                  "-ERR max number of clients reached\r\n"};
+  const auto server = std::make_shared<RedisServer>();
+  serve_on_loops(listener, gateways, manners, [&](std::shared_ptr<const GatewayContext> gateway) {
+    return [redis = std::make_shared<RedisGateway>(server, std::move(gateway))](
+               std::shared_ptr<Connection> connection) {
+      return std::make_shared<RedisSession>(std::move(connection), redis);
+    };
+  });
 }
 
 }  // namespace shoal

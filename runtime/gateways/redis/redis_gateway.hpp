@@ -5,6 +5,6 @@
 namespace shoal {
 
 /// Answers the listener's connections in the Redis protocol. See docs/reference/redis.md.
-void serve_redis(Listener& listener, std::shared_ptr<const GatewayContext> gateway);
+void serve_redis(Listener& listener, const GatewayContexts& gateways);
 
 }  // namespace shoal

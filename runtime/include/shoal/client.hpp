@@ -166,6 +166,14 @@ class Client {
   Result<std::optional<std::string>> get(std::string_view store, std::string_view key) const;
   Result<Values> multi_get(std::string_view store, std::vector<std::string> keys) const;
 
+  /// Calls `visit` on this thread with a `std::string_view` of the key's value, which lasts until it returns.
+  /// Gives false, with no call, if the key is missing. For a read-only store that a `Node` of this process
+  /// holds, it makes no string and allocates nothing.
+  template <class Visit>
+  Result<bool> view(std::string_view store, std::string_view key, Visit visit) const {
+    return view_value(store, key, std::ref(visit));
+  }
+
   void get_async(std::string_view store, std::string_view key,
                  std::function<void(Result<std::optional<std::string>>)> done) const;
   void multi_get_async(std::string_view store, std::vector<std::string> keys,
@@ -229,6 +237,9 @@ class Client {
  private:
   friend class Session;
   explicit Client(std::shared_ptr<Session> session) : session_(std::move(session)) {}
+
+  Result<bool> view_value(std::string_view store, std::string_view key,
+                          const std::function<void(std::string_view)>& visit) const;
 
   std::shared_ptr<Session> session_;
 };
