@@ -39,6 +39,7 @@ class Measurements::Reporter : public benchmark::ConsoleReporter {
     if (!run.run_name.args.empty()) name += "/" + run.run_name.args;
     for (const auto& [counter, value] : run.counters) into_.values_[{name, counter}].push_back(value);
     into_.values_[{name, "seconds"}].push_back(run.real_accumulated_time / run.iterations);
+    into_.values_[{name, "processor_us"}].push_back(1e6 * run.cpu_accumulated_time / run.iterations);
   }
 
   Measurements& into_;
@@ -85,11 +86,20 @@ void Targets::at_most(const std::string& what, Figure measured, double target) {
   print(what, measured, "at most", target, measured <= target);
 }
 
+void Targets::report(const std::string& what, Figure measured) {
+  fmt::print("{:<66} {:>9}\n", what, measured ? fmt::format("{:.2f}", *measured) : "-");
+  record(what, measured, "none", 0);
+}
+
 void Targets::print(const std::string& what, Figure measured, const char* bound, double target, bool met) {
   const char* verdict = met ? "met" : "MISSED";
   fmt::print("{:<66} {:>9}  {:<14} {}\n", what, measured ? fmt::format("{:.2f}", *measured) : "-",
              fmt::format("{} {}", bound, target), measured ? verdict : "not run");
   if (measured && !met) missed_ = true;
+  record(what, measured, bound, target);
+}
+
+void Targets::record(const std::string& what, Figure measured, const char* bound, double target) {
   if (const char* path = std::getenv("SHOAL_BENCH_RESULTS"); path != nullptr && measured)
     std::ofstream(path, std::ios::app) << fmt::format("{}\t{}\t{}\t{}\n", what, *measured, bound, target);
 }

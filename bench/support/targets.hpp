@@ -24,7 +24,7 @@ class Measurements {
   static Measurements run(int argc, char** argv, Order order = Order::interleaved);
 
   /// The median over a benchmark's repetitions. `benchmark` is its name and arguments, as in `lookup/32`.
-  /// Besides its own counters, each has `seconds` of wall time for one iteration.
+  /// Besides its own counters, each has `seconds` of wall time for one iteration, and `processor_us`.
   Figure counter(const std::string& benchmark, const std::string& name) const;
 
   /// The sum over the repetitions, for faults that a median would hide.
@@ -49,12 +49,15 @@ class Targets {
 
   void at_least(const std::string& what, Figure measured, double target);
   void at_most(const std::string& what, Figure measured, double target);
+  /// A figure that has no target.
+  void report(const std::string& what, Figure measured);
 
   /// 1 if a target was missed or a benchmark reported an error, else 0.
   int exit_code() const { return missed_ ? 1 : 0; }
 
  private:
   void print(const std::string& what, Figure measured, const char* bound, double target, bool met);
+  static void record(const std::string& what, Figure measured, const char* bound, double target);
 
   bool missed_;
 };

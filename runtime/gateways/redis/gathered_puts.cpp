@@ -44,7 +44,7 @@ bool GatheredPuts::add(const RespWords& words, const Principal& caller,
 
   if (!deadline_) {
     deadline_ = from_now(redis_timeout);
-    principal_.gateway().runtime().loop().post([self = shared_from_this()] {
+    principal_.gateway().loop().post([self = shared_from_this()] {
       self->deadline_.reset();
       self->writes_.send_due();
     });
@@ -56,7 +56,7 @@ bool GatheredPuts::add(const RespWords& words, const Principal& caller,
 void GatheredPuts::send(const Message<wire::Write>& request, Time deadline, GatheredWrites::Done done) {
   auto reply_to =
       ReplyTo::calling([self = shared_from_this(), done = std::move(done)](const Result<AnyMessage>& answer) {
-        self->principal_.gateway().runtime().loop().post(
+        self->principal_.gateway().loop().post(
             [self, done, outcome = answer ? Result<>() : answer.error()] { done(outcome); });
       });
   principal_.post(make_request(request, deadline, std::move(reply_to)));
