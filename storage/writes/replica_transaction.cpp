@@ -13,7 +13,6 @@ namespace shoal {
 namespace {
 
 constexpr std::size_t small_state_bytes_max = 1024;
-constexpr std::size_t first_arena_bytes = std::size_t{32} << 10;
 
 }  // namespace
 
@@ -30,8 +29,8 @@ struct ReplicaData::Transaction::Edits {
     return {start, first.size() + rest.size()};
   }
 
-  std::pmr::monotonic_buffer_resource arena{first_arena_bytes};
-  std::pmr::deque<Edit> all{&arena};
+  std::pmr::monotonic_buffer_resource arena;
+  std::deque<Edit> all;
   tsl::robin_map<Name, Edit*, HashOfName> by_key;
   KeyState decoded;
 };
