@@ -25,6 +25,17 @@ class BatchEngine : public Engine {
     }
     return {};
   }
+
+ protected:
+  /// get(), for an engine that has a get_many() of its own.
+  Result<bool> get_one(std::string_view key, std::string& value) const {
+    bool is_there = false;
+    const auto read = get_many({&key, 1}, [&](std::size_t /*place*/, std::optional<std::string_view> found) {
+      if (found) value = *found;
+      return is_there = found.has_value();
+    });
+    return read ? Result<bool>(is_there) : read.error();
+  }
 };
 
 }  // namespace shoal

@@ -162,6 +162,26 @@ BOOST_AUTO_TEST_CASE(a_key_in_a_hole_fails_no_write_that_was_sent_with_it) {
     BOOST_TEST(static_cast<bool>(scene.wait(write)) == (key != "lost"), key);
 }
 
+BOOST_AUTO_TEST_CASE(peers_get_a_put_before_its_coordinator_has_synced_it_and_a_failure_retires_the_writer) {
+  SceneOnDisks scene(3);
+  const NodeId coordinator = scene.replicas_of("k")[0];
+  const NodeId peer = scene.replicas_of("k")[1];
+  must(scene.write("k", "first"));
+  const Dot before = scene.replica(coordinator).data->ledger()->last_dot;
+
+  scene.drive(coordinator).fail_syncs(1);
+  must(scene.write("k", "second"));
+  scene.world.run_for(100ms);
+  const std::string copied = scene.states(peer).at("k");
+  BOOST_TEST(must(KeyState::decode(copied)).clock.covers({before.writer, before.counter + 1}));
+
+  scene.drive(coordinator).fail_syncs(0);
+  BOOST_TEST_REQUIRE(scene.world.run_until([&] { return !scene.find_difference(); }, 2min));
+  must(scene.write("k", "third"));
+  BOOST_TEST(scene.replica(coordinator).data->ledger()->last_dot.writer != before.writer);
+  BOOST_TEST(must(scene.read("k")) == "third");
+}
+
 BOOST_AUTO_TEST_CASE(a_folder_of_the_last_release_is_moved_in_whole_wherever_the_power_fails) {
   constexpr int keys = 12;
   SceneOnDisks scene(1);

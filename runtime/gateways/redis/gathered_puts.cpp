@@ -7,8 +7,8 @@
 namespace shoal {
 namespace {
 
-/// A write that is held back here misses the sync that the replica begins next.
-const unsigned batches_under_way_max = std::getenv("UW") ? std::atoi(std::getenv("UW")) : 8;
+/// The replica syncs one batch at a time, and is near. A second on its way would only make both smaller.
+constexpr unsigned batches_under_way_max = 1;
 
 /// 0 for no expiry. Nothing for one that is wrong or very long, which the command itself looks into.
 std::optional<std::uint64_t> ttl_ms_of(const RespWords& words) {

@@ -3,6 +3,7 @@
 
 #include "storage/writes/batch_engine.hpp"
 #include "storage/writes/engine_keys.hpp"
+#include "storage/writes/engines/batch_latch.hpp"
 #include "storage/writes/engines/built_ins.hpp"
 #include "storage/writes/engines/key_table.hpp"
 
@@ -18,28 +19,24 @@ class MemoryEngine final : public BatchEngine {
  public:
   MemoryEngine() { leaves_.push_back(std::make_unique<Leaf>()); }
 
-  Result<bool> get(std::string_view key, std::string& value) const override {
-    const std::shared_lock shape(shape_);
-    const KeyTable::Probe probe = probe_for(key);
-    const std::lock_guard lock(*probe.table);
-    const auto found = probe.table->find(probe.hash, key);
-    if (found) value = *found;
-    return found.has_value();
-  }
+  Result<bool> get(std::string_view key, std::string& value) const override { return get_one(key, value); }
 
   Result<> get_many(std::span<const std::string_view> keys, const Found& found) const override {
-    const std::shared_lock shape(shape_);
+    std::shared_lock shape(shape_);
     const auto get = [&](std::size_t place, const KeyTable::Probe& probe) {
       const std::lock_guard lock(*probe.table);
       return found(place, probe.table->find(probe.hash, probe.key));
     };
     KeyTable::probe_each(
         keys.size(), [&](std::size_t place) { return probe_for(keys[place]); }, get);
+    shape.unlock();
+    latch_.pass();
     return {};
   }
 
   /// Only this thread changes the tree's shape, so it reads that without the lock.
   Result<> write(std::span<const Change> changes) override {
+    const std::lock_guard whole(latch_);
     std::vector<std::string_view> in_odd_leaves;
     const auto change = [&](std::size_t place, const KeyTable::Probe& probe) {
       KeyTable& leaf = *probe.table;
@@ -120,6 +117,7 @@ class MemoryEngine final : public BatchEngine {
     leaves_.insert(leaves_.begin() + number + 1, std::move(upper));
   }
 
+  mutable BatchLatch latch_;
   /// Exclusive only to add or remove a leaf.
   mutable std::shared_mutex shape_;
   std::vector<std::unique_ptr<Leaf>> leaves_;

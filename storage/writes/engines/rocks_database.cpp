@@ -49,14 +49,7 @@ class RocksDatabase::Prefixed final : public DurableEngine {
   Prefixed(std::shared_ptr<RocksDatabase> database, std::string prefix)
       : database_(std::move(database)), prefix_(std::move(prefix)), end_(end_of_prefix(prefix_)) {}
 
-  Result<bool> get(std::string_view key, std::string& value) const override {
-    bool is_found = false;
-    SHOAL_TRY(get_many({&key, 1}, [&](std::size_t /*place*/, std::optional<std::string_view> found) {
-      if (found) value = *found;
-      return is_found = found.has_value();
-    }));
-    return is_found;
-  }
+  Result<bool> get(std::string_view key, std::string& value) const override { return get_one(key, value); }
 
   Result<> get_many(std::span<const std::string_view> keys, const Found& found) const override {
     PackedStrings whole_keys;
@@ -81,9 +74,7 @@ class RocksDatabase::Prefixed final : public DurableEngine {
       (void)(change.value ? batch.Put(change.key, *change.value) : batch.Delete(change.key));
     }
     // What a failed write has changed shows only once the database is opened again.
-    SHOAL_TRY(database_->write(batch));
-    database_->rows_->write(whole);
-    return {};
+    return database_->rows_->write(whole, [&] { return database_->write(batch); });
   }
 
   Result<> entries(std::string_view from, const Visit& visit) const override {

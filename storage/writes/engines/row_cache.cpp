@@ -12,9 +12,38 @@ constexpr std::size_t cached_value_bytes_max = std::size_t{16} << 10;
 
 }  // namespace
 
-KeyTable::Probe RowCache::probe_for(std::string_view key) {
-  const std::uint64_t hash = KeyTable::hash_of(key);
+class RowCache::Flight {
+ public:
+  Flight(RowCache& cache, const Hashes& hashes) : cache_(cache) {
+    const std::lock_guard lock(cache_.flights_mutex_);
+    number_ = ++cache_.last_flight_;
+    cache_.flights_.emplace(number_, &hashes);
+  }
+  Flight(const Flight&) = delete;
+
+  ~Flight() {
+    const std::lock_guard lock(cache_.flights_mutex_);
+    cache_.flights_.erase(number_);
+    cache_.landed_.notify_all();
+  }
+
+ private:
+  RowCache& cache_;
+  std::uint64_t number_ = 0;
+};
+
+KeyTable::Probe RowCache::probe_for(std::uint64_t hash, std::string_view key) {
   return {&stripes_[(hash >> 32) % stripe_count], hash, key};
+}
+
+/// The database shows a write a moment before this does. A reader that may have seen one there must not go on
+/// to read its other keys here. Few wait, since a key is read, and so cached, before it is written.
+void RowCache::await_writes_of(std::uint64_t hash) {
+  std::unique_lock lock(flights_mutex_);
+  const auto flight = std::ranges::find_if(
+      flights_, [&](const auto& entry) { return std::ranges::count(*entry.second, hash) > 0; });
+  if (flight != flights_.end())
+    landed_.wait(lock, [&, number = flight->first] { return !flights_.contains(number); });
 }
 
 void RowCache::keep(const KeyTable::Probe& probe, std::optional<std::string_view> value) const {
@@ -37,6 +66,7 @@ Result<> RowCache::get_many(std::span<const std::string_view> keys, const Read& 
     lock.unlock();
 
     const auto is_there = read(probe.key, value);
+    await_writes_of(probe.hash);
     if (!is_there) outcome = is_there.error();
     if (!is_there || !*is_there) return is_there && found(place, std::nullopt);
     lock.lock();
@@ -45,11 +75,19 @@ Result<> RowCache::get_many(std::span<const std::string_view> keys, const Read& 
     return found(place, value);
   };
   KeyTable::probe_each(
-      keys.size(), [&](std::size_t place) { return probe_for(keys[place]); }, get);
+      keys.size(), [&](std::size_t place) { return probe_for(KeyTable::hash_of(keys[place]), keys[place]); },
+      get);
+  latch_.pass();
   return outcome;
 }
 
-void RowCache::write(std::span<const Engine::Change> changes) {
+Result<> RowCache::write(std::span<const Engine::Change> changes, const std::function<Result<>()>& store) {
+  Hashes hashes(changes.size());
+  std::ranges::transform(changes, hashes.begin(), KeyTable::hash_of, &Engine::Change::key);
+  const Flight flight(*this, hashes);
+  SHOAL_TRY(store());
+
+  const std::lock_guard whole(latch_);
   const auto change = [&](std::size_t place, const KeyTable::Probe& probe) {
     auto& stripe = static_cast<Stripe&>(*probe.table);
     const std::lock_guard lock(stripe);
@@ -58,7 +96,9 @@ void RowCache::write(std::span<const Engine::Change> changes) {
     return true;
   };
   KeyTable::probe_each(
-      changes.size(), [&](std::size_t place) { return probe_for(changes[place].key); }, change);
+      changes.size(), [&](std::size_t place) { return probe_for(hashes[place], changes[place].key); },
+      change);
+  return {};
 }
 
 void RowCache::forget(std::string_view prefix) {

@@ -1,8 +1,11 @@
 #pragma once
 
 #include <array>
+#include <condition_variable>
+#include <map>
 
 #include "storage/writes/batch_engine.hpp"
+#include "storage/writes/engines/batch_latch.hpp"
 #include "storage/writes/engines/key_table.hpp"
 
 namespace shoal {
@@ -19,8 +22,8 @@ class RowCache {
   /// As BatchEngine::get_many(). It calls `read` for each key that it lacks, and keeps the value.
   Result<> get_many(std::span<const std::string_view> keys, const Read& read,
                     const BatchEngine::Found& found);
-  /// Call it once the database has the changes.
-  void write(std::span<const Engine::Change> changes);
+  /// Has `store` make the changes in the database, and then makes them here. No reader sees half of them.
+  Result<> write(std::span<const Engine::Change> changes, const std::function<Result<>()>& store);
   /// Drops the keys with that prefix. Call it once the database has changed them by any other way.
   void forget(std::string_view prefix);
 
@@ -34,11 +37,23 @@ class RowCache {
     std::uint64_t changes = 0;
   };
 
-  KeyTable::Probe probe_for(std::string_view key);
+  /// The hashes of one write's keys.
+  using Hashes = std::vector<std::uint64_t>;
+  class Flight;
+
+  KeyTable::Probe probe_for(std::uint64_t hash, std::string_view key);
+  void await_writes_of(std::uint64_t hash);
   void keep(const KeyTable::Probe& probe, std::optional<std::string_view> value) const;
 
   const std::uint64_t stripe_bytes_max_;
   std::array<Stripe, stripe_count> stripes_;
+  BatchLatch latch_;
+
+  std::mutex flights_mutex_;
+  std::condition_variable landed_;
+  /// The writes that the database may have and this does not, by their numbers.
+  std::map<std::uint64_t, const Hashes*> flights_;
+  std::uint64_t last_flight_ = 0;
 };
 
 }  // namespace shoal

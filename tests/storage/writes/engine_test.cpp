@@ -8,6 +8,7 @@
 #include <shoal/errors.hpp>
 #include "storage/base/file.hpp"
 #include "storage/ring/key_digest.hpp"
+#include "storage/writes/batch_engine.hpp"
 #include "storage/writes/engines/built_ins.hpp"
 #include "storage/writes/hint_log.hpp"
 #include "storage/writes/key_filter.hpp"
@@ -106,6 +107,43 @@ BOOST_AUTO_TEST_CASE(every_engine_acts_as_an_ordered_map_and_a_lasting_one_reope
   });
 }
 
+BOOST_AUTO_TEST_CASE(engines_keep_their_order_as_they_grow_and_shrink_and_read_batches_as_single_keys) {
+  for (const auto open : {open_memory_engine, open_rocksdb_engine}) {
+    std::mt19937_64 random(2);
+    // Some differ only far past their first bytes.
+    const auto draw = [&] { return std::string(random() % 2 * 20, 'k') + std::to_string(random() % 6000); };
+    const auto engine = must(open(home / "engine"));
+    Model model;
+    for (int round = 0; round < 60; ++round) {
+      std::vector<std::string> keys(round % 10 == 0 ? 3000 : 300);
+      std::ranges::generate(keys, draw);
+      const std::string value(random() % 100, static_cast<char>('a' + round % 26));
+      std::vector<Engine::Change> changes;
+      for (const std::string& key : keys) changes.push_back({key, model[key] = value});
+      // Now and then, a whole range goes.
+      const Model erased(round % 7 == 6 ? model.lower_bound(draw()) : model.end(), model.end());
+      for (const auto& entry : erased) changes.push_back({entry.first});
+      must(engine->write(changes));
+      for (const Engine::Change& change : changes) {
+        if (!change.value) model.erase(std::string(change.key));
+      }
+
+      std::ranges::generate(keys, draw);
+      std::size_t visits = 0;
+      const auto check = [&](std::size_t place, std::optional<std::string_view> found) {
+        const auto expected = model.find(keys[visits]);
+        BOOST_REQUIRE(place == visits && (expected == model.end() ? !found : found == expected->second));
+        return ++visits < 200;
+      };
+      const std::vector<std::string_view> views(keys.begin(), keys.end());
+      must(dynamic_cast<const BatchEngine&>(*engine).get_many(views, check));
+      BOOST_TEST_REQUIRE(visits == 200U);
+      if (round % 3 != 0) continue;
+      BOOST_REQUIRE((entries_from(*engine, keys[0]) == Model(model.lower_bound(keys[0]), model.end())));
+    }
+  }
+}
+
 BOOST_AUTO_TEST_CASE(no_engine_shows_a_reader_half_of_a_write) {
   for_each([](const EngineFactory& open, const std::string& folder, bool /*lasts*/) {
     const auto engine = must(open(folder));
@@ -184,6 +222,62 @@ BOOST_AUTO_TEST_CASE(a_replica_keeps_its_writer_and_counter_and_refuses_a_newer_
   const Error error = must_fail(ReplicaData::open(open_own(), {4, 88, false}));
   BOOST_TEST((error.code == ErrorCode::failed));
   BOOST_TEST(contains(error.message, "format version 4"));
+}
+
+BOOST_AUTO_TEST_CASE(a_writer_that_has_lent_dots_is_used_again_only_after_an_orderly_stop) {
+  // Gives whether the write's dot could be lent.
+  const auto write = [&](ReplicaData& data) -> Result<bool> {
+    SHOAL_LET(transaction, ReplicaData::Transaction::begin(data));
+    must(transaction.set(*must(transaction.edit("k")), state_of("v", ++transaction.last_dot().counter)));
+    const bool is_lent = transaction.lend_dots();
+    SHOAL_TRY(transaction.commit());
+    return is_lent;
+  };
+  auto data = must(ReplicaData::open(open_own(), {4, 77, true}));
+  BOOST_TEST(!must(write(*data)));
+  BOOST_TEST(must(write(*data)));
+  must(data->stop_lending());
+  data = must(ReplicaData::open(open_own(), {4, 88}));
+  BOOST_TEST((data->ledger()->last_dot == Dot{77, 2}));
+
+  std::set<std::uint64_t> writers{77};
+  BOOST_TEST(!must(write(*data)));
+  BOOST_TEST(data->ledger()->last_dot.writer == 77U);
+  data = must(ReplicaData::open(open_own(), {.partitions = 4, .writer = 99, .stopped_cleanly = true}));
+  BOOST_TEST(writers.insert(data->ledger()->last_dot.writer).second);
+
+  must(write(*data));
+  own.fault = [] { return LastingEngines::Fault::fails; };
+  must_fail(write(*data));
+  own.fault = [] { return LastingEngines::Fault::none; };
+  must(write(*data));
+  BOOST_TEST(writers.insert(data->ledger()->last_dot.writer).second);
+  data = must(ReplicaData::open(open_own(), {4, 111}));
+  BOOST_TEST(writers.insert(data->ledger()->last_dot.writer).second);
+}
+
+BOOST_AUTO_TEST_CASE(many_keys_are_read_in_order_past_the_filter_and_misses_call_for_one) {
+  const auto data = must(ReplicaData::open(must(open_memory_engine({})), {4, 77, true}));
+  std::vector<std::string> texts;
+  Model states;
+  for (int key = 0; key < 6000; ++key) {
+    if (texts.emplace_back(std::to_string(key)).ends_with('7')) states[texts.back()] = state_of(texts.back());
+  }
+  must(store(*data, states));
+  const std::vector<std::string_view> keys(texts.begin(), texts.end());
+  std::vector<KeyDigest> digests(keys.size());
+  digests_of(keys, digests);
+  for (const bool has_filter : {false, true}) {
+    BOOST_TEST(!data->has_many_misses());
+    std::size_t visits = 0;
+    must(data->read_many(keys, digests, [&](std::size_t place, std::string_view state) {
+      BOOST_REQUIRE(place == visits++ && state == states[texts[place]]);
+      return Result<>();
+    }));
+    BOOST_TEST(visits == keys.size());
+    BOOST_TEST(data->has_many_misses() == !has_filter);
+    BOOST_TEST(!must(data->build_filter(std::make_shared<MemoryPool>(1 << 20))));
+  }
 }
 
 BOOST_AUTO_TEST_CASE(the_filter_passes_every_key_that_is_written_before_during_or_after_its_building) {
