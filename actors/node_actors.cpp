@@ -136,7 +136,10 @@ Result<std::unique_ptr<NodeActors>> NodeActors::open(caf::actor_system& system, 
   const auto handler = group.spawn(make_server_handler(context, other_handlers), Executor::io_thread);
   dispatcher->route(handler->kinds(), by_loop(pool({handler}, handler_queue_max), other_handlers));
   add({group.spawn(make_catalog_keeper(context, std::move(vote)))});
-  add({group.spawn(make_version_keeper(context))});
+  const auto publish_versions = [&context](std::shared_ptr<const OpenVersions> versions) {
+    context.gate->local_reads()->change([&] { context.open_versions.set(std::move(versions)); });
+  };
+  add({group.spawn(make_version_keeper(context, publish_versions))});
   add({group.spawn(make_push_coordinator(context))});
   add({group.spawn(make_form_builder(context))});
   add(one_a_core(make_state_reader, Executor::reader_thread), shard_queue_max, true);

@@ -137,8 +137,11 @@ void LocalReads::close() {
 }
 
 void LocalReads::change(const std::function<void()>& publish) {
+  // Unmapping takes time, so the files are let go after the lock is.
+  std::shared_ptr<const OpenVersions> former;
   // In this order, and with no slot filled between, no read sees the old snapshot after any has seen the new.
   const std::lock_guard lock(mutex_);
+  if (node_ != nullptr) former = node_->open_versions.get();
   for (Slot& slot : slots_) slot.outdate();
   publish();
 }

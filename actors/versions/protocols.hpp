@@ -14,7 +14,9 @@ using VersionKeeper =
     Protocol<wire::ReadFile, wire::StageVersion, wire::ListHeld, wire::ReportDamage, wire::FollowCatalog,
              wire::AwaitReady, wire::FinishChores, wire::ReadManifest, wire::ReadFingerprints,
              wire::DerivePartition, wire::ReadRemains, wire::HealVersions, wire::AcceptVersionLoss>;
-std::unique_ptr<VersionKeeper> make_version_keeper(NodeContext& node);
+/// Replaces the node's open versions.
+using PublishVersions = std::function<void(std::shared_ptr<const OpenVersions>)>;
+std::unique_ptr<VersionKeeper> make_version_keeper(NodeContext& node, PublishVersions publish);
 
 struct FetchPlan;
 

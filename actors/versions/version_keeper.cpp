@@ -5,7 +5,6 @@
 #include <shoal/errors.hpp>
 #include "actors/catalog/catalog.hpp"
 #include "actors/kit/lists.hpp"
-#include "actors/shards/read_gate.hpp"
 #include "actors/versions/store_folders.hpp"
 #include "actors/versions/version_losses.hpp"
 #include "storage/base/file.hpp"
@@ -29,8 +28,9 @@ FormFolder live_folder(const Catalog& catalog, const std::string& name) {
 
 class Keeper final : public VersionKeeper {
  public:
-  explicit Keeper(NodeContext& node)
+  Keeper(NodeContext& node, PublishVersions publish)
       : node_(node),
+        publish_(std::move(publish)),
         shop_(
             *this, node, [this] { note_change(); }, [this](const CopyKey& key) { return lacks_files(key); }) {
   }
@@ -351,10 +351,11 @@ class Keeper final : public VersionKeeper {
       if (copy->held()) open_versions->stores[key.first].emplace(key.second.number, copy->held());
       copy->count_work(*open_versions);
     }
-    node_.gate->local_reads()->change([&] { node_.open_versions.set(std::move(open_versions)); });
+    publish_(std::move(open_versions));
   }
 
   NodeContext& node_;
+  PublishVersions publish_;
   CopyShop shop_;
   CatalogPointer catalog_;
   std::map<CopyKey, std::shared_ptr<VersionCopy>> copies_;
@@ -371,8 +372,8 @@ class Keeper final : public VersionKeeper {
 
 }  // namespace
 
-std::unique_ptr<VersionKeeper> make_version_keeper(NodeContext& node) {
-  return std::make_unique<Keeper>(node);
+std::unique_ptr<VersionKeeper> make_version_keeper(NodeContext& node, PublishVersions publish) {
+  return std::make_unique<Keeper>(node, std::move(publish));
 }
 
 }  // namespace shoal

@@ -16,5 +16,6 @@ endfunction()
 shoal_race_test(runtime $<TARGET_FILE:runtime_tests> --report_level=short
                 --run_test=!service/*actor*:!client_writes/a_value_at_the_limit*)
 shoal_race_test(redis ${interop}/with_peers ${interop}/redis_clients_test.py)
+shoal_race_test(loops ${interop}/with_peers ${interop}/event_loops_test.py)
 shoal_race_test(native ${interop}/with_peers ${interop}/service_test.py)
 shoal_race_test(http ${interop}/with_peers ${interop}/store_operations_test.py)

@@ -343,7 +343,11 @@ class Tokens(unittest.TestCase):
         token = new_token("brief", "--read", "s")
         host, port = node["redis"].split(":")
         client = redis.Redis(host, int(port), password=token, ssl=True, ssl_ca_certs=str(ca), retry=None)
-        self.assertEqual(json.loads(client.get("s:1"))["name"], "one")
+        # So many that the event loop comes to answer them by itself.
+        for _ in range(1100):
+            self.assertEqual(json.loads(client.get("s:1"))["name"], "one")
+        replies = client.pipeline(transaction=False).get("s:1").get("sk:1").execute(raise_on_error=False)
+        self.assertIsInstance(replies[1], redis.exceptions.NoPermissionError)
         self.assertEqual((list(client.scan_iter()), client.dbsize()), ([b"s:1"], 1))
         for path in shoal.folder.rglob("*"):
             self.assertFalse(path.is_file() and token.encode() in path.read_bytes(), path)
