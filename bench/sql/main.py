@@ -7,10 +7,12 @@ import statistics
 import sys
 import tempfile
 import time
+from contextlib import AbstractContextManager
 from functools import cached_property
 from pathlib import Path
 
 from cold_duckdb import ColdDevice, ColdDuckDb
+from own_format import Contest, contest, total_of
 from plots import draw
 from shared_device import LAYOUTS, SharedDevice
 from shoal_command import Shoal
@@ -18,7 +20,30 @@ from targets import Targets
 from tpch import TABLES, Tpch
 
 SEGMENT_ROWS = 131_072
-PARTS = ("queries", "parquet", "partition", "cache", "growth", "clients", "cold", "fairness", "sweeps")
+PARTS = (
+    *("own_format", "top", "queries", "parquet", "partition", "cache", "growth"),
+    *("clients", "cold", "fairness", "sweeps"),
+)
+# Each has one right answer.
+TOP_OF_TABLE = {
+    "narrow, number": "SELECT l_orderkey, l_extendedprice FROM lineitem ORDER BY 2 DESC, 1 LIMIT 10",
+    "wide, number": "SELECT * FROM lineitem ORDER BY l_extendedprice DESC, l_orderkey, l_linenumber LIMIT 10",
+    "narrow, text": "SELECT l_comment, l_orderkey FROM lineitem ORDER BY 1, 2 LIMIT 10",
+    "wide, text": "SELECT * FROM orders ORDER BY o_clerk DESC, o_orderkey LIMIT 100",
+    "filter": "SELECT l_orderkey, l_linenumber, l_shipdate, l_comment FROM lineitem "
+    "WHERE l_shipmode = 'AIR' AND l_quantity < 10 ORDER BY l_shipdate DESC, 1, 2 LIMIT 100",
+    "expression": "SELECT l_orderkey, l_extendedprice * (1 - l_discount) FROM lineitem "
+    "ORDER BY 2 DESC, 1 LIMIT 1000",
+    "latest": "SELECT * FROM lineitem ORDER BY l_orderkey DESC, l_linenumber LIMIT 10",
+}
+TOP_OF_STORE = {
+    "narrow, number": "SELECT o_orderkey, o_totalprice FROM sales ORDER BY 2 DESC, 1 LIMIT 10",
+    "wide, number": "SELECT {} FROM sales ORDER BY o_totalprice DESC, o_orderkey LIMIT 10",
+    "narrow, text": "SELECT o_comment, o_orderkey FROM sales ORDER BY 1, 2 LIMIT 10",
+    "wide, text": "SELECT {} FROM sales ORDER BY o_clerk DESC, o_orderkey LIMIT 100",
+    "filter": "SELECT o_orderkey, o_orderdate, o_comment FROM sales "
+    "WHERE o_orderstatus = 'F' AND o_totalprice < 50000 ORDER BY o_orderdate DESC, 1 LIMIT 100",
+}
 
 
 class Benchmark(Targets):
@@ -49,6 +74,46 @@ class Benchmark(Targets):
             SharedDevice(self.tpch, layout, SEGMENT_ROWS)
         for layout in ("five", *LAYOUTS):
             SharedDevice(self.tenth, layout, SEGMENT_ROWS // 10)
+
+    def own_format(self) -> None:
+        shoal = self.loaded(self.tpch)
+        timings = []
+        with self.contest(shoal) as sides:
+            for number, query in self.tpch.queries.items():
+                self.tpch.check(query, shoal.sql(query).rows)
+                timings.append(sides.compare(f"Q{number}", query))
+        what = "TPC-H, × DuckDB's time on its own format"
+        ratios = [ours.seconds / theirs.seconds for ours, theirs in timings]
+        self.at_most(f"{what}: geometric mean", statistics.geometric_mean(ratios), 1.2)
+        ours, theirs = (total_of(side) for side in zip(*timings, strict=True))
+        self.at_most(f"{what}: total", ours.seconds / theirs.seconds, 1.2)
+        self.at_most(f"{what}: processor time", ours.processor_seconds / theirs.processor_seconds, 1.2)
+
+    def top(self) -> None:
+        shoal = self.loaded(self.tpch)
+        if shoal.attempt("store", "show", "sales").returncode != 0:
+            shoal.run(
+                "push", "sales", self.tpch.folder / "orders.csv", "--key", "o_orderkey", "--forms", "columns"
+            )
+        orders = self.tpch.database.view("orders")
+        orders.create_view("sales")
+        with self.contest(shoal) as sides:
+            for source, queries in (("a table", TOP_OF_TABLE), ("the columns form", TOP_OF_STORE)):
+                timings = []
+                for name, pattern in queries.items():
+                    query = pattern.format(", ".join(orders.columns))
+                    self.tpch.check(query, shoal.sql(query).rows)
+                    timings.append(sides.compare(name, query))
+                what = f"ORDER BY with LIMIT on {source}, × DuckDB's time on its own format"
+                ratios = [ours.seconds / theirs.seconds for ours, theirs in timings]
+                self.at_most(f"{what}: geometric mean", statistics.geometric_mean(ratios), 1.5)
+                self.at_most(f"{what}: worst", max(ratios), 1.5)
+                ratios = [ours.processor_seconds / theirs.processor_seconds for ours, theirs in timings]
+                self.at_most(f"{what}: processor time", statistics.geometric_mean(ratios), 1.5)
+
+    def contest(self, shoal: Shoal) -> AbstractContextManager[Contest]:
+        files = {table: self.tpch.folder / f"{table}.parquet" for table in TABLES}
+        return contest(shoal, self.tpch.folder / "tpch.duckdb", {**files, "sales": files["orders"]})
 
     def queries(self) -> None:
         ratio = self.compare_with_duckdb(self.loaded(self.tpch))
