@@ -34,6 +34,13 @@ Message<wire::ReadObject> manifest_request(const Device& device, std::string_vie
   });
 }
 
+/// An object store may have moved any object to an archive class.
+bool is_warm(wire::ColdDevice::Reader device) {
+  if (is_on_ring(device)) return true;
+  const std::string_view url = as_view(device.getUrls()[0]);
+  return device.getGroups() == 1 && (url.starts_with('/') || url.starts_with("file:"));
+}
+
 }  // namespace
 
 ColdTablePointer ManifestCache::find(const TableEntry& entry) {
@@ -66,6 +73,7 @@ Task<Result<ColdTablePointer>> ManifestCache::load(Actor& actor, const NodeConte
   const std::vector<TablePart> parts = entry.live_parts();
   for (const TablePart& part : parts) {
     SHOAL_CO_LET(device, find_device(*catalog, part.device));
+    table->is_warm = is_warm(*device);
     const auto request = manifest_request(device, entry.name, part, catalog->epoch);
     const auto reply = co_await read_manifest(actor, node, device, request);
     if (!reply) co_return reply.error().at(place);

@@ -132,7 +132,9 @@ void StoreReads::start(const StoreRequest& request, const std::shared_ptr<StoreV
                                                                       .filters = scan.filters,
                                                                       .kept = scan.kept,
                                                                       .search_text = scan.search_text,
-                                                                      .search_column = scan.search_column});
+                                                                      .search_column = scan.search_column,
+                                                                      .order = scan.order,
+                                                                      .top_rows = scan.top_rows});
   std::vector<PartitionRun> runs = PartitionRun::deal(node_, visit, purpose_of(scan.path));
   read->runs_left = runs.size();
   requested_ += request.relation->store->partitions;

@@ -3,6 +3,7 @@
 #include <shoal/errors.hpp>
 #include <shoal/message.hpp>
 
+#include "actors/kit/lists.hpp"
 #include "storage/rows/store_survey.hpp"
 #include "storage/sql/plan/expr_codec.hpp"
 
@@ -22,6 +23,13 @@ void write_selection(wire::ReadRows::Builder out, const RowSelection& selection)
   out.setFilters(as_data(filters));
   out.setSearchColumn(selection.search_column);
   out.setSearchText(as_data(selection.search_text));
+  out.setTopRows(selection.top_rows);
+  fill_list(out.initOrder(selection.order.size()), selection.order,
+            [](wire::ReadRows::SortKey::Builder written, const SortKey& key) {
+              written.setColumn(key.expr->column);
+              written.setIsDescending(key.is_descending);
+              written.setNullsFirst(key.nulls_first);
+            });
 }
 
 Result<RowSelection> read_selection(wire::ReadRows::Reader request) {
@@ -45,6 +53,16 @@ Result<RowSelection> read_selection(wire::ReadRows::Reader request) {
   }
   if (!selection.search_text.empty() && selection.search_column >= selection.columns.size())
     return invalid("a request for rows searches a column that it does not name");
+  // The order is only a hint, so one that is absurdly long is ignored.
+  if (request.getOrder().size() <= table_columns_max) {
+    for (const auto key : request.getOrder()) {
+      if (!types.contains(key.getColumn()))
+        return invalid("a request for rows orders by a column that it does not name");
+      selection.order.push_back({column_expr(key.getColumn(), types.at(key.getColumn()), {}),
+                                 key.getIsDescending(), key.getNullsFirst()});
+    }
+  }
+  if (!selection.order.empty()) selection.top_rows = request.getTopRows();
   SHOAL_LET(filters, decode_filters(as_view(request.getFilters()), types));
   selection.filters = std::move(filters);
   return selection;

@@ -49,7 +49,7 @@ def install_duckdb() -> Path:
     requirements = Path(__file__).with_name("requirements.txt")
     folder = Path(sys.prefix).with_name(f"sql-peer-{hashlib.sha256(requirements.read_bytes()).hexdigest()[:8]}")
     if not (folder / "duckdb").exists():
-        flags = ["--quiet", "--disable-pip-version-check", "--target", str(folder)]
+        flags = ["--quiet", "--disable-pip-version-check", "--no-warn-conflicts", "--target", str(folder)]
         subprocess.run([sys.executable, "-m", "pip", "install", *flags, "-r", str(requirements)], check=True)
     return folder
 

@@ -38,6 +38,21 @@ Result<Column> PageColumn::read() const {
   return std::move(values);
 }
 
+Result<PageValues> PageColumn::open() const {
+  const SqlType type = column_.type;
+  const bool is_as_stored = can_forward() && field_->typed == page_.rows() &&
+                            field_->spelling.stored_type() == type && scale_.value_or(0) == 0;
+  if (!is_as_stored) {
+    SHOAL_LET(values, read());
+    return PageValues(std::move(values));
+  }
+  SHOAL_LET(bytes, page_.encoded_values(*field_));
+  const auto owner = std::make_shared<const std::string>(std::move(bytes));
+  auto values = PageValues::open(*owner, type, page_.rows(), owner);
+  if (!values) return page_.damage();
+  return values;
+}
+
 Result<Column> PageColumn::read_typed() const {
   if (field_->typed == 0) return Column::repeat(column_.type, null_value, page_.rows());
   if (scale_) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "storage/forms/columns/cold_table.hpp"
+#include "storage/forms/columns/page_codec.hpp"
 #include "storage/forms/columns/records/record_page.hpp"
 #include "storage/rows/row_codec.hpp"
 
@@ -14,6 +15,8 @@ class PageColumn {
   PageColumn(const RecordPage& page, const TableColumn& column);
 
   Result<Column> read() const;
+  /// The same values, left as they are stored if they can be.
+  Result<PageValues> open() const;
 
   /// Whether the page stores all its values in a way that a query can decode.
   bool can_forward() const { return is_direct_ && field_->exceptions == 0; }

@@ -16,6 +16,10 @@ struct RowSelection {
   /// must be one that StoreSurvey::can_search().
   std::string search_text;
   ColumnId search_column = 0;
+  /// Unless `top_rows` is 0, a reply needs only that many of its first rows in this order. Each key is a
+  /// column.
+  std::vector<SortKey> order;
+  std::uint64_t top_rows = 0;
 };
 
 }  // namespace shoal

@@ -9,7 +9,7 @@
 #include "storage/ring/key_digest.hpp"
 #include "storage/rows/page_columns.hpp"
 #include "storage/rows/record_rows.hpp"
-#include "storage/sql/expr/evaluate.hpp"
+#include "storage/sql/expr/lazy_page.hpp"
 #include "storage/sql/plan/statistics.hpp"
 
 namespace shoal {
@@ -30,7 +30,6 @@ bool has_column(const RowSelection& selection, std::string_view name) {
 RowNumbers rows_other_than(const RowNumbers& left_out, std::size_t count) {
   RowNumbers rows(count);
   std::iota(rows.begin(), rows.end(), 0);
-  if (left_out.empty()) return rows;
   RowNumbers others;
   others.reserve(count);
   std::ranges::set_difference(rows, left_out, std::back_inserter(others));
@@ -49,10 +48,14 @@ ShardRows::ShardRows(const StoreShard& shard, const RowSelection& selection, Rec
     : shard_(shard), selection_(selection), splitter_(splitter) {
   if (splitter.is_plain() && !has_column(selection, value_column_name))
     columns_ = dynamic_cast<const ColumnsPartition*>(shard.base());
-  for (const ExprPointer& filter : selection.filters) add_columns(*filter, filtered_);
+  for (const ExprPointer& filter : selection.filters) add_columns(*filter, tested_);
+  for (const SortKey& key : selection.order) add_columns(*key.expr, ordering_);
+  tested_.insert(ordering_.begin(), ordering_.end());
 }
 
 Result<bool> ShardRows::read(ShardCursor& cursor, RowPage& page) {
+  if (selection_.top_rows != 0 && !page.top)
+    page.top.emplace(selection_.order, selection_.top_rows, page.bytes_max);
   SHOAL_LET(matcher, make_matcher());
   while (!page.full()) {
     if (columns_ != nullptr && !cursor.in_writes && cursor.base % page_rows_max == 0) {
@@ -132,8 +135,10 @@ Result<> ShardRows::add_records(std::span<const StoredRecord> records, RowPage& 
     const std::size_t count = std::min(records.size(), page_rows_max);
     SHOAL_LET(all, rows_of(records.first(count), splitter_, selection_.columns));
     records = records.subspan(count);
-    SHOAL_LET(passed, filter_batch(all, selection_.filters, selection_.kept));
-    if (passed.rows == 0) continue;
+    LazyPage rows(all.rows, [&](ColumnId id) { return PageValues(all.column(id)); });
+    SHOAL_TRY(narrow(rows, selection_.filters, page));
+    if (rows.size() == 0) continue;
+    SHOAL_LET(passed, rows.read(selection_.kept));
     BatchEncoder encoder(passed.rows);
     for (const Column& column : passed.columns) encoder.add(column);
     page.add(encoder.finish());
@@ -167,20 +172,23 @@ Result<bool> ShardRows::read_columns(const RecordPage& stored, RowPage& page) {
   std::vector<PageColumn> columns;
   columns.reserve(selection_.columns.size());
   for (const TableColumn& column : selection_.columns) columns.emplace_back(stored, column);
-  if (left_out.size() < stored.rows() && !is_ruled_out(stored, columns))
-    SHOAL_TRY(add_columns_at(stored, columns, rows_other_than(left_out, stored.rows()), page));
+  Exprs filters = selection_.filters;
+  if (page.top && page.top->condition()) filters.insert(filters.begin(), page.top->condition());
+  if (left_out.size() < stored.rows() && !is_ruled_out(stored, columns, filters))
+    SHOAL_TRY(add_columns_at(stored, columns, filters, left_out, page));
   SHOAL_TRY(add_records(records, page));
   return true;
 }
 
 // The page is judged as the only segment of a table.
-bool ShardRows::is_ruled_out(const RecordPage& stored, std::span<const PageColumn> columns) const {
-  if (selection_.filters.empty()) return false;
+bool ShardRows::is_ruled_out(const RecordPage& stored, std::span<const PageColumn> columns,
+                             const Exprs& filters) const {
+  if (filters.empty()) return false;
   const auto table = std::make_shared<ColdTable>();
   TableSegment& segment = table->segments.emplace_back();
   segment.page_rows = {stored.outline().rows - stored.outline().whole_values};
-  Relation relation{.table = table, .filters = selection_.filters};
-  for (const ColumnId id : filtered_) {
+  Relation relation{.table = table, .filters = filters};
+  for (const ColumnId id : tested_) {
     const auto source = static_cast<ColumnId>(segment.chunks.size());
     relation.fields.push_back({column_expr(id, selection_.columns[id].type, {}), source});
     segment.chunks.push_back(columns[id].statistics());
@@ -188,30 +196,34 @@ bool ShardRows::is_ruled_out(const RecordPage& stored, std::span<const PageColum
   return rule_out_segments(relation).front();
 }
 
-Result<> ShardRows::add_columns_at(const RecordPage& stored, std::span<const PageColumn> columns,
-                                   RowNumbers picks, RowPage& page) const {
-  RowBatch decoded{stored.rows()};
-  const auto decode = [&](ColumnId id) -> Result<> {
-    SHOAL_LET(column, columns[id].read());
-    column.id = id;
-    page.work += column.size;
-    decoded.columns.push_back(std::move(column));
-    return {};
-  };
-  for (const ColumnId id : filtered_) SHOAL_TRY(decode(id));
-  SHOAL_TRY(filter_rows(decoded, selection_.filters, picks));
-  if (picks.empty()) return {};
+Result<> ShardRows::narrow(LazyPage& rows, const Exprs& filters, RowPage& page) const {
+  SHOAL_TRY(rows.filter(filters));
+  if (!page.top || rows.size() == 0) return {};
+  SHOAL_LET(keys, rows.read(ordering_));
+  SHOAL_LET(admitted, page.top->admit(keys));
+  rows.keep(std::move(admitted));
+  return {};
+}
 
-  BatchEncoder encoder(stored.rows(), &picks);
-  const bool is_dense = picks.size() * forwarded_share >= stored.rows();
+Result<> ShardRows::add_columns_at(const RecordPage& stored, std::span<const PageColumn> columns,
+                                   const Exprs& filters, const RowNumbers& left_out, RowPage& page) const {
+  LazyPage rows(stored.rows(), [&](ColumnId id) {
+    page.work += stored.rows();
+    return columns[id].open();
+  });
+  if (!left_out.empty()) rows.keep(rows_other_than(left_out, stored.rows()));
+  SHOAL_TRY(narrow(rows, filters, page));
+  if (rows.size() == 0) return {};
+
+  BatchEncoder encoder(stored.rows(), rows.rows() ? &*rows.rows() : nullptr);
+  const bool is_dense = rows.size() * forwarded_share >= stored.rows();
   for (const ColumnId id : selection_.kept) {
-    if (!filtered_.contains(id) && is_dense && columns[id].can_forward()) {
+    if (is_dense && columns[id].can_forward()) {
       SHOAL_TRY(columns[id].forward(encoder));
       continue;
     }
-    if (!filtered_.contains(id)) SHOAL_TRY(decode(id));
-    const Column& column = decoded.column(id);
-    encoder.add(picks.size() == column.size ? column : column.gather(picks));
+    SHOAL_LET(column, rows.read(id));
+    encoder.add(column);
   }
   page.add(encoder.finish());
   return {};

@@ -4,10 +4,12 @@
 #include "storage/rows/record_splitter.hpp"
 #include "storage/rows/row_codec.hpp"
 #include "storage/shards/store_shard.hpp"
+#include "storage/sql/expr/top_rows.hpp"
 
 namespace shoal {
 
 class ColumnsPartition;
+class LazyPage;
 class PageColumn;
 class RecordPage;
 
@@ -23,6 +25,8 @@ struct RowPage {
   std::uint64_t rows = 0;
   std::uint64_t bytes = 0;
   std::uint64_t work = 0;
+  /// Has seen the rows of the batches, if the selection wants only the first few.
+  std::optional<TopRows> top;
 
   bool full() const { return rows >= rows_max || bytes >= bytes_max || work >= work_max; }
   void add(EncodedRows batch);
@@ -46,20 +50,24 @@ class ShardRows {
   /// records unchanged, if those values take more than `bytes_max`.
   Result<bool> read_again(std::vector<StoredRecord>& records, std::size_t bytes_max) const;
   Result<> add_records(std::span<const StoredRecord> records, RowPage& page);
+  /// Leaves the rows that pass the filters, and that may be among the first. They must then be added.
+  Result<> narrow(LazyPage& rows, const Exprs& filters, RowPage& page) const;
 
   /// False, with nothing added, if the page has to be read as records.
   Result<bool> read_columns(const RecordPage& stored, RowPage& page);
-  bool is_ruled_out(const RecordPage& stored, std::span<const PageColumn> columns) const;
-  Result<> add_columns_at(const RecordPage& stored, std::span<const PageColumn> columns, RowNumbers picks,
-                          RowPage& page) const;
+  bool is_ruled_out(const RecordPage& stored, std::span<const PageColumn> columns,
+                    const Exprs& filters) const;
+  Result<> add_columns_at(const RecordPage& stored, std::span<const PageColumn> columns, const Exprs& filters,
+                          const RowNumbers& left_out, RowPage& page) const;
 
   const StoreShard& shard_;
   const RowSelection& selection_;
   RecordSplitter& splitter_;
   /// Null unless the base is read column by column.
   const ColumnsPartition* columns_ = nullptr;
-  /// Those that the filters read.
-  ColumnIds filtered_;
+  /// Those that the filters or the order read.
+  ColumnIds tested_;
+  ColumnIds ordering_;
 };
 
 }  // namespace shoal

@@ -4,7 +4,6 @@
 
 #include <shoal/errors.hpp>
 #include "storage/base/checksum.hpp"
-#include "storage/forms/columns/page_codec.hpp"
 #include "storage/forms/columns/widening.hpp"
 #include "storage/tables/in_place.hpp"
 
@@ -67,19 +66,27 @@ Result<> SegmentReader::parse_in_place(std::string_view bytes) {
 }
 
 Result<RowBatch> SegmentReader::read_page(std::size_t page) const {
-  if (table_->in_place) return parsed_[page];
   RowBatch batch{segment_->page_rows[page]};
-  for (std::size_t index = 0; index < columns_.size(); ++index) {
-    const SqlType type = table_->columns[columns_[index]].type;
-    const std::optional<std::uint8_t> scale = segment_->chunks[columns_[index]].stored_scale;
-    const SqlType stored_type = scale ? decimal_type(*scale) : type;
-    SHOAL_LET(stored, pages_[index].empty() ? Column::repeat(type, null_value, batch.rows)
-                                            : decode_page(pages_[index][page], stored_type, batch.rows));
-    SHOAL_LET(column, widen_decimals(std::move(stored), type));
-    column.id = columns_[index];
+  for (const ColumnId id : columns_) {
+    SHOAL_LET(values, open_page(page, id));
+    SHOAL_LET(column, values.read({}));
+    column.id = id;
     batch.columns.push_back(std::move(column));
   }
   return batch;
+}
+
+Result<PageValues> SegmentReader::open_page(std::size_t page, ColumnId column) const {
+  if (table_->in_place) return PageValues(parsed_[page].column(column));
+  const std::vector<std::string_view>& pages = pages_[std::ranges::find(columns_, column) - columns_.begin()];
+  const std::size_t rows = segment_->page_rows[page];
+  const SqlType type = table_->columns[column].type;
+  if (pages.empty()) return PageValues(Column::repeat(type, null_value, rows));
+  const std::optional<std::uint8_t> scale = segment_->chunks[column].stored_scale;
+  if (!scale) return PageValues::open(pages[page], type, rows);
+  SHOAL_LET(stored, decode_page(pages[page], decimal_type(*scale), rows));
+  SHOAL_LET(widened, widen_decimals(std::move(stored), type));
+  return PageValues(std::move(widened));
 }
 
 }  // namespace shoal

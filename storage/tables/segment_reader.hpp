@@ -2,7 +2,7 @@
 
 #include "storage/base/byte_range.hpp"
 #include "storage/forms/columns/cold_table.hpp"
-#include "storage/forms/columns/column.hpp"
+#include "storage/forms/columns/page_codec.hpp"
 
 namespace shoal {
 
@@ -22,6 +22,8 @@ class SegmentReader {
 
   /// Each column's id is its place in the table.
   Result<RowBatch> read_page(std::size_t page) const;
+  /// One of its columns. The result must not outlive the reader.
+  Result<PageValues> open_page(std::size_t page, ColumnId column) const;
 
  private:
   SegmentReader(const ColdTable& table, const TableSegment& segment, std::vector<ColumnId> columns)

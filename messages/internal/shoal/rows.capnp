@@ -80,6 +80,16 @@ struct ReadRows {
   rowsMax @7 :UInt64;
   # Unless it is 0, the reply ends once it has this many rows. It may have more.
 
+  order @8 :List(SortKey);
+  topRows @9 :UInt64;
+  # Unless it is 0, the reply may leave out a row that this many of its other rows precede or tie with.
+
+  struct SortKey {
+    column @0 :UInt32;
+    isDescending @1 :Bool;
+    nullsFirst @2 :Bool;
+  }
+
   struct Column {
     name @0 :Data;
     kind @1 :UInt8;

@@ -93,6 +93,9 @@ struct ColdTable {
   // Where the catalog says that the table is. A manifest does not store these.
   std::string name;
   std::string device;
+  /// Whether its device never switches groups or restores objects, so that a query may ask it in several
+  /// steps.
+  bool is_warm = false;
   /// Of `parquet_files`, for all of the table's queries. If null, each segment's reader parses its own.
   std::shared_ptr<ParsedFooters> parsed_footers;
 

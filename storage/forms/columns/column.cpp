@@ -1,6 +1,7 @@
 #include "storage/forms/columns/column.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cassert>
 #include <cstring>
 #include <numeric>
@@ -169,16 +170,41 @@ RowBatch with_own_text(RowBatch batch) {
 
 ColumnBuilder::ColumnBuilder(SqlType type, ColumnId id) : column_{.type = type, .id = id} {}
 
+void ColumnBuilder::make_room(std::size_t count) {
+  if (column_.size + count <= capacity_) return;
+  capacity_ = std::max<std::size_t>(16, std::bit_ceil(column_.size + count));
+  const Column old = column_;
+  column_.slots = allocate_bytes(capacity_ * old.type.width());
+  column_.null_flags = allocate_bytes(capacity_);
+  std::copy_n(old.values<char>(), old.size * old.type.width(), column_.values<char>());
+  std::copy_n(old.nulls(), old.size, column_.nulls());
+}
+
 void ColumnBuilder::add(const SqlValue& value) {
-  if (column_.size == capacity_) {
-    capacity_ = std::max<std::size_t>(16, capacity_ * 2);
-    const Column old = column_;
-    column_.slots = allocate_bytes(capacity_ * old.type.width());
-    column_.null_flags = allocate_bytes(capacity_);
-    std::copy_n(old.values<char>(), old.size * old.type.width(), column_.values<char>());
-    std::copy_n(old.nulls(), old.size, column_.nulls());
-  }
+  make_room(1);
   set(column_.size++, value);
+}
+
+void ColumnBuilder::add_rows(const Column& from, std::span<const std::uint32_t> rows) {
+  make_room(rows.size());
+  const std::size_t first = std::exchange(column_.size, column_.size + rows.size());
+  with_layout(from.type,
+              [&]<class T>(T) { gather_slots(from.values<T>(), rows, column_.values<T>() + first); });
+  if (from.null_flags) {
+    gather_slots(from.nulls(), rows, column_.nulls() + first);
+  } else {
+    std::fill_n(column_.nulls() + first, rows.size(), 0);
+  }
+  if (!from.type.is(TypeKind::text)) return;
+  for (std::string_view& text : std::span(column_.values<std::string_view>() + first, rows.size()))
+    text = keep(text);
+}
+
+void ColumnBuilder::add_blanks(std::size_t count, bool are_null) {
+  make_room(count);
+  const std::size_t first = std::exchange(column_.size, column_.size + count);
+  with_layout(column_.type, [&]<class T>(T) { std::fill_n(column_.values<T>() + first, count, T{}); });
+  std::fill_n(column_.nulls() + first, count, are_null);
 }
 
 void ColumnBuilder::set(std::size_t row, const SqlValue& value) {
@@ -206,7 +232,7 @@ std::string_view ColumnBuilder::keep(std::string_view text) {
 Column ColumnBuilder::finish() {
   Column column = std::move(column_);
   *this = ColumnBuilder(column.type, column.id);
-  if (std::count(column.nulls(), column.nulls() + column.size, 1) == 0) column.null_flags.reset();
+  if (column.size == 0 || std::memchr(column.nulls(), 1, column.size) == nullptr) column.null_flags.reset();
   return column;
 }
 

@@ -80,6 +80,9 @@ class ColumnBuilder {
   explicit ColumnBuilder(SqlType type, ColumnId id = 0);
 
   void add(const SqlValue& value);
+  void add_rows(const Column& from, std::span<const std::uint32_t> rows);
+  /// Adds that many zeros or empty texts, or else NULLs.
+  void add_blanks(std::size_t count, bool are_null);
   void set(std::size_t row, const SqlValue& value);
 
   /// Always has null flags. A later add() may move its slots.
@@ -90,6 +93,7 @@ class ColumnBuilder {
   Column finish();
 
  private:
+  void make_room(std::size_t count);
   std::string_view keep(std::string_view text);
 
   Column column_;

@@ -14,8 +14,6 @@
 namespace shoal {
 namespace {
 
-static_assert(std::endian::native == std::endian::little);
-
 struct PageHeader {
   std::uint32_t stored_bytes;
   std::uint32_t plain_bytes;  ///< The same, unless the body is compressed.
@@ -43,10 +41,6 @@ bool take(std::string_view& bytes, T* values, std::size_t count = 1) {
   return true;
 }
 
-std::size_t packed_bytes(std::size_t count, unsigned bits) {
-  return count * bits / 8 + 8;
-}
-
 /// Writes each number's distance from the least, in as few bits as the greatest needs.
 template <class T>
 void put_packed(std::string& out, const T* numbers, std::size_t count) {
@@ -63,7 +57,7 @@ void put_packed(std::string& out, const T* numbers, std::size_t count) {
   put(out, base);
   put(out, bits);
   const std::size_t start = out.size();
-  out.resize(start + packed_bytes(count, bits));
+  out.resize(start + PackedNumbers::bytes_for(count, bits));
   char* next = &out[start];
   std::uint64_t word = 0;
   unsigned filled = 0;
@@ -75,25 +69,6 @@ void put_packed(std::string& out, const T* numbers, std::size_t count) {
     word = filled == 64 ? 0 : word >> (filled & ~7U);
     filled %= 8;
   }
-}
-
-template <class T>
-bool take_packed(std::string_view& bytes, T* numbers, std::size_t count) {
-  std::uint64_t base = 0;
-  std::uint8_t bits = 0;
-  if (!take(bytes, &base) || !take(bytes, &bits) || bits > 64 || bytes.size() < packed_bytes(count, bits))
-    return false;
-  const std::uint64_t mask = bits == 64 ? ~std::uint64_t{0} : (std::uint64_t{1} << bits) - 1;
-  const char* const data = bytes.data();
-  const std::uint64_t least = base;
-  const std::size_t width = bits;
-  for (std::size_t i = 0, bit = 0; i < count; ++i, bit += width) {
-    std::uint64_t word = 0;
-    std::memcpy(&word, data + bit / 8, sizeof word);
-    numbers[i] = static_cast<T>(static_cast<std::int64_t>(least + ((word >> (bit % 8)) & mask)));
-  }
-  bytes.remove_prefix(packed_bytes(count, bits));
-  return true;
 }
 
 /// Keys and times mostly rise, and the steps between them take fewer bits than they do.
@@ -111,17 +86,14 @@ void put_integers(std::string& out, std::span<const std::int64_t> numbers, bool 
   put_packed(out, steps.data(), steps.size());
 }
 
-bool take_integers(std::string_view& bytes, std::span<std::int64_t> numbers) {
+/// Takes the first number, if the integers that follow are steps.
+std::optional<std::uint64_t> take_first_of_steps(std::string_view& bytes) {
   std::string_view rest = bytes;
-  std::uint64_t sum = 0;
+  std::uint64_t first = 0;
   std::uint8_t mark = 0;
-  if (!take(rest, &sum) || !take(rest, &mark)) return false;
-  if (mark == steps_mark) bytes = rest;
-  if (!take_packed(bytes, numbers.data(), numbers.size())) return false;
-  if (mark != steps_mark) return true;
-  for (std::int64_t& number : numbers)
-    number = static_cast<std::int64_t>(sum += static_cast<std::uint64_t>(number));
-  return true;
+  if (!take(rest, &first) || !take(rest, &mark) || mark != steps_mark) return {};
+  bytes = rest;
+  return first;
 }
 
 /// The distinct texts, and which of them each row has. Empty unless texts repeat enough to be worth it.
@@ -156,32 +128,19 @@ void put_texts(std::string& out, std::span<const std::string_view> texts, bool m
   for (const std::string_view text : texts) out += text;
 }
 
-bool take_plain_texts(std::string_view& bytes, std::string_view* texts, std::size_t count) {
-  RowNumbers lengths(count);
-  if (!take_packed(bytes, lengths.data(), count)) return false;
+bool take_plain_texts(std::string_view& bytes, const Column& texts) {
+  const auto lengths = PackedNumbers::take(bytes, texts.size);
+  if (!lengths) return false;
+  auto* const out = texts.values<std::string_view>();
   std::string_view rest = bytes;
-  for (const std::uint32_t length : lengths) {
-    if (length > rest.size()) return false;
-    *texts++ = {rest.data(), length};
-    rest.remove_prefix(length);
-  }
+  bool fits = true;
+  lengths->for_each({}, [&](std::uint32_t row, std::uint64_t length) {
+    fits &= length <= rest.size();
+    out[row] = rest.substr(0, length);
+    rest.remove_prefix(std::min(length, rest.size()));
+  });
   bytes = rest;
-  return true;
-}
-
-bool take_texts(std::string_view& bytes, std::string_view* texts, std::size_t count) {
-  std::uint32_t entries = 0;
-  if (!take(bytes, &entries) || entries > count) return false;
-  if (entries == 0) return take_plain_texts(bytes, texts, count);
-  RowNumbers codes(count);
-  std::vector<std::string_view> dictionary(entries);
-  if (!take_packed(bytes, codes.data(), count) || !take_plain_texts(bytes, dictionary.data(), entries))
-    return false;
-  for (const std::uint32_t code : codes) {
-    if (code >= dictionary.size()) return false;
-    *texts++ = dictionary[code];
-  }
-  return true;
+  return fits;
 }
 
 void put_body(std::string& out, const Column& column, bool is_stored) {
@@ -200,21 +159,6 @@ void put_body(std::string& out, const Column& column, bool is_stored) {
     return put_integers(out, {column.values<std::int64_t>(), column.size}, is_stored);
   }
   out.append(column.values<char>(), column.size * column.type.width());
-}
-
-bool take_body(std::string_view& bytes, Column& column) {
-  std::uint8_t flag = 0;
-  if (!take(bytes, &flag) || (flag != 0 && !take_packed(bytes, column.ensure_nulls(), column.size)))
-    return false;
-  if (column.type.is(TypeKind::text))
-    return take_texts(bytes, column.values<std::string_view>(), column.size);
-  if (column.type.is_wide()) {
-    if (!take(bytes, &flag)) return false;
-    if (flag != 0) return take_packed(bytes, column.values<Int128>(), column.size);
-  } else if (!column.type.is(TypeKind::real)) {
-    return take_integers(bytes, {column.values<std::int64_t>(), column.size});
-  }
-  return take(bytes, column.values<char>(), column.size * column.type.width());
 }
 
 /// Empty unless it saves a quarter, since every query pays to undo it.
@@ -254,24 +198,113 @@ Result<std::string_view> take_page(std::string_view& bytes) {
   return page;
 }
 
-Result<Column> decode_page(std::string_view page, SqlType type, std::size_t rows) {
+Result<PageValues> PageValues::open(std::string_view page, SqlType type, std::size_t rows,
+                                    std::shared_ptr<const void> owner) {
   PageHeader header{};
   if (!take(page, &header) || header.stored_bytes != page.size() || header.plain_bytes > plain_bytes_max)
     return malformed();
-  Column column = Column::allocate(type, rows);
-  std::shared_ptr<void> plain;
   if (const bool is_compressed = header.plain_bytes != page.size();
-      is_compressed || type.is(TypeKind::text)) {
+      is_compressed || (type.is(TypeKind::text) && !owner)) {
     if (is_compressed && ZSTD_getFrameContentSize(page.data(), page.size()) != header.plain_bytes)
       return malformed();
-    plain = allocate_bytes(header.plain_bytes);
+    const std::shared_ptr<void> plain = allocate_bytes(header.plain_bytes);
     if (!is_compressed) page.copy(static_cast<char*>(plain.get()), page.size());
     if (is_compressed && !decompress(page, plain.get(), header.plain_bytes)) return malformed();
     page = {static_cast<char*>(plain.get()), header.plain_bytes};
+    owner = plain;
   }
-  if (!take_body(page, column) || !page.empty()) return malformed();
-  if (type.is(TypeKind::text)) column.text_owner = plain;
+  PageValues values(Column{.type = type});
+  values.owner_ = std::move(owner);
+  if (!values.take_body(page, rows) || !page.empty()) return malformed();
+  return values;
+}
+
+bool PageValues::take_body(std::string_view& bytes, std::size_t rows) {
+  std::uint8_t has_nulls = 0;
+  if (!take(bytes, &has_nulls)) return false;
+  if (has_nulls == 0) return take_values(bytes, rows);
+  const auto nulls = PackedNumbers::take(bytes, rows);
+  if (!nulls || !take_values(bytes, rows)) return false;
+  Result<Column> all = read({});
+  if (!all) return false;
+  decoded_ = *std::move(all);
+  packed_.reset();
+  nulls->unpack({}, decoded_.ensure_nulls());
+  return true;
+}
+
+bool PageValues::take_values(std::string_view& bytes, std::size_t rows) {
+  const SqlType type = decoded_.type;
+  if (type.is(TypeKind::text)) {
+    std::uint32_t entries = 0;
+    if (!take(bytes, &entries) || entries > rows) return false;
+    if (entries != 0) packed_ = PackedNumbers::take(bytes, rows);
+    decoded_ = Column::allocate(type, entries != 0 ? entries : rows);
+    decoded_.text_owner = owner_;
+    return (entries == 0 || packed_) && take_plain_texts(bytes, decoded_);
+  }
+  std::uint8_t is_packed = !type.is(TypeKind::real);
+  if (type.is_wide() && !take(bytes, &is_packed)) return false;
+  if (is_packed == 0) {
+    decoded_ = Column::allocate(type, rows);
+    return take(bytes, decoded_.values<char>(), rows * type.width());
+  }
+  const auto first = type.is_wide() ? std::nullopt : take_first_of_steps(bytes);
+  const auto numbers = PackedNumbers::take(bytes, rows);
+  if (!numbers) return false;
+  if (!first) {
+    packed_ = numbers;
+    return true;
+  }
+  decoded_ = Column::allocate(type, rows);
+  numbers->for_each({}, [out = decoded_.values<std::uint64_t>(), sum = *first](
+                            std::uint32_t row, std::uint64_t step) mutable { out[row] = sum += step; });
+  return true;
+}
+
+Result<Column> PageValues::read(const PickedRows& rows) const {
+  if (!packed_) return rows ? decoded_.gather(*rows) : decoded_;
+  Column column = Column::allocate(decoded_.type, rows ? rows->size() : packed_->size());
+  if (dictionary() != nullptr) {
+    column.text_owner = decoded_.text_owner;
+    bool is_sound = true;
+    packed_->for_each(
+        rows, [&is_sound, out = column.values<std::string_view>(), count = decoded_.size,
+               entries = decoded_.values<std::string_view>()](std::uint32_t, std::uint64_t entry) mutable {
+          if (entry < count) [[likely]] {
+            *out++ = entries[entry];
+          } else {
+            is_sound = false;
+          }
+        });
+    if (!is_sound) return malformed();
+  } else if (column.type.is_wide()) {
+    packed_->unpack(rows, column.values<Int128>());
+  } else {
+    packed_->unpack(rows, column.values<std::int64_t>());
+  }
   return column;
+}
+
+Result<RowNumbers> PageValues::select_entries(const PickedRows& rows, const RowNumbers& entries) const {
+  if (entries.empty()) return RowNumbers();
+  std::vector<std::uint8_t> is_chosen(decoded_.size);
+  for (const std::uint32_t entry : entries) is_chosen[entry] = 1;
+  bool is_sound = true;
+  RowNumbers chosen =
+      packed_->select(rows, [&is_sound, flags = std::span(is_chosen)](std::uint64_t entry) -> std::size_t {
+        if (entry < flags.size()) [[likely]]
+          return flags[entry];
+        is_sound = false;
+        return 0;
+      });
+  if (!is_sound) return malformed();
+  return chosen;
+}
+
+Result<Column> decode_page(std::string_view page, SqlType type, std::size_t rows) {
+  SHOAL_LET(values, PageValues::open(page, type, rows));
+  return values.read({});
 }
 
 std::string encode_batch(const RowBatch& batch) {

@@ -2,7 +2,7 @@
 
 #include <shoal/result.hpp>
 
-#include "storage/forms/columns/column.hpp"
+#include "storage/forms/columns/packed_numbers.hpp"
 
 namespace shoal {
 
@@ -15,6 +15,36 @@ void encode_page(const Column& column, PageCompression compression, std::string&
 
 /// Takes the page that `bytes` start with.
 Result<std::string_view> take_page(std::string_view& bytes);
+
+/// The values of a page, which are decoded only for the rows that are asked for, if its encoding allows.
+class PageValues {
+ public:
+  /// As decode_page(). The bytes must outlive the result, unless it is given their `owner`.
+  static Result<PageValues> open(std::string_view page, SqlType type, std::size_t rows,
+                                 std::shared_ptr<const void> owner = nullptr);
+  explicit PageValues(Column decoded) : decoded_(std::move(decoded)) {}
+
+  Result<Column> read(const PickedRows& rows) const;
+
+  /// Null unless the values are packed integers, none of them NULL.
+  const PackedNumbers* numbers() const { return packed_ && !dictionary() ? &*packed_ : nullptr; }
+  /// Null unless each row is one of these texts.
+  const Column* dictionary() const {
+    return packed_ && decoded_.type.is(TypeKind::text) ? &decoded_ : nullptr;
+  }
+  /// Those of the rows that have one of these entries of the dictionary.
+  Result<RowNumbers> select_entries(const PickedRows& rows, const RowNumbers& entries) const;
+
+ private:
+  bool take_body(std::string_view& bytes, std::size_t rows);
+  bool take_values(std::string_view& bytes, std::size_t rows);
+
+  /// Every row, or the dictionary, or else only the type.
+  Column decoded_;
+  /// Each row's number, or its entry in the dictionary.
+  std::optional<PackedNumbers> packed_;
+  std::shared_ptr<const void> owner_;
+};
 
 /// Any bytes are safe: those that are no page of that type and that many rows are `damaged`.
 Result<Column> decode_page(std::string_view page, SqlType type, std::size_t rows);

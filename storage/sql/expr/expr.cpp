@@ -96,6 +96,12 @@ bool same_expr(const Expr& one, const Expr& other) {
          std::ranges::equal(one.args, other.args, same) && same_values(one.values, other.values);
 }
 
+bool may_fail(const Expr& expr) {
+  if ((expr.op >= ExprOp::add && expr.op <= ExprOp::modulo) || expr.is(ExprOp::call)) return true;
+  if (expr.is(ExprOp::cast) && expr.args[0]->type.is(TypeKind::text)) return true;
+  return std::ranges::any_of(expr.args, [](const ExprPointer& arg) { return may_fail(*arg); });
+}
+
 bool contains_op(const Expr& expr, ExprOp op) {
   return expr.is(op) ||
          std::ranges::any_of(expr.args, [&](const ExprPointer& arg) { return contains_op(*arg, op); });

@@ -61,6 +61,12 @@ struct Expr {
   SqlValue value() const { return values.at(0); }
 };
 
+struct SortKey {
+  ExprPointer expr;
+  bool is_descending = false;
+  bool nulls_first = false;
+};
+
 ExprPointer column_expr(ColumnId id, SqlType type, std::string label);
 ExprPointer constant_expr(SqlType type, const SqlValue& value);
 ExprPointer untyped_expr(const SqlValue& text);
@@ -75,6 +81,8 @@ ExprPointer combine(ExprOp op, Exprs conditions);
 Exprs operands_of(ExprOp op, const ExprPointer& expr);
 
 bool same_expr(const Expr& one, const Expr& other);
+/// Whether it may raise an error, and so must stay behind any condition that guards it.
+bool may_fail(const Expr& expr);
 bool contains_op(const Expr& expr, ExprOp op);
 void add_columns(const Expr& expr, ColumnIds& ids);
 ColumnIds columns_of(const Expr& expr);

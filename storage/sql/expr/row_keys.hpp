@@ -33,6 +33,18 @@ std::vector<std::uint64_t> hash_keys(std::span<const Column> keys, std::size_t r
 /// Whether keys like these that are not NULL are equal whenever their hashes are.
 bool hash_decides(std::span<const Column> keys);
 
+/// Rows whose keys are copies of those of an earlier row.
+struct Repeats {
+  /// The rows that were not found to be copies.
+  RowNumbers firsts;
+  /// For each row, the place in `firsts` of one with the same keys.
+  RowNumbers places;
+};
+
+/// It compares only the slots, so it is quick, and misses equal texts that lie in different places. Texts
+/// from one dictionary, or from one row of a join's table, lie in the same.
+Repeats find_repeats(std::span<const Column> keys, std::size_t rows);
+
 inline bool same_value(const Column& one, std::size_t row, const Column& other, std::size_t other_row) {
   return one.is_null(row) == other.is_null(other_row) && with_layout(one.type, [&]<class T>(T) {
            return same_slot(one.values<T>()[row], other.values<T>()[other_row]);

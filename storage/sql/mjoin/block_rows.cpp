@@ -1,12 +1,37 @@
 #include "storage/sql/mjoin/block_rows.hpp"
 
+#include <algorithm>
+#include <cassert>
 #include <numeric>
 
 #include <shoal/errors.hpp>
 #include "storage/sql/expr/evaluate.hpp"
+#include "storage/sql/plan/statistics.hpp"
 
 namespace shoal {
 namespace {
+
+/// A join's filter goes before the relation's own if it passes no more than this.
+constexpr double early_share_max = 0.1;
+
+Result<PageValues> open_field(const Relation& relation, const SourceRows& source, ColumnId id) {
+  for (const Relation::Field& field : relation.fields) {
+    if (field.column->column == id) return source.open(field.source);
+  }
+  assert(id == relation.row_id || id == relation.position);
+  Column numbers = Column::allocate(integer_type, source.rows);
+  std::iota(numbers.values<std::int64_t>(), numbers.values<std::int64_t>() + source.rows, source.first_row);
+  return PageValues(std::move(numbers));
+}
+
+Result<> keep_partnered(LazyPage& page, std::span<const JoinFilters::Filter> filters) {
+  for (const JoinFilters::Filter& filter : filters) {
+    if (page.size() == 0) break;
+    SHOAL_LET(keys, page.read(filter.column));
+    page.keep(filter.keys->find(keys));
+  }
+  return {};
+}
 
 bool is_marked(std::vector<std::uint64_t>& marks, std::int64_t row) {
   return ((std::atomic_ref(marks[row / 64]).load(std::memory_order_relaxed) >> (row % 64)) & 1) != 0;
@@ -22,6 +47,7 @@ BlockRows::BlockRows(const QueryBlock& block, Workspace& workspace, EmitRows emi
     : block_(block),
       workspace_(workspace),
       ending_(make_ending(block, workspace, std::move(emit))),
+      join_filters_(block, workspace),
       marks_(block.relations.size()) {
   for (const Relation& relation : block.relations) {
     prepared_columns_.push_back(relation.kept);
@@ -33,18 +59,33 @@ BlockRows::~BlockRows() {
   for (const auto& marks : marks_) workspace_.release(marks.size() * sizeof(std::uint64_t));
 }
 
-Result<RowBatch> BlockRows::prepare(std::size_t relation, const RowBatch& source,
-                                    std::uint64_t first_row) const {
+ExprPointer BlockRows::cutoff_for(std::size_t relation, unsigned worker) const {
+  const ExprPointer cutoff = block_.join == JoinKind::inner ? ending_->cutoff(worker) : nullptr;
+  // The ending tests a key that is not a plain column, so that it is worked out once, and only for rows that
+  // pass.
+  if (!cutoff || !block_.order.front().expr->is(ExprOp::column)) return nullptr;
+  return reads_only(*cutoff, block_.relations[relation].kept) ? cutoff : nullptr;
+}
+
+Result<RowBatch> BlockRows::prepare(std::size_t relation, const SourceRows& source, unsigned worker) const {
   const Relation& input = block_.relations[relation];
-  RowBatch rows{source.rows};
-  for (const Relation::Field& field : input.fields)
-    rows.columns.emplace_back(source.column(field.source)).id = field.column->column;
-  if (input.row_id) {
-    Column& numbers = rows.columns.emplace_back(Column::allocate(integer_type, rows.rows));
-    numbers.id = *input.row_id;
-    std::iota(numbers.values<std::int64_t>(), numbers.values<std::int64_t>() + rows.rows, first_row);
+  LazyPage page(source.rows, [&](ColumnId id) { return open_field(input, source, id); });
+  if (const ExprPointer cutoff = cutoff_for(relation, worker)) SHOAL_TRY(page.filter({&cutoff, 1}));
+  const auto keys = join_filters_.of(relation);
+  const auto late = std::ranges::find_if(
+      keys, [](const JoinFilters::Filter& filter) { return filter.share > early_share_max; });
+  SHOAL_TRY(keep_partnered(page, {keys.begin(), late}));
+  SHOAL_TRY(page.filter(input.filters));
+  SHOAL_TRY(keep_partnered(page, {late, keys.end()}));
+  return page.size() == 0 ? RowBatch() : page.read(prepared_columns_[relation]);
+}
+
+bool BlockRows::rules_out(std::size_t relation, std::size_t segment, std::uint64_t first_row) const {
+  for (unsigned worker = 0; worker < workspace_.limits().threads; ++worker) {
+    const ExprPointer cutoff = cutoff_for(relation, worker);
+    if (cutoff && !may_meet(block_.relations[relation], segment, cutoff)) return true;
   }
-  return filter_batch(rows, input.filters, prepared_columns_[relation]);
+  return join_filters_.rules_out(relation, segment, first_row);
 }
 
 Result<> BlockRows::make_marks(std::size_t relation, std::uint64_t rows) {

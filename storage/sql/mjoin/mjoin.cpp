@@ -44,12 +44,15 @@ MJoin::MJoin(const QueryBlock& block, Workspace& workspace, const PairSink& read
   for (std::size_t index = 0; index < block.relations.size(); ++index) {
     const Relation& relation = block.relations[index];
     subplans *= static_cast<double>(held_.emplace_back(unsettled_[index].size()).size());
+    progress_.push_back({.segments = unsettled_[index].count()});
     if (!relation.row_id) unsettled_[index].reset();
     inflows_.emplace_back(workspace).sources_left =
         relation.table ? 0 : std::max<std::size_t>(relation.sources.size(), 1);
   }
   subplans_pruned_ = subplans - pending_.size();
   if (block.relations.size() == 1) driver_ = 0;
+  // A limit may be met by the first few subplans, and then the rest need never be fetched.
+  may_end_early_ = block.limit && block.order.empty() && block.limit_per.empty();
 }
 
 Result<> MJoin::start() {
@@ -68,7 +71,13 @@ Result<> MJoin::start() {
 bool MJoin::wants(SegmentPlace place) const {
   const auto [relation, segment] = place;
   if (is_done_ || held_[relation][segment] || (driver_ && !streams(relation))) return false;
+  if (block_.relations[relation].is_fetched_late && inflows_[1 - relation].sources_left != 0) return false;
   return pending_.segments()[relation][segment] || unsettled_[relation][segment];
+}
+
+bool MJoin::review(SegmentPlace place, std::uint64_t first_row) {
+  if (wants(place) && rows_.rules_out(place.relation, place.segment, first_row)) prune(place);
+  return wants(place);
 }
 
 bool MJoin::is_satisfied() {
@@ -91,7 +100,7 @@ Result<> MJoin::stream(const RowBatch& prepared, unsigned worker) {
 Result<> MJoin::receive(std::size_t relation, const RowBatch& rows, unsigned worker) {
   if (is_satisfied()) return {};
   Inflow& inflow = inflows_[relation];
-  SHOAL_LET(prepared, prepare(relation, rows, inflow.count.fetch_add(rows.rows)));
+  SHOAL_LET(prepared, prepare(relation, SourceRows::of(rows, inflow.count.fetch_add(rows.rows)), worker));
   return streams(relation) ? stream(prepared, worker) : inflow.rows.add(prepared);
 }
 
@@ -122,6 +131,7 @@ void MJoin::hold(SegmentPlace place, RowParts parts) {
   if (block_.relations[place.relation].table) {
     for (const auto& part : segment.parts) segment.cached_bytes += part->is_spilled() ? 0 : part->bytes();
   }
+  for (const auto& part : segment.parts) progress_[place.relation].passed_rows += part->rows();
   workspace_.add_cached(segment.cached_bytes);
   held_[place.relation].set(place.segment);
 }
@@ -156,18 +166,54 @@ std::vector<PartList> MJoin::parts_in(const SubplanBox& box) const {
   return inputs;
 }
 
+std::vector<std::size_t> MJoin::awaited_relations() const {
+  std::vector<std::size_t> awaited;
+  for (std::size_t relation = 0; relation < held_.size(); ++relation) {
+    if (!pending_.segments()[relation].is_subset_of(held_[relation])) awaited.push_back(relation);
+  }
+  return awaited;
+}
+
+/// A relation that is not awaited has every row that a pending subplan needs of it.
+Result<> MJoin::learn_keys(const std::vector<std::size_t>& awaited) {
+  for (std::size_t relation = 0; relation < held_.size() && !awaited.empty(); ++relation) {
+    if (std::ranges::count(awaited, relation) != 0 || std::exchange(progress_[relation].is_learned, true))
+      continue;
+    SHOAL_TRY(rows_.join_filters().learn(relation, parts_in(held_)[relation], awaited));
+    if (!block_.relations.front().is_fetched_late) continue;
+    std::uint64_t first_row = 0;
+    const std::vector<TableSegment>& segments = block_.relations.front().table->segments;
+    for (std::size_t segment = 0; segment < segments.size(); first_row += segments[segment++].rows())
+      review({0, segment}, first_row);
+  }
+  return {};
+}
+
+/// Earlier blocks come first, and then the table that will give the fewest rows.
+void MJoin::choose_next_table(const std::vector<std::size_t>& awaited) {
+  next_table_.reset();
+  double fewest = 0;
+  for (const std::size_t index : awaited) {
+    const Relation& relation = block_.relations[index];
+    if (!relation.sources.empty()) return next_table_.reset();
+    if (!relation.table) continue;
+    const double rows = progress_[index].guess_passing(
+        relation, (pending_.segments()[index] - held_[index]).count(), rows_.join_filters().of(index));
+    if (next_table_ && rows >= fewest) continue;
+    next_table_ = index;
+    fewest = rows;
+  }
+}
+
 Result<> MJoin::advance(bool is_pressed) {
   if (is_satisfied()) abandon();
   if (is_done_) return {};
   if (!driver_ && !pending_.empty()) {
-    std::vector<std::size_t> awaited;
-    for (std::size_t relation = 0; relation < held_.size(); ++relation) {
-      if (!pending_.segments()[relation].is_subset_of(held_[relation])) awaited.push_back(relation);
-    }
+    const std::vector<std::size_t> awaited = awaited_relations();
+    SHOAL_TRY(learn_keys(awaited));
+    choose_next_table(awaited);
     if (awaited.size() == 1 && should_stream(awaited.front())) SHOAL_TRY(start_streaming(awaited.front()));
-    // A limit may be met by the first few subplans, and then the rest need never be fetched.
-    const bool may_end_early = block_.limit && block_.order.empty() && block_.limit_per.empty();
-    if (!driver_ && (awaited.empty() || is_pressed || may_end_early)) SHOAL_TRY(run_subplans());
+    if (!driver_ && (awaited.empty() || is_pressed || may_end_early_)) SHOAL_TRY(run_subplans());
   }
   if (holds_tables() && pending_.empty()) SHOAL_TRY(end_streaming());
   SHOAL_TRY(retire_segments());
@@ -280,6 +326,7 @@ Result<> MJoin::retire_segments() {
 
 void MJoin::abandon() {
   is_done_ = true;
+  rows_.join_filters().clear();
   free_tables();
   for (std::size_t relation = 0; relation < held_.size(); ++relation) {
     for (const std::size_t segment : members_of(held_[relation])) drop({relation, segment});

@@ -3,6 +3,7 @@
 #include <map>
 
 #include "storage/sql/mjoin/block_rows.hpp"
+#include "storage/sql/mjoin/scan_progress.hpp"
 #include "storage/sql/mjoin/subplans.hpp"
 #include "storage/sql/run/join_table.hpp"
 
@@ -28,6 +29,14 @@ class MJoin {
   const QueryBlock& block() const { return block_; }
   bool is_done() const { return is_done_; }
   bool wants(SegmentPlace place) const;
+  /// Prunes a segment that the rows so far show to be of no use, and gives whether it is still wanted.
+  bool review(SegmentPlace place, std::uint64_t first_row);
+  /// False if the table's segments had better wait, because other relations may yet rule out many of its
+  /// rows.
+  bool is_due(std::size_t relation) const {
+    return may_end_early_ || has_run_some_ || pending_.empty() || streams(relation) ||
+           next_table_ == relation;
+  }
   /// Whether the relation's rows should be given to stream(), and not to hold().
   bool streams(std::size_t relation) const { return driver_ == relation; }
   /// Whether it has cache that only its own end can free.
@@ -38,8 +47,8 @@ class MJoin {
 
   /// Whether further rows would change nothing: its limit is met, or all of its readers have enough.
   bool is_satisfied();
-  Result<RowBatch> prepare(std::size_t relation, const RowBatch& page, std::uint64_t first_row) const {
-    return rows_.prepare(relation, page, first_row);
+  Result<RowBatch> prepare(std::size_t relation, const SourceRows& page, unsigned worker) const {
+    return rows_.prepare(relation, page, worker);
   }
   Result<> stream(const RowBatch& prepared, unsigned worker);
   /// Takes rows of an earlier block, or rows of a store that it expects.
@@ -89,6 +98,9 @@ class MJoin {
 
   SubplanBox box_of(SegmentPlace place) const;
   std::vector<PartList> parts_in(const SubplanBox& box) const;
+  std::vector<std::size_t> awaited_relations() const;
+  Result<> learn_keys(const std::vector<std::size_t>& awaited);
+  void choose_next_table(const std::vector<std::size_t>& awaited);
   Result<> run_subplans();
   bool should_stream(std::size_t relation) const;
   Result<> start_streaming(std::size_t relation);
@@ -120,6 +132,9 @@ class MJoin {
   std::uint64_t tables_cached_bytes_ = 0;
   std::uint64_t tables_reserved_bytes_ = 0;
 
+  std::vector<ScanProgress> progress_;
+  std::optional<std::size_t> next_table_;
+  bool may_end_early_ = false;
   bool has_run_some_ = false;
   bool is_done_ = false;
   double subplans_pruned_ = 0;

@@ -10,6 +10,7 @@ namespace shoal {
 
 class FetchedRanges;
 class MJoin;
+class SegmentReader;
 
 enum class FetchStrategy {
   skipper,  ///< Ask for everything at once, and let the device choose the order.
@@ -51,23 +52,31 @@ class SegmentRequests {
     std::vector<Reader> readers;
     std::uint64_t first_row = 0;  ///< In its table.
     std::vector<ColumnId> columns;
+    /// Whether the segments before it may rule it out, so that only a few are asked for at a time.
+    bool is_paced = false;
   };
   /// A segment that has come whole.
   struct Arrived {
     Demand demand;
     std::string_view bytes;
+    std::shared_ptr<const void> owner;
     std::shared_ptr<FetchedRanges> row_group;
+    /// Made by its first scan, for all of them.
+    std::shared_ptr<std::optional<SegmentReader>> reader;
   };
 
   /// The plan and its joins, one for each block, must outlive it.
   SegmentRequests(const QueryPlan& plan, const std::vector<std::unique_ptr<MJoin>>& joins,
-                  FetchStrategy strategy);
+                  FetchStrategy strategy, std::uint64_t cache_bytes);
 
   /// Queues every segment that the blocks read. One demand serves all the blocks that read a table.
   void queue_demands(std::optional<std::size_t> only_block);
   /// What is wanted, and has not yet been asked for. If nothing else is open and it `may_reissue`, it asks
   /// again for what was evicted.
   std::vector<SegmentRequest> take(bool may_reissue);
+  /// Has the joins prune what the rows so far rule out, of the paced segments that are next to be asked for.
+  /// Gives whether there were any.
+  bool prune_paced();
   bool has_open() const { return !open_.empty(); }
   /// The segments that these make whole.
   std::vector<Arrived> collect(std::span<const SegmentArrival> arrivals);
@@ -97,6 +106,8 @@ class SegmentRequests {
   const QueryPlan& plan_;
   const std::vector<std::unique_ptr<MJoin>>& joins_;
   FetchStrategy strategy_;
+  /// Whether the smaller tables are sure to fit in the cache, so that the largest had best come last.
+  bool is_roomy_;
   /// For each table, the number of each segment's first row.
   std::map<const ColdTable*, std::vector<std::uint64_t>> first_rows_;
   std::deque<Demand> queued_;
@@ -104,6 +115,7 @@ class SegmentRequests {
   std::uint32_t last_request_ = 0;
   std::uint64_t segments_ = 0;
   std::uint64_t requested_ = 0;
+  std::uint64_t answered_ = 0;
 };
 
 }  // namespace shoal

@@ -15,6 +15,9 @@ namespace {
 
 /// Small segments are scanned together until each thread has this many pages.
 constexpr std::size_t pages_per_thread = 8;
+/// Threads wait for each other less with more, but the rows of those pages must find room.
+constexpr std::size_t roomy_pages_per_thread = 32;
+constexpr std::uint64_t roomy_cache_bytes_per_thread = std::uint64_t{64} << 20;
 /// What Parquet's decoders may take, and the rows that wait for the cache, however little memory a query has.
 constexpr std::uint64_t decoding_bytes_min = std::uint64_t{32} << 20;
 
@@ -37,8 +40,7 @@ struct SegmentScans::Scan {
   const SegmentRequest& request() const { return arrived.demand.request; }
 
   Arrived arrived;
-  /// It has one of these two.
-  std::optional<SegmentReader> reader;
+  /// Null unless it is of Parquet.
   std::unique_ptr<RowGroupReader> row_group_reader;
   std::vector<std::uint64_t> first_rows;  ///< Of each page.
   /// For each of the demand's readers, each page's rows, unless they were streamed or there are none.
@@ -58,6 +60,8 @@ SegmentScans::SegmentScans(const QueryPlan& plan, const std::vector<std::unique_
 /// allows.
 std::size_t SegmentScans::count_to_scan(std::span<const Arrived> arrived) const {
   const QueryLimits& limits = workspace_.limits();
+  const bool is_roomy = workspace_.cache_room() >= roomy_cache_bytes_per_thread * limits.threads;
+  const std::size_t pages_max = (is_roomy ? roomy_pages_per_thread : pages_per_thread) * limits.threads;
   std::size_t pages = 0;
   std::uint64_t decoded_bytes = 0;
   for (std::size_t count = 0; count < arrived.size(); ++count) {
@@ -65,7 +69,7 @@ std::size_t SegmentScans::count_to_scan(std::span<const Arrived> arrived) const 
     const TableSegment& segment = demand.request.table->segments[demand.request.segment];
     if (arrived[count].row_group) decoded_bytes += guess_decoded_bytes(segment, demand.columns);
     const bool has_idle_thread = arrived[count].row_group && count < limits.threads;
-    const bool is_enough = pages >= pages_per_thread * limits.threads && !has_idle_thread;
+    const bool is_enough = pages >= pages_max && !has_idle_thread;
     if (count != 0 && (is_enough || decoded_bytes > decoding_bytes(limits))) return count;
     pages += segment.page_rows.size();
   }
@@ -76,7 +80,6 @@ Result<> SegmentScans::scan(std::span<Arrived> arrived) {
   std::deque<Scan> scans;
   std::vector<std::pair<Scan*, std::size_t>> pages;
   for (Arrived& segment : arrived) {
-    ++scanned_;
     Scan& scan = scans.emplace_back();
     scan.arrived = std::move(segment);
     const SegmentRequest& request = scan.request();
@@ -110,15 +113,15 @@ Result<> SegmentScans::scan(std::span<Arrived> arrived) {
 }
 
 Result<> SegmentScans::open_reader(Scan& scan) const {
-  const auto& [demand, bytes, row_group] = scan.arrived;
+  const auto& [demand, bytes, owner, row_group, opened] = scan.arrived;
   const ColdTable& table = *demand.request.table;
   if (row_group) {
     SHOAL_LET(reader, RowGroupReader::open(table, demand.request.segment, demand.columns, row_group,
                                            decoding_bytes(workspace_.limits()), workspace_.limits().threads));
     scan.row_group_reader = std::move(reader);
-  } else {
+  } else if (!*opened) {
     SHOAL_LET(reader, SegmentReader::open(table, demand.request.segment, demand.columns, bytes));
-    scan.reader = std::move(reader);
+    *opened = std::move(reader);
   }
   return {};
 }
@@ -127,11 +130,20 @@ Result<> SegmentScans::scan_page(Scan& scan, std::size_t page, unsigned worker) 
   const std::vector<Reader>& readers = scan.arrived.demand.readers;
   if (std::ranges::all_of(readers, [&](Reader reader) { return joins_[reader.block]->is_satisfied(); }))
     return {};
-  const auto rows = scan.reader ? scan.reader->read_page(page) : scan.row_group_reader->read_page(page);
-  if (!rows) return rows.error().at(scan.request().place());
+  const SegmentRequest& request = scan.request();
+  const auto decoded = scan.row_group_reader ? scan.row_group_reader->read_page(page) : RowBatch();
+  if (!decoded) return decoded.error().at(request.place());
+  const auto open = [&](ColumnId id) -> Result<PageValues> {
+    if (scan.row_group_reader) return PageValues(decoded->column(id));
+    auto values = (*scan.arrived.reader)->open_page(page, id);
+    if (!values) return values.error().at(request.place());
+    return values;
+  };
+  const SourceRows rows{request.table->segments[request.segment].page_rows[page], open,
+                        scan.first_rows[page]};
   for (std::size_t index = 0; index < readers.size(); ++index) {
     const auto [block, relation] = readers[index];
-    SHOAL_LET(prepared, joins_[block]->prepare(relation, *rows, scan.first_rows[page]));
+    SHOAL_LET(prepared, joins_[block]->prepare(relation, rows, worker));
     if (prepared.rows == 0) continue;
     if (joins_[block]->streams(relation)) {
       scan.has_streamed[index] = true;

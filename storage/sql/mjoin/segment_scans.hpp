@@ -21,8 +21,6 @@ class SegmentScans {
   std::size_t count_to_scan(std::span<const Arrived> arrived) const;
   Result<> scan(std::span<Arrived> arrived);
 
-  std::uint64_t scanned() const { return scanned_; }
-
  private:
   using Reader = SegmentRequests::Reader;
   using Demand = SegmentRequests::Demand;
@@ -38,7 +36,6 @@ class SegmentScans {
   const std::vector<std::unique_ptr<MJoin>>& joins_;
   Workspace& workspace_;
   std::function<Result<>()> press_;
-  std::uint64_t scanned_ = 0;
   /// Of the rows that the scans under way have set aside in memory.
   std::atomic<std::uint64_t> scanned_bytes_ = 0;
   /// For each relation of each block, the most that one of its segments has needed of the cache.

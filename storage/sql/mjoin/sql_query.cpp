@@ -52,7 +52,7 @@ SqlQuery::SqlQuery(QueryPlan plan, QueryLimits limits, FetchStrategy strategy)
     : plan_(std::move(plan)),
       workspace_(std::move(limits)),
       readers_(plan_.blocks.size()),
-      requests_(plan_, joins_, strategy),
+      requests_(plan_, joins_, strategy, workspace_.limits().cache_bytes),
       scans_(plan_, joins_, workspace_, [this] { return advance(true); }),
       stores_(plan_, joins_, workspace_),
       result_(workspace_) {
@@ -101,12 +101,29 @@ std::vector<SegmentRequest> SqlQuery::take_requests() {
 
 Result<> SqlQuery::accept(std::span<const SegmentArrival> arrivals) {
   const ExpressionBudget::Scope scope(workspace_.expressions());
-  std::vector<SegmentRequests::Arrived> whole = requests_.collect(arrivals);
-  for (std::span rest(whole); !rest.empty() && !is_done();) {
-    const std::size_t count = scans_.count_to_scan(rest);
-    SHOAL_TRY(scans_.scan(rest.first(count)));
-    SHOAL_TRY(advance(false));
-    rest = rest.subspan(count);
+  for (SegmentRequests::Arrived& whole : requests_.collect(arrivals)) {
+    ++fetches_;
+    waiting_.add(std::move(whole));
+  }
+  return scan_waiting();
+}
+
+/// Nothing may be left waiting once no request is open, or it would be asked for again.
+Result<> SqlQuery::scan_waiting() {
+  while (!is_done()) {
+    auto due = waiting_.take(false);
+    if (!due && !requests_.has_open()) due = waiting_.take(true);
+    if (!due && !requests_.prune_paced()) break;
+    if (!due || due->empty()) {
+      SHOAL_TRY(advance(false));
+      continue;
+    }
+    for (std::span rest(*due); !rest.empty() && !is_done();) {
+      const std::size_t count = scans_.count_to_scan(rest);
+      SHOAL_TRY(scans_.scan(rest.first(count)));
+      SHOAL_TRY(advance(false));
+      rest = rest.subspan(count);
+    }
   }
   return {};
 }
@@ -114,7 +131,8 @@ Result<> SqlQuery::accept(std::span<const SegmentArrival> arrivals) {
 Result<> SqlQuery::accept_store_rows(std::span<const StoreArrival> arrivals) {
   const ExpressionBudget::Scope scope(workspace_.expressions());
   SHOAL_TRY(stores_.accept(arrivals));
-  return advance(false);
+  SHOAL_TRY(advance(false));
+  return scan_waiting();
 }
 
 Result<> SqlQuery::advance(bool is_pressed) {
@@ -141,7 +159,7 @@ Result<std::optional<RowBatch>> SqlQuery::take_rows() {
 }
 
 QueryCounts SqlQuery::counts() const {
-  QueryCounts counts{requests_.segments(), requests_.requested(), scans_.scanned()};
+  QueryCounts counts{requests_.segments(), requests_.requested(), fetches_};
   double pruned = 0;
   for (const auto& join : joins_) pruned += join->subplans_pruned();
   counts.subplans_pruned = static_cast<std::uint64_t>(std::clamp(pruned, 0.0, 1e18));

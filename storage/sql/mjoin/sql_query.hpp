@@ -2,6 +2,7 @@
 
 #include "storage/sql/mjoin/segment_scans.hpp"
 #include "storage/sql/mjoin/store_requests.hpp"
+#include "storage/sql/mjoin/waiting_segments.hpp"
 
 namespace shoal {
 
@@ -54,6 +55,7 @@ class SqlQuery {
 
   Result<> emit(std::size_t block, const RowBatch& rows, unsigned worker);
   bool are_readers_satisfied(std::size_t block) const;
+  Result<> scan_waiting();
   Result<> advance(bool is_pressed);
 
   QueryPlan plan_;
@@ -61,6 +63,8 @@ class SqlQuery {
   std::vector<std::unique_ptr<MJoin>> joins_;
   std::vector<std::vector<Reader>> readers_;  ///< Of each block's rows.
   SegmentRequests requests_;
+  WaitingSegments waiting_{joins_, workspace_};
+  std::uint64_t fetches_ = 0;
   SegmentScans scans_;
   StoreRequests stores_;
   StoredRows result_;

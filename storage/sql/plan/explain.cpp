@@ -119,7 +119,7 @@ std::vector<std::string> explain_plan(const QueryPlan& plan) {
 std::uint64_t cache_bytes_needed(const QueryPlan& plan) {
   std::uint64_t needed = 0;
   for (const BlockPointer& block : plan.blocks) {
-    if (block->relations.size() == 1) continue;
+    if (block->relations.size() == 1 || block->relations.front().is_fetched_late) continue;
     std::uint64_t sum = 0;
     for (const Relation& relation : block->relations) {
       std::uint64_t largest = 0;

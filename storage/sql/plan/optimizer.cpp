@@ -6,6 +6,7 @@
 
 #include <shoal/errors.hpp>
 #include "storage/base/limits.hpp"
+#include "storage/sql/plan/late_fetch.hpp"
 #include "storage/sql/plan/statistics.hpp"
 
 namespace shoal {
@@ -177,14 +178,19 @@ Result<std::vector<BlockPointer>> optimize(const BlockPointer& result, ColumnMak
         for (const Relation::Field& field : relation.fields) wanted[source.get()].insert(field.source);
       }
       if (relation.table) relation.is_ruled_out = rule_out_segments(relation);
-      if (relation.store) plan_store_scan(relation);
+      if (relation.store) plan_store_scan(block, relation);
       if (block.join == JoinKind::full ||
           (block.join != JoinKind::inner && &relation == block.relations.data())) {
         relation.row_id = columns.make(integer_type, "row")->column;
       }
     }
   }
-  return blocks;
+  std::vector<BlockPointer> split;
+  for (const BlockPointer& block : blocks) {
+    if (BlockPointer finder = split_for_late_fetch(*block, columns)) split.push_back(std::move(finder));
+    split.push_back(block);
+  }
+  return split;
 }
 
 }  // namespace shoal

@@ -1,13 +1,16 @@
 #include "storage/sql/plan/query_plan.hpp"
 
-#include <algorithm>
-
 namespace shoal {
 
 ColumnIds Relation::column_ids() const {
   ColumnIds ids;
   for (const Field& field : fields) ids.insert(field.column->column);
   return ids;
+}
+
+std::optional<std::uint64_t> QueryBlock::top_rows() const {
+  if (order.empty() || !limit || !limit_per.empty()) return {};
+  return offset + *limit;
 }
 
 Exprs QueryBlock::joined_columns() const {
@@ -26,12 +29,6 @@ Exprs QueryBlock::result_columns() const {
   for (const Derivation& output : outputs) columns.push_back(output.column);
   for (const Aggregate& aggregate : aggregates) columns.push_back(aggregate.value.column);
   return columns;
-}
-
-bool may_fail(const Expr& expr) {
-  if ((expr.op >= ExprOp::add && expr.op <= ExprOp::modulo) || expr.is(ExprOp::call)) return true;
-  if (expr.is(ExprOp::cast) && expr.args[0]->type.is(TypeKind::text)) return true;
-  return std::ranges::any_of(expr.args, [](const ExprPointer& arg) { return may_fail(*arg); });
 }
 
 }  // namespace shoal

@@ -36,6 +36,9 @@ struct Relation {
   std::optional<ColumnId> row_id;  ///< If rows that find no partner matter: a column that numbers them.
   std::vector<bool> is_ruled_out;  ///< For each segment, whether its statistics show that no row passes.
   StoreScan scan;
+  std::optional<ColumnId> position;  ///< If it is needed: a column with each row's place in the table.
+  /// Whether nothing is fetched until the join's other relation has given the positions that are wanted.
+  bool is_fetched_late = false;
 
   ColumnIds column_ids() const;
 };
@@ -52,12 +55,6 @@ enum class AggregateKind { count, sum, min, max };
 struct Aggregate {
   AggregateKind kind;
   Derivation value;  ///< Its `expr` is the argument.
-};
-
-struct SortKey {
-  ExprPointer expr;
-  bool is_descending = false;
-  bool nulls_first = false;
 };
 
 /// One join, and what is done with its rows. A query is a graph of these, and all of them run at once.
@@ -85,14 +82,13 @@ struct QueryBlock {
   /// Set by optimize(): the columns that the join must deliver.
   ColumnIds needed;
 
+  /// How many of the first rows in its order are all that it needs. Empty unless it sorts, with one limit.
+  std::optional<std::uint64_t> top_rows() const;
   /// The columns of the join's rows.
   Exprs joined_columns() const;
   /// The columns of the block's own rows.
   Exprs result_columns() const;
 };
-
-/// Whether it may raise an error, and so must stay behind any condition that guards it.
-bool may_fail(const Expr& expr);
 
 struct QueryPlan {
   /// Each comes after its sources. The last gives the result, whose columns have `names`.

@@ -160,11 +160,35 @@ std::optional<Column> bounds_in(const Relation& relation, std::size_t segment, c
   return bounds_for(relation, segment, expr, {});
 }
 
+bool may_meet(const Relation& relation, std::size_t segment, const ExprPointer& condition) {
+  return SegmentJudge(relation, segment, {})(condition);
+}
+
 std::vector<bool> rule_out_segments(const Relation& relation) {
   std::vector<bool> is_ruled_out(relation.table->segments.size());
   for (std::size_t segment = 0; segment < is_ruled_out.size(); ++segment)
     is_ruled_out[segment] = !may_have_rows(relation, segment);
   return is_ruled_out;
+}
+
+std::optional<std::vector<std::size_t>> segments_best_first(const QueryBlock& block) {
+  const Relation& relation = block.relations.front();
+  if (!block.top_rows() || block.relations.size() != 1 || !relation.table) return {};
+  const SortKey& key = block.order.front();
+  if (!key.expr->is(ExprOp::column)) return {};
+  ColumnBuilder best(key.expr->type);
+  std::vector<std::size_t> segments;
+  for (std::size_t segment = 0; segment < relation.table->segments.size(); ++segment) {
+    const auto bounds = bounds_in(relation, segment, *key.expr);
+    if (!bounds) return {};
+    best.add(bounds->at(key.is_descending ? 1 : 0));
+    segments.push_back(segment);
+  }
+  std::ranges::stable_sort(segments, [&](std::size_t one, std::size_t other) {
+    const int order = order_of(key.expr->type, best.column().at(one), best.column().at(other));
+    return key.is_descending ? order > 0 : order < 0;
+  });
+  return segments;
 }
 
 std::uint64_t cached_bytes_max(const Relation& relation, std::size_t segment) {

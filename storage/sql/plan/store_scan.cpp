@@ -132,6 +132,19 @@ void move_filters_to_replicas(Relation& relation, StoreScan& scan) {
   relation.filters = std::move(staying);
 }
 
+/// The relation's fields must have their sources among the scan's columns.
+void give_order_to_replicas(const QueryBlock& block, const Relation& relation, StoreScan& scan) {
+  if (!block.top_rows() || block.relations.size() != 1 || !relation.filters.empty()) return;
+  std::vector<SortKey> order = block.order;
+  for (SortKey& key : order) {
+    const auto column = store_column_of(relation, *key.expr);
+    if (!column) return;
+    key.expr = column_expr(*column, key.expr->type, key.expr->label);
+  }
+  scan.order = std::move(order);
+  scan.top_rows = *block.top_rows();
+}
+
 /// Whether the filter is `column = constant` or `column IN (constants)`.
 bool lists_values_of(const Expr& filter, const Expr& column) {
   if (filter.is(ExprOp::in_list)) return same_expr(*filter.args[0], column);
@@ -168,7 +181,7 @@ void spread_key_filters(QueryBlock& block) {
   }
 }
 
-void plan_store_scan(Relation& relation) {
+void plan_store_scan(const QueryBlock& block, Relation& relation) {
   StoreScan scan;
   if (auto keys = keys_allowed_by_all(relation, relation.filters); keys && keys->size() <= lookup_keys_max) {
     std::ranges::sort(*keys);
@@ -186,6 +199,7 @@ void plan_store_scan(Relation& relation) {
     field.source = scan.columns.size() - 1;
     if (needed.contains(field.column->column)) scan.kept.insert(field.source);
   }
+  if (scan.path != StorePath::lookup) give_order_to_replicas(block, relation, scan);
   std::erase_if(relation.fields,
                 [&](const Relation::Field& field) { return !scan.kept.contains(field.source); });
   relation.scan = std::move(scan);

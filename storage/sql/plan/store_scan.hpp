@@ -43,6 +43,10 @@ struct StoreScan {
   Exprs filters;
   /// The columns that the query is to be given.
   ColumnIds kept;
+  /// Unless `top_rows` is 0, the replicas need send only that many of the first rows in this order. Each key
+  /// is a kept column.
+  std::vector<SortKey> order;
+  std::uint64_t top_rows = 0;
   /// For a lookup, in order and each once.
   std::vector<std::string> keys;
   /// For a search: a text that the column has in every row that passes the filters.
@@ -56,7 +60,7 @@ void spread_key_filters(QueryBlock& block);
 
 /// Chooses the path for a relation of a store, and moves to its `scan` the filters that replicas can apply.
 /// Its fields then have their sources among the scan's columns.
-void plan_store_scan(Relation& relation);
+void plan_store_scan(const QueryBlock& block, Relation& relation);
 
 /// A guess at how many rows a relation's table or store gives, before the filters. 0 for any other relation.
 std::uint64_t guess_rows(const Relation& relation);

@@ -16,6 +16,9 @@ class BlockEnding {
   virtual Result<> finish() { return {}; }
   /// Whether further rows would change nothing.
   virtual bool is_satisfied() const { return false; }
+  /// A condition that rows must now meet to be among a sort's first, or null. It is as far as one thread
+  /// knows, and no other may ask while that one is at work.
+  virtual ExprPointer cutoff(unsigned /*worker*/) const { return nullptr; }
 };
 
 // The block and the workspace must outlive the ending.

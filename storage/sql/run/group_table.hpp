@@ -30,11 +30,16 @@ class GroupTable {
 
  private:
   RowNumbers find_groups(std::span<const Column> keys, std::size_t rows);
-  std::uint32_t add_group(std::span<const Column> keys, std::size_t row, std::uint64_t hash);
-  void grow();
-  Result<> update(std::size_t aggregate, AggregateKind kind, const Column& values, const RowNumbers& groups);
+  RowNumbers look_up(std::span<const Column> keys, std::size_t rows);
+  void add_groups(std::span<const Column> keys, const RowNumbers& rows);
+  void make_room(std::size_t groups);
 
   const QueryBlock* block_;
+  /// Of each aggregate. One may read those before it, as columns with their aggregates' ids.
+  Exprs arguments_;
+  /// How many batches are yet to go without a search for repeated keys, which last found few.
+  unsigned unsearched_batches_ = 0;
+  bool has_null_keys_ = false;
   std::vector<ColumnBuilder> keys_;
   std::vector<ColumnBuilder> states_;
   std::vector<std::uint64_t> hashes_;

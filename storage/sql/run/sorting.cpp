@@ -2,6 +2,7 @@
 #include <list>
 
 #include <shoal/errors.hpp>
+#include "storage/sql/expr/top_rows.hpp"
 #include "storage/sql/run/endings.hpp"
 #include "storage/sql/run/sort_keys.hpp"
 #include "storage/sql/run/stored_rows.hpp"
@@ -24,20 +25,19 @@ class Sorting final : public BlockEnding {
     keys_.insert(keys_.end(), block.order.begin(), block.order.end());
     if (block.limit) end_ = block.offset + *block.limit;
     if (limit_keys_.empty()) rows_wanted_ = end_;
+    if (const auto count = block.top_rows())
+      tops_.assign(buffers_.size(), TopRows(block.order, *count, workspace.thread_bytes_max() / 2));
   }
 
   Result<> add(const RowBatch& batch, unsigned worker) override {
-    SHOAL_LET(rows, compute_outputs(block_, batch));
-    if (!limit_keys_.empty()) {
-      SHOAL_LET(limit_keys, encode_sort_keys(limit_keys_, batch));
-      rows.columns.push_back(limit_keys);
-    }
-    SHOAL_LET(keys, encode_sort_keys(keys_, batch));
-    rows.columns.push_back(keys);
-    Buffer& buffer = buffers_[worker];
-    buffer.add(rows);
-    if (buffer.rows / 2 > std::max<std::uint64_t>(rows_wanted_, page_rows_max / 2)) buffer.add(sort(buffer));
-    return buffer.bytes > workspace_.thread_bytes_max() ? write_run(buffer) : Result<>();
+    if (tops_.empty()) return add_to_buffer(batch, worker);
+    SHOAL_LET(rows, tops_[worker].admit(batch));
+    if (rows.empty()) return {};
+    return add_to_buffer(rows.size() == batch.rows ? batch : batch.gather(rows), worker);
+  }
+
+  ExprPointer cutoff(unsigned worker) const override {
+    return tops_.empty() ? nullptr : tops_[worker].condition();
   }
 
   Result<> finish() override {
@@ -72,6 +72,20 @@ class Sorting final : public BlockEnding {
       return {front.columns.back().values<std::string_view>(), front.rows};
     }
   };
+
+  Result<> add_to_buffer(const RowBatch& batch, unsigned worker) {
+    SHOAL_LET(rows, compute_outputs(block_, batch));
+    if (!limit_keys_.empty()) {
+      SHOAL_LET(limit_keys, encode_sort_keys(limit_keys_, batch));
+      rows.columns.push_back(limit_keys);
+    }
+    SHOAL_LET(keys, encode_sort_keys(keys_, batch));
+    rows.columns.push_back(keys);
+    Buffer& buffer = buffers_[worker];
+    buffer.add(rows);
+    if (buffer.rows / 2 > std::max<std::uint64_t>(rows_wanted_, page_rows_max / 2)) buffer.add(sort(buffer));
+    return buffer.bytes > workspace_.thread_bytes_max() ? write_run(buffer) : Result<>();
+  }
 
   /// Empties the buffer.
   RowBatch sort(Buffer& buffer) const {
@@ -146,6 +160,8 @@ class Sorting final : public BlockEnding {
   std::uint64_t end_ = UINT64_MAX;
   std::uint64_t rows_wanted_ = UINT64_MAX;
   std::vector<Buffer> buffers_;
+  /// For each thread, if there is a limit.
+  std::vector<TopRows> tops_;
   std::mutex mutex_;
   std::list<Run> runs_;
   std::string limit_key_;

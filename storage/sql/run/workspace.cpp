@@ -34,11 +34,16 @@ Result<> Workspace::check_cancelled() const {
 
 Result<> Workspace::for_each(std::size_t count,
                              const std::function<Result<>(std::size_t index, unsigned worker)>& job) {
-  return run_in_parallel(count, limits_.threads, [&](std::size_t index, unsigned worker) -> Result<> {
-    SHOAL_TRY(check_cancelled());
-    const ExpressionBudget::Scope scope(*expressions_);
-    return job(index, worker);
-  });
+  // A helper that is started now inherits this thread's cores.
+  use_any_core();
+  return run_in_parallel(helpers_, count, limits_.threads,
+                         [&](std::size_t index, unsigned worker) -> Result<> {
+                           SHOAL_TRY(check_cancelled());
+                           // Gets may have begun to arrive, or stopped, since the last job.
+                           avoid_reserved_core();
+                           const ExpressionBudget::Scope scope(*expressions_);
+                           return job(index, worker);
+                         });
 }
 
 }  // namespace shoal

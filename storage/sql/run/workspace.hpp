@@ -3,6 +3,7 @@
 #include <atomic>
 
 #include "storage/base/in_parallel.hpp"
+#include "storage/base/worker_pool.hpp"
 #include "storage/forms/columns/scratch_file.hpp"
 #include "storage/sql/run/query_limits.hpp"
 
@@ -60,6 +61,7 @@ class Workspace {
 
   std::uint64_t cached_bytes_ = 0;
   std::uint64_t cached_bytes_peak_ = 0;
+  WorkerPool helpers_{"shoal-sql", limits_.threads - 1, thread_priority()};
 };
 
 }  // namespace shoal

@@ -174,6 +174,21 @@ BOOST_AUTO_TEST_CASE(so_do_many_pages_with_rare_exceptions) {
     check_against_model(seed, 2 * page_rows_max + 100, 6000, {{BuildLayout::chunks, BuildLayout::columns}});
 }
 
+BOOST_AUTO_TEST_CASE(a_replica_that_is_given_an_order_sends_its_first_rows_and_few_others) {
+  TestStore store(rising_records());
+  store.put("1", std::nullopt);
+  store.put("20000", R"({"n":-1,"s":"written"})");
+  for (const BuildLayout form : {BuildLayout::chunks, BuildLayout::columns}) {
+    RowSelection selection = select(store.survey(form), {"n", "s"});
+    selection.order = {{column_expr(0, integer_type, "n")}};
+    selection.top_rows = 3;
+    const TextRows rows = must(store.read(form, selection));
+    for (const char* row : {"-1|written|", "0|the word 0|", "2|the word 2|"})
+      BOOST_TEST(rows.count(row) == 1U);
+    BOOST_TEST(rows.size() < 100U);
+  }
+}
+
 BOOST_AUTO_TEST_CASE(a_later_write_that_does_not_fit_is_an_error_until_the_next_survey) {
   for (const char* cell : {"1.5", R"("007")", R"("$4")", "true", "[1]", "9223372036854775808"}) {
     TestStore store(Model{{"a", R"({"n":1})"}, {"b", R"({"n":2})"}});

@@ -49,6 +49,7 @@ void TestTables::add(const std::string& name, TableIntake& intake) {
   table = must(decode_table(encode_table(table)));
   table.name = name;
   table.device = "memory";
+  table.is_warm = is_warm;
   tables_[name] = std::make_shared<ColdTable>(table);
 }
 

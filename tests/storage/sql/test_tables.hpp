@@ -44,6 +44,8 @@ class TestTables {
   std::string answer(const std::string& sql) const;
 
   std::map<std::string, std::string> objects;
+  /// For the tables that are added from now on.
+  bool is_warm = false;
 
  private:
   TempFolder folder_{TempFolder::Medium::memory};
