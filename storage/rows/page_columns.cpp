@@ -40,17 +40,21 @@ Result<Column> PageColumn::read() const {
 
 Result<PageValues> PageColumn::open() const {
   const SqlType type = column_.type;
-  const bool is_as_stored = can_forward() && field_->typed == page_.rows() &&
-                            field_->spelling.stored_type() == type && scale_.value_or(0) == 0;
-  if (!is_as_stored) {
-    SHOAL_LET(values, read());
-    return PageValues(std::move(values));
+  const bool has_digits = type.is(TypeKind::decimal) && scale_ == type.scale;
+  if (can_forward() && field_->typed == page_.rows() &&
+      (has_digits || (field_->spelling.stored_type() == type && scale_.value_or(0) == 0))) {
+    SHOAL_LET(bytes, page_.encoded_values(*field_));
+    const auto owner = std::make_shared<const std::string>(std::move(bytes));
+    auto values = PageValues::open(*owner, has_digits ? integer_type : type, page_.rows(), owner);
+    if (!values || values->has_nulls()) return page_.damage();
+    if (!has_digits) return values;
+    if (values->numbers() != nullptr) {
+      values->read_as_decimal(type.scale);
+      return values;
+    }
   }
-  SHOAL_LET(bytes, page_.encoded_values(*field_));
-  const auto owner = std::make_shared<const std::string>(std::move(bytes));
-  auto values = PageValues::open(*owner, type, page_.rows(), owner);
-  if (!values) return page_.damage();
-  return values;
+  SHOAL_LET(values, read());
+  return PageValues(std::move(values));
 }
 
 Result<Column> PageColumn::read_typed() const {

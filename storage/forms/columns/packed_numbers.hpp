@@ -30,9 +30,9 @@ class PackedNumbers {
     return static_cast<std::int64_t>(base_ + ((word >> (bit % 8)) & mask_));
   }
 
-  /// Calls `visit(row, number)` for each of the rows, in order, and gives it back.
+  /// Calls `visit(row, number)` for each of the rows, in order.
   template <class Visit>
-  Visit for_each(const PickedRows& rows, Visit visit) const {
+  void for_each(const PickedRows& rows, Visit visit) const {
     // No store that `visit` makes can alias this copy, so it stays in registers.
     const PackedNumbers numbers = *this;
     if (rows) {
@@ -40,13 +40,11 @@ class PackedNumbers {
     } else {
       for (std::uint32_t row = 0; row < numbers.size_; ++row) visit(row, numbers[row]);
     }
-    return visit;
   }
 
+  /// `T` is `std::uint8_t`, `std::int64_t` or `Int128`.
   template <class T>
-  void unpack(const PickedRows& rows, T* out) const {
-    for_each(rows, [out](std::uint32_t, std::int64_t number) mutable { *out++ = static_cast<T>(number); });
-  }
+  void unpack(const PickedRows& rows, T* out) const;
 
   /// Those of the rows whose numbers pass the test.
   template <class Test>
@@ -65,6 +63,9 @@ class PackedNumbers {
   RowNumbers select_between(const PickedRows& rows, std::int64_t least, std::int64_t greatest) const;
 
  private:
+  /// How many of the first rows vector instructions can read, eight at a time. It is 0 without AVX2.
+  std::size_t vector_rows() const;
+
   const char* data_ = nullptr;
   std::size_t size_ = 0;
   std::uint64_t base_ = 0;

@@ -257,8 +257,9 @@ bool PageValues::take_values(std::string_view& bytes, std::size_t rows) {
     return true;
   }
   decoded_ = Column::allocate(type, rows);
-  numbers->for_each({}, [out = decoded_.values<std::uint64_t>(), sum = *first](
-                            std::uint32_t row, std::uint64_t step) mutable { out[row] = sum += step; });
+  numbers->unpack({}, decoded_.values<std::int64_t>());
+  std::uint64_t sum = *first;
+  for (std::uint64_t& number : std::span(decoded_.values<std::uint64_t>(), rows)) number = sum += number;
   return true;
 }
 
@@ -288,6 +289,8 @@ Result<Column> PageValues::read(const PickedRows& rows) const {
 
 Result<RowNumbers> PageValues::select_entries(const PickedRows& rows, const RowNumbers& entries) const {
   if (entries.empty()) return RowNumbers();
+  if (entries.back() - entries.front() + 1 == entries.size())
+    return packed_->select_between(rows, entries.front(), entries.back());
   std::vector<std::uint8_t> is_chosen(decoded_.size);
   for (const std::uint32_t entry : entries) is_chosen[entry] = 1;
   bool is_sound = true;

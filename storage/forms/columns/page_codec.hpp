@@ -28,11 +28,14 @@ class PageValues {
 
   /// Null unless the values are packed integers, none of them NULL.
   const PackedNumbers* numbers() const { return packed_ && !dictionary() ? &*packed_ : nullptr; }
+  /// Has the packed integers, which there must be, stand for the digits of a decimal.
+  void read_as_decimal(std::uint8_t scale) { decoded_.type = decimal_type(scale); }
+  bool has_nulls() const { return decoded_.null_flags != nullptr; }
   /// Null unless each row is one of these texts.
   const Column* dictionary() const {
     return packed_ && decoded_.type.is(TypeKind::text) ? &decoded_ : nullptr;
   }
-  /// Those of the rows that have one of these entries of the dictionary.
+  /// Those of the rows that have one of these entries of the dictionary, which rise.
   Result<RowNumbers> select_entries(const PickedRows& rows, const RowNumbers& entries) const;
 
  private:

@@ -19,14 +19,6 @@ void compare_each(const KernelOperand& left, const KernelOperand& right, Column&
   }
 }
 
-template <class T>
-bool is_before(T one, T other) {
-  return one < other;
-}
-bool is_before(double one, double other) {
-  return order_of(one, other) < 0;
-}
-
 }  // namespace
 
 Column compare_columns(ExprOp op, const KernelOperand& left, const KernelOperand& right, std::size_t rows) {

@@ -12,6 +12,14 @@ bool is_column(const Expr& expr, ColumnId id) {
   return expr.is(ExprOp::column) && expr.column == id;
 }
 
+/// What is left of `x OR column IS NULL`, for a column that has no NULL.
+const ExprPointer& without_null_test(const ExprPointer& condition, ColumnId id) {
+  const Exprs& args = condition->args;
+  const bool has_test = condition->is(ExprOp::any_of) && args.size() == 2 && args[1]->is(ExprOp::is_null) &&
+                        is_column(*args[1]->args[0], id);
+  return has_test ? args[0] : condition;
+}
+
 /// The integers that comparisons of one column with constants allow.
 struct AllowedRange {
   Int128 least = INT64_MIN;
@@ -19,10 +27,6 @@ struct AllowedRange {
 
   /// False, with nothing changed, unless the condition is such a comparison.
   bool narrow(const Expr& condition, ColumnId id) {
-    // Packed numbers are never NULL.
-    if (condition.is(ExprOp::any_of) && condition.args.size() == 2 &&
-        condition.args[1]->is(ExprOp::is_null) && is_column(*condition.args[1]->args[0], id))
-      return narrow(*condition.args[0], id);
     if (!condition.is_comparison() || condition.is(ExprOp::not_equal)) return false;
     const bool is_reversed = condition.args[0]->is(ExprOp::constant);
     const Expr& column = *condition.args[is_reversed ? 1 : 0];
@@ -90,14 +94,16 @@ Result<> LazyPage::filter(std::span<const ExprPointer> conditions) {
 }
 
 Result<std::size_t> LazyPage::filter_first(std::span<const ExprPointer> conditions) {
-  const ExprPointer& condition = conditions.front();
+  ExprPointer condition = conditions.front();
   const ColumnIds ids = columns_of(*condition);
   if (ids.size() == 1) {
     const ColumnId id = *ids.begin();
     SHOAL_LET(values, values_of(id));
+    if (!values->has_nulls()) condition = ExprPointer(without_null_test(condition, id));
     AllowedRange range;
     std::size_t count = 0;
-    while (values->numbers() != nullptr && count < conditions.size() && range.narrow(*conditions[count], id))
+    while (values->numbers() != nullptr && count < conditions.size() &&
+           range.narrow(*without_null_test(conditions[count], id), id))
       ++count;
     if (count != 0) {
       set_rows(range.least > range.greatest

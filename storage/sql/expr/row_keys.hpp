@@ -6,7 +6,7 @@
 
 namespace shoal {
 
-// Hashes and equality of the keys that joins and groups are made by. Here NULL equals NULL.
+// Hashes, equality and order of the keys that joins, groups and sorts are made by. Here NULL equals NULL.
 
 /// Spreads the bits, and maps no two numbers to one.
 inline std::uint64_t mix_bits(std::uint64_t bits) {
@@ -26,6 +26,19 @@ inline bool same_slot(std::string_view one, std::string_view other) {
   if (one.size() != other.size()) return false;
   return one.empty() || (one.front() == other.front() &&
                          (one.size() == 1 || std::memcmp(one.data(), other.data(), one.size()) == 0));
+}
+
+template <class T>
+bool is_before(T one, T other) {
+  return one < other;
+}
+inline bool is_before(double one, double other) {
+  return order_of(one, other) < 0;
+}
+/// The first byte settles most comparisons, with no call.
+inline bool is_before(std::string_view one, std::string_view other) {
+  if (one.empty() || other.empty() || one.front() == other.front()) return one < other;
+  return static_cast<unsigned char>(one.front()) < static_cast<unsigned char>(other.front());
 }
 
 std::vector<std::uint64_t> hash_keys(std::span<const Column> keys, std::size_t rows);

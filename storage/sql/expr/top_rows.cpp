@@ -5,6 +5,7 @@
 #include <shoal/errors.hpp>
 
 #include "storage/sql/expr/evaluate.hpp"
+#include "storage/sql/expr/row_keys.hpp"
 
 namespace shoal {
 namespace {
@@ -27,6 +28,16 @@ int compare_by(const SortKey& key, const Column& column, std::uint32_t row, cons
 void split_at(const SortKey& key, const Column& column, const Column& pivots, std::uint32_t pivot,
               RowNumbers& rows, RowNumbers& before) {
   with_layout(column.type, [&]<class T>(T) {
+    if (!column.null_flags && !pivots.is_null(pivot)) {
+      // Most rows come after a cutoff, and this is the quickest way to be rid of them.
+      const T* const values = column.values<T>();
+      const T bound = pivots.values<T>()[pivot];
+      if (key.is_descending) {
+        std::erase_if(rows, [=](std::uint32_t row) { return is_before(values[row], bound); });
+      } else {
+        std::erase_if(rows, [=](std::uint32_t row) { return is_before(bound, values[row]); });
+      }
+    }
     std::size_t ties = 0;
     for (const std::uint32_t row : rows) {
       const int order = compare_by<T>(key, column, row, pivots, pivot);

@@ -76,7 +76,8 @@ void SegmentRequests::queue_demands(std::optional<std::size_t> only_block) {
       queued_.push_back({.request = {0, table, segment, is_roomy_ && !only_block ? 0 : number},
                          .readers = readers,
                          .first_row = first_rows_.at(table.get())[segment],
-                         .is_paced = best_first.has_value()});
+                         .is_paced = best_first.has_value(),
+                         .is_reissued = only_block.has_value()});
     }
   }
   if (only_block)

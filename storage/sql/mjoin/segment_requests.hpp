@@ -54,6 +54,7 @@ class SegmentRequests {
     std::vector<ColumnId> columns;
     /// Whether the segments before it may rule it out, so that only a few are asked for at a time.
     bool is_paced = false;
+    bool is_reissued = false;
   };
   /// A segment that has come whole.
   struct Arrived {

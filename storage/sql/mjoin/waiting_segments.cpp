@@ -18,10 +18,11 @@ bool WaitingSegments::is_due(SegmentRequests::Reader reader) const {
   return joins_[reader.block]->is_due(reader.relation);
 }
 
-/// Attached objects are parsed whole, so each is scanned once, for all of its readers.
-bool WaitingSegments::has_room_for(const Arrived& arrived) const {
+/// Attached objects are parsed whole, so each is scanned once, for all of its readers. A round of reissues
+/// may need the whole cache to make progress.
+bool WaitingSegments::can_keep(const Arrived& arrived) const {
   const std::uint64_t bytes = arrived.bytes.size();
-  return !arrived.row_group && !arrived.demand.request.table->in_place &&
+  return !arrived.demand.is_reissued && !arrived.row_group && !arrived.demand.request.table->in_place &&
          waiting_.size() < waiting_segments_max &&
          cached_bytes_ + bytes <= workspace_.limits().cache_bytes / 2 && bytes <= workspace_.cache_room();
 }
@@ -29,7 +30,7 @@ bool WaitingSegments::has_room_for(const Arrived& arrived) const {
 void WaitingSegments::add(Arrived arrived) {
   const bool may_wait =
       !std::ranges::all_of(arrived.demand.readers, std::bind_front(&WaitingSegments::is_due, this)) &&
-      has_room_for(arrived);
+      can_keep(arrived);
   if (may_wait) {
     if (!arrived.owner) {
       const auto copy = std::make_shared<const std::string>(arrived.bytes);

@@ -33,7 +33,7 @@ class WaitingSegments {
   };
 
   bool is_due(SegmentRequests::Reader reader) const;
-  bool has_room_for(const Arrived& arrived) const;
+  bool can_keep(const Arrived& arrived) const;
 
   const std::vector<std::unique_ptr<MJoin>>& joins_;
   Workspace& workspace_;

@@ -9,6 +9,8 @@ namespace {
 constexpr std::size_t partition_count = 32;
 /// Past this many groups a table outgrows the processor's cache, and partitions are quicker.
 constexpr std::size_t thread_groups_max = 1 << 16;
+/// Unless its groups are found again and again, since each would then be dealt out many times.
+constexpr std::size_t revisited_groups_max = 1 << 19;
 constexpr unsigned levels_max = 8;
 
 /// Each thread keeps its own groups. When it has too many it deals them out to partitions, which may spill,
@@ -26,7 +28,8 @@ class Aggregation final : public BlockEnding {
   Result<> add(const RowBatch& batch, unsigned worker) override {
     GroupTable& table = tables_[worker];
     SHOAL_TRY(table.add(batch));
-    if (table.groups() < thread_groups_max && table.bytes() <= workspace_.thread_bytes_max()) return {};
+    const std::size_t groups_max = table.is_revisited() ? revisited_groups_max : thread_groups_max;
+    if (table.groups() < groups_max && table.bytes() <= workspace_.thread_bytes_max()) return {};
     has_partitions_ = true;
     return deal_out(table, partitions_);
   }

@@ -124,6 +124,7 @@ RowNumbers GroupTable::look_up(std::span<const Column> keys, std::size_t rows) {
     if (hashes_.size() * 2 > mask) make_room(hashes_.size());
   }
   add_groups(keys, new_rows);
+  is_revisited_ = new_rows.size() * 8 < rows * 7;
   return found;
 }
 

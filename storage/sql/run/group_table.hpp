@@ -20,6 +20,8 @@ class GroupTable {
 
   std::size_t groups() const { return hashes_.size(); }
   std::uint64_t bytes() const;
+  /// Whether many of the keys that it last looked up had their groups already.
+  bool is_revisited() const { return is_revisited_; }
 
   struct Contents {
     RowBatch rows;
@@ -39,6 +41,7 @@ class GroupTable {
   Exprs arguments_;
   /// How many batches are yet to go without a search for repeated keys, which last found few.
   unsigned unsearched_batches_ = 0;
+  bool is_revisited_ = false;
   bool has_null_keys_ = false;
   std::vector<ColumnBuilder> keys_;
   std::vector<ColumnBuilder> states_;

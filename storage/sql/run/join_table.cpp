@@ -49,13 +49,11 @@ Result<JoinTable> JoinTable::build(Workspace& workspace, JoinStep step,
   SHOAL_LET(keys, evaluate_all(table.step_.table_keys, table.rows_));
   table.keys_ = std::move(keys);
   table.row_text_bytes_max_ = row_text_bytes_max(table.rows_, table.step_.gathered);
-  const std::vector<std::uint64_t> hashes = hash_keys(table.keys_, table.rows_.rows);
+  table.buckets_.resize(table.choose_buckets());
+  const std::vector<std::uint64_t> hashes = table.hash(table.keys_, table.rows_.rows);
   RowNumbers rows(hashes.size());
   std::iota(rows.begin(), rows.end(), 0);
   table.drop_null_keys(table.keys_, rows);
-  // A small table is made sparse, which costs little and saves most misses their branch.
-  table.buckets_.resize(
-      std::bit_ceil(std::max(rows.size(), std::min<std::size_t>(rows.size() * 4, 1 << 15))));
   table.entries_.resize(hashes.size());
   const std::uint64_t mask = table.buckets_.size() - 1;
   for (std::size_t index = rows.size(); index-- > 0;) {
@@ -67,6 +65,30 @@ Result<JoinTable> JoinTable::build(Workspace& workspace, JoinStep step,
     bucket = {row + 1, bucket.tags | tag_of(hashes[row])};
   }
   return table;
+}
+
+std::size_t JoinTable::choose_buckets() {
+  const std::size_t rows = rows_.rows;
+  // A small table is made sparse, which costs little and saves most misses their branch.
+  const std::size_t buckets = std::bit_ceil(std::max(rows, std::min<std::size_t>(rows * 4, 1 << 15)));
+  if (keys_.empty() || rows == 0 || !hash_decides(keys_)) return buckets;
+  std::int64_t least = INT64_MAX;
+  std::int64_t greatest = INT64_MIN;
+  for (const std::int64_t key : std::span(keys_.front().values<std::int64_t>(), rows)) {
+    least = std::min(least, key);
+    greatest = std::max(greatest, key);
+  }
+  if (Int128{greatest} - least < buckets) dense_from_ = least;
+  return buckets;
+}
+
+std::vector<std::uint64_t> JoinTable::hash(const std::vector<Column>& keys, std::size_t rows) const {
+  if (!dense_from_) return hash_keys(keys, rows);
+  const auto* const first = keys.front().values<std::uint64_t>();
+  std::vector<std::uint64_t> distances(first, first + rows);
+  const std::uint64_t least = *dense_from_;
+  for (std::uint64_t& distance : distances) distance -= least;
+  return distances;
 }
 
 void JoinTable::drop_null_keys(const std::vector<Column>& keys, RowNumbers& rows) const {
@@ -100,7 +122,7 @@ bool JoinTable::same_keys(const std::vector<Column>& keys, std::size_t row, std:
 Result<> JoinTable::probe(const RowBatch& batch, const PairSink& sink, unsigned worker) const {
   if (sink.is_satisfied()) return {};
   SHOAL_LET(keys, evaluate_all(step_.probe_keys, batch));
-  const std::vector<std::uint64_t> hashes = hash_keys(keys, batch.rows);
+  const std::vector<std::uint64_t> hashes = hash(keys, batch.rows);
   RowNumbers candidates = find_candidates(hashes);
   drop_null_keys(keys, candidates);
   const bool is_exact = hash_decides(keys) && (keys.empty() || !step_.matches_null[0] ||
@@ -113,6 +135,8 @@ Result<> JoinTable::probe(const RowBatch& batch, const PairSink& sink, unsigned 
       std::clamp<std::uint64_t>(pairs_text_bytes_max / (pair_text_bytes + 1), 1, page_rows_max);
   RowNumbers probe_rows;
   RowNumbers own_rows;
+  probe_rows.reserve(candidates.size());
+  own_rows.reserve(candidates.size());
   for (std::size_t index = 0; index < candidates.size(); ++index) {
     if (index + prefetch_distance < candidates.size())
       __builtin_prefetch(&entries_[first_of(candidates[index + prefetch_distance]) - 1]);

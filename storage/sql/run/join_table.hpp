@@ -41,6 +41,9 @@ class JoinTable {
 
   JoinTable(Workspace& workspace, JoinStep step) : workspace_(&workspace), step_(std::move(step)) {}
 
+  /// Sets `dense_from_` if it can, and gives the number of buckets.
+  std::size_t choose_buckets();
+  std::vector<std::uint64_t> hash(const std::vector<Column>& keys, std::size_t rows) const;
   /// Leaves out the rows with a key that can match nothing.
   void drop_null_keys(const std::vector<Column>& keys, RowNumbers& rows) const;
   RowNumbers find_candidates(const std::vector<std::uint64_t>& hashes) const;
@@ -52,6 +55,9 @@ class JoinTable {
   JoinStep step_;
   RowBatch rows_;
   std::vector<Column> keys_;
+  /// If the keys are integers that lie close together: the least. A key's distance from it then serves as its
+  /// hash, so that no two keys share a bucket.
+  std::optional<std::uint64_t> dense_from_;
   std::vector<Bucket> buckets_;
   std::vector<Entry> entries_;
   std::uint64_t row_text_bytes_max_ = 0;

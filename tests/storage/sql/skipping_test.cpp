@@ -4,6 +4,8 @@
 #include <numeric>
 
 #include "storage/base/text.hpp"
+#include "storage/forms/columns/page_codec.hpp"
+#include "storage/sql/expr/characters.hpp"
 #include "storage/sql/expr/row_keys.hpp"
 #include "tests/storage/sql/test_tables.hpp"
 
@@ -189,6 +191,21 @@ BOOST_AUTO_TEST_CASE(packed_numbers_of_every_width_are_read_and_selected_as_they
         BOOST_REQUIRE(values.numbers()->select_between(picked, range.first, range.second) == expected);
       }
     }
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_part_of_a_text_is_found_where_the_standard_library_finds_it) {
+  std::mt19937_64 random(5);
+  const auto letters = [&](std::size_t count) {
+    std::string text;
+    while (text.size() < count) text += "ab\xe9"[random() % 3];
+    return text;
+  };
+  for (int round = 0; round < 5000; ++round) {
+    const std::string text = letters(random() % 70);
+    const std::string part = letters(random() % 6);
+    const std::size_t from = random() % 30;
+    BOOST_REQUIRE_EQUAL(find_text(text, part, from), text.find(part, from));
   }
 }
 
