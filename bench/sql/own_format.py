@@ -9,13 +9,12 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from shoal_command import Shoal
 
@@ -47,7 +46,9 @@ def total_of(timings: Sequence[Timing]) -> Timing:
 def install_duckdb() -> Path:
     """The folder that has the packages of requirements.txt."""
     requirements = Path(__file__).with_name("requirements.txt")
-    folder = Path(sys.prefix).with_name(f"sql-peer-{hashlib.sha256(requirements.read_bytes()).hexdigest()[:8]}")
+    folder = Path(sys.prefix).with_name(
+        f"sql-peer-{hashlib.sha256(requirements.read_bytes()).hexdigest()[:8]}"
+    )
     if not (folder / "duckdb").exists():
         flags = ["--quiet", "--disable-pip-version-check", "--no-warn-conflicts", "--target", str(folder)]
         subprocess.run([sys.executable, "-m", "pip", "install", *flags, "-r", str(requirements)], check=True)
@@ -55,18 +56,19 @@ def install_duckdb() -> Path:
 
 
 @cache
-def open_duckdb(packages: Path, file: Path) -> Any:
+def open_duckdb(packages: Path, file: Path) -> Callable[[str], object]:
+    """Gives a function that runs a query, and fetches its rows."""
     sys.path.insert(0, str(packages))
     config = {"threads": len(os.sched_getaffinity(0)), "autoinstall_known_extensions": False}
     database = importlib.import_module("duckdb").connect(str(file), config=config)
     database.execute("SET enable_progress_bar = false")
-    return database
+    return lambda query: database.execute(query).fetchall()
 
 
 def time_duckdb(packages: Path, file: Path, query: str) -> Timing:
-    database = open_duckdb(packages, file)
+    run = open_duckdb(packages, file)
     start, processor_start = time.perf_counter(), time.process_time()
-    database.execute(query).fetchall()
+    run(query)
     return Timing(time.perf_counter() - start, time.process_time() - processor_start)
 
 

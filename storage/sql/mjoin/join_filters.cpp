@@ -15,7 +15,7 @@ constexpr double key_spread = 8;
 
 bool equates_keys(const Expr& condition) {
   const auto is_key = [](const ExprPointer& side) {
-    return side->is(ExprOp::column) && KeyFilter::suits(side->type);
+    return side->is(ExprOp::column) && KeyBitmap::suits(side->type);
   };
   return (condition.is(ExprOp::equal) || condition.is(ExprOp::not_distinct)) &&
          std::ranges::all_of(condition.args, is_key);
@@ -59,7 +59,7 @@ Result<> JoinFilters::learn(std::size_t source, const PartList& parts, std::span
   for (const RowPart* part : parts) rows += static_cast<double>(part->rows());
   for (const Exprs& columns : equals_) {
     const ExprPointer own = column_of(whole, columns);
-    std::shared_ptr<const KeyFilter> keys;
+    std::shared_ptr<const KeyBitmap> keys;
     for (const std::size_t target : targets) {
       const Relation& relation = block_.relations[target];
       const ExprPointer column = column_of(relation, columns);
@@ -72,7 +72,7 @@ Result<> JoinFilters::learn(std::size_t source, const PartList& parts, std::span
       };
       if (!is_worth(guess_share(whole, rows, std::min(rows, distinct / 2), distinct))) continue;
       if (!keys) {
-        SHOAL_LET(built, KeyFilter::build(workspace_, parts, own->column));
+        SHOAL_LET(built, KeyBitmap::build(workspace_, parts, own->column));
         if (!built) break;
         keys = std::move(built);
       }

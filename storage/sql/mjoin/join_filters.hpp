@@ -1,6 +1,6 @@
 #pragma once
 
-#include "storage/sql/run/key_filter.hpp"
+#include "storage/sql/run/key_bitmap.hpp"
 
 namespace shoal {
 
@@ -12,7 +12,7 @@ class JoinFilters {
     ColumnId column = 0;
     /// A guess at how much of the relation passes.
     double share = 1;
-    std::shared_ptr<const KeyFilter> keys;
+    std::shared_ptr<const KeyBitmap> keys;
   };
 
   /// The block and the workspace must outlive it.

@@ -1,4 +1,4 @@
-#include "storage/sql/run/key_filter.hpp"
+#include "storage/sql/run/key_bitmap.hpp"
 
 #include <algorithm>
 #include <bit>
@@ -45,9 +45,9 @@ RowNumbers find_set_bits(const std::uint64_t* words, const Column& keys, BitOf b
 
 }  // namespace
 
-Result<std::shared_ptr<const KeyFilter>> KeyFilter::build(Workspace& workspace, const PartList& parts,
+Result<std::shared_ptr<const KeyBitmap>> KeyBitmap::build(Workspace& workspace, const PartList& parts,
                                                           ColumnId column) {
-  auto filter = std::make_shared<KeyFilter>(workspace);
+  auto filter = std::make_shared<KeyBitmap>(workspace);
   std::uint64_t rows = 0;
   SHOAL_TRY(visit_keys(workspace, parts, column, [&](std::span<const std::int64_t> keys) {
     rows += keys.size();
@@ -66,17 +66,17 @@ Result<std::shared_ptr<const KeyFilter>> KeyFilter::build(Workspace& workspace, 
   filter->is_hashed_ = exact_words > std::min(words_max, std::max(hashed_words, exact_bits_free / 64));
   const std::uint64_t words = filter->is_hashed_ ? hashed_words : exact_words;
   if (rows == 0 || words > words_max || !workspace.try_reserve(words * sizeof(std::uint64_t)))
-    return std::shared_ptr<const KeyFilter>();
+    return std::shared_ptr<const KeyBitmap>();
   filter->words_.resize(words);
   SHOAL_TRY(visit_keys(workspace, parts, column, [&](std::span<const std::int64_t> keys) {
     filter->add(keys);
     if (rows <= sorted_keys_max) filter->sorted_.insert(filter->sorted_.end(), keys.begin(), keys.end());
   }));
   std::ranges::sort(filter->sorted_);
-  return std::shared_ptr<const KeyFilter>(std::move(filter));
+  return std::shared_ptr<const KeyBitmap>(std::move(filter));
 }
 
-void KeyFilter::add(std::span<const std::int64_t> keys) {
+void KeyBitmap::add(std::span<const std::int64_t> keys) {
   std::uint64_t added = 0;
   for (const std::int64_t key : keys) {
     const std::uint64_t bit = is_hashed_ ? mix_bits(key) & (words_.size() * 64 - 1) : distance(least_, key);
@@ -86,7 +86,7 @@ void KeyFilter::add(std::span<const std::int64_t> keys) {
   distinct_ += added;
 }
 
-RowNumbers KeyFilter::find(const Column& keys) const {
+RowNumbers KeyBitmap::find(const Column& keys) const {
   const std::uint64_t last = words_.size() * 64 - 1;
   if (is_hashed_)
     return find_set_bits(words_.data(), keys, [last](std::int64_t key) { return mix_bits(key) & last; });
@@ -95,7 +95,7 @@ RowNumbers KeyFilter::find(const Column& keys) const {
   });
 }
 
-bool KeyFilter::may_have_between(std::int64_t least, std::int64_t greatest) const {
+bool KeyBitmap::may_have_between(std::int64_t least, std::int64_t greatest) const {
   if (least > greatest_ || greatest < least_) return false;
   return sorted_.empty() || *std::ranges::lower_bound(sorted_, least) <= greatest;
 }

@@ -6,17 +6,17 @@ namespace shoal {
 
 /// The values of one integer column of some rows, as bits, so that a scan can drop rows that will find no
 /// partner among those. It may keep a row that has none. NULL counts as zero. Safe across threads.
-class KeyFilter {
+class KeyBitmap {
  public:
   static bool suits(SqlType type) { return type.width() == 8 && !type.is(TypeKind::real); }
 
   /// Null if the workspace, which must outlive it, has no room.
-  static Result<std::shared_ptr<const KeyFilter>> build(Workspace& workspace, const PartList& parts,
+  static Result<std::shared_ptr<const KeyBitmap>> build(Workspace& workspace, const PartList& parts,
                                                         ColumnId column);
 
-  explicit KeyFilter(Workspace& workspace) : workspace_(workspace) {}
-  KeyFilter(const KeyFilter&) = delete;
-  ~KeyFilter() { workspace_.release(words_.size() * sizeof(std::uint64_t)); }
+  explicit KeyBitmap(Workspace& workspace) : workspace_(workspace) {}
+  KeyBitmap(const KeyBitmap&) = delete;
+  ~KeyBitmap() { workspace_.release(words_.size() * sizeof(std::uint64_t)); }
 
   /// About how many values it has.
   std::uint64_t distinct() const { return distinct_; }
