@@ -6,7 +6,7 @@
 
 namespace shoal {
 
-// Hashes and equality of the keys that joins and groups are made by. Here NULL equals NULL.
+// Hashes, equality and order of the keys that joins, groups and sorts are made by. Here NULL equals NULL.
 
 /// Spreads the bits, and maps no two numbers to one.
 inline std::uint64_t mix_bits(std::uint64_t bits) {
@@ -28,10 +28,35 @@ inline bool same_slot(std::string_view one, std::string_view other) {
                          (one.size() == 1 || std::memcmp(one.data(), other.data(), one.size()) == 0));
 }
 
+template <class T>
+bool is_before(T one, T other) {
+  return one < other;
+}
+inline bool is_before(double one, double other) {
+  return order_of(one, other) < 0;
+}
+/// The first byte settles most comparisons, with no call.
+inline bool is_before(std::string_view one, std::string_view other) {
+  if (one.empty() || other.empty() || one.front() == other.front()) return one < other;
+  return static_cast<unsigned char>(one.front()) < static_cast<unsigned char>(other.front());
+}
+
 std::vector<std::uint64_t> hash_keys(std::span<const Column> keys, std::size_t rows);
 
 /// Whether keys like these that are not NULL are equal whenever their hashes are.
 bool hash_decides(std::span<const Column> keys);
+
+/// Rows whose keys are copies of those of an earlier row.
+struct Repeats {
+  /// The rows that were not found to be copies.
+  RowNumbers firsts;
+  /// For each row, the place in `firsts` of one with the same keys.
+  RowNumbers places;
+};
+
+/// It compares only the slots, so it is quick, and misses equal texts that lie in different places. Texts
+/// from one dictionary, or from one row of a join's table, lie in the same.
+Repeats find_repeats(std::span<const Column> keys, std::size_t rows);
 
 inline bool same_value(const Column& one, std::size_t row, const Column& other, std::size_t other_row) {
   return one.is_null(row) == other.is_null(other_row) && with_layout(one.type, [&]<class T>(T) {
