@@ -53,9 +53,10 @@ struct GatheredWrites::Batch {
       return std::nullopt;
     const auto [known, is_new] = places.try_emplace(std::hash<std::string_view>()(write.key), updates.size());
     if (!is_new && key_of(updates[known->second]) != write.key) return std::nullopt;
-    (is_new ? updates.emplace_back() : updates[known->second]) = {
-        bytes.size(), write.key.size(), write.value ? std::optional(write.value->size()) : std::nullopt,
-        write.ttl_ms, write.expires_unix_ms};
+    Update update{bytes.size(), write.key.size(), std::nullopt, write.ttl_ms, write.expires_unix_ms};
+    if (write.value) update.value_bytes = write.value->size();
+    if (is_new) updates.emplace_back();
+    updates[known->second] = update;
     bytes.append(write.key).append(write.value.value_or(""));
     return known->second;
   }
