@@ -17,6 +17,7 @@ TITLES = {
     "cluster": "Serving, writing, pushing and rebalancing",
     "memory": "Memory",
     "succinct": "Search",
+    "search": "Searching logs",
     "sql": "SQL",
     "stores": "Forms and hybrid stores",
     "pipeline": "Fetching and Spark",

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from curl_command import Gateway
 from shoal_command import Shoal
-from size import write_logs
 from targets import Targets
+from web_logs import write_logs
 
 INPUT_BYTES = 300_000_000
 LOOKUPS = 3000
