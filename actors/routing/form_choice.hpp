@@ -15,6 +15,7 @@ enum class ReadPurpose : std::uint8_t {
   fields,        ///< Some fields of every record, as SQL reads them.
 };
 
+/// A guess from the query alone. In a version with both the search and the columns form, the index decides.
 ReadPurpose purpose_of(const Query& query);
 
 struct FormChoice {

@@ -25,6 +25,10 @@ Result<> check_range(const Store& store, std::string_view name, std::uint64_t of
   return invalid("offset {} is past the end of {}, which has {} bytes", offset, name, format_count(bytes));
 }
 
+bool is_unreadable(const Error& error) {
+  return error.code == ErrorCode::damaged || error.code == ErrorCode::unavailable;
+}
+
 }  // namespace
 
 /// One request for a page: what it asks, and what that comes to under the catalog of the moment.
@@ -82,6 +86,12 @@ class PageRouter::Paging {
     return search || is_slow ? open_partitions_max : 1;
   }
 
+  bool has_choice_of_forms() const {
+    return search && !given_ && !given_early_ && read.version != nullptr &&
+           read.version->find_form(FormKind::search) != nullptr &&
+           read.version->find_form(FormKind::columns) != nullptr;
+  }
+
   std::string next_cursor() const {
     if (!early) return cursor.encode();
     return EarlyCursor{.kind = kind_,
@@ -99,6 +109,10 @@ class PageRouter::Paging {
   std::optional<wire::Extract::Reader> range;
   ReadPurpose purpose = ReadPurpose::scan;
 
+  /// A search that begins in a version with both forms lets the index choose between them.
+  enum class Choice : std::uint8_t { open, columns, index };
+  Choice choice = Choice::open;
+
   ReadTarget target;
   Cursor cursor;
   /// Set if the read must suit release 0.1.
@@ -107,7 +121,10 @@ class PageRouter::Paging {
  private:
   Result<> begin() {
     const Store& store = *read.store;
-    ShardPin pin = ShardPin::of(store, read.version, read.sees_writes, purpose);
+    const ReadPurpose chosen =
+        choice == Choice::columns ? ReadPurpose::broad_search : ReadPurpose::rare_search;
+    ShardPin pin =
+        ShardPin::of(store, read.version, read.sees_writes, has_choice_of_forms() ? chosen : purpose);
     pin.version = read.number;
     target = {read.catalog, read.catalog->stores.find(read.store_name)->first, &store, pin};
     // Only the catalog knew what the values of a dropped version mean.
@@ -171,32 +188,43 @@ Task<Result<AnyMessage>> PageRouter::read_page(Paging& paging) {
       SHOAL_CO_TRY(paging.aim(reads_));
     }
     auto page = co_await try_page(paging);
-    if (page) co_return page;
+    if (page && *page) co_return **page;
+    if (page) {
+      paging.choice = Paging::Choice::columns;
+      continue;
+    }
+    // The index is slower, but it answered a moment ago.
+    if (paging.choice == Paging::Choice::columns && is_unreadable(page.error())) {
+      paging.choice = Paging::Choice::index;
+      continue;
+    }
     const auto recovered = co_await reads_.recover(paging.read, page.error());
     if (!recovered) co_return paging.target.explain(recovered.error());
   }
 }
 
-Task<Result<AnyMessage>> PageRouter::try_page(Paging& paging) {
+Task<Result<std::optional<AnyMessage>>> PageRouter::try_page(Paging& paging) {
   if (paging.early && !paging.early->has_shards) {
     SHOAL_CO_LET(page, co_await scan_early_nodes(actor_, view_, paging.read, *paging.early));
-    co_return erase_type(page);
+    co_return std::optional(erase_type(page));
   }
   SearchRound round(actor_, view_, queues_, paging.target, paging.read.pinned_version != 0,
                     paging.read.terms(paging.search ? ReadKind::search : ReadKind::page));
   if (paging.range) {
     SHOAL_CO_LET(piece, co_await round.extract(*paging.range));
-    co_return erase_type(piece);
+    co_return std::optional(erase_type(piece));
   }
+  if (paging.choice == Paging::Choice::open && paging.has_choice_of_forms()) round.allow_declining();
   SHOAL_CO_LET(pages, co_await round.gather(paging.search, paging.cursor, paging.open_max()));
+  if (round.is_declined()) co_return std::optional<AnyMessage>();
   if (!paging.search) {
     SHOAL_CO_LET(page, pages.as_scan(paging.target, paging.next_cursor()));
-    co_return erase_type(page);
+    co_return std::optional(erase_type(page));
   }
   const std::uint64_t limit = paging.search->getLimit();
   const bool is_last = limit != 0 && pages.count() >= limit;
-  co_return erase_type(pages.as_search(paging.target.pin.version, is_last ? limit : pages.count(),
-                                       is_last ? "" : paging.next_cursor()));
+  co_return std::optional(erase_type(pages.as_search(
+      paging.target.pin.version, is_last ? limit : pages.count(), is_last ? "" : paging.next_cursor())));
 }
 
 }  // namespace shoal

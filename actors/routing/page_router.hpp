@@ -21,7 +21,8 @@ class PageRouter {
 
   /// Tries for one page until it is read, or no further try is worthwhile.
   Task<Result<AnyMessage>> read_page(Paging& paging);
-  Task<Result<AnyMessage>> try_page(Paging& paging);
+  /// Nothing if a node declined to search its index.
+  Task<Result<std::optional<AnyMessage>>> try_page(Paging& paging);
 
   Actor& actor_;
   ClusterView& view_;

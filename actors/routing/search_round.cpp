@@ -109,6 +109,7 @@ class SearchRound::PagePlan final : public ShardPlan {
       round_.target_.write(out.initRoute(), out.initBase(), round_.is_pinned_);
       stamp.write(out.getRoute());
       if (search_) out.setSearch(*search_);
+      out.setMayDecline(round_.may_decline_);
       out.setFieldIsKnown(cursor_.field_is_known);
       write_places(out.initPlaces(batch.items.size()), shards_of(batch));
     };
@@ -118,6 +119,7 @@ class SearchRound::PagePlan final : public ShardPlan {
   Result<> use(const ReadBatch& batch, const AnyMessage& answer) override {
     const auto page = with_type<wire::SearchShards::Reply>(answer);
     round_.note_loads(batch.node, page->getLoads());
+    round_.is_declined_ |= page->getIsDeclined();
     for (const auto refusal : page->getRefusals())
       choice().partition_failed(batch.node, refusal.getPartition(), read_failure(refusal.getFailure()));
     if (pages.bytes() > round_bytes_max) {
@@ -204,6 +206,8 @@ Task<Result<JoinedPages>> SearchRound::gather(std::optional<wire::Search::Reader
     cursor.widen(open_max);
     PagePlan plan(*this, search, cursor);
     SHOAL_CO_TRY(co_await race(actor_, view_, terms_, plan));
+    if (is_declined_) co_return JoinedPages();
+    may_decline_ = false;
     SHOAL_CO_TRY(plan.advance(cursor));
     // A record that matches has the field, so these pages are empty.
     if (!cursor.is_surveying() || actor_.now() >= survey_end) co_return std::move(plan.pages);

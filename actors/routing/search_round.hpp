@@ -19,6 +19,10 @@ class SearchRound {
   /// Up to `open_max` partitions are read at once.
   Task<Result<JoinedPages>> gather(std::optional<wire::Search::Reader> search, Cursor& cursor,
                                    std::size_t open_max);
+  /// Lets the nodes decline the first page of a search of an index, if the columns form would be quicker.
+  void allow_declining() { may_decline_ = true; }
+  /// Whether one has. The pages and the cursor that gather() gave then mean nothing.
+  bool is_declined() const { return is_declined_; }
   Reply<wire::Extract> extract(wire::Extract::Reader request);
 
  private:
@@ -34,6 +38,8 @@ class SearchRound {
   QueueBoard& board_;
   ReadTarget target_;
   bool is_pinned_;
+  bool may_decline_ = false;
+  bool is_declined_ = false;
   ReplicaChoice choice_;
   ReadTerms terms_;
   /// Breaks ties, so that routers which know nothing yet do not all choose one node.

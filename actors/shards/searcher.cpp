@@ -45,9 +45,8 @@ class ShardReader final : public Searcher {
       SHOAL_CO_TRY(
           co_await read_borrowed(shards, places, page, std::min(pause, shortly_before(deadline, now()))));
     } else {
-      // Each is opened even if the page is full, so that a read which cannot finish fails at its start.
-      for (auto& [partition, progress] : places)
-        SHOAL_CO_TRY(page.add(partition, shards.open_on_ring(partition), std::move(progress)));
+      SHOAL_CO_LET(is_declined, request->getMayDecline() ? page.decline_if_broad(places) : false);
+      if (!is_declined) SHOAL_CO_TRY(page.add_all(std::move(places), SpareCores(environment())));
     }
     SHOAL_CO_TRY(shards.check_unchanged());
     const auto fill = [&](wire::SearchShards::Reply::Builder out) {

@@ -1,10 +1,13 @@
 #include "actors/shards/shard_page.hpp"
 
+#include <atomic>
+#include <mutex>
 #include <shoal/errors.hpp>
 
 #include "actors/kit/failures.hpp"
 #include "actors/kit/lists.hpp"
 #include "actors/routing/search_codec.hpp"
+#include "storage/forms/search/segments/searchable_partition.hpp"
 #include "storage/schemas/store_codec.hpp"
 
 namespace shoal {
@@ -21,6 +24,14 @@ Result<> decode_matches(const StoreCodec& codec, SearchPage& page, std::size_t f
     record.value = std::move(decoded.value);
   }
   return {};
+}
+
+Result<bool> search_shard(const StoreShard& shard, const Matcher& matcher, ShardCursor& cursor,
+                          SearchPage& page) {
+  const std::size_t first = page.records.size();
+  SHOAL_LET(is_finished, shard.search(matcher, cursor, page));
+  if (shard.syntax().codec) SHOAL_TRY(decode_matches(*shard.syntax().codec, page, first));
+  return is_finished;
 }
 
 }  // namespace
@@ -65,9 +76,7 @@ Result<bool> ShardPage::search(const StoreShard& shard, ShardProgress& progress)
   }
   if (std::exchange(progress.is_survey, false)) progress.cursor = {};
   if (page_.full()) return false;
-  const std::size_t first = page_.records.size();
-  SHOAL_LET(is_finished, shard.search(*matcher_, progress.cursor, page_));
-  if (shard.syntax().codec) SHOAL_TRY(decode_matches(*shard.syntax().codec, page_, first));
+  SHOAL_LET(is_finished, search_shard(shard, *matcher_, progress.cursor, page_));
   lacks_field_ &= page_.matches == 0;
   return is_finished;
 }
@@ -93,6 +102,97 @@ Result<> ShardPage::add(std::uint32_t partition, const Result<StoreShard>& shard
   return refuse(partition, shards_->noted(partition, is_finished.error()));
 }
 
+bool ShardPage::must_go_alone(const ShardProgress& progress) const {
+  if (!matcher_ || lacks_field_ || page_.full() || page_.matches_max != SearchPage().matches_max) return true;
+  // One that did not fit the last page may well fill this one, and what follows it would be thrown away.
+  const bool is_begun = !progress.is_survey && (progress.cursor.base != 0 || !progress.cursor.key.empty());
+  return is_begun && page_.want != SearchPage::Want::count;
+}
+
+Result<> ShardPage::add_all(ShardPlaces places, const SpareCores& cores) {
+  // Each is opened even if the page is full, so that a read which cannot finish fails at its start.
+  std::vector<Part> parts;
+  for (auto& [partition, progress] : places) {
+    if (parts.empty() && (cores.count() == 0 || places.size() == 1 || must_go_alone(progress))) {
+      SHOAL_TRY(add(partition, shards_->open_on_ring(partition), std::move(progress)));
+      continue;
+    }
+    if (std::exchange(progress.is_survey, false)) progress.cursor = {};
+    parts.reserve(places.size());
+    parts.push_back({partition, shards_->open_on_ring(partition), std::move(progress)});
+  }
+  if (parts.empty()) return {};
+  SHOAL_TRY(search_side_by_side(parts, cores));
+  return merge(parts);
+}
+
+Result<> ShardPage::search_side_by_side(std::span<Part> parts, const SpareCores& cores) const {
+  std::atomic<std::size_t> next = 0;
+  std::atomic<std::uint64_t> bytes = page_.bytes;
+  std::mutex stopping;
+  Result<> status;
+  cores.share([&] {
+    const Matcher matcher = *matcher_;
+    for (std::uint64_t work = page_.work; work < page_.work_max && bytes < page_.bytes_max;) {
+      const std::size_t number = next++;
+      if (number >= parts.size()) break;
+      Part& part = parts[number];
+      if (!part.shard) continue;
+      part.found.want = page_.want;
+      part.cursor = part.progress.cursor;
+      part.is_finished = search_shard(*part.shard, matcher, part.cursor, part.found);
+      work += part.found.work;
+      bytes += part.found.bytes;
+      if (matcher.status()) continue;
+      next = parts.size();
+      const std::lock_guard lock(stopping);
+      status = matcher.status();
+    }
+  });
+  return status;
+}
+
+Result<> ShardPage::merge(std::span<Part> parts) {
+  bool is_cut = false;
+  for (Part& part : parts) {
+    if (!part.shard) {
+      SHOAL_TRY(refuse(part.partition, part.shard.error()));
+      continue;
+    }
+    has_records_ |= part.shard->written().records > 0;
+    if (part.is_finished && !*part.is_finished) {
+      SHOAL_TRY(refuse(part.partition, shards_->noted(part.partition, part.is_finished->error())));
+      continue;
+    }
+    if (part.is_finished && !is_cut) {
+      page_.matches += part.found.matches;
+      page_.bytes += part.found.bytes;
+      std::ranges::move(part.found.records, std::back_inserter(page_.records));
+      page_.offsets.insert(page_.offsets.end(), part.found.offsets.begin(), part.found.offsets.end());
+      part.progress.cursor = std::move(part.cursor);
+    }
+    const bool is_done = part.is_finished && !is_cut && **part.is_finished;
+    if (!is_done) put_off(part.partition, std::move(part.progress));
+    // A count has no order to keep.
+    is_cut = page_.want != SearchPage::Want::count && (!is_done || page_.bytes >= 2 * page_.bytes_max);
+  }
+  return {};
+}
+
+Result<bool> ShardPage::decline_if_broad(const ShardPlaces& places) {
+  if (!matcher_) return false;
+  for (const auto& entry : places) {
+    // A shard that cannot be read is refused when its turn comes.
+    const auto shard = shards_->open_on_ring(entry.first);
+    const auto* index = shard ? dynamic_cast<const SearchablePartition*>(shard->base()) : nullptr;
+    if (index == nullptr) continue;
+    const auto is_broad = index->is_broad(*matcher_, page_.want);
+    SHOAL_TRY(matcher_->status());
+    if (is_broad && *is_broad) return is_declined_ = **is_broad;
+  }
+  return false;
+}
+
 void ShardPage::put_off(std::uint32_t partition, ShardProgress progress) {
   unfinished_[partition] = std::move(progress);
 }
@@ -104,6 +204,7 @@ Result<> ShardPage::refuse(std::uint32_t partition, const Error& error) {
 }
 
 void ShardPage::write(wire::SearchShards::Reply::Builder out) const {
+  out.setIsDeclined(is_declined_);
   out.setCount(page_.matches);
   Keys keys;
   Keys values;

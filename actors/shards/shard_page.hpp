@@ -2,6 +2,7 @@
 
 #include "actors/routing/cursor.hpp"
 #include "actors/shards/routed_shards.hpp"
+#include "actors/shards/spare_cores.hpp"
 #include "storage/forms/matching/matcher.hpp"
 
 namespace shoal {
@@ -18,6 +19,12 @@ class ShardPage {
 
   /// Reads on in the shard, or refuses it. Fails only if no other replica would do better.
   Result<> add(std::uint32_t partition, const Result<StoreShard>& shard, ShardProgress progress);
+  /// The same for each of the places in turn, in a version that is not borrowed. A search reads several
+  /// shards side by side, and gives their matches in the same order.
+  Result<> add_all(ShardPlaces places, const SpareCores& cores);
+  /// Whether the index shows that the search would be quicker in the columns form. The page then says so, and
+  /// nothing is to be added to it.
+  Result<bool> decline_if_broad(const ShardPlaces& places);
   void put_off(std::uint32_t partition, ShardProgress progress);
   /// Fails as add() does.
   Result<> refuse(std::uint32_t partition, const Error& error);
@@ -25,11 +32,28 @@ class ShardPage {
   void write(wire::SearchShards::Reply::Builder out) const;
 
  private:
+  /// A search of one shard, into a page of its own.
+  struct Part {
+    std::uint32_t partition = 0;
+    Result<StoreShard> shard;
+    ShardProgress progress;
+    SearchPage found;
+    /// Where it stopped.
+    ShardCursor cursor;
+    /// Empty if it was not begun.
+    std::optional<Result<bool>> is_finished;
+  };
+
   explicit ShardPage(const RoutedShards& shards) : shards_(&shards) {}
 
   /// Each gives whether the shard is finished.
   Result<bool> scan(const StoreShard& shard, ShardCursor& cursor);
   Result<bool> search(const StoreShard& shard, ShardProgress& progress);
+  /// Whether the next shard must be read before any that follow it are begun.
+  bool must_go_alone(const ShardProgress& progress) const;
+  /// Begins the parts in order, until they have enough for the page. Fails if the search was stopped.
+  Result<> search_side_by_side(std::span<Part> parts, const SpareCores& cores) const;
+  Result<> merge(std::span<Part> parts);
 
   const RoutedShards* shards_;
   /// Empty for a scan.
@@ -43,6 +67,7 @@ class ShardPage {
   /// Release 0.1 marks no place as a survey's.
   bool surveys_all_ = false;
   bool has_records_ = false;
+  bool is_declined_ = false;
 };
 
 }  // namespace shoal

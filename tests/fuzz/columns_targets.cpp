@@ -46,14 +46,14 @@ bool round_trip_lines(std::string_view bytes) {
   const auto restorer = page ? RecordRestorer::open(*page) : page.error();
   require(static_cast<bool>(restorer), "a page that was written can be read");
   const Matcher matcher = *Matcher::compile({"1"});
-  const RowNumbers sieved = *sieve_page(*page, matcher);
+  const std::vector<Verdict> verdicts = sieve_page(*page, matcher)->verdicts;
   const PageKeys keys = *page->stored_keys();
   std::string value;
   for (std::uint32_t row = 0; row < records.size(); ++row) {
     require(keys.find(records[row].key) == row, "every key is found");
     require(restorer->restore(row, value) && value == records[row].value, "a value comes back byte for byte");
-    require(std::ranges::binary_search(sieved, row) || !matcher.matches_value(value, FieldRule::members),
-            "a search misses no record");
+    require(verdicts[row] != (matcher.matches_value(value, FieldRule::members) ? Verdict::no : Verdict::yes),
+            "a search misjudges no record");
   }
   return true;
 }

@@ -65,6 +65,9 @@ struct SearchShards {
   fieldIsKnown @4 :Bool;
   # An earlier page has found a record that has the query's field.
 
+  mayDecline @5 :Bool;
+  # The base is an index, the version has the columns form too, and the search has only just begun.
+
   struct Reply {
     count @0 :UInt64;
     keys @1 :Packed;
@@ -85,6 +88,9 @@ struct SearchShards {
     nowUnixMs @10 :UInt64;
     pushed @11 :Packed;
     # In a scan with a write layer for the whole store: the pushed record that is under each state.
+
+    isDeclined @12 :Bool;
+    # Nothing was searched, because the index shows that the columns form would be quicker.
   }
 
   struct Refusal {

@@ -1,11 +1,53 @@
 #include "storage/forms/matching/matcher.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <numeric>
 
 #include <shoal/errors.hpp>
 
+#include "storage/forms/matching/expression_parser.hpp"
+#include "storage/forms/matching/field_automaton.hpp"
+#include "storage/forms/matching/prefilter.hpp"
+
 namespace shoal {
+namespace {
+
+/// A value that the first thread to need it makes.
+template <class T>
+class MadeOnce {
+ public:
+  template <class Make>
+  const T* get(Make make) {
+    if (!is_made_.load(std::memory_order_acquire)) {
+      const std::lock_guard lock(making_);
+      if (!is_made_) value_ = make();
+      is_made_ = true;
+    }
+    return value_ ? &*value_ : nullptr;
+  }
+
+ private:
+  std::mutex making_;
+  std::atomic<bool> is_made_ = false;
+  std::optional<T> value_;
+};
+
+std::optional<PositionAutomaton> automaton_of_text(const Needle& needle, Query::Match match) {
+  AutomatonBuilder builder;
+  AutomatonBuilder::Fragment whole = builder.literal(needle);
+  if (match != Query::Match::contains) whole = builder.sequence(builder.field_start(), whole);
+  if (match == Query::Match::exact) whole = builder.sequence(whole, builder.field_end());
+  return builder.finish(whole);
+}
+
+}  // namespace
+
+struct Matcher::Automata {
+  MadeOnce<PositionAutomaton> positions;
+  MadeOnce<FieldAutomaton> deterministic;
+  MadeOnce<Prefilter> prefilter;
+};
 
 Result<Matcher> Matcher::compile(Query query, Expression::Check check) {
   if (std::max(query.text.size(), query.field.size()) > query_bytes_max) {
@@ -16,6 +58,7 @@ Result<Matcher> Matcher::compile(Query query, Expression::Check check) {
   Matcher matcher;
   matcher.query_ = std::move(query);
   matcher.check_ = std::move(check);
+  matcher.automata_ = std::make_shared<Automata>();
   const Query& wanted = matcher.query_;
   if (wanted.match != Query::Match::regex) {
     if (!wanted.text.empty() || wanted.match == Query::Match::exact)
@@ -35,7 +78,33 @@ Result<Matcher> Matcher::compile(Query query, Expression::Check check) {
   return matcher;
 }
 
+const PositionAutomaton* Matcher::positions() const {
+  return automata_->positions.get([&]() -> std::optional<PositionAutomaton> {
+    if (is_regex()) return parse_expression(query_.text, query_.ignore_case);
+    if (query_.text.empty()) return std::nullopt;
+    return automaton_of_text(needles_[0], query_.match);
+  });
+}
+
+const FieldAutomaton* Matcher::automaton() const {
+  return automata_->deterministic.get(
+      [&] { return positions() != nullptr ? FieldAutomaton::build(*positions()) : std::nullopt; });
+}
+
+const Prefilter* Matcher::prefilter() const {
+  return automata_->prefilter.get(
+      [&] { return positions() != nullptr ? std::optional(Prefilter(*positions())) : std::nullopt; });
+}
+
 bool Matcher::matches_content(std::string_view content) const {
+  // On a short text, RE2 takes longer to start than to match.
+  constexpr std::size_t short_content_bytes = 256;
+  if (const FieldAutomaton* quick =
+          is_regex() && content.size() <= short_content_bytes ? automaton() : nullptr) {
+    if (!spend(content.size())) return false;
+    if (const Verdict verdict = quick->judge(content); verdict != Verdict::maybe)
+      return verdict == Verdict::yes;
+  }
   if (!spend(content.size() * steps_per_byte_)) return false;
   if (is_regex()) {
     const auto occurs = regex_->occurs_in(content, check_);

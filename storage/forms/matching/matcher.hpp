@@ -11,9 +11,13 @@
 
 namespace shoal {
 
+class FieldAutomaton;
+class Prefilter;
+struct PositionAutomaton;
+
 inline constexpr std::size_t query_bytes_max = std::size_t{16} << 10;
 
-/// A query that has been checked and compiled, for one thread at a time.
+/// A query that has been checked and compiled, for one thread at a time. A copy serves another thread.
 ///
 /// Its work can be stopped. From then on nothing matches, so whoever gives out an answer must first ask
 /// status().
@@ -57,12 +61,21 @@ class Matcher {
   /// Nothing if a match need hold none.
   std::optional<std::vector<std::size_t>> necessary_needles(std::span<const std::uint64_t> counts) const;
 
+  // Each is made when it is first asked for, and is null if the query is too intricate to have one.
+
+  const PositionAutomaton* positions() const;
+  const FieldAutomaton* automaton() const;
+  const Prefilter* prefilter() const;
+
  private:
+  struct Automata;
+
   Matcher() = default;
 
   Query query_;
   std::vector<Needle> needles_;
   std::shared_ptr<const Expression> regex_;
+  std::shared_ptr<Automata> automata_;
   std::uint64_t steps_per_byte_ = 1;
   Expression::Check check_;
   mutable std::uint64_t unchecked_steps_ = 0;

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 #include <map>
-#include <numeric>
 #include <shoal/errors.hpp>
 
+#include "storage/base/priority.hpp"
 #include "storage/forms/columns/records/page_sieve.hpp"
 #include "storage/forms/columns/records/record_restorer.hpp"
 
@@ -32,35 +32,42 @@ Result<bool> get_from_page(const RecordPage& page, KeyReads reads, std::size_t& 
   return true;
 }
 
-/// Offers those of the rows that match, or all of them. Gives the row at which `found` was full, if it was.
+/// Offers the rows that match, from `first_row` on. Gives the row at which `found` was full, if it was.
 Result<std::optional<std::uint32_t>> offer_page_rows(const RecordPage& page,
-                                                     std::span<const std::uint32_t> rows,
-                                                     const Matcher* matcher, SearchPage& found) {
+                                                     std::span<const Verdict> verdicts,
+                                                     std::uint32_t first_row, const Matcher* matcher,
+                                                     SearchPage& found) {
   const std::optional<std::uint32_t> finished;
-  if (rows.empty()) return finished;
+  std::uint32_t sure = 0;
+  std::uint32_t unsure = 0;
+  for (const Verdict verdict : verdicts.subspan(first_row)) {
+    sure += verdict == Verdict::yes ? 1 : 0;
+    unsure += verdict == Verdict::maybe ? 1 : 0;
+  }
+  if (sure + unsure == 0) return finished;
+  const bool needs_values = unsure > 0 || found.revise || found.want == SearchPage::Want::records;
+  if (!needs_values && found.want == SearchPage::Want::count && sure <= found.matches_max - found.matches) {
+    found.matches += sure;
+    return finished;
+  }
   SHOAL_LET(keys, page.stored_keys());
   std::optional<RecordRestorer> restorer;
-  if (matcher != nullptr || found.revise || found.want == SearchPage::Want::records) {
+  if (needs_values) {
     SHOAL_LET(opened, RecordRestorer::open(page));
     restorer = std::move(opened);
   }
   StoredRecord record;
-  for (const std::uint32_t row : rows) {
+  for (std::uint32_t row = first_row; row < verdicts.size(); ++row) {
+    if (verdicts[row] == Verdict::no) continue;
     if (found.full()) return std::optional(row);
     if (restorer) SHOAL_TRY(restorer->restore(row, record.value));
     found.work += 1 + record.value.size() / 8;
-    if (matcher != nullptr && !matcher->matches_value(record.value, FieldRule::members)) continue;
+    if (verdicts[row] == Verdict::maybe && !matcher->matches_value(record.value, FieldRule::members))
+      continue;
     keys.spell(row, record.key);
     found.offer(record);
   }
   return finished;
-}
-
-Result<RowNumbers> rows_to_offer(const RecordPage& page, const Matcher* matcher) {
-  if (matcher != nullptr) return sieve_page(page, *matcher);
-  RowNumbers rows(page.rows());
-  std::iota(rows.begin(), rows.end(), 0);
-  return rows;
 }
 
 }  // namespace
@@ -122,6 +129,7 @@ Result<PartitionReader::Cursor> ColumnsPartition::search(const Matcher& matcher,
                                                          std::uint64_t cursor, SearchPage& page) const {
   if (syntax.codec || syntax.rule != FieldRule::members)
     return PartitionReader::search(matcher, syntax, cursor, page);
+  avoid_reserved_core();
   auto next = page_through(&matcher, cursor, page);
   SHOAL_TRY(matcher.status());
   return next;
@@ -148,12 +156,12 @@ Result<PartitionReader::Cursor> ColumnsPartition::page_through(const Matcher* ma
   for (; number < pages(); ++number, first_row = 0) {
     if (found.full()) return Cursor(cursor_at(number, first_row));
     SHOAL_LET(opened, page(number));
-    SHOAL_LET(rows, rows_to_offer(opened, matcher));
-    SHOAL_LET(stop, offer_page_rows(opened, {std::ranges::lower_bound(rows, first_row), rows.end()}, matcher,
-                                    found));
+    SHOAL_LET(sieved, matcher != nullptr ? sieve_page(opened, *matcher)
+                                         : SievedPage{std::vector(opened.rows(), Verdict::yes)});
+    SHOAL_LET(stop, offer_page_rows(opened, sieved.verdicts, first_row, matcher, found));
     if (stop) return Cursor(cursor_at(number, *stop));
     // The sieve is charged last, so that every call gets further.
-    if (matcher != nullptr) found.work += opened.outline().record_bytes / 8;
+    found.work += sieved.work;
   }
   return Cursor();
 }

@@ -1,7 +1,9 @@
 // A segment's records, by key and by number.
 
 #include "storage/forms/search/segments/record_segment.hpp"
+
 #include "storage/base/priority.hpp"
+#include "storage/forms/search/segments/leads.hpp"
 
 namespace shoal {
 namespace {
@@ -13,6 +15,13 @@ constexpr std::uint64_t locate_steps_max = std::uint64_t{1} << 23;
 constexpr std::size_t bytes_beyond_page_max = std::size_t{4} << 20;
 constexpr std::size_t batch_records_max = 1024;
 constexpr std::size_t batch_symbols_max = std::size_t{128} << 10;
+
+// Other work, in steps through the index.
+constexpr std::uint64_t key_steps = 16;
+constexpr std::uint64_t start_steps = 8;
+// A scan of the columns form.
+constexpr std::uint64_t page_opening_steps = 4096;
+constexpr std::uint64_t symbols_scanned_in_a_step = 32;
 
 }  // namespace
 
@@ -129,126 +138,115 @@ Result<RecordSegment::Numbers> RecordSegment::records_of(std::vector<Row> rows) 
   return rows;
 }
 
-class RecordSegment::FieldFilter {
- public:
-  FieldFilter(const JointTable& table, const Matcher& matcher)
-      : table_(table), all_(matcher.query().field.empty()) {
-    if (all_) return;
-    NameFit last = NameFit::none;
-    for (const std::string& name : table.fields) {
-      const NameFit fit = matcher.fit_of(name);
-      wanted_.push_back(fit != NameFit::none);
-      if (fit == NameFit::none) continue;
-      // Only a record can tell whether it has the field that fits better.
-      in_doubt |= last != NameFit::none && last != fit;
-      last = fit;
-    }
-  }
-
-  bool wants_all() const { return all_; }
-  bool wants_any() const { return all_ || std::ranges::count(wanted_, true) > 0; }
-  const Joint& joint(Symbol symbol) const {
-    return table_.joints[std::min<std::size_t>(symbol - first_joint, table_.joints.size() - 1)];
-  }
-
-  /// Call it only for a hit, since it notes when the hit's field cannot be told.
-  bool admits(std::uint16_t field) {
-    if (field == Joint::no_field) return false;
-    if (all_) return true;
-    in_doubt |= field == Joint::unknown_field;
-    return field == Joint::unknown_field || wanted_[field];
-  }
-
-  bool excludes(std::uint16_t field) const {
-    return field == Joint::no_field || (!all_ && field != Joint::unknown_field && !wanted_[field]);
-  }
-
-  bool in_doubt = false;
-
- private:
-  const JointTable& table_;
-  bool all_;
-  std::vector<bool> wanted_;
-};
-
-Result<RowRanges> RecordSegment::keep_field_starts(const RowRanges& ranges, FieldFilter& filter,
-                                                   const Matcher& matcher) const {
-  RowRanges starts;
-  const Symbol joints_end = first_joint + outline().table.joints.size();
-  for (Symbol symbol = first_joint; symbol < joints_end; ++symbol) {
-    const std::uint16_t field = filter.joint(symbol).field_after;
-    if (filter.excludes(field)) continue;
-    SHOAL_TRY(matcher.spend(ranges.size() * prepend_cost));
-    for (const RowRange range : ranges) {
-      SHOAL_LET(found, index().prepend(symbol, range));
-      if (found.size() > 0 && filter.admits(field)) starts.push_back(found);
-    }
-  }
-  return starts;
+Result<std::optional<Leads>> RecordSegment::leads_within(std::uint64_t steps_max, IndexSieve& sieve,
+                                                         std::uint64_t steps_of_match,
+                                                         std::uint64_t& work) const {
+  const std::uint64_t record_steps = index().length() / size() + 1;
+  // A walk ends at a sample or at the next record.
+  const std::uint64_t locate_steps = std::min<std::uint64_t>(index().sample_rate(), record_steps / 2 + 1);
+  const std::uint64_t filter_steps = sieve.wants_all_fields() ? 0 : 16;
+  const std::uint64_t of_clue = filter_steps + locate_steps + record_steps;
+  // Most starts are ruled out within a few bytes.
+  const std::uint64_t of_start = sieve.matcher().is_regex() && sieve.matcher().automaton() != nullptr
+                                     ? start_steps + steps_of_match / 8
+                                     : of_clue;
+  const Leads::Costs costs{filter_steps + locate_steps + steps_of_match, of_start, of_clue};
+  return find_leads(sieve, costs, steps_max, work);
 }
 
-/// Walks from each hit to the joint that ends its field. That is cheaper than locating it.
-Result<> RecordSegment::keep_in_fields(std::vector<Row>& rows, FieldFilter& filter) const {
-  constexpr std::uint32_t steps_max = 256;
-  struct Walk {
-    Row hit;
-    std::uint32_t steps;
-  };
-  std::size_t next = 0;
-  std::size_t kept = 0;
-  SHOAL_TRY(index().walk<Walk>(
-      [&](Walk& walk, Row& row) {
-        if (next == rows.size()) return false;
-        row = rows[next++];
-        walk = {row, 0};
-        return true;
-      },
-      [&](Walk& walk, Symbol symbol, Row) {
-        if (symbol >= first_content && ++walk.steps < steps_max) return true;
-        if (filter.admits(symbol >= first_content ? Joint::unknown_field : filter.joint(symbol).field_before))
-          rows[kept++] = walk.hit;
-        return false;
-      }));
-  rows.resize(kept);
-  return {};
+Result<bool> RecordSegment::is_broad(const Matcher& matcher, SearchPage::Want want) const {
+  IndexSieve sieve(index(), outline().table, matcher);
+  if (!sieve.wants_any_field() && !has_loose_values()) return false;
+  const std::uint64_t record_steps = index().length() / size();
+  std::uint64_t scan_steps = page_opening_steps + index().length() / symbols_scanned_in_a_step;
+  std::uint64_t steps_of_match = 0;
+  if (want == SearchPage::Want::keys) steps_of_match = key_steps;
+  if (want == SearchPage::Want::records) {
+    steps_of_match = record_steps;
+    scan_steps *= 2;
+  }
+  std::uint64_t work = 0;
+  SHOAL_LET(leads, leads_within(std::min(scan_steps, locate_steps_max), sieve, steps_of_match, work));
+  return !leads;
 }
 
 Result<std::shared_ptr<const RecordSegment::Candidates>> RecordSegment::find_candidates(
     const Matcher& matcher, std::uint64_t& work) const {
-  FieldFilter filter(outline().table, matcher);
   {
     const std::lock_guard lock(remembering_);
     if (remembered_ && remembered_->query == matcher.query()) return remembered_;
   }
+  IndexSieve sieve(index(), outline().table, matcher);
   const auto candidates = std::make_shared<Candidates>(Candidates{matcher.query()});
-  if (!filter.wants_any() && !has_loose_values()) {
+  if (!sieve.wants_any_field() && !has_loose_values()) {
     candidates->records.emplace();
     return {candidates};
   }
-  const Query::Match match = matcher.query().match;
-  const bool at_start = match == Query::Match::exact || match == Query::Match::prefix;
-  const RowRange rest =
-      match == Query::Match::exact ? index().rows_of(first_joint, first_content) : index().all_rows();
-  SHOAL_LET(ranges, find_needles(index(), matcher, rest));
-  if (ranges && at_start) {
-    SHOAL_LET(starts, keep_field_starts(*ranges, filter, matcher));
-    ranges = std::move(starts);
+  // Reading a record and matching it costs about as much again as its steps. A small segment is worth a few
+  // ranges all the same.
+  const std::uint64_t scan_steps = std::uint64_t{2} * index().length() + page_opening_steps;
+  std::uint64_t finding_steps = 0;
+  SHOAL_LET(leads, leads_within(std::min(scan_steps, locate_steps_max), sieve, 0, finding_steps));
+  work += std::max(finding_steps, leads ? leads->steps : 0) + 256;
+  if (!leads) return {candidates};
+  SHOAL_TRY(matcher.spend(leads->steps * step_cost));
+  std::vector<Row> rows = list_rows(leads->anywhere, 0, locate_steps_max);
+  std::vector<Row> anchored = list_rows(leads->anchored, 0, locate_steps_max);
+  const bool walks = leads->kind == Leads::Kind::starts && matcher.automaton() != nullptr;
+  if (walks) {
+    SHOAL_TRY(sieve.keep_starts(rows, false));
+    SHOAL_TRY(sieve.keep_starts(anchored, true));
   }
-
-  // A walk ends at a sample or at the next record.
-  const std::uint64_t walk_steps = std::min(index().sample_rate(), index().length() / size() / 2 + 1);
-  const bool filters = !at_start && !filter.wants_all();
-  const std::uint64_t steps = ranges ? count_rows(*ranges) * (walk_steps + (filters ? 16 : 0)) : 0;
-  // Reading a record and matching it costs about as much again as its steps.
-  if (!ranges || steps > std::min(locate_steps_max, std::uint64_t{2} * index().length())) return {candidates};
-  work += steps + 256;
-  SHOAL_TRY(matcher.spend(steps * step_cost));
-  std::vector<Row> rows = list_rows(*ranges, 0, locate_steps_max);
-  if (filters) SHOAL_TRY(keep_in_fields(rows, filter));
+  if (!sieve.wants_all_fields()) SHOAL_TRY(sieve.keep_in_fields(rows));
+  rows.insert(rows.end(), anchored.begin(), anchored.end());
   SHOAL_LET(records, records_of(std::move(rows)));
   candidates->records = std::move(records);
-  candidates->certain = !matcher.is_regex() && !filter.in_doubt;
+  candidates->certain = (walks || leads->kind == Leads::Kind::matches) && !sieve.is_in_doubt();
   return {candidates};
+}
+
+Result<std::vector<Verdict>> RecordSegment::judge(const Matcher& matcher,
+                                                  std::span<const std::uint32_t> records) const {
+  if (matcher.automaton() == nullptr) return std::vector(records.size(), Verdict::maybe);
+  std::vector<IndexSieve::Extent> extents;
+  extents.reserve(records.size());
+  for (const std::uint32_t record : records) extents.push_back({marks_.begin + record, length(record)});
+  return IndexSieve(index(), outline().table, matcher).judge(extents);
+}
+
+Result<std::size_t> RecordSegment::add_matches(const Matcher* matcher, std::span<const std::uint32_t> records,
+                                               std::span<const Verdict> verdicts, SearchPage& page) const {
+  const auto needs_value = [&](Verdict verdict) {
+    return verdict == Verdict::maybe || (verdict == Verdict::yes && page.want == SearchPage::Want::records);
+  };
+  const bool needs_keys = page.want != SearchPage::Want::count || page.revise;
+  Numbers for_values;
+  Numbers for_keys;
+  for (std::size_t place = 0; place < records.size(); ++place) {
+    if (needs_value(verdicts[place])) {
+      for_values.push_back(records[place]);
+      page.work += std::uint64_t{2} * length(records[place]);
+    } else if (verdicts[place] == Verdict::yes && needs_keys) {
+      for_keys.push_back(records[place]);
+      page.work += key_steps;
+    }
+  }
+  SHOAL_LET(whole, read(for_values));
+  SHOAL_LET(keys, read_keys(for_keys));
+  auto next_whole = whole.begin();
+  auto next_key = keys.begin();
+  for (std::size_t place = 0; place < records.size(); ++place) {
+    // Names can make a value far larger than its symbols.
+    if (page.matches == page.matches_max || page.bytes > page.bytes_max + bytes_beyond_page_max) return place;
+    if (needs_value(verdicts[place])) {
+      StoredRecord& record = *next_whole++;
+      if (verdicts[place] == Verdict::yes || matcher->matches_value(record.value, outline().rule))
+        page.offer(record);
+    } else if (verdicts[place] == Verdict::yes) {
+      page.add(needs_keys ? std::move(*next_key++) : StoredRecord());
+    }
+  }
+  return records.size();
 }
 
 Result<SegmentCursor> RecordSegment::fill(const Candidates& candidates, const Matcher* matcher,
@@ -278,14 +276,10 @@ Result<SegmentCursor> RecordSegment::fill(const Candidates& candidates, const Ma
       batch.push_back(record_at(next + batch.size()));
       symbols += needs_values || end > batch_records_max / 8 ? length(batch.back()) : 0;
     }
-    SHOAL_LET(records, needs_values ? read(batch) : read_keys(batch));
-    page.work += needs_values ? 2 * symbols : 16 * batch.size();
-    for (StoredRecord& record : records) {
-      // Names can make a value far larger than its symbols.
-      if (page.matches == page.matches_max || page.bytes > page.bytes_max + bytes_beyond_page_max) break;
-      if (certain || matcher->matches_value(record.value, outline().rule)) page.add(std::move(record));
-      ++next;
-    }
+    SHOAL_LET(verdicts, certain ? std::vector(batch.size(), Verdict::yes) : judge(*matcher, batch));
+    if (!certain) page.work += symbols;
+    SHOAL_LET(passed, add_matches(matcher, batch, verdicts, page));
+    next += passed;
     if (matcher != nullptr) SHOAL_TRY(matcher->spend(symbols * step_cost));
   }
   return next < end ? SegmentCursor(record_at(next)) : std::nullopt;

@@ -5,6 +5,10 @@
 
 namespace shoal {
 
+class IndexSieve;
+struct Leads;
+enum class Verdict : std::uint8_t;
+
 /// A segment of records, which are numbered from 0 in order of key. It is the paper's SuccinctStore.
 class RecordSegment final : public Segment {
  public:
@@ -25,6 +29,8 @@ class RecordSegment final : public Segment {
   Result<std::vector<StoredRecord>> read_keys(std::span<const std::uint32_t> records) const;
 
   Result<SegmentCursor> search(const Matcher& matcher, std::uint32_t cursor, SearchPage& page) const override;
+  /// Whether a scan of the same records in the columns form would be quicker. It locates no match.
+  Result<bool> is_broad(const Matcher& matcher, SearchPage::Want want) const;
   /// Adds every record to the page.
   Result<SegmentCursor> scan(std::uint32_t cursor, SearchPage& page) const;
 
@@ -42,12 +48,14 @@ class RecordSegment final : public Segment {
  private:
   using Segment::Segment;
 
-  /// Whether a query looks in the field that follows or precedes each joint.
-  class FieldFilter;
-
-  Result<RowRanges> keep_field_starts(const RowRanges& ranges, FieldFilter& filter,
-                                      const Matcher& matcher) const;
-  Result<> keep_in_fields(std::vector<Row>& rows, FieldFilter& filter) const;
+  /// `steps_of_match` are the caller's own, once it has a match's record.
+  Result<std::optional<Leads>> leads_within(std::uint64_t steps_max, IndexSieve& sieve,
+                                            std::uint64_t steps_of_match, std::uint64_t& work) const;
+  /// What the index alone can tell of each record.
+  Result<std::vector<Verdict>> judge(const Matcher& matcher, std::span<const std::uint32_t> records) const;
+  /// Adds those of the records that match, and gives how many it got past before the page had enough.
+  Result<std::size_t> add_matches(const Matcher* matcher, std::span<const std::uint32_t> records,
+                                  std::span<const Verdict> verdicts, SearchPage& page) const;
   Result<Numbers> records_of(std::vector<Row> rows) const;
   Result<SegmentCursor> fill(const Candidates& candidates, const Matcher* matcher, std::uint32_t cursor,
                              SearchPage& page) const;

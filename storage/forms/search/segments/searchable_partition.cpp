@@ -104,6 +104,13 @@ Result<SearchablePartition::Cursor> SearchablePartition::search(const Matcher& m
   });
 }
 
+Result<std::optional<bool>> SearchablePartition::is_broad(const Matcher& matcher,
+                                                          SearchPage::Want want) const {
+  if (layout_ == BuildLayout::flat || segments_.all.empty()) return std::optional<bool>();
+  SHOAL_LET(is_broad, static_cast<const RecordSegment&>(*segments_.all.front()).is_broad(matcher, want));
+  return std::optional(is_broad);
+}
+
 Result<std::string> SearchablePartition::extract(std::uint64_t offset, std::uint32_t length) const {
   if (layout_ != BuildLayout::flat)
     return invalid("the store holds records, not one run of bytes\n`Get` and `Scan` read them.");

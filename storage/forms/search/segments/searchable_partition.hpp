@@ -30,6 +30,9 @@ class SearchablePartition final : public PartitionReader {
     return syntax.codec ? PartitionReader::search(matcher, syntax, cursor, page)
                         : search(matcher, cursor, page);
   }
+  /// Whether a scan of the columns form would be quicker than search(). Keys are hashed to segments, so the
+  /// first stands for them all. Nothing if it has no records.
+  Result<std::optional<bool>> is_broad(const Matcher& matcher, SearchPage::Want want) const;
   /// Of a flat store: as much of the range as the piece with `offset` has, which is nothing past the end.
   Result<std::string> extract(std::uint64_t offset, std::uint32_t length) const;
 
