@@ -15,6 +15,7 @@ constexpr std::uint32_t extract_bytes_max = std::uint32_t{1} << 20;
 /// For barriers and devices. The page then goes out with what it has, well before the router would give the
 /// node up, and the next one goes on waiting.
 constexpr Duration page_wait_max = 200ms;
+constexpr std::uint64_t shared_bytes_min = std::uint64_t{1} << 20;
 
 std::vector<std::uint32_t> partitions_among(const ShardPlaces& places) {
   std::vector<std::uint32_t> partitions;
@@ -46,7 +47,7 @@ class ShardReader final : public Searcher {
           co_await read_borrowed(shards, places, page, std::min(pause, shortly_before(deadline, now()))));
     } else {
       SHOAL_CO_LET(is_declined, request->getMayDecline() ? page.decline_if_broad(places) : false);
-      if (!is_declined) SHOAL_CO_TRY(page.add_all(std::move(places), SpareCores(environment())));
+      if (!is_declined) SHOAL_CO_TRY(page.add_all(std::move(places), spare_cores(shards)));
     }
     SHOAL_CO_TRY(shards.check_unchanged());
     const auto fill = [&](wire::SearchShards::Reply::Builder out) {
@@ -67,6 +68,15 @@ class ShardReader final : public Searcher {
   }
 
  private:
+  /// Null in a simulation, and for a version so small that waking another core takes longer than a search.
+  SpareCores* spare_cores(const RoutedShards& shards) {
+    const Version* version = shards.target().store->find_version(shards.target().pin.version);
+    if (!environment().has_threads() || version == nullptr || version->bytes < shared_bytes_min)
+      return nullptr;
+    if (!spare_cores_) spare_cores_ = SpareCores::of_process();
+    return spare_cores_.get();
+  }
+
   /// Leaves in `places` those that have passed it. The page puts off or refuses the others.
   Task<Result<>> pass_barrier(const RoutedShards& shards, ShardPlaces& places, ShardPage& page, Time pause,
                               Time deadline) {
@@ -152,6 +162,7 @@ class ShardReader final : public Searcher {
   }
 
   const NodeContext& node_;
+  std::shared_ptr<SpareCores> spare_cores_;
 };
 
 }  // namespace

@@ -109,11 +109,11 @@ bool ShardPage::must_go_alone(const ShardProgress& progress) const {
   return is_begun && page_.want != SearchPage::Want::count;
 }
 
-Result<> ShardPage::add_all(ShardPlaces places, const SpareCores& cores) {
+Result<> ShardPage::add_all(ShardPlaces places, SpareCores* cores) {
   // Each is opened even if the page is full, so that a read which cannot finish fails at its start.
   std::vector<Part> parts;
   for (auto& [partition, progress] : places) {
-    if (parts.empty() && (cores.count() == 0 || places.size() == 1 || must_go_alone(progress))) {
+    if (parts.empty() && (cores == nullptr || places.size() == 1 || must_go_alone(progress))) {
       SHOAL_TRY(add(partition, shards_->open_on_ring(partition), std::move(progress)));
       continue;
     }
@@ -122,11 +122,11 @@ Result<> ShardPage::add_all(ShardPlaces places, const SpareCores& cores) {
     parts.push_back({partition, shards_->open_on_ring(partition), std::move(progress)});
   }
   if (parts.empty()) return {};
-  SHOAL_TRY(search_side_by_side(parts, cores));
+  SHOAL_TRY(search_side_by_side(parts, *cores));
   return merge(parts);
 }
 
-Result<> ShardPage::search_side_by_side(std::span<Part> parts, const SpareCores& cores) const {
+Result<> ShardPage::search_side_by_side(std::span<Part> parts, SpareCores& cores) const {
   std::atomic<std::size_t> next = 0;
   std::atomic<std::uint64_t> bytes = page_.bytes;
   std::mutex stopping;

@@ -19,9 +19,9 @@ class ShardPage {
 
   /// Reads on in the shard, or refuses it. Fails only if no other replica would do better.
   Result<> add(std::uint32_t partition, const Result<StoreShard>& shard, ShardProgress progress);
-  /// The same for each of the places in turn, in a version that is not borrowed. A search reads several
-  /// shards side by side, and gives their matches in the same order.
-  Result<> add_all(ShardPlaces places, const SpareCores& cores);
+  /// The same for each of the places in turn, in a version that is not borrowed. With `cores`, a search reads
+  /// several shards side by side, and gives their matches in the same order.
+  Result<> add_all(ShardPlaces places, SpareCores* cores);
   /// Whether the index shows that the search would be quicker in the columns form. The page then says so, and
   /// nothing is to be added to it.
   Result<bool> decline_if_broad(const ShardPlaces& places);
@@ -52,7 +52,7 @@ class ShardPage {
   /// Whether the next shard must be read before any that follow it are begun.
   bool must_go_alone(const ShardProgress& progress) const;
   /// Begins the parts in order, until they have enough for the page. Fails if the search was stopped.
-  Result<> search_side_by_side(std::span<Part> parts, const SpareCores& cores) const;
+  Result<> search_side_by_side(std::span<Part> parts, SpareCores& cores) const;
   Result<> merge(std::span<Part> parts);
 
   const RoutedShards* shards_;

@@ -1,16 +1,14 @@
 #include "actors/shards/spare_cores.hpp"
 
-#include <algorithm>
-#include <condition_variable>
-#include <mutex>
+#include <sched.h>
+#include <unistd.h>
 
-#include "storage/base/priority.hpp"
-#include "storage/base/workers.hpp"
+#include <utility>
 
 namespace shoal {
 namespace {
 
-/// It outlasts the call if a thread of the pool is late.
+/// It outlasts the call if another core is late.
 class SharedWork {
  public:
   explicit SharedWork(const std::function<void()>& work) : work_(&work) {}
@@ -47,19 +45,48 @@ class SharedWork {
   std::exception_ptr thrown_;
 };
 
-}  // namespace
-
-SpareCores::SpareCores(Environment& environment) : environment_(environment) {
-  constexpr unsigned cores_max = 8;
-  if (!environment.has_threads()) return;
-  const unsigned usable = Workers::cores() - (is_core_reserved() ? 1 : 0);
-  count_ = std::clamp(usable, 1U, cores_max) - 1;
+void bind_to_core(int number) {
+  cpu_set_t one;
+  CPU_ZERO(&one);
+  CPU_SET(number, &one);
+  ::sched_setaffinity(0, sizeof one, &one);
 }
 
-void SpareCores::share(const std::function<void()>& work) const {
+}  // namespace
+
+std::shared_ptr<SpareCores> SpareCores::of_process() {
+  static std::mutex mutex;
+  static std::weak_ptr<SpareCores> existing;
+  const std::lock_guard lock(mutex);
+  auto cores = existing.lock();
+  if (!cores) existing = cores = std::make_shared<SpareCores>();
+  return cores;
+}
+
+SpareCores::SpareCores() {
+  cpu_set_t allowed;
+  if (::sched_getaffinity(::getpid(), sizeof allowed, &allowed) != 0) return;
+  for (int number = 0; number < CPU_SETSIZE; ++number) {
+    if (CPU_ISSET(number, &allowed)) cores_.emplace_back(number);
+  }
+}
+
+void SpareCores::share(const std::function<void()>& work) {
+  constexpr unsigned others_max = 7;
   const auto shared = std::make_shared<SharedWork>(work);
-  for (unsigned core = 0; core < count_; ++core)
-    environment_.run_blocking(Workload::yielding, [shared] { shared->join(); });
+  const int own = ::sched_getcpu();
+  unsigned others = 0;
+  for (std::size_t place = is_core_reserved() ? 1 : 0; place < cores_.size() && others < others_max;
+       ++place) {
+    Core& core = cores_[place];
+    if (core.number == own || core.is_taken.exchange(true)) continue;
+    ++others;
+    core.thread.run([&core, shared] {
+      if (!std::exchange(core.is_bound, true)) bind_to_core(core.number);
+      shared->join();
+      core.is_taken = false;
+    });
+  }
   shared->join();
   shared->close();
 }

@@ -1,27 +1,43 @@
 #pragma once
 
+#include <atomic>
+#include <deque>
 #include <functional>
+#include <memory>
 
-#include "actors/kit/environment.hpp"
+#include "storage/base/worker_pool.hpp"
 
 namespace shoal {
 
-/// The cores that one read may use besides its own. There are none in a simulation, and a core that is
-/// reserved for gets is left out.
+/// A thread on each of the process's cores, with which one read can use several. Safe across threads.
+///
+/// Each is bound to its core. Otherwise the kernel tends to wake it on the core of its waker, and to leave it
+/// there for longer than a search takes.
 class SpareCores {
  public:
-  explicit SpareCores(Environment& environment);
+  /// All of a process's nodes share one, for as long as any holds it. Its threads start when they are needed.
+  static std::shared_ptr<SpareCores> of_process();
 
-  unsigned count() const { return count_; }
+  SpareCores();
 
-  /// Calls `work` on this thread, and on up to count() threads of the node's pool that are quick enough to
-  /// start before that call returns. So it must take its jobs from a shared list. Waits for those that
-  /// started.
-  void share(const std::function<void()>& work) const;
+  /// Calls `work` on this thread, and on those of up to seven other cores that are quick enough to start
+  /// before that call returns. So it must take its jobs from a shared list. Waits for those that started. A
+  /// core that is reserved for gets is left out.
+  void share(const std::function<void()>& work);
 
  private:
-  Environment& environment_;
-  unsigned count_ = 0;
+  struct Core {
+    explicit Core(int own_number) : number(own_number) {}
+
+    int number;
+    /// Only its thread uses it.
+    bool is_bound = false;
+    /// Bounds the pool's queue to one job.
+    std::atomic<bool> is_taken = false;
+    WorkerPool thread{"shoal-search", 1, Priority::yielding};
+  };
+
+  std::deque<Core> cores_;
 };
 
 }  // namespace shoal

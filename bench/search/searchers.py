@@ -131,7 +131,10 @@ class Clp:
         installed = folder / requirements.name
         if not installed.exists() or installed.read_text() != requirements.read_text():
             pip = [sys.executable, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-            subprocess.run([*pip, "--no-deps", "--upgrade", "--target", folder, "--requirement", requirements], check=True)
+            subprocess.run(
+                [*pip, "--no-deps", "--upgrade", "--target", folder, "--requirement", requirements],
+                check=True,
+            )
             installed.write_text(requirements.read_text())
         self.program = folder / "yscope_clp_core/bin/clp-s"
         self.archives = logs.with_name("clp")

@@ -34,7 +34,7 @@ if(SHOAL_BUILD_TESTS AND NOT SHOAL_SANITIZERS)
 endif()
 
 if(SHOAL_BUILD_BENCH)
-  shoal_script_bench(search main.py)
+  shoal_script_bench(search beside_peers.py)
   shoal_bench(succinct shoal_runtime sdsl divsufsort divsufsort64 sqlite3)
   target_sources(succinct_bench PRIVATE bench/cluster/command.cpp bench/cluster/supervisor.cpp)
   add_dependencies(succinct_bench shoal)

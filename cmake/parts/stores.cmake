@@ -3,7 +3,7 @@
 if(SHOAL_BUILD_TESTS)
   shoal_test(storage/forms/columns unit)
   target_sources(storage_forms_columns_tests PRIVATE tests/storage/forms/lookup/test_build.cpp)
-  shoal_test(storage/forms/alike unit)
+  shoal_test(storage/forms/alike unit re2)
   target_sources(storage_forms_alike_tests PRIVATE tests/storage/forms/lookup/test_build.cpp
                                                    tests/storage/forms/columns/columns_build.cpp)
   shoal_test(storage/rows unit)

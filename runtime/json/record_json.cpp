@@ -1,5 +1,7 @@
 #include "runtime/json/record_json.hpp"
 
+#include <simdjson.h>
+
 #include <shoal/message.hpp>
 
 #include <nlohmann/json.hpp>
@@ -30,14 +32,23 @@ bool nests_too_deep(std::string_view json) {
   return depth > nesting_max;
 }
 
+/// A quick test that passes only what is_json() does, but nothing long or with an escape.
+bool is_plain_json(std::string_view text) {
+  constexpr std::size_t plain_bytes_max = std::size_t{16} << 10;
+  if (text.size() > plain_bytes_max || text.find('\\') != std::string_view::npos) return false;
+  thread_local simdjson::dom::parser parser(plain_bytes_max);
+  thread_local std::string padded;
+  padded.assign(text).append(simdjson::SIMDJSON_PADDING, ' ');
+  return parser.parse(padded.data(), text.size(), false).error() == simdjson::SUCCESS;
+}
+
 /// Only JSON that a reader gets back exactly: on one line, with nothing around it, and not a string, which
 /// could not be told from the same text without its quotes.
 bool is_embeddable(std::string_view value) {
   constexpr std::string_view first_letters = "{[-0123456789tfn";
-  constexpr std::string_view line_enders = "\n\r";
   return !value.empty() && first_letters.find(value.front()) != std::string_view::npos &&
-         value.back() != ' ' && value.back() != '\t' &&
-         value.find_first_of(line_enders) == std::string_view::npos && is_json(value) &&
+         value.back() != ' ' && value.back() != '\t' && value.find('\n') == std::string_view::npos &&
+         value.find('\r') == std::string_view::npos && (is_plain_json(value) || is_json(value)) &&
          (value.size() <= 2 * nesting_max || !nests_too_deep(value));
 }
 

@@ -21,8 +21,8 @@ const Cut& best_cut(const std::vector<Cut>& cuts) {
 /// The ends of the longest literal texts, then an early cut, and then the end of the match.
 std::vector<Cut> cuts_to_try(const AutomatonBuilder::Fragment& whole) {
   constexpr std::size_t literals_max = 3;
-  std::vector<Cut> cuts(whole.cuts.rbegin(), whole.cuts.rend());
-  std::erase_if(cuts, [](const Cut& cut) { return cut.literal_bytes < 2; });
+  std::vector<Cut> cuts = whole.cuts;
+  std::erase_if(cuts, [](const Cut& cut) { return cut.literal_bytes == 0; });
   std::ranges::stable_sort(cuts, std::greater(), &Cut::literal_bytes);
   cuts.resize(std::min(cuts.size(), literals_max));
   const auto add = [&](const Cut& cut) {

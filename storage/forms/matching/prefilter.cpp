@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "storage/base/byte_search.hpp"
 #include "storage/base/unicode.hpp"
 
 namespace shoal {
@@ -44,7 +43,7 @@ Prefilter::Probes Prefilter::choose_probes(const PositionAutomaton& source, bool
   Positions usable;
   for_each_bit(possible, [&](std::size_t byte) { usable |= source.takers[byte]; });
 
-  Probes all;
+  std::vector<Probe> all;
   Positions here = (source.first | source.after(source.passed_at_start())) & usable;
   while (all.size() < std::min(source.bytes_min, probe_offsets_max)) {
     all.push_back(Probe::covering(source.bytes_of(here) & possible, all.size()));
@@ -54,26 +53,34 @@ Prefilter::Probes Prefilter::choose_probes(const PositionAutomaton& source, bool
   std::ranges::sort(all, {}, [count = all.size()](const Probe& probe) {
     return std::pair(probe.span, std::min<std::size_t>(2 * probe.offset + 1, 2 * (count - 1 - probe.offset)));
   });
-  std::size_t kept = 0;
-  for (double share = 1; kept < std::min(all.size(), probes_max) && share > share_wanted; ++kept)
-    share *= all[kept].share();
-  all.resize(kept);
-  return all;
+  Probes chosen;
+  double share = 1;
+  for (const Probe& probe : all) {
+    chosen.push_back(
+        {ByteBlock{} + probe.fold, ByteBlock{} + probe.least, ByteBlock{} + probe.span, probe.offset});
+    share *= probe.share();
+    if (chosen.size() == probes_max || share < share_wanted) break;
+  }
+  return chosen;
 }
 
 inline std::uint64_t Prefilter::probe(const Probes& probes, const char* places) {
   constexpr std::size_t blocks = word_places / block_bytes;
-  std::array<ByteBlock, blocks> failed{};
-  for (const Probe& probe : probes) {
-    for (std::size_t block = 0; block < blocks; ++block) {
-      const ByteBlock above =
-          (load_block(places + block * block_bytes + probe.offset) | probe.fold) - probe.least;
-      failed[block] |= (above > probe.span ? above : probe.span) ^ probe.span;
-    }
-  }
+  std::array<ByteBlock, blocks> excess{};
   std::uint64_t passed = 0;
-  for (std::size_t block = 0; block < blocks; ++block)
-    passed |= std::uint64_t{match_bits(failed[block] == 0)} << block * block_bytes;
+  for (std::size_t number = 0; number < probes.size(); ++number) {
+    const auto [fold, least, span, offset] = probes[number];
+    for (std::size_t block = 0; block < blocks; ++block) {
+      const ByteBlock above = (load_block(places + block * block_bytes + offset) | fold) - least;
+      excess[block] |= above - (above < span ? above : span);
+    }
+    // Mostly the first few bytes of a literal text rule out every place.
+    if ((number != 2 || span[0] > 0) && number + 1 < probes.size()) continue;
+    passed = 0;
+    for (std::size_t block = 0; block < blocks; ++block)
+      passed |= std::uint64_t{match_bits(excess[block] == 0)} << block * block_bytes;
+    if (passed == 0) break;
+  }
   return passed;
 }
 

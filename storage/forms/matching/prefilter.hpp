@@ -1,5 +1,6 @@
 #pragma once
 
+#include "storage/base/byte_search.hpp"
 #include "storage/forms/matching/position_automaton.hpp"
 
 namespace shoal {
@@ -48,7 +49,15 @@ class Prefilter {
     /// A guess at the share of a text's bytes that pass.
     double share() const;
   };
-  using Probes = std::vector<Probe>;
+
+  /// The same, with each number in every byte of a block.
+  struct BlockProbe {
+    ByteBlock fold;
+    ByteBlock least;
+    ByteBlock span;
+    std::size_t offset;
+  };
+  using Probes = std::vector<BlockProbe>;
 
   static Probes choose_probes(const PositionAutomaton& source, bool is_ascii);
   /// A bit for each of 64 places.

@@ -44,6 +44,7 @@ Result<> RecordRestorer::restore(std::uint32_t row, std::string& value) const {
     return {};
   }
   value.clear();
+  value.reserve(record_bytes_ / shapes_.size * 5 / 4);
   for (FieldReader reader(shape); !reader.finished();) {
     const std::uint64_t number = reader.varint();
     if (!reader.ok() || number >= joints_.size() || value.size() > record_bytes_) return damage_;
@@ -55,10 +56,17 @@ Result<> RecordRestorer::restore(std::uint32_t row, std::string& value) const {
 }
 
 void RecordRestorer::FieldValues::spell(std::uint32_t row, std::string& out) const {
-  if (const auto place = typed.find(row)) {
-    spelling.spell(typed.values.at(*place), out);
-  } else {
+  const auto place = typed.rows.empty() && row < typed.values.size ? row : typed.find(row);
+  if (!place) {
     out += exceptions.at(row).value_or("null");
+  } else if (spelling.notation == FieldSpelling::Notation::plain_text) {
+    out += '"';
+    out += typed.values.values<std::string_view>()[*place];
+    out += '"';
+  } else if (typed.values.type.is(TypeKind::integer)) {
+    spelling.spell({.number = typed.values.values<std::int64_t>()[*place]}, out);
+  } else {
+    spelling.spell(typed.values.at(*place), out);
   }
 }
 

@@ -20,6 +20,12 @@ class IndexSieve {
   const CompressedSuffixArray& index() const { return index_; }
   const Matcher& matcher() const { return matcher_; }
   std::size_t joints() const { return table_.joints.size(); }
+  const Joint& joint(Symbol symbol) const {
+    return table_.joints[std::min<std::size_t>(symbol - first_joint, table_.joints.size() - 1)];
+  }
+  bool excludes(std::uint16_t field) const {
+    return field == Joint::no_field || (!wants_all_ && field != Joint::unknown_field && !wanted_[field]);
+  }
   bool wants_all_fields() const { return wants_all_; }
   /// Of those that the table names.
   bool wants_any_field() const;
@@ -38,12 +44,6 @@ class IndexSieve {
   Result<std::vector<Verdict>> judge(std::span<const Extent> records);
 
  private:
-  const Joint& joint(Symbol symbol) const {
-    return table_.joints[std::min<std::size_t>(symbol - first_joint, table_.joints.size() - 1)];
-  }
-  bool excludes(std::uint16_t field) const {
-    return field == Joint::no_field || (!wants_all_ && field != Joint::unknown_field && !wanted_[field]);
-  }
   /// Call it only for a hit, since it notes when the hit's field cannot be told.
   bool admits(std::uint16_t field);
 

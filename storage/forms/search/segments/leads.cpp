@@ -6,9 +6,6 @@
 namespace shoal {
 namespace {
 
-/// The steps along the text that take as long as putting a symbol before a range.
-constexpr std::uint64_t prepend_steps = prepend_cost / step_cost;
-
 std::uint64_t follow_up_steps(const Leads& leads, const Leads::Costs& costs) {
   const std::array of_row{costs.of_match, costs.of_start, costs.of_clue};
   return (count_rows(leads.anywhere) + count_rows(leads.anchored)) * of_row.at(static_cast<int>(leads.kind));
@@ -99,12 +96,13 @@ class BackwardSearch {
 
 Result<std::optional<Leads>> run_automaton(IndexSieve& sieve, const Leads::Costs& costs,
                                            std::uint64_t steps_max, std::uint64_t& work) {
-  // A cut may lead nowhere, so each gets only a share of what there is to save.
-  constexpr std::uint64_t search_share = 4;
   constexpr std::uint64_t few_steps = 1024;
   std::optional<Leads> best;
   for (const PositionAutomaton::Cut& cut : sieve.matcher().positions()->cuts) {
-    SHOAL_LET(leads, BackwardSearch(sieve, costs, cut.positions).run(steps_max / search_share));
+    // A cut may lead nowhere, so each gets only a share of what there is to save.
+    const std::uint64_t search_steps_max =
+        std::min(steps_max / (best ? 8 : 4), 8 * few_steps + steps_max / 16);
+    SHOAL_LET(leads, BackwardSearch(sieve, costs, cut.positions).run(search_steps_max));
     work += leads.steps;
     leads.steps += follow_up_steps(leads, costs);
     if (leads.steps > steps_max) continue;
@@ -135,7 +133,7 @@ Result<std::optional<Leads>> find_leads(IndexSieve& sieve, const Leads::Costs& c
     leads.anywhere = *std::move(ranges);
   }
   leads.steps = follow_up_steps(leads, costs);
-  return leads.steps <= steps_max ? std::optional(std::move(leads)) : std::nullopt;
+  return std::optional(std::move(leads));
 }
 
 }  // namespace shoal

@@ -27,8 +27,9 @@ struct Leads {
   std::uint64_t steps = 0;
 };
 
-/// A regular expression's automaton is run backwards over the index, a class of bytes at a time. Nothing if
-/// no leads could be found and followed up within `steps_max`. Adds the steps that it takes to `work`.
+/// A regular expression's automaton is run backwards over the index, a class of bytes at a time. That gives
+/// up, and gives nothing, unless the leads can be found and followed up within `steps_max`. Those of a text
+/// are given however many they are. Adds the steps that it takes to `work`.
 Result<std::optional<Leads>> find_leads(IndexSieve& sieve, const Leads::Costs& costs, std::uint64_t steps_max,
                                         std::uint64_t& work);
 

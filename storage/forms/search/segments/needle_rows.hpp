@@ -8,6 +8,8 @@ namespace shoal {
 /// For Matcher::spend(): of a step along the text, and of putting a symbol before a range.
 inline constexpr std::uint64_t step_cost = 2;
 inline constexpr std::uint64_t prepend_cost = 32;
+/// The steps along the text that take as long as that.
+inline constexpr std::uint64_t prepend_steps = prepend_cost / step_cost;
 
 using RowRanges = std::vector<RowRange>;
 

@@ -3,7 +3,7 @@
 #include "storage/forms/search/segments/record_segment.hpp"
 
 #include "storage/base/priority.hpp"
-#include "storage/forms/search/segments/leads.hpp"
+#include "storage/forms/search/segments/hit_counting.hpp"
 
 namespace shoal {
 namespace {
@@ -44,6 +44,7 @@ Result<std::unique_ptr<RecordSegment>> RecordSegment::open(const std::string& pa
     segment->signposts_.push_back(record);
   }
   segment->signposts_.push_back(count - 1);
+  segment->single_fields_ = find_single_fields(index, segment->outline().table, count);
   return segment;
 }
 
@@ -154,6 +155,15 @@ Result<std::optional<Leads>> RecordSegment::leads_within(std::uint64_t steps_max
   return find_leads(sieve, costs, steps_max, work);
 }
 
+Result<std::optional<std::uint64_t>> RecordSegment::count_at_once(IndexSieve& sieve,
+                                                                  const std::optional<Leads>& leads) const {
+  if (!leads || sieve.matcher().is_regex()) return std::optional<std::uint64_t>();
+  const std::uint64_t range_steps = sieve.joints() * prepend_steps + std::uint64_t{4} * index().sample_rate();
+  if (leads->anywhere.size() * range_steps + prepend_steps >= leads->steps)
+    return std::optional<std::uint64_t>();
+  return count_unlocated(sieve, *leads, single_fields_);
+}
+
 Result<bool> RecordSegment::is_broad(const Matcher& matcher, SearchPage::Want want) const {
   IndexSieve sieve(index(), outline().table, matcher);
   if (!sieve.wants_any_field() && !has_loose_values()) return false;
@@ -167,11 +177,14 @@ Result<bool> RecordSegment::is_broad(const Matcher& matcher, SearchPage::Want wa
   }
   std::uint64_t work = 0;
   SHOAL_LET(leads, leads_within(std::min(scan_steps, locate_steps_max), sieve, steps_of_match, work));
-  return !leads;
+  if (leads && leads->steps <= std::min(scan_steps, locate_steps_max)) return false;
+  SHOAL_LET(count,
+            want == SearchPage::Want::count ? count_at_once(sieve, leads) : std::optional<std::uint64_t>());
+  return !count;
 }
 
 Result<std::shared_ptr<const RecordSegment::Candidates>> RecordSegment::find_candidates(
-    const Matcher& matcher, std::uint64_t& work) const {
+    const Matcher& matcher, std::uint64_t count_max, std::uint64_t& work) const {
   {
     const std::lock_guard lock(remembering_);
     if (remembered_ && remembered_->query == matcher.query()) return remembered_;
@@ -182,13 +195,19 @@ Result<std::shared_ptr<const RecordSegment::Candidates>> RecordSegment::find_can
     candidates->records.emplace();
     return {candidates};
   }
-  // Reading a record and matching it costs about as much again as its steps. A small segment is worth a few
-  // ranges all the same.
-  const std::uint64_t scan_steps = std::uint64_t{2} * index().length() + page_opening_steps;
+  // A small segment is worth a few ranges all the same.
+  const std::uint64_t steps_max = std::min(index().length() + page_opening_steps, locate_steps_max);
   std::uint64_t finding_steps = 0;
-  SHOAL_LET(leads, leads_within(std::min(scan_steps, locate_steps_max), sieve, 0, finding_steps));
-  work += std::max(finding_steps, leads ? leads->steps : 0) + 256;
-  if (!leads) return {candidates};
+  SHOAL_LET(leads, leads_within(steps_max, sieve, 0, finding_steps));
+  work += finding_steps + 256;
+  SHOAL_LET(count, count_max > 0 ? count_at_once(sieve, leads) : std::optional<std::uint64_t>());
+  if (count && *count <= count_max) {
+    candidates->records.emplace();
+    candidates->counted = *count;
+    return {candidates};
+  }
+  if (!leads || leads->steps > steps_max) return {candidates};
+  work += leads->steps;
   SHOAL_TRY(matcher.spend(leads->steps * step_cost));
   std::vector<Row> rows = list_rows(leads->anywhere, 0, locate_steps_max);
   std::vector<Row> anchored = list_rows(leads->anchored, 0, locate_steps_max);
@@ -199,7 +218,7 @@ Result<std::shared_ptr<const RecordSegment::Candidates>> RecordSegment::find_can
   }
   if (!sieve.wants_all_fields()) SHOAL_TRY(sieve.keep_in_fields(rows));
   rows.insert(rows.end(), anchored.begin(), anchored.end());
-  SHOAL_LET(records, records_of(std::move(rows)));
+  SHOAL_LET(records, rows.empty() ? Numbers() : records_of(std::move(rows)));
   candidates->records = std::move(records);
   candidates->certain = (walks || leads->kind == Leads::Kind::matches) && !sieve.is_in_doubt();
   return {candidates};
@@ -289,7 +308,10 @@ Result<SegmentCursor> RecordSegment::search(const Matcher& matcher, std::uint32_
                                             SearchPage& page) const {
   // Finding them is charged last. The next page may have to do it again, so this one must get its worth.
   std::uint64_t finding_work = 0;
-  SHOAL_LET(candidates, find_candidates(matcher, finding_work));
+  const bool only_counts = page.want == SearchPage::Want::count && !page.revise && cursor == 0;
+  SHOAL_LET(candidates,
+            find_candidates(matcher, only_counts ? page.matches_max - page.matches : 0, finding_work));
+  page.matches += candidates->counted;
   SHOAL_LET(next, fill(*candidates, &matcher, cursor, page));
   page.work += finding_work;
   const std::lock_guard lock(remembering_);

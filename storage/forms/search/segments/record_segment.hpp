@@ -1,5 +1,6 @@
 #pragma once
 
+#include "storage/forms/matching/field_automaton.hpp"
 #include "storage/forms/search/segments/needle_rows.hpp"
 #include "storage/forms/search/segments/segment.hpp"
 
@@ -7,7 +8,6 @@ namespace shoal {
 
 class IndexSieve;
 struct Leads;
-enum class Verdict : std::uint8_t;
 
 /// A segment of records, which are numbered from 0 in order of key. It is the paper's SuccinctStore.
 class RecordSegment final : public Segment {
@@ -41,9 +41,9 @@ class RecordSegment final : public Segment {
     std::optional<Numbers> records;
     /// Whether each is known to match.
     bool certain = false;
+    /// Of matches that were counted, and are not listed.
+    std::uint64_t counted = 0;
   };
-  Result<std::shared_ptr<const Candidates>> find_candidates(const Matcher& matcher,
-                                                            std::uint64_t& work) const;
 
  private:
   using Segment::Segment;
@@ -51,6 +51,12 @@ class RecordSegment final : public Segment {
   /// `steps_of_match` are the caller's own, once it has a match's record.
   Result<std::optional<Leads>> leads_within(std::uint64_t steps_max, IndexSieve& sieve,
                                             std::uint64_t steps_of_match, std::uint64_t& work) const;
+  /// The number of records that match, if that is quicker to tell than to locate the leads.
+  Result<std::optional<std::uint64_t>> count_at_once(IndexSieve& sieve,
+                                                     const std::optional<Leads>& leads) const;
+  /// The records that may match a query. With a `count_max`, there may be only their number.
+  Result<std::shared_ptr<const Candidates>> find_candidates(const Matcher& matcher, std::uint64_t count_max,
+                                                            std::uint64_t& work) const;
   /// What the index alone can tell of each record.
   Result<std::vector<Verdict>> judge(const Matcher& matcher, std::span<const std::uint32_t> records) const;
   /// Adds those of the records that match, and gives how many it got past before the page had enough.
@@ -65,6 +71,7 @@ class RecordSegment final : public Segment {
   PackedView starts_;
   /// The record at every 2,048th position, and then the last record.
   Numbers signposts_;
+  std::vector<bool> single_fields_;
   /// Of the last search that did not fit its page, so that the next page need not find them again.
   mutable std::mutex remembering_;
   mutable std::shared_ptr<const Candidates> remembered_;
