@@ -19,6 +19,7 @@ from searches import Search
 # Both sides' output is read into this, and is parsed only once the clock has stopped.
 OUTPUT = memoryview(bytearray(200_000_000))
 PIPE_BYTES = 1 << 20
+LAST_CHUNK = b"\r\n0\r\n\r\n"
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ class Node:
         head = bytes(OUTPUT[:end])
         assert head.startswith(b"HTTP/1.1 200"), bytes(OUTPUT[:size])
         length = re.search(rb"(?i)content-length: (\d+)", head)
-        while size < end + 4 + int(length[1]) if length else OUTPUT[size - 7 : size] != b"\r\n0\r\n\r\n":
+        while size < end + 4 + int(length[1]) if length else bytes(OUTPUT[size - 7 : size]) != LAST_CHUNK:
             size = self.receive(size)
         cost = Cost(time.perf_counter() - began, time.clock_gettime(self.clock) - used)
         return cost, OUTPUT[end + 4 : size]
