@@ -1,0 +1,94 @@
+#include "actors/shards/spare_cores.hpp"
+
+#include <sched.h>
+#include <unistd.h>
+
+#include <utility>
+
+namespace shoal {
+namespace {
+
+/// It outlasts the call if another core is late.
+class SharedWork {
+ public:
+  explicit SharedWork(const std::function<void()>& work) : work_(&work) {}
+
+  void join() {
+    std::unique_lock lock(mutex_);
+    const std::function<void()>* const work = work_;
+    if (work == nullptr) return;
+    ++running_;
+    lock.unlock();
+    std::exception_ptr thrown;
+    try {
+      (*work)();
+    } catch (...) {
+      thrown = std::current_exception();
+    }
+    lock.lock();
+    if (thrown) thrown_ = thrown;
+    if (--running_ == 0) ended_.notify_one();
+  }
+
+  void close() {
+    std::unique_lock lock(mutex_);
+    work_ = nullptr;
+    ended_.wait(lock, [this] { return running_ == 0; });
+    if (thrown_) std::rethrow_exception(thrown_);
+  }
+
+ private:
+  std::mutex mutex_;
+  std::condition_variable ended_;
+  const std::function<void()>* work_;
+  unsigned running_ = 0;
+  std::exception_ptr thrown_;
+};
+
+void bind_to_core(int number) {
+  cpu_set_t one;
+  CPU_ZERO(&one);
+  CPU_SET(number, &one);
+  ::sched_setaffinity(0, sizeof one, &one);
+}
+
+}  // namespace
+
+std::shared_ptr<SpareCores> SpareCores::of_process() {
+  static std::mutex mutex;
+  static std::weak_ptr<SpareCores> existing;
+  const std::lock_guard lock(mutex);
+  auto cores = existing.lock();
+  if (!cores) existing = cores = std::make_shared<SpareCores>();
+  return cores;
+}
+
+SpareCores::SpareCores() {
+  cpu_set_t allowed;
+  if (::sched_getaffinity(::getpid(), sizeof allowed, &allowed) != 0) return;
+  for (int number = 0; number < CPU_SETSIZE; ++number) {
+    if (CPU_ISSET(number, &allowed)) cores_.emplace_back(number);
+  }
+}
+
+void SpareCores::share(const std::function<void()>& work) {
+  constexpr unsigned others_max = 7;
+  const auto shared = std::make_shared<SharedWork>(work);
+  const int own = ::sched_getcpu();
+  unsigned others = 0;
+  for (std::size_t place = is_core_reserved() ? 1 : 0; place < cores_.size() && others < others_max;
+       ++place) {
+    Core& core = cores_[place];
+    if (core.number == own || core.is_taken.exchange(true)) continue;
+    ++others;
+    core.thread.run([&core, shared] {
+      if (!std::exchange(core.is_bound, true)) bind_to_core(core.number);
+      shared->join();
+      core.is_taken = false;
+    });
+  }
+  shared->join();
+  shared->close();
+}
+
+}  // namespace shoal
