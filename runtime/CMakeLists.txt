@@ -7,7 +7,7 @@ find_package(Boost 1.74 REQUIRED)
 target_link_libraries(
   shoal_runtime
   PUBLIC shoal_actors
-  PRIVATE $<BUILD_INTERFACE:Boost::headers> tomlplusplus::tomlplusplus OpenSSL::SSL)
+  PRIVATE $<BUILD_INTERFACE:Boost::headers> tomlplusplus::tomlplusplus OpenSSL::SSL simdjson::simdjson)
 
 set_target_properties(shoal_runtime PROPERTIES EXPORT_NAME shoal)
 add_library(Shoal::shoal ALIAS shoal_runtime)

@@ -5,45 +5,10 @@
 
 #include <utility>
 
+#include "storage/base/shared_work.hpp"
+
 namespace shoal {
 namespace {
-
-/// It outlasts the call if another core is late.
-class SharedWork {
- public:
-  explicit SharedWork(const std::function<void()>& work) : work_(&work) {}
-
-  void join() {
-    std::unique_lock lock(mutex_);
-    const std::function<void()>* const work = work_;
-    if (work == nullptr) return;
-    ++running_;
-    lock.unlock();
-    std::exception_ptr thrown;
-    try {
-      (*work)();
-    } catch (...) {
-      thrown = std::current_exception();
-    }
-    lock.lock();
-    if (thrown) thrown_ = thrown;
-    if (--running_ == 0) ended_.notify_one();
-  }
-
-  void close() {
-    std::unique_lock lock(mutex_);
-    work_ = nullptr;
-    ended_.wait(lock, [this] { return running_ == 0; });
-    if (thrown_) std::rethrow_exception(thrown_);
-  }
-
- private:
-  std::mutex mutex_;
-  std::condition_variable ended_;
-  const std::function<void()>* work_;
-  unsigned running_ = 0;
-  std::exception_ptr thrown_;
-};
 
 void bind_to_core(int number) {
   cpu_set_t one;
@@ -73,7 +38,8 @@ SpareCores::SpareCores() {
 
 void SpareCores::share(const std::function<void()>& work) {
   constexpr unsigned others_max = 7;
-  const auto shared = std::make_shared<SharedWork>(work);
+  const SharedWork::Work on_any = [&](unsigned /*worker*/) { work(); };
+  const auto shared = std::make_shared<SharedWork>(on_any);
   const int own = ::sched_getcpu();
   unsigned others = 0;
   for (std::size_t place = is_core_reserved() ? 1 : 0; place < cores_.size() && others < others_max;
@@ -81,13 +47,13 @@ void SpareCores::share(const std::function<void()>& work) {
     Core& core = cores_[place];
     if (core.number == own || core.is_taken.exchange(true)) continue;
     ++others;
-    core.thread.run([&core, shared] {
+    core.thread.run([&core, shared, others] {
       if (!std::exchange(core.is_bound, true)) bind_to_core(core.number);
-      shared->join();
+      shared->join(others);
       core.is_taken = false;
     });
   }
-  shared->join();
+  shared->join(0);
   shared->close();
 }
 
