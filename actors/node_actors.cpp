@@ -39,16 +39,17 @@ constexpr std::size_t handler_queue_max = 16'384;
 class ByLoop final : public Mailbox {
  public:
   ByLoop(const NodeContext& node, std::size_t (*current)(), std::vector<std::shared_ptr<Mailbox>> members)
-      : node_(node), current_(current), members_(std::move(members)) {}
+      : is_removed_(node.removed), current_(current), members_(std::move(members)) {}
 
   void post(Request request) override {
     // The first handler counts the reads of all. A node that is removed stops only the first loop's actors.
-    const bool is_for_first = request.kind == capnp::typeId<wire::ShowReads>() || node_.removed;
+    const bool is_for_first = request.kind == capnp::typeId<wire::ShowReads>() || *is_removed_;
     members_[is_for_first ? 0 : current_() % members_.size()]->post(std::move(request));
   }
 
  private:
-  const NodeContext& node_;
+  /// A caller may still be posting when the node is destroyed.
+  std::shared_ptr<const std::atomic<bool>> is_removed_;
   std::size_t (*current_)();
   std::vector<std::shared_ptr<Mailbox>> members_;
 };

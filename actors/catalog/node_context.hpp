@@ -101,7 +101,7 @@ struct NodeContext {
   /// By the catalog keeper, before any catalog that names them. Never null.
   Published<Peers> peers;
   /// By the catalog keeper, which then stops the node's actors.
-  std::atomic<bool> removed = false;
+  const std::shared_ptr<std::atomic<bool>> removed = std::make_shared<std::atomic<bool>>(false);
   /// By the catalog keeper, once it has asked its peers for a newer one.
   Published<Catalog> catalog;
   std::atomic<bool> standing = false;

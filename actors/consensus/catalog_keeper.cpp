@@ -187,7 +187,7 @@ class Keeper final : public CatalogKeeper {
     if (catalog.removed.contains(node_.settings.id)) {
       // What it holds may be older than tombstones that the others have forgotten, so it must send nothing.
       node_.settings.log(Severity::warning, was_removed(node_.settings.id).message);
-      node_.removed = true;
+      *node_.removed = true;
       node_.gate->local_reads()->close();
       return group().stop();
     }
@@ -201,7 +201,7 @@ class Keeper final : public CatalogKeeper {
   }
 
   Task<> publish() {
-    if (!peers_heard_ || node_.removed || !vote_.committed.catalog) co_return;
+    if (!peers_heard_ || *node_.removed || !vote_.committed.catalog) co_return;
     const CatalogPointer published = node_.catalog.get();
     if (published && published->epoch == vote_.committed.epoch()) co_return;
     const auto& rebalance = vote_.committed.catalog->rebalance;

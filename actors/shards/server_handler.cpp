@@ -30,7 +30,7 @@ class Server final : public ServerHandler {
   }
 
   Reply<wire::Write> handle(Message<wire::Write> request, Time deadline) override {
-    return writer_.write(std::move(request), router_.epoch_min(), deadline);
+    return sharing_epoch(writer_.write(std::move(request), known_epoch().get(), deadline));
   }
 
   Reply<wire::Search> handle(Message<wire::Search> request, Time deadline) override {
@@ -78,11 +78,15 @@ class Server final : public ServerHandler {
   }
 
  private:
-  /// A read may hear of a catalog before the node does. Local reads must then wait for it too.
+  KnownEpoch& known_epoch() const { return node_.gate->local_reads()->known_epoch(); }
+
+  /// A request may hear of a catalog before the node does. Local reads, and the routers of the other loops,
+  /// must then wait for it too.
   template <class T>
-  Task<T> sharing_epoch(Task<T> read) {
-    auto answer = co_await read;
-    node_.gate->local_reads()->known_epoch().raise(view_.epoch());
+  Task<T> sharing_epoch(Task<T> work) {
+    router_.require_epoch(known_epoch().get());
+    auto answer = co_await work;
+    known_epoch().raise(view_.epoch());
     co_return answer;
   }
 

@@ -17,6 +17,7 @@ void check_gateway_targets(const Measurements& measured, Targets& targets, const
   };
   check("pipelined", "GET of a pushed store, pipeline 16", 2);
   check("lone", "GET on one connection, no pipeline", 0.95);
+  check("plain", "GET of a pushed store, no pipeline", 0.7);
   check("mget", "MGET of 32", 1.2);
   check("written", "GET of a written store, pipeline 16", 0.8);
   check("set_synced", "Synced SET, no pipeline", 0.9);
@@ -61,6 +62,9 @@ int compare_with_targets(const Measurements& measured) {
                   measured.counter("many_stores", "descriptors"), 200);
   targets.at_most("Percent of a core that an idle node uses", measured.counter("idle_node", "core_percent"),
                   1);
+  targets.at_least(beside_peer("Pipelined gets", "the C++ client, on a memory store"),
+                   ratio_of("pipelined_gets"), 0.7);
+  targets.at_least(beside_peer("Synced puts", "50 clients"), ratio_of("puts/connections"), 0.8);
   targets.at_least(beside_peer("Synced puts", "50 threads of one client"), ratio_of("puts/threads"), 0.8);
   targets.at_most("Latency of a put to three replicas, × that to one node", ratio_of("puts/replicated"), 2.5);
   targets.report("A put to three replicas: µs of the nodes' processor time",

@@ -97,6 +97,8 @@ struct GatewayLoad {
   unsigned keys = 1;
 };
 
+constexpr GatewayLoad plain_load{.requests = 100'000};
+
 struct ServedLoad {
   double per_second = 0;
   /// Of the server, for each request.
@@ -150,7 +152,7 @@ void with_idle_connections(benchmark::State& state) {
   files.rlim_cur = files.rlim_max;
   setrlimit(RLIMIT_NOFILE, &files);
   const int port = servers(StoreUnderLoad::pushed).node.redis_port();
-  const auto alone = [] { return load_node({.requests = 100'000}); };
+  const auto alone = [] { return load_node(plain_load); };
   const auto beside_idlers = [&] {
     constexpr std::size_t idlers = 2000;
     std::vector<RedisConnection> connections;
@@ -171,12 +173,13 @@ void in_three_runs(benchmark::internal::Benchmark* benchmark) {
 constexpr GatewayLoad pipelined_load{.requests = 1'600'000, .pipeline = 16};
 constexpr GatewayLoad lone_load{.requests = 30'000, .connections = 1};
 constexpr GatewayLoad mget_load{.command = "MGET", .requests = 30'000, .keys = 32};
-constexpr GatewayLoad written_load{.store = StoreUnderLoad::synced, .requests = 400'000, .pipeline = 16};
+constexpr GatewayLoad written_load{.store = StoreUnderLoad::synced, .requests = 1'200'000, .pipeline = 16};
 constexpr GatewayLoad synced_load{StoreUnderLoad::synced, "SET", 30'000};
-constexpr GatewayLoad synced_pipelined_load{StoreUnderLoad::synced, "SET", 120'000, 50, 16};
-constexpr GatewayLoad memory_load{StoreUnderLoad::memory, "SET", 240'000, 50, 16};
+constexpr GatewayLoad synced_pipelined_load{StoreUnderLoad::synced, "SET", 400'000, 50, 16};
+constexpr GatewayLoad memory_load{StoreUnderLoad::memory, "SET", 800'000, 50, 16};
 
 BENCHMARK_CAPTURE(beside_redis, , pipelined_load)->Name("redis_gateway/pipelined")->Apply(in_three_runs);
+BENCHMARK_CAPTURE(beside_redis, , plain_load)->Name("redis_gateway/plain")->Apply(in_three_runs);
 BENCHMARK_CAPTURE(beside_redis, , lone_load)->Name("redis_gateway/lone")->Apply(in_three_runs);
 BENCHMARK_CAPTURE(beside_redis, , mget_load)->Name("redis_gateway/mget")->Apply(in_three_runs);
 BENCHMARK_CAPTURE(beside_redis, , written_load)->Name("redis_gateway/written")->Apply(in_three_runs);

@@ -23,13 +23,14 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr unsigned clients = 50;
+constexpr unsigned pipeline_gets = 256;
 
 std::uint64_t stored_records() {
   return std::min<std::uint64_t>(record_count(), 1'000'000);
 }
 
-void fill_store(const RunningCluster& cluster) {
-  Command(shoal_on(cluster.folder(), {"store", "create", store_name})).finish();
+void fill_store(const RunningCluster& cluster, const std::string& engine) {
+  Command(shoal_on(cluster.folder(), {"store", "create", store_name, "--engine", engine})).finish();
   Command load(shoal_on(cluster.folder(), {"load", store_name, "-", "--on-duplicate", "last"}));
   std::string lines;
   for (std::uint64_t record = 0; record < stored_records(); ++record) {
@@ -40,21 +41,23 @@ void fill_store(const RunningCluster& cluster) {
   load.finish();
 }
 
-/// Each caller waits for its put, which both servers answer only once it is synced. Shoal's share a client.
-void synced_puts(benchmark::State& state) {
+/// Each caller waits for its put, which both servers answer only once it is synced.
+void synced_puts(benchmark::State& state, bool shares_client) {
   static const RunningRedis redis(true);
   static const RunningCluster node(1);
   [[maybe_unused]] static const bool is_created = (must(node.connect().create_store(store_name)), true);
-  const Client client = node.connect();
+  std::vector<Client> shoal_clients;
   std::vector<RedisConnection> connections;
-  connections.reserve(clients);
-  while (connections.size() < clients) connections.push_back(redis.connect());
+  for (unsigned i = 0; i < clients; ++i) {
+    shoal_clients.push_back(shares_client && i > 0 ? shoal_clients.front() : node.connect());
+    connections.push_back(redis.connect());
+  }
   static std::atomic<std::uint64_t> next = 0;
   const std::string value = value_of(0);
-  const auto ask_shoal = [&](unsigned /*thread*/, Clock::time_point end) -> Result<std::uint64_t> {
+  const auto ask_shoal = [&](unsigned thread, Clock::time_point end) -> Result<std::uint64_t> {
     for (std::uint64_t requests = 0;; ++requests) {
       if (Clock::now() >= end) return requests;
-      const Result<> put = client.put(store_name, key_of(next++ % stored_records()), value);
+      const Result<> put = shoal_clients[thread].put(store_name, key_of(next++ % stored_records()), value);
       if (!put) return put.error();
     }
   };
@@ -68,6 +71,34 @@ void synced_puts(benchmark::State& state) {
     }
   };
   compare_in_turns(state, clients, 1, ask_shoal, ask_redis);
+}
+
+/// One thread keeps single gets under way, on one connection.
+void pipelined_gets(benchmark::State& state) {
+  static const LoadedRedis redis(stored_records(), value_of);
+  static const RunningCluster node(1);
+  [[maybe_unused]] static const bool is_filled = (fill_store(node, "memory"), true);
+  RandomKeys keys(0, stored_records());
+  const Client client = node.connect();
+  RedisConnection connection = redis.connect();
+  const auto ask_shoal = [&](unsigned /*thread*/, Clock::time_point end) {
+    Window window(pipeline_gets);
+    const auto receive = [&](const Result<std::optional<std::string>>& value) {
+      window.finish(value && *value ? Result<>() : Error{ErrorCode::failed, "Shoal missed a key"});
+    };
+    return window.keep_full(end, [&] { client.get_async(store_name, keys.next(), receive); });
+  };
+  const auto ask_redis = [&](unsigned /*thread*/, Clock::time_point end) -> Result<std::uint64_t> {
+    std::uint64_t sent = 0;
+    for (std::uint64_t received = 0;; ++received) {
+      for (; sent - received < pipeline_gets && Clock::now() < end; ++sent)
+        connection.send(std::array<std::string_view, 2>{"GET", keys.next()});
+      if (received == sent) return received;
+      const auto reply = connection.receive();
+      if (!reply || reply->type != REDIS_REPLY_STRING) return Error{ErrorCode::failed, "Redis missed a key"};
+    }
+  };
+  compare_in_turns(state, 1, 1, ask_shoal, ask_redis);
 }
 
 /// One caller's puts to a store with a replica on every node, one put at a time.
@@ -130,7 +161,7 @@ void repair(benchmark::State& state) {
   const auto run = [&](const Words& words) {
     return Command(shoal_on(cluster.folder(), words)).finish().output;
   };
-  fill_store(cluster);
+  fill_store(cluster, "rocksdb");
   run({"cluster", "repair"});
   kill(cluster.pids().back(), SIGKILL);
   const Client client = cluster.connect();
@@ -206,7 +237,9 @@ void overload(benchmark::State& state) {
   state.counters["growth"] = peaks_mb.back() / peaks_mb.front();
 }
 
-BENCHMARK(synced_puts)->Name("puts/threads")->Apply(in_turns);
+BENCHMARK_CAPTURE(synced_puts, , false)->Name("puts/connections")->Apply(in_turns);
+BENCHMARK_CAPTURE(synced_puts, , true)->Name("puts/threads")->Apply(in_turns);
+BENCHMARK(pipelined_gets)->Apply(in_turns);
 BENCHMARK(replicated_put)->Name("puts/replicated")->Apply(in_turns);
 BENCHMARK(repair)->Iterations(1)->UseRealTime()->Unit(benchmark::kMillisecond);
 BENCHMARK(overload)->Iterations(3)->UseRealTime()->Unit(benchmark::kMillisecond);

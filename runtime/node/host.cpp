@@ -193,7 +193,7 @@ bool Host::has_lost_folder() const {
 
 bool Host::has_removed_node() const {
   return std::ranges::any_of(nodes_,
-                             [](const Hosted& node) { return node.actors->context().removed.load(); });
+                             [](const Hosted& node) { return node.actors->context().removed->load(); });
 }
 
 std::optional<int> Host::find_process(const std::string& node_folder) {

@@ -21,7 +21,7 @@ Task<Result<>> show_readiness(HttpExchange& exchange) {
   // A refill may have to wait for a node that is down, and the other stores are served meanwhile.
   const auto down = node.down.get();
   const bool is_refilling = !node.was_filled && (!down || down->empty());
-  const char* obstacle = node.removed                ? "has been removed from its cluster"
+  const char* obstacle = *node.removed               ? "has been removed from its cluster"
                          : !node.open_versions.get() ? "is opening its stores"
                          : !node.standing            ? "is waiting for the cluster to admit its disk"
                          : is_refilling              ? "is refilling its replicas"

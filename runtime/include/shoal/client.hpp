@@ -168,7 +168,7 @@ class Client {
 
   /// Calls `visit` on this thread with a `std::string_view` of the key's value, which lasts until it returns.
   /// Gives false, with no call, if the key is missing. For a read-only store that a `Node` of this process
-  /// holds, it makes no string and allocates nothing.
+  /// holds, it makes no string: a value of up to 1 MiB is checked in a buffer that is used again.
   template <class Visit>
   Result<bool> view(std::string_view store, std::string_view key, Visit visit) const {
     return view_value(store, key, std::ref(visit));
