@@ -100,9 +100,16 @@ Reply<wire::Coordinate> Coordinator::write(Message<wire::Coordinate> request, Ti
   std::shared_ptr<Spreading> spreading;
   if (has_peers || is_moving)
     spreading = std::make_shared<Spreading>(Spreading{write, std::make_shared<Hints>(node_), deadline});
-  // The next write of a key builds on a condition or a transform, so those are stored here first.
-  if (has_peers && !write->depends_on_read) actor_.start(spread_while_syncing(spreading));
-  const auto committed = co_await commits_.commit(std::move(replica.data), write);
+  // The next write of a key builds on a condition or a transform, so those are stored here first. So is one
+  // that waits for every replica that is up, since one that comes up later fetches it from here.
+  if (has_peers && !write->depends_on_read && !write->awaits_all)
+    actor_.start(spread_while_syncing(spreading));
+  const std::uint64_t ledger_reads = replica.data->peers_ledger_reads;
+  const auto committed = co_await commits_.commit(replica.data, write);
+  // A peer may have stored its copy, lost it, and refilled from here before this replica showed the write.
+  // Every refill begins by reading the ledger, so after any such read the peers are asked again.
+  if (std::exchange(replica.data, nullptr)->peers_ledger_reads != ledger_reads && spreading)
+    spreading->own = nullptr;
   if (write->on_lent) write->on_lent->send(Error());
   if (spreading) spreading->hints->release();
   if (!committed) co_return write->in_doubt ? may_be_applied(committed.error()) : committed.error();

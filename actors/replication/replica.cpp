@@ -85,6 +85,8 @@ struct Merge final : CommitQueue::Entry {
   std::size_t key_count() const override { return request->getKeys().getSizes().size(); }
 
   Result<> apply(ReplicaData::Transaction& transaction) override {
+    if (request->getFilled().size() > 0 && request->getWriter() != transaction.last_dot().writer)
+      return make_error(ErrorCode::unavailable, "it may have lost writes while it was being filled");
     Keys keys;
     Keys states;
     SHOAL_TRY(unpack_keys(request->getKeys(), keys));
@@ -100,7 +102,6 @@ struct Merge final : CommitQueue::Entry {
       ++changed;
     }
     transaction.note_fence(request->getRoute().getFence());
-    if (request->getWriter() != transaction.last_dot().writer) return {};
     const RingSet holes = RingSet::from_ends(from_list<std::vector<std::uint32_t>>(request->getHoles()));
     for (const std::uint32_t partition : request->getFilled())
       transaction.mark_filled(partition, holes, request->getTakesIn());

@@ -230,6 +230,7 @@ class Reader final : public StateReader {
 
   Reply<wire::ReadLedger> handle(Message<wire::ReadLedger> request, Time deadline) override {
     SHOAL_CO_LET(replica, co_await LocalReplica::await(*this, node_, request->getRoute(), deadline));
+    ++replica.data->peers_ledger_reads;
     const auto ledger = replica.data->ledger();
     co_return Message<wire::ReadLedger::Reply>::build([&](wire::ReadLedger::Reply::Builder out) {
       const unsigned count = ledger->partitions.size();

@@ -117,6 +117,9 @@ class ReplicaData {
   /// Without this the next start takes another, which is safe, and makes keys' clocks longer.
   Result<> stop_lending();
 
+  /// Counted before each time that the ledger is read for a peer.
+  std::atomic<std::uint64_t> peers_ledger_reads = 0;
+
  private:
   explicit ReplicaData(std::unique_ptr<Engine> engine) : engine_(std::move(engine)) {}
 

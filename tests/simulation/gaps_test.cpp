@@ -182,6 +182,38 @@ BOOST_AUTO_TEST_CASE(peers_get_a_put_before_its_coordinator_has_synced_it_and_a_
   BOOST_TEST(must(scene.read("k")) == "third");
 }
 
+BOOST_AUTO_TEST_CASE(a_replica_whose_writer_has_changed_refuses_to_be_marked_as_filled) {
+  SceneOnDisks scene(1);
+  const auto node = scene.user->connect(0);
+  const auto mark = [&](std::uint64_t writer) {
+    const auto fill = [&](wire::MergeStates::Builder out) {
+      out.initFilled(1);
+      out.setWriter(writer);
+    };
+    return scene.wait(scene.user->send(scene.store().request<wire::MergeStates>(fill), node.get()));
+  };
+  const std::uint64_t writer = scene.replica(0).data->ledger()->last_dot.writer;
+  must(mark(writer));
+  BOOST_TEST((must_fail(mark(writer + 1)).code == ErrorCode::unavailable));
+}
+
+BOOST_AUTO_TEST_CASE(copies_are_sent_again_if_a_peer_may_have_refilled_during_the_coordinator_s_sync) {
+  SceneOnDisks scene(3);
+  must(scene.write("k", "first"));
+  const auto coordinator = scene.replica(scene.replicas_of("k")[0]).data;
+  for (const bool is_read : {false, true}) {
+    scene.world.run_for(100ms);
+    int copies = 0;
+    scene.world.wiretap = [&](const Request& request) {
+      if (request.kind != capnp::typeId<wire::MergeStates>()) return;
+      if (++copies == 1 && is_read) ++coordinator->peers_ledger_reads;
+    };
+    must(scene.write("k", "next"));
+    scene.world.wiretap = nullptr;
+    BOOST_TEST(copies == (is_read ? 4 : 2));
+  }
+}
+
 BOOST_AUTO_TEST_CASE(a_folder_of_the_last_release_is_moved_in_whole_wherever_the_power_fails) {
   constexpr int keys = 12;
   SceneOnDisks scene(1);

@@ -504,7 +504,7 @@ BOOST_FIXTURE_TEST_CASE(a_removed_node_that_returns_stops_and_sends_nothing, Fil
     if (!keeps_disk) must(remove_path(folder(2)));
     start(2);
     world.run_for(1min);
-    BOOST_TEST(context(2).removed.load());
+    BOOST_TEST(context(2).removed->load());
     crash(2);
     start(2);
     BOOST_TEST(!is_up(2));

@@ -169,7 +169,7 @@ void SimCluster::settle() {
 bool SimCluster::is_settled() const {
   return std::ranges::all_of(nodes_, [&](const auto& entry) {
     const NodeContext& node = entry.second->context();
-    if (node.removed) return true;
+    if (*node.removed) return true;
     return holds_its_share(entry.first) && node.standing && !latest().rebalance &&
            latest().voters == choose_voters(latest()) && latest().former_voters.empty() &&
            std::ranges::none_of(nodes_, [&](const auto& peer) { return node.is_down(peer.first); });

@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "actors/shards/read_gate.hpp"
 #include "storage/base/file.hpp"
 #include "tests/simulation/writable_scene.hpp"
 
@@ -51,6 +52,18 @@ void change_unseen(WritableScene& scene, Duration time) {
 }
 
 BOOST_AUTO_TEST_SUITE(writing)
+
+BOOST_FIXTURE_TEST_CASE(a_node_s_router_shares_its_epoch_after_a_write_and_keeps_to_the_shared_one,
+                        WritableScene) {
+  KnownEpoch& known = context(0).gate->local_reads()->known_epoch();
+  const auto node = user->connect(0);
+  must(wait(user->send(must(make_put("s", "k", "v", {})), node.get())));
+  BOOST_TEST(known.get() == latest().epoch);
+  must(wait(user->send(get_request("k"), node.get())));
+  known.raise(latest().epoch + 1);
+  must_fail(wait(user->send(get_request("k"), node.get())));
+  must_fail(wait(user->send(must(make_put("s", "k", "v", {})), node.get())));
+}
 
 BOOST_FIXTURE_TEST_CASE(a_request_uses_all_its_time_to_learn_a_catalog_that_it_has_missed, WritableScene) {
   must(write("k", "before"));

@@ -14,10 +14,12 @@ constexpr std::size_t cached_value_bytes_max = std::size_t{16} << 10;
 
 class RowCache::Flight {
  public:
-  Flight(RowCache& cache, const Hashes& hashes) : cache_(cache) {
+  Flight(RowCache& cache, std::span<const Engine::Change> changes)
+      : cache_(cache), changes_(changes), hashes_(changes.size()) {
+    std::ranges::transform(changes, hashes_.begin(), KeyTable::hash_of, &Engine::Change::key);
     const std::lock_guard lock(cache_.flights_mutex_);
     number_ = ++cache_.last_flight_;
-    cache_.flights_.emplace(number_, &hashes);
+    cache_.flights_.emplace(number_, this);
   }
   Flight(const Flight&) = delete;
 
@@ -27,8 +29,19 @@ class RowCache::Flight {
     cache_.landed_.notify_all();
   }
 
+  std::uint64_t hash(std::size_t place) const { return hashes_[place]; }
+
+  bool makes(std::uint64_t key_hash, std::optional<std::string_view> value) const {
+    for (std::size_t place = 0; place < hashes_.size(); ++place) {
+      if (hashes_[place] == key_hash && changes_[place].value == value) return true;
+    }
+    return false;
+  }
+
  private:
   RowCache& cache_;
+  std::span<const Engine::Change> changes_;
+  std::vector<std::uint64_t> hashes_;
   std::uint64_t number_ = 0;
 };
 
@@ -36,12 +49,12 @@ KeyTable::Probe RowCache::probe_for(std::uint64_t hash, std::string_view key) {
   return {&stripes_[(hash >> 32) % stripe_count], hash, key};
 }
 
-/// The database shows a write a moment before this does. A reader that may have seen one there must not go on
-/// to read its other keys here. Few wait, since a key is read, and so cached, before it is written.
-void RowCache::await_writes_of(std::uint64_t hash) {
+/// The database shows a write a moment before this does. A reader that has seen one there must not go on to
+/// read its other keys here. That is after the write's sync, so the wait is short.
+void RowCache::await_write_of(const KeyTable::Probe& probe, std::optional<std::string_view> value) {
   std::unique_lock lock(flights_mutex_);
   const auto flight = std::ranges::find_if(
-      flights_, [&](const auto& entry) { return std::ranges::count(*entry.second, hash) > 0; });
+      flights_, [&](const auto& entry) { return entry.second->makes(probe.hash, value); });
   if (flight != flights_.end())
     landed_.wait(lock, [&, number = flight->first] { return !flights_.contains(number); });
 }
@@ -66,7 +79,7 @@ Result<> RowCache::get_many(std::span<const std::string_view> keys, const Read& 
     lock.unlock();
 
     const auto is_there = read(probe.key, value);
-    await_writes_of(probe.hash);
+    if (is_there) await_write_of(probe, *is_there ? std::optional<std::string_view>(value) : std::nullopt);
     if (!is_there) outcome = is_there.error();
     if (!is_there || !*is_there) return is_there && found(place, std::nullopt);
     lock.lock();
@@ -82,9 +95,7 @@ Result<> RowCache::get_many(std::span<const std::string_view> keys, const Read& 
 }
 
 Result<> RowCache::write(std::span<const Engine::Change> changes, const std::function<Result<>()>& store) {
-  Hashes hashes(changes.size());
-  std::ranges::transform(changes, hashes.begin(), KeyTable::hash_of, &Engine::Change::key);
-  const Flight flight(*this, hashes);
+  const Flight flight(*this, changes);
   SHOAL_TRY(store());
 
   const std::lock_guard whole(latch_);
@@ -96,7 +107,7 @@ Result<> RowCache::write(std::span<const Engine::Change> changes, const std::fun
     return true;
   };
   KeyTable::probe_each(
-      changes.size(), [&](std::size_t place) { return probe_for(hashes[place], changes[place].key); },
+      changes.size(), [&](std::size_t place) { return probe_for(flight.hash(place), changes[place].key); },
       change);
   return {};
 }

@@ -37,12 +37,10 @@ class RowCache {
     std::uint64_t changes = 0;
   };
 
-  /// The hashes of one write's keys.
-  using Hashes = std::vector<std::uint64_t>;
   class Flight;
 
   KeyTable::Probe probe_for(std::uint64_t hash, std::string_view key);
-  void await_writes_of(std::uint64_t hash);
+  void await_write_of(const KeyTable::Probe& probe, std::optional<std::string_view> value);
   void keep(const KeyTable::Probe& probe, std::optional<std::string_view> value) const;
 
   const std::uint64_t stripe_bytes_max_;
@@ -52,7 +50,7 @@ class RowCache {
   std::mutex flights_mutex_;
   std::condition_variable landed_;
   /// The writes that the database may have and this does not, by their numbers.
-  std::map<std::uint64_t, const Hashes*> flights_;
+  std::map<std::uint64_t, const Flight*> flights_;
   std::uint64_t last_flight_ = 0;
 };
 

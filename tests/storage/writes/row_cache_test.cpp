@@ -16,6 +16,7 @@ struct CachedMap {
 
   Result<> write(std::vector<Engine::Change> changes, const Result<>& outcome = {}) {
     return cache.write(changes, [&] {
+      if (while_syncing) while_syncing();
       {
         const std::lock_guard lock(mutex);
         for (const auto& [key, value] : outcome ? changes : std::vector<Engine::Change>())
@@ -50,6 +51,7 @@ struct CachedMap {
   std::map<std::string, std::string> stored;
   int reads = 0;
   std::function<void()> after_reading;
+  std::function<void()> while_syncing;
   std::function<void()> after_storing;
 };
 
@@ -86,6 +88,17 @@ BOOST_AUTO_TEST_CASE(a_failed_write_is_not_shown) {
   must(write({{"k", "old"}}));
   must_fail(write({{"k", "new"}}, Error{ErrorCode::disk_full}));
   BOOST_TEST(get("k") == "old");
+}
+
+BOOST_AUTO_TEST_CASE(no_reader_waits_for_a_sync) {
+  stored["uncached"] = "old";
+  std::future<std::string> both;
+  while_syncing = [&] {
+    both = std::async(std::launch::async, [&] { return get("uncached") + get("fresh"); });
+    BOOST_TEST((both.wait_for(std::chrono::seconds(20)) == std::future_status::ready));
+  };
+  must(write({{"uncached", "new"}, {"fresh", "new"}}));
+  BOOST_TEST(both.get() == "oldnothing");
 }
 
 BOOST_AUTO_TEST_CASE(a_slow_reader_does_not_put_back_what_a_write_has_replaced) {
