@@ -186,6 +186,8 @@ Result<bool> ShardPage::decline_if_broad(const ShardPlaces& places) {
     const auto shard = shards_->open_on_ring(entry.first);
     const auto* index = shard ? dynamic_cast<const SearchablePartition*>(shard->base()) : nullptr;
     if (index == nullptr) continue;
+    // Only records that are split into fields have a scan that is faster than the index.
+    if (shard->syntax().codec || shard->syntax().rule != FieldRule::members) return false;
     const auto is_broad = index->is_broad(*matcher_, page_.want);
     SHOAL_TRY(matcher_->status());
     if (is_broad && *is_broad) return is_declined_ = **is_broad;

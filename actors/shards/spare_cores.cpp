@@ -3,6 +3,7 @@
 #include <sched.h>
 #include <unistd.h>
 
+#include <system_error>
 #include <utility>
 
 #include "storage/base/shared_work.hpp"
@@ -47,11 +48,16 @@ void SpareCores::share(const std::function<void()>& work) {
     Core& core = cores_[place];
     if (core.number == own || core.is_taken.exchange(true)) continue;
     ++others;
-    core.thread.run([&core, shared, others] {
-      if (!std::exchange(core.is_bound, true)) bind_to_core(core.number);
-      shared->join(others);
-      core.is_taken = false;
-    });
+    try {
+      core.thread.run([&core, shared, others] {
+        if (!std::exchange(core.is_bound, true)) bind_to_core(core.number);
+        shared->join(others);
+        core.is_taken = false;
+      });
+    } catch (const std::system_error&) {
+      // Its thread could not be started, so the core stays out of use.
+      break;
+    }
   }
   shared->join(0);
   shared->close();

@@ -21,6 +21,10 @@ SEARCHES = (
     Search("POST"),
     Search("Firefox"),
     Search("/api/v1/"),
+    # Common, and at no fixed place in a field, so that the index cannot count them without finding them.
+    Search("605.1.15"),
+    Search("12"),
+    Search("webkit", ignores_case=True),
     # In any case: from one record to 25% of them.
     Search("EE7A804B", ignores_case=True),
     Search("/API/V2/Products/12", ignores_case=True),

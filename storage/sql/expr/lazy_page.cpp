@@ -112,15 +112,15 @@ Result<std::size_t> LazyPage::filter_first(std::span<const ExprPointer> conditio
                                                        static_cast<std::int64_t>(range.greatest)));
       return count;
     }
-    // An entry may belong only to rows that have gone, and must then raise no error.
-    if (const Column* entries = values->dictionary();
-        entries != nullptr && entries->size < size() && (!rows_ || !may_fail(*condition))) {
+    if (const Column* entries = values->dictionary(); entries != nullptr && entries->size < size()) {
       RowBatch batch{entries->size, {*entries}};
       batch.columns.front().id = id;
-      SHOAL_LET(passed, rows_passing(batch, condition));
-      SHOAL_LET(rows, values->select_entries(rows_, passed));
-      set_rows(std::move(rows));
-      return std::size_t{1};
+      // An entry may belong only to rows that have gone, so after an error the rows themselves decide.
+      if (const auto passed = rows_passing(batch, condition)) {
+        SHOAL_LET(rows, values->select_entries(rows_, *passed));
+        set_rows(std::move(rows));
+        return std::size_t{1};
+      }
     }
   }
   SHOAL_LET(batch, read(ids));

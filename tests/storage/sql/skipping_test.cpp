@@ -33,6 +33,15 @@ const std::string mixed_columns =
 
 BOOST_AUTO_TEST_SUITE(skipping)
 
+BOOST_AUTO_TEST_CASE(a_value_that_only_filtered_rows_have_raises_no_error) {
+  std::string csv = "ok,pattern\n";
+  for (int row = 0; row < 200; ++row) csv += row % 10 == 0 ? "0,C:\\\n" : "1,a%\n";
+  TestTables tables;
+  tables.add("t", csv, 9000, "ok bigint, pattern text");
+  BOOST_TEST(must(tables.run("SELECT ok FROM t WHERE ok = 1 AND 'abc' LIKE pattern")).rows.size() == 180U);
+  must_fail(tables.run("SELECT ok FROM t WHERE ok = 0 AND 'C:x' LIKE pattern"));
+}
+
 BOOST_AUTO_TEST_CASE(the_first_rows_are_those_of_a_whole_sort) {
   std::mt19937_64 random(1);
   const std::string csv = mixed_csv(20'000, random);
