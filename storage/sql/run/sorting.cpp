@@ -12,7 +12,23 @@ namespace {
 
 /// A merge holds one part of every run, so parts are small.
 constexpr std::size_t run_part_rows = 1024;
+constexpr std::uint64_t run_part_text_bytes = std::uint64_t{128} << 10;
 constexpr std::uint64_t sort_row_overhead_bytes = 48;
+
+/// The rows from `first` on, up to that many rows or bytes of text. It has at least one.
+RowBatch slice_within(const RowBatch& batch, std::size_t first, std::size_t rows_max,
+                      std::uint64_t bytes_max) {
+  std::vector<const std::string_view*> texts;
+  for (const Column& column : batch.columns) {
+    if (column.type.is(TypeKind::text)) texts.push_back(column.values<std::string_view>());
+  }
+  const std::size_t end = std::min(batch.rows, first + rows_max);
+  std::size_t row = first;
+  for (std::uint64_t bytes = 0; row < end && (row == first || bytes < bytes_max); ++row) {
+    for (const std::string_view* text : texts) bytes += text[row].size();
+  }
+  return batch.slice(first, row - first);
+}
 
 /// An external merge sort. A row's last column is its whole key. Where there is a limit for each value of
 /// some keys, the column before has those.
@@ -82,9 +98,16 @@ class Sorting final : public BlockEnding {
     SHOAL_LET(keys, encode_sort_keys(keys_, batch));
     rows.columns.push_back(keys);
     Buffer& buffer = buffers_[worker];
-    buffer.add(rows);
-    if (buffer.rows / 2 > std::max<std::uint64_t>(rows_wanted_, page_rows_max / 2)) buffer.add(sort(buffer));
-    return buffer.bytes > workspace_.thread_bytes_max() ? write_run(buffer) : Result<>();
+    // The rows of a join may share their text, and take far more once each has a copy.
+    for (std::size_t first = 0; first < rows.rows;) {
+      const RowBatch slice = slice_within(rows, first, rows.rows, workspace_.thread_bytes_max());
+      first += slice.rows;
+      buffer.add(slice);
+      if (buffer.rows / 2 > std::max<std::uint64_t>(rows_wanted_, page_rows_max / 2))
+        buffer.add(sort(buffer));
+      if (buffer.bytes > workspace_.thread_bytes_max()) SHOAL_TRY(write_run(buffer));
+    }
+    return {};
   }
 
   /// Empties the buffer.
@@ -97,8 +120,9 @@ class Sorting final : public BlockEnding {
     if (buffer.batches.empty()) return {};
     const RowBatch sorted = sort(buffer);
     RowParts parts;
-    for (std::size_t first = 0; first < sorted.rows; first += run_part_rows) {
-      const RowBatch slice = sorted.slice(first, std::min(run_part_rows, sorted.rows - first));
+    for (std::size_t first = 0; first < sorted.rows;) {
+      const RowBatch slice = slice_within(sorted, first, run_part_rows, run_part_text_bytes);
+      first += slice.rows;
       SHOAL_LET(part, RowPart::store(workspace_, join_batches({&slice, 1})));
       parts.push_back(std::move(part));
     }
