@@ -128,6 +128,13 @@ void HybridLoad::operate(bool may_push) {
   }
 }
 
+void HybridLoad::recall_any() {
+  const std::vector<Version>& versions = scene_.store().versions;
+  const auto retired = std::ranges::find_if(versions, &Version::is_in_history);
+  if (operator_.take_answer || retired == versions.end()) return;
+  recall(retired->number, scene_.world.pick(scene_.size()), scene_.world.now() + 20s);
+}
+
 void HybridLoad::await_change(Later<wire::Change> change, const char* what) {
   await<wire::Change>(operator_, std::move(change), [this, what](const Answer<wire::Change>& answer) {
     if (!answer) return;

@@ -17,6 +17,8 @@ class HybridLoad {
   void step();
   /// Has the operator begin something, unless the last is still under way.
   void operate(bool may_push = true);
+  /// Has the operator, if idle, make a version that is in history live again.
+  void recall_any();
   /// Runs until every request is answered.
   void finish();
   /// Reads the store in every way, and each version as it was pushed. Gives the first failure.

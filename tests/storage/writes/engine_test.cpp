@@ -120,6 +120,7 @@ BOOST_AUTO_TEST_CASE(engines_keep_their_order_as_they_grow_and_shrink_and_read_b
       std::ranges::generate(keys, draw);
       const std::string value(random() % 100, static_cast<char>('a' + round % 26));
       std::vector<Engine::Change> changes;
+      changes.reserve(keys.size());
       for (const std::string& key : keys) changes.push_back({key, model[key] = value});
       // Now and then, a whole range goes.
       const Model erased(round % 7 == 6 ? model.lower_bound(draw()) : model.end(), model.end());
