@@ -47,7 +47,7 @@ BlockPointer split_for_late_fetch(QueryBlock& block, ColumnMaker& columns) {
   table.position = position->column;
   table.kept.insert(position->column);
 
-  const auto finder = std::make_shared<QueryBlock>(block);
+  auto finder = std::make_shared<QueryBlock>(block);
   finder->outputs = {{chosen, position}};
   keys.insert(position->column);
   finder->needed = finder->relations.front().kept = keys;
