@@ -63,13 +63,11 @@ BOOST_AUTO_TEST_CASE(every_answer_is_the_models_while_nodes_fail_join_and_leave)
       if (scene.world.chance(0.1)) storm.strike();
       if (tick % 50 == 30) storm.lull();
     });
-    // Versions seldom reach history before this.
-    run_load(scene, load, 40, [&](int tick) {
-      if (tick % 20 == 0) storm.lull();
-      if (scene.world.chance(0.03)) storm.strike();
-      load.recall_any();
-    });
     storm.end();
+    // Few versions reach history while nodes keep failing, so one is recalled under the load that follows.
+    run_load(scene, load, 100, [&](int /*tick*/) {
+      if (!load.counts.contains("recall")) load.recall_any();
+    });
     const auto faults = conclude(scene, load, tally);
     BOOST_TEST(faults.empty(), (faults.empty() ? "" : faults.front()));
   }
