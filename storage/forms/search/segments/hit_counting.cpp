@@ -94,13 +94,13 @@ Result<std::optional<FieldPlace>> place_from_start(const IndexSieve& sieve, cons
 Result<std::uint16_t> field_after_all(const IndexSieve& sieve, const RowRanges& joints) {
   std::optional<std::uint16_t> common;
   std::size_t next = 0;
-  SHOAL_TRY(sieve.index().walk<bool>(
-      [&](bool&, Row& row) {
+  SHOAL_TRY(sieve.index().walk<std::monostate>(
+      [&](std::monostate, Row& row) {
         if (next == joints.size()) return false;
         row = joints[next++].begin;
         return true;
       },
-      [&](bool, Symbol symbol, Row) {
+      [&](std::monostate, Symbol symbol, Row) {
         const std::uint16_t field = sieve.joint(symbol).field_after;
         common = common.value_or(field) == field ? field : Joint::no_field;
         return false;
